@@ -1,0 +1,69 @@
+"""Distributions of Markov population models through time, with a guaranteed error bound."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from mpmviz.model import Model
+from mpmviz.result import Result
+from mpmviz.snapshot import Snapshot
+from mpmviz.solving import solve, steps
+from solver_core.errors import ModelError, SolverError
+from solver_core.series.settings import Series
+from solver_core.transition import Event, Transition
+from solver_core.uniformization.settings import Uniformization
+
+if TYPE_CHECKING:
+    from mpmviz.catalogue import example, examples
+    from mpmviz.dashboard import Dashboard
+    from mpmviz.fitting import fit
+    from mpmviz.formats import load, loads
+    from mpmviz.passage import first_passage
+    from mpmviz.saving import load_result
+    from mpmviz.studies import study
+
+__version__ = "0.1.0"
+__all__ = [
+    "Dashboard",
+    "Event",
+    "Model",
+    "ModelError",
+    "Result",
+    "Series",
+    "Snapshot",
+    "SolverError",
+    "Transition",
+    "Uniformization",
+    "example",
+    "examples",
+    "first_passage",
+    "fit",
+    "load",
+    "load_result",
+    "loads",
+    "solve",
+    "steps",
+    "study",
+]
+
+# Imported on first use, so that `import mpmviz` loads no Panel, pandas or format library.
+_ON_DEMAND = {
+    "Dashboard": "dashboard",
+    "example": "catalogue",
+    "examples": "catalogue",
+    "first_passage": "passage",
+    "fit": "fitting",
+    "load": "formats",
+    "load_result": "saving",
+    "loads": "formats",
+    "study": "studies",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _ON_DEMAND:
+        raise AttributeError(f"module 'mpmviz' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"mpmviz.{_ON_DEMAND[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""The numerical inner loops that both methods share."""

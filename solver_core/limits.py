@@ -1,0 +1,59 @@
+"""The limits that end a run before it exhausts the machine or the user."""
+
+import bisect
+import math
+from typing import Any
+
+from solver_core.checks import finite
+from solver_core.errors import ModelError
+
+MAX_STATES = 5_000_000
+MAX_SECONDS = 6 * 3600.0
+GRACE_SECONDS = 25.0  # no forecast is trusted before this much computing
+
+
+class TooManyStates(Exception):
+    """Raised before a working set past the limit is allocated. The time loop words the message."""
+
+
+def checked_time(value: Any, argument: str) -> float:
+    what = "The end time (until)" if argument == "until" else f"A time in {argument}"
+    time = finite(value, what, argument)
+    if time < 0:
+        raise ModelError(f"{what} is {time:g}, but it cannot be negative. Give 0 or more.", argument)
+    return time
+
+
+class Forecast:
+    """Watches model time against computing time, to tell a long run from one that would never finish."""
+
+    def __init__(self, start: float, until: float, max_seconds: float | None) -> None:
+        self._until = until
+        self._max_seconds = math.inf if max_seconds is None else max_seconds
+        self._seconds = [0.0]
+        self._times = [start]
+
+    def hopeless(self, seconds: float, time: float) -> bool:
+        """Whether a run that has reached `time` in `seconds` will pass the limit."""
+        if seconds > self._max_seconds:
+            return True
+        if seconds < 1.02 * self._seconds[-1] + 0.05 or self._max_seconds == math.inf:
+            return False
+        self._seconds.append(seconds)
+        self._times.append(time)
+        if seconds < GRACE_SECONDS:
+            return False
+        quarter, half = self._time_at(seconds / 4), self._time_at(seconds / 2)
+        gain, left = time - half, self._until - time
+        if left * seconds / 2 <= gain * min(600.0, self._max_seconds - seconds):
+            return False  # nearly done at the present pace
+        # Each doubling of the computing time gains this many times the model time that the one before it gained:
+        # 2 at a steady pace, 1 under exponential growth, less in an explosion.
+        ratio = min(2.0, gain / (half - quarter)) if half > quarter else 2.0
+        doublings = math.ceil(math.log2(self._max_seconds / seconds))
+        return sum(gain * ratio**n for n in range(1, doublings + 1)) < left
+
+    def _time_at(self, seconds: float) -> float:
+        after = bisect.bisect_right(self._seconds, seconds)
+        share = (seconds - self._seconds[after - 1]) / (self._seconds[after] - self._seconds[after - 1])
+        return self._times[after - 1] + share * (self._times[after] - self._times[after - 1])

@@ -1,0 +1,200 @@
+"""The distribution at one time, with its error bound and the step that led to it."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from solver_core.errors import ModelError
+from solver_core.formula import TIME, Call, evaluate
+from solver_core.model import Model
+from solver_core.schedule import parameters_at
+
+# The ends of an interval move outward by this share of their size, so that rounding alone does not put the truth
+# outside when the error bound is next to zero.
+_ROUNDING = 1e-12
+_CONDITIONS = {"lt", "leq", "gt", "geq", "eq", "neq", "and", "or", "xor", "not"}
+
+Arrays = tuple[np.ndarray, np.ndarray]
+
+
+@dataclass(frozen=True, slots=True)
+class ErrorBound:
+    """‖p − p̂‖₁ ≤ total, by cause."""
+
+    bounding: float = 0.0  # rates that change within a step
+    poisson: float = 0.0  # the sum over jumps, cut after R terms
+    dropped: float = 0.0  # states left out
+
+    @property
+    def total(self) -> float:
+        return self.bounding + self.poisson + self.dropped
+
+    def __add__(self, other: "ErrorBound") -> "ErrorBound":
+        return ErrorBound(self.bounding + other.bounding, self.poisson + other.poisson, self.dropped + other.dropped)
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    """What one time step did."""
+
+    length: float  # Δ
+    uniformization_rate: float  # Λ, averaged over the step
+    jump_mean: float  # μ = ∫Λ
+    jumps: int  # R: the sum over jumps ends here
+    max_state: tuple[int, ...] | None  # x^max; None for Series, which needs none
+    working_states: int  # the size of the largest working set
+    repeats: int  # attempts that were thrown away
+    ell: float | None = None  # the ℓ that method b ended on
+
+
+class Snapshot:
+    """The computed distribution p̂ of `model` at `time`. Read-only.
+
+    `is_lower_bound` says that p̂(x) ≤ p(x) in every state, as `Uniformization` guarantees.
+    """
+
+    model: Model
+    time: float
+    error: ErrorBound
+    step: Step | None
+    is_lower_bound: bool
+
+    def __init__(
+        self,
+        model: Model,
+        time: float,
+        states: Any,
+        probabilities: Any,
+        error: ErrorBound | None = None,
+        step: Step | None = None,
+        is_lower_bound: bool = False,
+    ) -> None:
+        arrays = np.array(states, dtype=np.int64), np.array(probabilities, dtype=float)
+        if arrays[1].ndim != 1 or arrays[0].shape != (len(arrays[1]), len(model.species)):
+            raise ModelError(
+                f"The states have shape {arrays[0].shape} and the probabilities {arrays[1].shape}. "
+                f"Give one row of {len(model.species)} counts for each probability."
+            )
+        vars(self).update(model=model, time=float(time), error=error or ErrorBound(), step=step)
+        vars(self).update(is_lower_bound=is_lower_bound, _source=_read_only(arrays))
+
+    @classmethod
+    def deferred(
+        cls,
+        model: Model,
+        time: float,
+        arrays: Callable[[], Arrays],
+        error: ErrorBound,
+        step: Step | None,
+        is_lower_bound: bool,
+    ) -> Self:
+        """A snapshot that lists its states only when asked: most steps of a run are never looked at."""
+        snapshot = cls.__new__(cls)
+        vars(snapshot).update(model=model, time=time, error=error, step=step, is_lower_bound=is_lower_bound)
+        vars(snapshot)["_source"] = arrays
+        return snapshot
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"A snapshot is read-only, so '{name}' cannot be set.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.model, self.time, *self._arrays(), self.error, self.step, self.is_lower_bound)
+
+    def __repr__(self) -> str:
+        return f"Snapshot(time={self.time:g}, {len(self.probabilities):,} states, error ≤ {self.error.total:.3g})"
+
+    @property
+    def species(self) -> tuple[str, ...]:
+        return tuple(self.model.species)
+
+    @property
+    def states(self) -> np.ndarray:
+        """The kept states: (n, d) integers, one column for each of `species`."""
+        return self._arrays()[0]
+
+    @property
+    def probabilities(self) -> np.ndarray:
+        """p̂ of each kept state. Never rescaled, so the sum falls short of 1 by what was lost."""
+        return self._arrays()[1]
+
+    def values(self, formula: str) -> np.ndarray:
+        """A species, a rule or any formula, in each kept state."""
+        if not isinstance(formula, str):
+            raise ModelError(f"{formula!r:.60} is not a formula. Give a species' name or a formula as text.")
+        resolved = self.model.resolve(formula, parameters_at(self.model, self.time))
+        columns = dict(zip(self.species, self.states.T, strict=True))
+        return np.broadcast_to(evaluate(resolved, {**columns, TIME: self.time}), self.probabilities.shape)
+
+    def mean(self, species: str) -> float:
+        """The mean over the kept mass. An estimate: on an infinite space it has no bound."""
+        return self._average(self.values(species))
+
+    def variance(self, species: str) -> float:
+        """The variance over the kept mass. An estimate, like `mean`."""
+        values = self.values(species)
+        return self._average((values - self._average(values)) ** 2)
+
+    def marginal(self, *species: str) -> Arrays:
+        """The values that occur, in order, and their probabilities.
+
+        The values have shape (n,) for one species and (n, k) for k of them.
+        """
+        if not species:
+            raise ModelError(f"marginal needs a species. Name one or more of {', '.join(self.species)}.")
+        columns = [self.states[:, self.species.index(n)] if n in self.species else self.values(n) for n in species]
+        values, probabilities = sum_duplicates(np.column_stack(columns), self.probabilities)
+        return (values[:, 0] if len(species) == 1 else values), probabilities
+
+    def probability(self, condition: str) -> tuple[float, float]:
+        """An interval that holds the true probability of `condition`, such as "P >= 400 && M == 0"."""
+        holds = self.values(condition)
+        formula = self.model.resolve(condition)
+        if formula.names and not (isinstance(formula, Call) and formula.function in _CONDITIONS):
+            raise ModelError(f"'{condition:.200}' is not a condition. Compare it with something, as in 'X >= 10'.")
+        undefined = np.flatnonzero(np.isnan(holds))
+        if undefined.size:
+            state = describe_state(self.species, self.states[undefined[0]])
+            raise ModelError(f"The condition '{condition:.200}' is undefined at {state}. Exclude that state with &&.")
+        mass = float(self.probabilities[holds != 0].sum())
+        low = mass if self.is_lower_bound else mass - self.error.total
+        return min(max(low * (1 - _ROUNDING), 0.0), 1.0), min((mass + self.error.total) * (1 + _ROUNDING), 1.0)
+
+    def _average(self, values: np.ndarray) -> float:
+        mass = self.probabilities.sum()
+        return float((values * self.probabilities).sum() / mass) if mass > 0 else math.nan
+
+    def _arrays(self) -> Arrays:
+        source = vars(self)["_source"]
+        if callable(source):
+            source = vars(self)["_source"] = _read_only(source())
+        return source
+
+
+def sum_duplicates(rows: np.ndarray, weights: np.ndarray) -> Arrays:
+    """The distinct rows in order, each with the sum of its weights."""
+    distinct, labels = distinct_rows(rows)
+    return distinct, np.bincount(labels, weights, len(distinct)).astype(float)
+
+
+def distinct_rows(rows: np.ndarray) -> Arrays:
+    """The distinct rows in order, and each row's place among them. Many times faster than `np.unique(axis=0)`."""
+    order = np.lexsort(rows.T[::-1])
+    ordered = rows[order]
+    first = np.ones(len(rows), dtype=bool)
+    first[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
+    labels = np.empty(len(rows), dtype=np.int64)
+    labels[order] = np.cumsum(first) - 1
+    return ordered[first], labels
+
+
+def describe_state(species: Sequence[str], state: Any) -> str:
+    return ", ".join(f"{name}={int(count)}" for name, count in zip(species, state, strict=True))
+
+
+def _read_only(arrays: Arrays) -> Arrays:
+    for array in arrays:
+        array.flags.writeable = False
+    return arrays

@@ -1,0 +1,1 @@
+"""Sets of states stored as runs, and the generator on them."""

@@ -1,4 +1,4 @@
-"""Text to tree, with the precedence of SBML Level 3: `^` groups to the left, and `&&` and `||` rank alike."""
+"""Text to tree, with the precedence of SBML Level 3: `^` groups to the right, and `&&` and `||` rank alike."""
 
 from functools import cache, lru_cache
 from typing import Any
@@ -18,8 +18,7 @@ _GRAMMAR = r"""
 ?sum: product ((PLUS | MINUS) product)*
 ?product: signed (TIMES signed)*
 ?signed: power | (PLUS | MINUS | NOT) signed -> prefix
-?power: atom ("^" exponent)*
-?exponent: atom | (PLUS | MINUS) signed -> prefix
+?power: atom ("^" signed)?
 ?atom: NUMBER -> number | NAME -> symbol | NAME "(" logic ("," logic)* ")" -> function | "(" logic ")"
 LOGIC: "&&" | "||"
 RELATION: /[<>=!]=|[<>]/
@@ -72,10 +71,7 @@ class _Builder(Transformer):
     logic = product
 
     def power(self, items: list[Formula]) -> Formula:
-        value = items[0]
-        for exponent in items[1:]:
-            value = call("pow", value, exponent)
-        return value
+        return call("pow", *items)
 
     def relation(self, items: list[Any]) -> Formula:
         links = [call(_RELATIONS[items[at]], items[at - 1], items[at + 1]) for at in range(1, len(items), 2)]

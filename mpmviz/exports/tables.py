@@ -1,0 +1,33 @@
+"""CSV files whose numbers read back to the same doubles.
+
+The only cells that users word are species' names. A model admits only letters, digits and _ in those, so no cell
+can start a spreadsheet formula or need quoting.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mpmviz.exports.history import Errors, Times, history_arrays
+from mpmviz.palette import ERROR_LABELS
+from solver_core.snapshot import Snapshot
+
+
+def distribution_csv(snapshot: Snapshot) -> str:
+    """One row for each kept state, in order: its counts, then its probability."""
+    heading = "probability"
+    while heading in snapshot.species:
+        heading += "_"
+    order = np.lexsort(snapshot.states.T[::-1])
+    return _csv([*snapshot.species, heading], [*snapshot.states[order].T, snapshot.probabilities[order]])
+
+
+def error_csv(times: Times, errors: Errors) -> str:
+    """One row for each time: the three parts of the bound and their total."""
+    when, parts = history_arrays(times, errors)
+    return _csv(["time", *ERROR_LABELS, "total"], [when, *parts.T, parts.sum(axis=1)])
+
+
+def _csv(headings: Sequence[str], columns: Sequence[np.ndarray]) -> str:
+    rows = zip(*(map(repr, column.tolist()) for column in columns), strict=True)
+    return "\n".join([",".join(headings), *map(",".join, rows), ""])

@@ -1,0 +1,12 @@
+"""Finding and starting Chromium."""
+
+import shutil
+
+TIMEOUT_MS = 180_000  # the first run on a machine compiles the kernels
+_NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable", "chrome")
+
+
+def launch(playwright):
+    """The system's Chromium if there is one, and otherwise Playwright's own."""
+    path = next(filter(None, map(shutil.which, _NAMES)), None)
+    return playwright.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-quic"])

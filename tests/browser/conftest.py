@@ -1,0 +1,43 @@
+"""A real Chromium, and pages that fail a test on a console error or a request to another host."""
+
+from urllib.parse import urlsplit
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.browser.chromium import TIMEOUT_MS, launch
+
+
+@pytest.fixture(scope="session")
+def browser():
+    expect.set_options(timeout=TIMEOUT_MS)
+    with sync_playwright() as playwright:
+        chromium = launch(playwright)
+        yield chromium
+        chromium.close()
+
+
+@pytest.fixture
+def new_page(browser):
+    """Opens tabs. Each has `.problems`: its console errors, uncaught exceptions and requests to other hosts."""
+    contexts = []
+
+    def open_tab(width=1440, height=900):
+        contexts.append(browser.new_context(viewport={"width": width, "height": height}))
+        page = contexts[-1].new_page()
+        page.set_default_timeout(TIMEOUT_MS)
+        page.problems = problems = []
+
+        def check_host(request):
+            address = urlsplit(request.url)
+            if address.scheme in ("http", "https") and address.hostname not in ("localhost", "127.0.0.1"):
+                problems.append(f"request to {request.url}")
+
+        page.on("request", check_host)
+        page.on("console", lambda entry: entry.type == "error" and problems.append(entry.text))
+        page.on("pageerror", lambda error: problems.append(str(error)))
+        return page
+
+    yield open_tab
+    for context in contexts:
+        context.close()

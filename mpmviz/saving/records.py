@@ -1,0 +1,95 @@
+"""Models, methods and steps as plain JSON data. The keys are part of the file format."""
+
+import dataclasses
+from typing import Any
+
+from mpmviz.model import Model
+from solver_core import model as core
+from solver_core.checks import finite, whole
+from solver_core.errors import ModelError
+from solver_core.series.settings import Series
+from solver_core.snapshot import Step
+from solver_core.table import Table
+from solver_core.transition import Event, Transition
+from solver_core.uniformization.settings import Uniformization
+
+FORMAT = "mpmviz-run"
+VERSION = 1
+
+Record = dict[str, Any]
+
+_METHODS: dict[str, Any] = {"series": Series, "uniformization": Uniformization}
+
+
+def model_record(model: core.Model) -> Record:
+    return {
+        "name": model.name,
+        "notes": model.notes,
+        "species": list(model.species),
+        "initial": list(model.species.values()),
+        "parameters": dict(model.parameters),
+        "transitions": [
+            {"name": t.name, "change": dict(t.change), "rate": t.rate, "guard": t.guard} for t in model.transitions
+        ],
+        "rules": dict(model.rules),
+        "events": [{"name": e.name, "time": e.time, "set": dict(e.set), "every": e.every} for e in model.events],
+        "tables": {
+            name: {"times": list(t.times), "values": list(t.values), "between": t.between, "period": t.period}
+            for name, t in model.tables.items()
+        },
+    }
+
+
+def model_from(record: Record) -> Model:
+    return Model(
+        dict(zip(record["species"], record["initial"], strict=True)),
+        record["parameters"],
+        [Transition(**transition) for transition in record["transitions"]],
+        rules=record["rules"],
+        events=[Event(**event) for event in record["events"]],
+        tables={name: Table(**table) for name, table in record["tables"].items()},
+        name=str(record["name"]),
+        notes=str(record["notes"]),
+    )
+
+
+def method_record(method: Any) -> Record:
+    for name, kind in _METHODS.items():
+        if type(method) is kind:
+            return {"name": name, "settings": dataclasses.asdict(method)}
+    raise ModelError(f"The method is {method!r:.60}. Use Series(...) or Uniformization(...).", "method")
+
+
+def method_from(record: Record) -> Any:
+    return _METHODS[record["name"]](**record["settings"])
+
+
+def step_record(step: Step | None) -> Record | None:
+    if step is None:
+        return None
+    return {
+        "length": float(step.length),
+        "uniformization_rate": float(step.uniformization_rate),
+        "jump_mean": float(step.jump_mean),
+        "jumps": int(step.jumps),
+        "max_state": None if step.max_state is None else [int(count) for count in step.max_state],
+        "working_states": int(step.working_states),
+        "repeats": int(step.repeats),
+        "ell": None if step.ell is None else float(step.ell),
+    }
+
+
+def step_from(record: Record | None) -> Step | None:
+    if record is None:
+        return None
+    corner, ell = record["max_state"], record["ell"]
+    return Step(
+        length=float(record["length"]),
+        uniformization_rate=float(record["uniformization_rate"]),
+        jump_mean=float(record["jump_mean"]),
+        jumps=whole(record["jumps"], "jumps", "step"),
+        max_state=None if corner is None else tuple(int(count) for count in corner),
+        working_states=whole(record["working_states"], "working_states", "step"),
+        repeats=whole(record["repeats"], "repeats", "step"),
+        ell=None if ell is None else finite(ell, "ell", "step"),
+    )

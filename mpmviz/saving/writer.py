@@ -1,0 +1,60 @@
+"""Writing a run, one snapshot at a time."""
+
+import json
+import zipfile
+from collections.abc import Iterator
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from mpmviz import __version__
+from mpmviz.result import Result
+from mpmviz.saving.atomic import replacing
+from mpmviz.saving.records import FORMAT, VERSION, method_record, model_record, step_record
+
+
+def save_result(result: Result, target: Any) -> None:
+    """Write `result` to a path, atomically and under exactly that name, or to a binary file object."""
+    if hasattr(target, "write"):
+        _write(result, target)
+    else:
+        with replacing(target) as file:
+            _write(result, file)
+
+
+def _write(result: Result, file: BinaryIO) -> None:
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, array in _arrays(result):
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, array, version=(1, 0), allow_pickle=False)
+
+
+def _arrays(result: Result) -> Iterator[tuple[str, np.ndarray]]:
+    yield "header", np.array(json.dumps(_header(result), default=lambda scalar: scalar.item()).encode("ascii"))
+    yield "times", np.array(result.times, dtype="<f8")
+    errors = [(s.error.bounding, s.error.poisson, s.error.dropped) for s in result]
+    yield "errors", np.array(errors, dtype="<f8").reshape(-1, 3)
+    for index, snapshot in enumerate(result):
+        yield f"states_{index}", np.ascontiguousarray(snapshot.states, dtype="<i8")
+        yield f"probabilities_{index}", np.ascontiguousarray(snapshot.probabilities, dtype="<f8")
+
+
+def _header(result: Result) -> dict[str, Any]:
+    def is_own(model: Any) -> bool:
+        return model == result.model and list(model.species) == list(result.model.species)
+
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "written_by": f"mpmviz {__version__}",
+        "model": model_record(result.model),
+        "method": method_record(result.method),
+        "snapshots": [
+            {
+                "is_lower_bound": bool(snapshot.is_lower_bound),
+                "step": step_record(snapshot.step),
+                "model": None if is_own(snapshot.model) else model_record(snapshot.model),
+            }
+            for snapshot in result
+        ],
+    }

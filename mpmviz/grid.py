@@ -122,6 +122,14 @@ def chosen_species(snapshot: Snapshot, species: Sequence[str | None] = ()) -> tu
     return named or tuple(sorted(spreads, key=lambda name: -spreads[name])[:2])
 
 
+def probability_name(snapshot: Snapshot) -> str:
+    """A name for a column or an axis of probabilities that no species has."""
+    name = "probability"
+    while name in snapshot.species:
+        name += "_"
+    return name
+
+
 def _column(model: Model, species: str) -> int:
     if not isinstance(species, str) or species not in model.species:
         hint = suggestion(str(species), model.species)

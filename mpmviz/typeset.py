@@ -57,7 +57,7 @@ def formula_html(text: str) -> str:
 def bound_text(bound: float) -> str:
     """An upper bound to two digits, rounded up so that it stays one."""
     rounded = Context(prec=2, rounding=ROUND_CEILING).create_decimal(repr(float(bound)))
-    return f"{float(rounded):g}" if bound == 0 or bound >= 0.01 else f"{rounded:.1e}"
+    return f"{float(rounded):g}" if bound == 0 or rounded.adjusted() >= -2 else f"{rounded:.1e}"
 
 
 def _transition(transition: Transition) -> str:

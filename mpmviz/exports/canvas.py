@@ -25,8 +25,8 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _POWERS = FuncFormatter(lambda exponent, _: f"10{f'{exponent:.0f}'.translate(_SUPERSCRIPTS)}" if exponent else "1")
 # Left, bottom, width and height, as shares of the figure.
 _MAP, _ABOVE, _BESIDE = (0.075, 0.11, 0.44, 0.63), (0.075, 0.75, 0.44, 0.11), (0.52, 0.11, 0.05, 0.63)
-_TALL_MAP, _TALL_BESIDE = (0.075, 0.11, 0.44, 0.75), (0.52, 0.11, 0.05, 0.75)
-_BAR_LEFT, _ERRORS, _KEPT = 0.582, (0.715, 0.42, 0.265, 0.38), (0.715, 0.11, 0.265, 0.2)
+_TALL_MAP, _TALL_BESIDE = (0.075, 0.11, 0.44, 0.75), (0.523, 0.11, 0.047, 0.75)
+_BAR_LEFT, _ERRORS, _KEPT = 0.582, (0.715, 0.42, 0.265, 0.42), (0.715, 0.11, 0.265, 0.2)
 
 
 class Canvas:
@@ -39,8 +39,8 @@ class Canvas:
         self._build_map()
         self._build_marginals()
         self._build_charts()
-        self._text(0.075, 0.93, _shortened(scene.snapshots[0].model.name, 34), size=13, weight="bold")
-        self._clock = self._moves(self._text(0.595, 0.93, "", size=11, ha="right"))
+        self._text(0.075, 0.93, _shortened(scene.snapshots[0].model.name, 30), size=13, weight="bold")
+        self._clock = self._moves(self._text(0.57, 0.93, "", size=11, ha="right"))
         self._verdict = self._moves(self._text(_ERRORS[0], 0.93, "", size=13, weight="bold"))
         # Axes, ticks and labels take most of the time, so they are drawn once and each frame starts from a copy.
         self._agg.draw()
@@ -115,7 +115,7 @@ class Canvas:
         ticks = MaxNLocator(6, integer=True)
         self._figure.colorbar(ScalarMappable(**colours), bar, ticks=ticks, format=_POWERS).outline.set_visible(False)
         binned = any(axis.width > 1 for axis in scene.axes)
-        bar.set_ylabel("probability of a bin" if binned else "probability", color=self._theme.muted, fontsize=9)
+        self._text(_BAR_LEFT, place[1] + place[3] + 0.03, "probability\nof a bin" if binned else "probability", size=9)
 
     def _build_marginals(self) -> None:
         scene = self._scene

@@ -9,17 +9,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from mpmviz.exports.history import Errors, Times, history_arrays
+from mpmviz.grid import probability_name
 from mpmviz.palette import ERROR_LABELS
 from solver_core.snapshot import Snapshot
 
 
 def distribution_csv(snapshot: Snapshot) -> str:
     """One row for each kept state, in order: its counts, then its probability."""
-    heading = "probability"
-    while heading in snapshot.species:
-        heading += "_"
+    headings = [*snapshot.species, probability_name(snapshot)]
     order = np.lexsort(snapshot.states.T[::-1])
-    return _csv([*snapshot.species, heading], [*snapshot.states[order].T, snapshot.probabilities[order]])
+    return _csv(headings, [*snapshot.states[order].T, snapshot.probabilities[order]])
 
 
 def error_csv(times: Times, errors: Errors) -> str:

@@ -1,0 +1,35 @@
+"""How large a file may be. Each limit is far above what can be solved, and is checked before the work that it bounds."""
+
+from solver_core.errors import ModelError
+from solver_core.formula import Formula
+
+MAX_SBML_BYTES = 10_000_000
+MAX_ANTIMONY_CHARACTERS = 1_000_000
+MAX_SHEET_BYTES = 50_000_000
+MAX_SPECIES = 1_000
+MAX_REACTIONS = 2_000
+MAX_EVENTS = 1_000
+MAX_DEFINITIONS = 10_000  # Antimony statements with submodels written out, or SBML elements with an id
+MAX_NESTING = 100  # brackets in Antimony
+MAX_XML_NESTING = 200
+MAX_XML_ELEMENTS = 200_000
+MAX_TERMS = 2_000  # in one sum or product of SBML, which libsbml turns into a chain of that depth
+MAX_PARTS = 300_000  # in all formulas together, with functions and rules written out
+MAX_ANTIMONY_SECONDS = 20
+
+
+def check_limit(count: int, limit: int, what: str, line: int | None = None) -> None:
+    if count > limit:
+        raise ModelError(f"The model has more than {limit:,} {what}, which is the limit. Make it smaller.", None, line)
+
+
+class Budget:
+    """Counts the parts of formulas as they are written out, since a few nested definitions can stand for billions."""
+
+    def __init__(self) -> None:
+        self._parts = 0
+
+    def spend(self, formula: Formula) -> Formula:
+        self._parts += formula.size
+        check_limit(self._parts, MAX_PARTS, "parts in its formulas, with functions and rules written out")
+        return formula

@@ -1,0 +1,108 @@
+"""The bundled examples: Antimony files in `models/`, each described by the comment at its top.
+
+Reading Antimony starts two large libraries, so `models/parsed.json` holds each file already read. An entry is used
+only while its checksum is that of the file. `python -m mpmviz.catalogue` writes it again.
+"""
+
+import dataclasses
+import json
+import re
+import zlib
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from mpmviz.model import Model
+from solver_core.checks import suggestion
+from solver_core.errors import ModelError
+from solver_core.transition import Event, Transition
+
+_FOLDER = Path(__file__).with_name("models")
+_PARSED = _FOLDER / "parsed.json"
+_NAMES = (
+    "gene_expression",
+    "exclusive_switch",
+    "call_centre",
+    "toggle_switch",
+    "schloegl",
+    "repressilator",
+    "michaelis_menten",
+    "seasonal_sir",
+    "lotka_volterra",
+    "dividing_cell",
+)
+
+
+class ExampleInfo(NamedTuple):
+    name: str
+    title: str
+    summary: str
+    source: str
+    until: float  # a sensible end time
+    axes: tuple[str, str | None]  # the species to plot across and, if there is a second, upward
+
+
+def examples() -> list[str]:
+    """The names of the bundled models."""
+    return list(_NAMES)
+
+
+def example(name: str) -> Model:
+    """A bundled model, by one of the names that `examples` lists."""
+    return _model(name, example_text(name))
+
+
+def example_text(name: str) -> str:
+    """The example's Antimony file."""
+    if name not in _NAMES:
+        raise ModelError(f"There is no example {name!r:.60}. {suggestion(str(name), _NAMES)}", "example")
+    return (_FOLDER / f"{name}.ant").read_text(encoding="utf-8")
+
+
+def describe(name: str) -> ExampleInfo:
+    header = example_text(name).partition("\n\n")[0].replace("\n#   ", " ")
+    fields = dict(re.findall(r"^# (\w+): (.*)", header, re.MULTILINE))
+    across, _, upward = fields["axes"].partition(", ")
+    axes = (across, upward or None)
+    return ExampleInfo(name, fields["title"], fields["summary"], fields["source"], float(fields["until"]), axes)
+
+
+def parsed_examples() -> dict[str, Any]:
+    """What `parsed.json` should hold."""
+    return {name: _entry(example_text(name)) for name in _NAMES}
+
+
+@cache
+def _model(name: str, text: str) -> Model:
+    entry = json.loads(_PARSED.read_text(encoding="utf-8")).get(name, {})
+    if entry.get("checksum") != zlib.crc32(text.encode()):
+        entry = _entry(text)
+    info = describe(name)
+    return Model(
+        entry["species"],
+        entry["parameters"],
+        [Transition(**transition) for transition in entry["transitions"]],
+        rules=entry["rules"],
+        events=[Event(**event) for event in entry["events"]],
+        name=info.title,
+        notes=f"{info.summary}\nSource: {info.source}",
+    )
+
+
+def _entry(text: str) -> dict[str, Any]:
+    from mpmviz.formats import loads
+
+    model = loads(text)
+    return {
+        "checksum": zlib.crc32(text.encode()),
+        "species": dict(model.species),
+        "parameters": dict(model.parameters),
+        "transitions": [{**dataclasses.asdict(t), "change": dict(t.change)} for t in model.transitions],
+        "rules": dict(model.rules),
+        "events": [{**dataclasses.asdict(event), "set": dict(event.set)} for event in model.events],
+    }
+
+
+if __name__ == "__main__":
+    entries = (f"{json.dumps(name)}: {json.dumps(entry)}" for name, entry in parsed_examples().items())
+    _PARSED.write_text("{\n" + ",\n".join(entries) + "\n}\n", encoding="utf-8")

@@ -84,7 +84,7 @@ def _model(name: str, text: str) -> Model:
         [Transition(**transition) for transition in entry["transitions"]],
         rules=entry["rules"],
         events=[Event(**event) for event in entry["events"]],
-        name=info.title,
+        name=name,
         notes=f"{info.summary}\nSource: {info.source}",
     )
 

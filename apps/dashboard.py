@@ -1,0 +1,5 @@
+"""Run with `panel serve apps/dashboard.py`."""
+
+import mpmviz as mv
+
+mv.Dashboard().servable()

@@ -1,0 +1,131 @@
+"""The dashboard as users hold it."""
+
+import copy
+from typing import Any
+
+import panel as pn
+from panel.viewable import Viewable, Viewer
+
+from mpmviz.dashboard.live.warmup import warmup
+from mpmviz.dashboard.stage import MakeView, Stage
+from mpmviz.dashboard.state import links
+from mpmviz.dashboard.state.knobs import Knobs
+from mpmviz.dashboard.state.session import Session
+from mpmviz.dashboard.state.settings import Settings
+from mpmviz.dashboard.state.source import Source
+from mpmviz.dashboard.views.page import ControlPanel, Page
+from mpmviz.dashboard.views.watch import CloudView, ErrorView
+from mpmviz.result import Result
+from solver_core.limits import checked_time
+
+TITLE = "mpmviz"
+_PAGE_HEIGHT = "max(100vh, 640px)"
+_CELL_HEIGHT = "720px"
+
+
+class _Embeddable(Viewer):
+    def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> Any:
+        if not pn.extension._loaded:
+            pn.extension(inline=True)  # inline, so that the cell works without a network
+        return super()._repr_mimebundle_(include, exclude)
+
+
+class _Part(_Embeddable):
+    def __init__(self, session: Session, make_view: MakeView, height: int) -> None:
+        super().__init__()
+        self._stage = lambda: Stage(session, make_view, f"{height}px")
+
+    def __panel__(self) -> Viewable:
+        return self._stage().layout
+
+
+class Dashboard(_Embeddable):
+    """The live page: display it in a notebook cell, or call `.show()` or `.servable()`.
+
+    model   a `Model`, an example's name, a model file, or a `Result` to replay. By default, gene expression
+    until   the end time. By default an example's own, and otherwise 10
+    method  the settings to open with. By default, the paper's method a
+    theme   "light" or "dark"
+
+    Runs compute on a thread of their own, so a notebook's kernel stays free.
+    """
+
+    def __init__(
+        self, model: Any = None, until: float | None = None, method: Any = None, *, theme: str = "light"
+    ) -> None:
+        super().__init__()
+        self._saved = model if isinstance(model, Result) else None
+        settings = Settings.of(Source.of(model if self._saved is None else self._saved.model)).edited("theme", theme)
+        if until is not None:
+            settings = settings.replace(until=checked_time(until, "until"))
+        self._opening = settings if method is None else settings.replace(knobs=Knobs.of(method))
+        self._open()
+        warmup()
+
+    @property
+    def result(self) -> Result:
+        """The run so far: its replay frames, and last its newest snapshot."""
+        return self._session.result
+
+    @property
+    def heatmap(self) -> Viewer:
+        """The heatmap with the question box, to embed alone. It follows this dashboard's run."""
+        return _Part(self._session, lambda session, _: CloudView(session), 480)
+
+    @property
+    def error_chart(self) -> Viewer:
+        """The error chart, to embed alone."""
+        return _Part(self._session, lambda session, _: ErrorView(session), 360)
+
+    @property
+    def controls(self) -> Viewer:
+        """The buttons and the settings, to embed alone."""
+        return _Part(self._session, lambda session, _: ControlPanel(session), 560)
+
+    def run(self) -> None:
+        """Press Run. This returns at once."""
+        self._session.play()
+
+    def pause(self) -> None:
+        self._session.pause()
+
+    def __panel__(self) -> Viewable:
+        return Stage(self._session, Page, _CELL_HEIGHT).layout
+
+    def servable(self, title: str | None = TITLE, *args: Any, **kwargs: Any) -> Viewable:
+        """Fill the page under `panel serve`, with the settings in its URL."""
+        served = pn.state.curdoc is not None and pn.state.curdoc.session_context is not None
+        return self._page().servable(title, *args, **kwargs) if served else self  # type: ignore[return-value]
+
+    def show(self, title: str | None = TITLE, port: int = 0, address: str | None = "localhost", **kwargs: Any) -> Any:  # type: ignore[override]
+        """Serve the page and open it in a browser. The first tab is this dashboard, and each later one a fresh copy."""
+        unused = [self]
+
+        def page() -> Viewable:
+            return (unused.pop() if unused else self._fresh())._page()
+
+        return pn.serve(page, port=port, address=address, title=title, show=kwargs.pop("open", True), **kwargs)
+
+    def _open(self) -> None:
+        self._session = Session(self._opening)
+        if self._saved is not None:
+            self._session.open(self._saved)
+            self._opening = self._session.settings
+
+    def _fresh(self) -> "Dashboard":
+        other = copy.copy(self)
+        other._open()
+        return other
+
+    def _page(self) -> Viewable:
+        session = self._session
+        arguments = {
+            key: values[-1].decode(errors="replace")
+            for key, values in pn.state.session_args.items()
+            if values and not key.startswith("bokeh-")
+        }
+        if arguments:
+            settings, messages = links.followed(arguments, session.settings)
+            session.apply(settings, "example")
+            session.notices = messages
+        return Stage(session, Page, _PAGE_HEIGHT, self._opening).layout

@@ -1,0 +1,57 @@
+"""The guaranteed interval of the user's question, over time."""
+
+import math
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+
+from bokeh.models import ColumnDataSource
+
+from mpmviz.dashboard.charts.chart import TimeChart, ceiling
+from mpmviz.dashboard.readings.curve import Curve
+from mpmviz.dashboard.state.session import Session
+from mpmviz.dashboard.wording import Key, heading, number, tidy
+from mpmviz.passage import stop_at
+
+COLOUR = "#c98a00"
+
+
+def interval_text(low: float, high: float) -> str:
+    """With enough digits to show its width, and rounded outward so that it still holds the truth."""
+    digits = min(max(2 + math.ceil(math.log10(high / (high - low))), 3), 10) if high > low else 3
+    ends = (Context(digits, way).create_decimal(repr(end)) for end, way in ((low, ROUND_FLOOR), (high, ROUND_CEILING)))
+    return "[{}, {}]".format(*(tidy(f"{float(end):.{digits}g}") for end in ends))
+
+
+class AnswerChart(TimeChart):
+    def __init__(self, session: Session, flex: str = "1 1 0") -> None:
+        super().__init__(session, name="answer")
+        self._band = ColumnDataSource({"time": [], "low": [], "high": []}, name="answer-band")
+        self.figure.varea("time", "low", "high", source=self._band, fill_color=COLOUR, fill_alpha=0.3)
+        for end in ("low", "high"):
+            self.figure.line("time", end, source=self._band, line_color=COLOUR, line_width=1.5)
+        self._curve = Curve(session.track, lambda _: (0, 1), 2)
+        self.mount(self.figure, flex)
+
+    @property
+    def busy(self) -> bool:
+        return self._curve.behind
+
+    def plot(self) -> None:
+        session, settings = self.session, self.session.settings
+        role = "passage" if settings.passage else "main"
+        if self.is_new("curve", session.tracks[role], settings.question):
+            condition = stop_at(settings.model, settings.question).met if settings.passage else settings.question
+            self._curve = Curve(session.tracks[role], lambda snapshot: snapshot.probability(condition), 2)
+        curve, shown = self._curve, session.shown(role)
+        curve.advance()
+        if self.is_new("band", curve, len(curve)):
+            times, low, high = curve.columns()
+            self._band.data = {"time": times, "low": low, "high": high}
+            self.set_range(self.figure.y_range, 0, min(ceiling(high.max(initial=0)), 1.02))
+        if self.is_new("now", curve, shown):
+            now = curve.row(shown)
+            if curve.fault or now is None:
+                self.heading.html = heading(str(curve.fault))
+                return
+            asked = f"{settings.question:.60} {'reached by' if settings.passage else 'at'} t = {number(now[0])}"
+            title = f"P({asked}) ∈ {interval_text(*now[1:])}"
+            self.heading.html = heading(title, [Key("guaranteed to hold the truth", COLOUR + "80", "area")])

@@ -1,0 +1,90 @@
+"""The numbers behind one frame of the heatmap, for two species or for one against time."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mpmviz import grid
+from mpmviz.dashboard.charts.window import Window
+from mpmviz.dashboard.live.replay import FRAMES
+from mpmviz.dashboard.live.track import Track
+from mpmviz.dashboard.readings.curve import Curve
+from mpmviz.snapshot import Snapshot
+from solver_core.formula import TIME
+
+BINS = 360  # fewer than the heatmap has pixels on a projector
+_BINS_OVER_TIME = 256
+
+Span = tuple[float, float]
+Line = tuple[np.ndarray, np.ndarray]
+
+
+class Picture(NamedTuple):
+    probabilities: np.ndarray  # (rows, columns)
+    x: Span
+    y: Span
+    top: grid.Marginal | None
+    side: grid.Marginal
+    trail: Line  # the mean, up to now
+    box: Line  # x^max; empty for Series
+
+
+class Cloud:
+    """One track on one pair of axes. It remembers what it has summed, so that a frame costs one snapshot's work."""
+
+    def __init__(self, track: Track, x: str, y: str) -> None:
+        self.track, self.x, self.y = track, x, y
+        self.path = Curve(track, self._summary, 5)
+        self._columns: dict[float, np.ndarray] = {}
+        self._columns_axis: grid.Axis | None = None
+
+    def reach(self, snapshot: Snapshot, name: str) -> tuple[int, int]:
+        """The counts of one species that the picture must hold, the box included."""
+        low, high = grid.extent([snapshot], name)
+        corner = _corner(snapshot, name)
+        if self.x == TIME:
+            *_, lows, highs, _ = self.path.columns()
+            low, high = int(lows.min(initial=low)), int(highs.max(initial=high))
+        # A box far outside would shrink the cloud to a dot. It can still be found by zooming out.
+        return low, high if math.isnan(corner) else int(max(high, min(corner, 3 * high - 2 * low + 25)))
+
+    def picture(self, snapshot: Snapshot, rows: Window) -> Picture:
+        known = self.path.columns()
+        times, xs, ys, _, _, corners = np.column_stack([known[:, known[0] < snapshot.time], self.path.row(snapshot)])
+        if self.x == TIME:
+            axis = grid.Axis.covering(*rows, _BINS_OVER_TIME)
+            cells, span = self._over_time(snapshot, axis)
+            side = grid.marginal(snapshot, self.y, axis)
+            return Picture(cells, span, axis.span, None, side, (times, ys), (times, corners + 0.5))
+        joint = grid.joint(snapshot, self.x, self.y, BINS, BINS)
+        right, top = _corner(snapshot, self.x) + 0.5, corners[-1] + 0.5
+        box = np.array([-0.5, right, right, -0.5, -0.5]), np.array([top, top, -0.5, -0.5, top])
+        box = box if not math.isnan(top) else (np.empty(0), np.empty(0))
+        marginals = joint.x_marginal, joint.y_marginal
+        return Picture(joint.probabilities, joint.x.span, joint.y.span, *marginals, (xs, ys), box)
+
+    def _summary(self, snapshot: Snapshot) -> tuple[float, ...]:
+        mean_x = snapshot.time if self.x == TIME else snapshot.mean(self.x)
+        extent = grid.extent([snapshot], self.y) if self.x == TIME else (0, 0)
+        return mean_x, snapshot.mean(self.y), *extent, _corner(snapshot, self.y)
+
+    def _over_time(self, snapshot: Snapshot, axis: grid.Axis) -> tuple[np.ndarray, Span]:
+        """One column for each replay time so far, taken from the frame nearest to it."""
+        if axis != self._columns_axis:
+            self._columns, self._columns_axis = {}, axis
+        frames = [*(frame for frame in self.track.replay.frames if frame.time < snapshot.time), snapshot]
+        for frame in frames[:-1]:
+            if frame.time not in self._columns:
+                self._columns[frame.time] = grid.marginal(frame, self.y, axis).probabilities
+        columns = [self._columns[frame.time] for frame in frames[:-1]]
+        columns.append(grid.marginal(snapshot, self.y, axis).probabilities)
+        spacing = (self.track.until or 1) / FRAMES
+        first, last = round(frames[0].time / spacing), round(snapshot.time / spacing)
+        places = np.interp(np.arange(first, last + 1) * spacing, [f.time for f in frames], np.arange(len(frames)))
+        return np.array(columns)[places.round().astype(int)].T, ((first - 0.5) * spacing, (last + 0.5) * spacing)
+
+
+def _corner(snapshot: Snapshot, name: str) -> float:
+    step = snapshot.step
+    return step.max_state[snapshot.species.index(name)] if step and step.max_state else math.nan

@@ -1,0 +1,51 @@
+"""The three parts of the error bound over time, as lines on a log axis."""
+
+from bokeh.models import ColumnDataSource, HoverTool
+
+from mpmviz.dashboard.charts.chart import POINTS, TimeChart, decades, positive
+from mpmviz.dashboard.live.history import Rows
+from mpmviz.dashboard.state.session import Session
+from mpmviz.dashboard.wording import Key, heading
+from mpmviz.palette import ERROR_COLOURS, ERROR_LABELS
+
+_WIDEST_DECADES = 24
+
+
+class ErrorChart(TimeChart):
+    """The track of `role`. With `against`, that track shares the axis and the last run is left out."""
+
+    def __init__(self, session: Session, role: str = "main", against: str | None = None, flex: str = "1 1 0") -> None:
+        super().__init__(session, y_axis_type="log", name=f"errors-{role}")
+        self._role, self._against = role, against
+        self._parts = ColumnDataSource({name: [] for name in ("time", *ERROR_COLOURS)}, name=f"error-parts-{role}")
+        self._ghost = ColumnDataSource({"time": [], "total": []}, name=f"error-ghost-{role}")
+        ghost = self.figure.line("time", "total", source=self._ghost, line_width=2, line_alpha=0.3)
+        self.inked.append(ghost.glyph)
+        lines = [
+            self.figure.line("time", part, source=self._parts, line_color=colour, line_width=2.5)
+            for part, colour in ERROR_COLOURS.items()
+        ]
+        tips = [("time", "@time{%.5g}"), *((label, f"@{part}{{%.2e}}") for part, label in ERROR_LABELS.items())]
+        formats = {f"@{name}": "printf" for name in self._parts.data}
+        self.figure.add_tools(HoverTool(tooltips=tips, formatters=formats, renderers=lines[1:2], mode="vline"))
+        self.mount(self.figure, flex)
+
+    def plot(self) -> None:
+        session = self.session
+        track, ghost = session.tracks[self._role], None if self._against else session.ghost
+        if self.is_new("ghost", id(ghost), track):
+            keys = [Key(ERROR_LABELS[part], colour) for part, colour in ERROR_COLOURS.items()]
+            last = [Key("last run", "var(--ink)", "faint")] if ghost else []
+            self.heading.html = heading("Error", keys + last)
+            self._ghost.data = {"time": ghost.time if ghost else [], "total": positive(ghost.total) if ghost else []}
+        other = session.tracks[self._against].latest if self._against else None
+        if self.is_due(track, track.latest, other):
+            rows = track.history.rows(POINTS)
+            self._parts.data = {"time": rows.time} | {part: positive(getattr(rows, part)) for part in ERROR_COLOURS}
+            errors = [snapshot.error for snapshot in (track.latest, other) if snapshot]
+            self._scale([getattr(error, part) for error in errors for part in ERROR_COLOURS], ghost)
+
+    def _scale(self, parts: list[float], ghost: Rows | None) -> None:
+        ends = [value for value in (*parts, *(ghost.total[-1:] if ghost else ())) if value > 0] or [1e-10, 1e-3]
+        low, high = decades(max(min(ends) / 30, max(ends) / 10.0**_WIDEST_DECADES), 1.5 * max(ends), by=2)
+        self.set_range(self.figure.y_range, low, min(high, 2.0))

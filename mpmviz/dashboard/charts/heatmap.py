@@ -1,0 +1,152 @@
+"""The distribution as a heatmap of log p, with its marginals, its mean and the x^max box."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mpmviz import grid, palette
+from mpmviz.dashboard.charts.chart import Chart
+from mpmviz.dashboard.charts.cloud import Cloud, Picture
+from mpmviz.dashboard.charts.heatmap_figure import REGION_TINT, HeatmapFigure, empty_image, image_data
+from mpmviz.dashboard.charts.region import is_fixed, region
+from mpmviz.dashboard.charts.window import Window
+from mpmviz.dashboard.state.session import Session
+from mpmviz.dashboard.wording import Key, heading
+from mpmviz.snapshot import Snapshot
+from solver_core.formula import TIME
+from solver_core.series.settings import Series
+
+_FLOOR_WITHOUT_DELTA = -30
+_DECADES_BELOW_TOLERANCE = 6  # about where Series stops keeping states
+
+
+class Heatmaps:
+    """One heatmap for each of `roles`, all on the same axes and the same colour scale."""
+
+    def __init__(self, session: Session, roles: tuple[str, ...] = ("main",)) -> None:
+        self._session, self._roles = session, roles
+        self.charts = [_Heatmap(session, self, role, marginals=len(roles) == 1) for role in roles]
+        self.clouds: dict[str, Cloud] = {}
+        self.shown: dict[str, Snapshot] = {}
+        self.pictures: dict[str, Picture] = {}
+        self.windows = (Window(0, 1), Window(0, 1))
+        self.scale = (-15.0, 0.0)
+        self._inputs: Any = None
+        self._follow: bool | None = None
+
+    def compute(self) -> None:
+        """Bring the pictures up to date. The first chart calls it, once for each frame."""
+        session, settings = self._session, self._session.settings
+        for role in self._roles:
+            cloud, track = self.clouds.get(role), session.tracks[role]
+            if cloud is None or (cloud.track, cloud.x, cloud.y) != (track, settings.x, settings.y):
+                self.clouds[role], self._follow = Cloud(track, settings.x, settings.y), None
+            self.clouds[role].path.advance()
+        time = session.time
+        self.shown = {role: session.tracks[role].at(time) for role in self._roles}
+        inputs = (self.shown, settings.follow, [(cloud, len(cloud.path)) for cloud in self.clouds.values()])
+        if inputs == self._inputs:
+            return
+        self._inputs, restart, self._follow = inputs, self._follow != settings.follow, settings.follow
+        columns, rows = self.windows
+        columns = columns if settings.x == TIME else self._window(columns, settings.x, restart)
+        self.windows = columns, self._window(rows, settings.y, restart)
+        self.pictures = {role: self.clouds[role].picture(self.shown[role], self.windows[1]) for role in self._roles}
+        peak = max(picture.probabilities.max() for picture in self.pictures.values())
+        high = math.ceil(2 * math.log10(peak)) / 2 if peak > 0 else 0.0
+        self.scale = min(*(_floor(cloud.track.method) for cloud in self.clouds.values()), high - 1), min(high, 0.0)
+
+    def _window(self, window: Window, name: str, restart: bool) -> Window:
+        settings = self._session.settings
+        lows, highs = zip(*(self.clouds[role].reach(self.shown[role], name) for role in self._roles), strict=True)
+        low, high = min(lows) if settings.follow else 0, max(highs)
+        if restart:
+            return Window.around(low, high)
+        return window.following(low, high) if settings.follow and settings.x != TIME else window.growing(low, high)
+
+
+def _floor(method: Any) -> float:
+    if isinstance(method, Series):
+        return math.log10(method.tolerance) - _DECADES_BELOW_TOLERANCE
+    return math.log10(method.delta) if method.delta else _FLOOR_WITHOUT_DELTA
+
+
+class _Heatmap(Chart):
+    def __init__(self, session: Session, group: Heatmaps, role: str, marginals: bool) -> None:
+        super().__init__(session)
+        self._group, self._role, self._marginals = group, role, marginals
+        self._figure = HeatmapFigure(role, marginals)
+        self._picture: Picture | None = None
+        self.inked.append(self._figure.border_glyph)
+        self.mount(self._figure.content, "3 1 0")
+
+    @property
+    def busy(self) -> bool:
+        return self._group.clouds[self._role].path.behind
+
+    def plot(self) -> None:
+        group, figure, settings = self._group, self._figure, self.session.settings
+        if self is group.charts[0]:
+            group.compute()
+        over_time = settings.x == TIME
+        if self.is_new("axes", settings.x, settings.y, settings.source.model):
+            figure.name_axes(settings.x, settings.y, over_time)
+            figure.frame.tags = [settings.x, settings.y, settings.source.title]
+            if self._marginals:
+                figure.top.visible = not over_time
+        columns, rows = group.windows
+        frame = {"x": [0, settings.until or 1] if over_time else list(columns.edges), "y": list(rows.edges)}
+        if self.is_new("frame", frame):
+            figure.frame.data = frame
+        if self.is_new("scale", group.scale):
+            figure.colours.update(low=group.scale[0], high=group.scale[1])
+        self._show_heading()
+        picture = group.pictures[self._role]
+        if picture is not self._picture:
+            self._picture = picture
+            self._show(picture)
+        self._show_region()
+
+    def _show_heading(self) -> None:
+        settings, track = self.session.settings, self.session.tracks[self._role]
+        if not self.is_new("heading", settings, track):
+            return
+        keys = [Key("mean", palette.MEAN, "dot")]
+        if not isinstance(track.method, Series):
+            keys.append(Key("xᵐᵃˣ box", palette.BOX, "dashed"))
+        if settings.question:
+            keys.append(Key(settings.question[:40], REGION_TINT, "area"))
+        drawn = [name for name in (settings.x, settings.y) if name != TIME]
+        hidden = len(track.model.species) - len(drawn)
+        summed = f", {hidden} more summed out" if hidden else ""
+        self.heading.html = heading(f"Distribution of {' and '.join(drawn)}{summed}", keys)
+
+    def _show(self, picture: Picture) -> None:
+        figure, (xs, ys) = self._figure, picture.trail
+        figure.cells.data = image_data(grid.log_image(picture.probabilities), picture.x, picture.y)
+        figure.trail.data = {"x": xs, "y": ys}
+        figure.marks.data = {"x": [xs[-1]], "y": [ys[-1]], "box_x": [picture.box[0]], "box_y": [picture.box[1]]}
+        if not self._marginals:
+            return
+        figure.side_bars.data = {"count": picture.side.axis.centres, "p": picture.side.probabilities}
+        if self.is_new("side width", picture.side.axis.width):
+            figure.side_glyph.height = picture.side.axis.width
+        if picture.top:
+            figure.top_bars.data = {"count": picture.top.axis.centres, "p": picture.top.probabilities}
+            if self.is_new("top width", picture.top.axis.width):
+                figure.top_glyph.width = picture.top.axis.width
+
+    def _show_region(self) -> None:
+        figure, settings, snapshot = self._figure, self.session.settings, self._group.shown[self._role]
+        asked = settings.question, settings.x, settings.y
+        moment = snapshot if settings.question and not is_fixed(snapshot, *asked) else settings.model
+        if not self.is_new("region", *((*asked, self._group.windows, settings.until, moment) if asked[0] else ())):
+            return
+        if settings.question:
+            found = region(snapshot, *asked, *self._group.windows, settings.until)
+            figure.region.data = image_data(found.mask.astype(np.uint8), found.x, found.y)
+            figure.border.data = found.outline()
+        else:
+            figure.region.data = empty_image()
+            figure.border.data = {name: [] for name in figure.border.data}

@@ -1,0 +1,145 @@
+"""The Bokeh models of the heatmap and its marginals. `heatmap.py` fills them."""
+
+from typing import Any
+
+from bokeh.models import (
+    BasicTicker,
+    ColorBar,
+    ColumnDataSource,
+    CustomJS,
+    CustomJSHover,
+    CustomJSTickFormatter,
+    DataRange1d,
+    GridBox,
+    HoverTool,
+    LinearColorMapper,
+)
+
+from mpmviz import palette
+from mpmviz.dashboard.charts.chart import plain_figure, whole_ticks
+from mpmviz.dashboard.elements.theme import FONT
+
+REGION_TINT = "#e69f0040"
+_MARGINAL_PX = 54
+_BOTTOM_BORDER = 44
+_ZOOM_TOOLS = "pan,wheel_zoom,box_zoom,reset"
+
+_POWER_OF_TEN = """
+return tick === 0 ? "1" : "10" + [...String(tick)].map((digit) => "⁰¹²³⁴⁵⁶⁷⁸⁹"[digit] ?? "⁻").join("")"""
+
+# `format` is the axis. A bin that is wider than one count is given as its range.
+_HOVERED_COUNT = """
+const {image: [image], [format]: [start], [format === "x" ? "dw" : "dh"]: [size]} = source.data
+if (format === "x" && source.tags[0] === "time") return special_vars.x.toPrecision(4)
+const width = Math.round(size / image.shape[format === "x" ? 1 : 0])
+const first = Math.round(start + 0.5) + width * Math.floor((special_vars[format] - start) / width)
+return width === 1 ? `${first}` : `${first} to ${first + width - 1}`"""
+_HOVERED_PROBABILITY = 'return Number.isNaN(value) ? "not kept" : (10 ** value).toExponential(2)'
+
+
+def empty_image() -> dict[str, list[Any]]:
+    return {name: [] for name in ("image", "x", "y", "dw", "dh")}
+
+
+def image_data(image: Any, x: tuple[float, float], y: tuple[float, float]) -> dict[str, list[Any]]:
+    return {"image": [image], "x": [x[0]], "y": [y[0]], "dw": [x[1] - x[0]], "dh": [y[1] - y[0]]}
+
+
+def framed_figure(frame: ColumnDataSource, **options: Any) -> Any:
+    """A figure that shows the rectangle in `frame` until the user zooms, and again after the reset tool.
+
+    Bokeh leaves a data range alone once a tool has moved it, so a zoom survives every frame without a round trip.
+    Changing the frame's `tags` resets the zoom.
+    """
+    ranges = {name: DataRange1d(range_padding=0) for name in ("x_range", "y_range")}
+    plot = plain_figure(tools=_ZOOM_TOOLS, min_border_bottom=_BOTTOM_BORDER, **ranges, **options)
+    outline = plot.scatter("x", "y", source=frame, size=0, alpha=0)
+    for extent in ranges.values():
+        extent.renderers = [outline]
+    plot.toolbar.update(logo=None, autohide=True)
+    plot.update(toolbar_location="above", toolbar_inner=True)
+    frame.js_on_change("tags", CustomJS(args={"plot": plot}, code="plot.reset.emit()"))
+    whole_ticks(plot.yaxis[0])
+    return plot
+
+
+class HeatmapFigure:
+    def __init__(self, role: str, marginals: bool) -> None:
+        self.frame = ColumnDataSource({"x": [0, 1], "y": [0, 1]}, name=f"frame-{role}")
+        self.cells = ColumnDataSource(empty_image(), name=f"cells-{role}")
+        self.region = ColumnDataSource(empty_image(), name=f"region-{role}")
+        self.border = ColumnDataSource({name: [] for name in ("x0", "y0", "x1", "y1")}, name=f"border-{role}")
+        self.trail = ColumnDataSource({"x": [], "y": []}, name=f"trail-{role}")
+        self.marks = ColumnDataSource({"x": [], "y": [], "box_x": [], "box_y": []}, name=f"marks-{role}")
+        self.colours = LinearColorMapper(palette.HEATMAP, low=-15, high=0, nan_color="#00000000", name=f"scale-{role}")
+        self.main = framed_figure(self.frame, name=f"heatmap-{role}", min_border_right=4, min_border_top=4)
+        self._add_glyphs()
+        if marginals:
+            self._add_marginals()
+        else:
+            self.main.add_layout(self._colour_bar(), "right")
+            self.content = self.main
+
+    def name_axes(self, x: str, y: str, over_time: bool) -> None:
+        self.main.xaxis.axis_label, self.main.yaxis.axis_label = x, y
+        self.main.xaxis.ticker.min_interval = 0 if over_time else 1
+        self.cells.tags = [x]
+        self._hover.tooltips = [(x, "$x{x}"), (y, "$y{y}"), ("probability", "@image{p}")]
+
+    def _add_glyphs(self) -> None:
+        main, place = self.main, {"x": "x", "y": "y", "dw": "dw", "dh": "dh"}
+        main.grid.level = "image"
+        main.grid.visible = False
+        tint = LinearColorMapper(["#00000000", REGION_TINT], low=0, high=1)
+        main.image("image", source=self.region, color_mapper=tint, **place)
+        cells = main.image("image", source=self.cells, color_mapper=self.colours, **place)
+        self.border_glyph = main.segment("x0", "y0", "x1", "y1", source=self.border, line_width=2).glyph
+        main.multi_line("box_x", "box_y", source=self.marks, line_color=palette.BOX, line_width=2, line_dash=[7, 4])
+        main.line("x", "y", source=self.trail, line_color=palette.MEAN, line_width=2)
+        main.scatter("x", "y", source=self.marks, size=10, fill_color=palette.MEAN, line_color="white", line_width=1.5)
+        count = CustomJSHover(args={"source": self.cells}, code=_HOVERED_COUNT)
+        formatters: Any = {"$x": count, "$y": count, "@image": CustomJSHover(code=_HOVERED_PROBABILITY)}
+        self._hover = HoverTool(renderers=[cells], formatters=formatters, visible=False)
+        main.add_tools(self._hover)
+
+    def _add_marginals(self) -> None:
+        self.top_bars, self.side_bars = (ColumnDataSource({"count": [], "p": []}) for _ in range(2))
+        bare = {"x_axis_type": None, "y_axis_type": None, "min_border_top": 4, "min_border_right": 4}
+        self.top = plain_figure(
+            x_range=self.main.x_range, y_range=DataRange1d(start=0), height=_MARGINAL_PX, sizing_mode="stretch_width",
+            min_border_bottom=0, **bare,
+        )  # fmt: skip
+        side = plain_figure(
+            y_range=self.main.y_range, x_range=DataRange1d(start=0), frame_width=_MARGINAL_PX - 8, width_policy="min",
+            sizing_mode=None, height_policy="max", min_border_left=0, min_border_bottom=_BOTTOM_BORDER, **bare,
+        )  # fmt: skip
+        look = {"color": palette.MARGINAL, "line_width": 0.6}
+        self.top_glyph = self.top.vbar("count", top="p", source=self.top_bars, **look).glyph
+        self.side_glyph = side.hbar("count", right="p", source=self.side_bars, **look).glyph
+        tips = [("count", "@count{0,0.[0]}"), ("probability", "@p{%.2e}")]
+        for plot, mode in ((self.top, "vline"), (side, "hline")):
+            plot.add_tools(HoverTool(tooltips=tips, formatters={"@p": "printf"}, mode=mode))  # type: ignore[arg-type]
+        side.add_layout(self._colour_bar(), "right")
+        self.content = GridBox(
+            children=[(self.top, 0, 0), (self.main, 1, 0), (side, 1, 1)],
+            rows=["auto", "minmax(0, 1fr)"],
+            cols=["minmax(0, 1fr)", "auto"],
+            sizing_mode="stretch_both",
+        )
+
+    def _colour_bar(self) -> ColorBar:
+        return ColorBar(
+            color_mapper=self.colours,
+            title="probability",
+            ticker=BasicTicker(min_interval=1, desired_num_ticks=5),
+            formatter=CustomJSTickFormatter(code=_POWER_OF_TEN),
+            width=12,
+            padding=4,
+            margin=0,
+            major_tick_in=0,
+            background_fill_color=None,
+            major_label_text_font=FONT,
+            major_label_text_font_size="13px",
+            title_text_font=FONT,
+            title_text_font_style="normal",
+        )

@@ -1,0 +1,39 @@
+"""The rates that vary in time, with a cursor at the time shown."""
+
+import numpy as np
+from bokeh.models import ColumnDataSource, FixedTicker
+
+from mpmviz.dashboard.charts.chart import TimeChart
+from mpmviz.dashboard.readings.varying import POINTS, varying_rates
+from mpmviz.dashboard.state.session import Session
+from mpmviz.dashboard.wording import Key, heading
+
+_COLOURS = ("#8a63d2", "#b8860b", "#cc79a7", "#8a8a8a")  # none that an error part has
+
+
+class RatesChart(TimeChart):
+    cursor_follows_run = True
+
+    def __init__(self, session: Session, flex: str = "1 1 0") -> None:
+        super().__init__(session, name="rates")
+        self._shapes = ColumnDataSource({"times": [], "shape": [], "colour": []}, name="rate-shapes")
+        self.figure.multi_line("times", "shape", source=self._shapes, line_color="colour", line_width=2)
+        self.figure.y_range.update(start=0, end=1.05)
+        self.figure.yaxis.ticker = self.figure.ygrid.ticker = FixedTicker(ticks=[0, 0.5, 1])
+        self.figure.xaxis.axis_label = "time"
+        self.mount(self.figure, flex)
+
+    def plot(self) -> None:
+        track = self.session.track
+        if not self.is_new("shapes", track.model, track.until):
+            return
+        times = np.linspace(0, track.until, POINTS)
+        found = varying_rates(track.model, times)
+        colours = _COLOURS[: len(found)]
+        self._shapes.data = {"times": [times] * len(found), "shape": [v.shape for v in found], "colour": colours}
+        keys = [Key(_names(varying.transitions), colour) for varying, colour in zip(found, colours, strict=True)]
+        self.heading.html = heading("Rates that vary, over their peak" if found else "No rate varies in time", keys)
+
+
+def _names(transitions: list[str]) -> str:
+    return transitions[0][:24] + (f" and {len(transitions) - 1} more" if len(transitions) > 1 else "")

@@ -1,0 +1,72 @@
+"""Where on the heatmap a condition holds."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mpmviz import grid
+from mpmviz.dashboard.charts.cloud import BINS, Span
+from mpmviz.dashboard.charts.window import Window
+from mpmviz.dashboard.live.replay import FRAMES
+from mpmviz.snapshot import Snapshot
+from solver_core.formula import TIME, evaluate
+from solver_core.schedule import parameters_at
+
+_MOST_CELLS = 2_000_000
+
+
+class Region(NamedTuple):
+    mask: np.ndarray  # (rows, columns)
+    x: Span
+    y: Span
+
+    def outline(self) -> dict[str, np.ndarray]:
+        """The edges between cells inside and cells outside, as segments."""
+        height, width = self.mask.shape
+        xs, ys = np.linspace(*self.x, width + 1), np.linspace(*self.y, height + 1)
+        column, bottom, top = _stretches((self.mask[:, 1:] != self.mask[:, :-1]).T)
+        row, left, right = _stretches(self.mask[1:] != self.mask[:-1])
+        return {
+            "x0": np.concatenate([xs[column + 1], xs[left]]),
+            "x1": np.concatenate([xs[column + 1], xs[right]]),
+            "y0": np.concatenate([ys[bottom], ys[row + 1]]),
+            "y1": np.concatenate([ys[top], ys[row + 1]]),
+        }
+
+
+def is_fixed(snapshot: Snapshot, condition: str, x: str, y: str) -> bool:
+    """Whether the axes alone decide the condition, so that its region is the same in every frame."""
+    return snapshot.model.resolve(condition).names <= {x, y} and not snapshot.model.events
+
+
+def region(snapshot: Snapshot, condition: str, x: str, y: str, columns: Window, rows: Window, until: float) -> Region:
+    """The cells that hold a state which meets the condition.
+
+    Where the condition uses a species that is summed out, these are the kept states, and over time only those of now.
+    """
+    formula = snapshot.model.resolve(condition, parameters_at(snapshot.model, snapshot.time))
+    across = grid.Axis(0, 1, FRAMES) if x == TIME else grid.Axis.covering(*columns, BINS)
+    up = grid.Axis.covering(*rows, BINS)
+    span = (0.0, until or 1.0) if x == TIME else across.span
+    shape = up.bins, up.width, across.bins, across.width
+    if formula.names <= {x, y, TIME} and np.prod(shape, dtype=float) <= _MOST_CELLS:
+        values = {TIME: snapshot.time, y: _counts(up)[:, None]}
+        values[x] = (_counts(across) + 0.5) * span[1] / FRAMES if x == TIME else _counts(across)
+        holds = np.broadcast_to(np.nan_to_num(evaluate(formula, values)) != 0, (up.bins * up.width, len(values[x])))
+        return Region(holds.reshape(shape).any(axis=(1, 3)), span, up.span)
+    meeting = snapshot.states[np.nan_to_num(snapshot.values(condition)) != 0]
+    marked = Snapshot(snapshot.model, snapshot.time, meeting, np.ones(len(meeting)))
+    if x == TIME:
+        return Region(grid.marginal(marked, y, up).probabilities[:, None] > 0, span, up.span)
+    return Region(grid.joint(marked, x, y, across, up).probabilities > 0, span, up.span)
+
+
+def _counts(axis: grid.Axis) -> np.ndarray:
+    return axis.first + np.arange(axis.bins * axis.width)
+
+
+def _stretches(marks: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The row, start and end of each unbroken stretch of true values along the rows."""
+    changes = np.diff(np.pad(marks, ((0, 0), (1, 1))).astype(np.int8), axis=1)
+    (row, start), (_, end) = np.nonzero(changes == 1), np.nonzero(changes == -1)
+    return row, start, end

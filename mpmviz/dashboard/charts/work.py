@@ -1,0 +1,40 @@
+"""What the run costs: the states kept, and the length of a step."""
+
+import numpy as np
+from bokeh.models import ColumnDataSource, LinearAxis, Range1d
+
+from mpmviz.dashboard.charts.chart import POINTS, TimeChart, ceiling, style_axis
+from mpmviz.dashboard.state.session import Session
+from mpmviz.dashboard.wording import Key, heading
+from mpmviz.palette import MARGINAL
+
+RIGHT_BORDER = 46
+
+
+class WorkChart(TimeChart):
+    def __init__(self, session: Session, flex: str = "1 1 0") -> None:
+        super().__init__(session, name="work", min_border_right=RIGHT_BORDER)
+        self._sizes = ColumnDataSource({"time": [], "states": []}, name="states-kept")
+        self._lengths = ColumnDataSource({"time": [], "length": []}, name="step-lengths")
+        self._length_range = Range1d(0, 1)
+        self.figure.extra_y_ranges = {"length": self._length_range}
+        axis = LinearAxis(y_range_name="length")
+        axis.ticker.desired_num_ticks = 3  # type: ignore[union-attr]
+        style_axis(axis)
+        self.figure.add_layout(axis, "right")
+        self.figure.varea("time", 0, "states", source=self._sizes, fill_color=MARGINAL, fill_alpha=0.55)
+        line = self.figure.line("time", "length", source=self._lengths, y_range_name="length", line_width=1.5)
+        self.inked.append(line.glyph)
+        keys = [Key("states kept", MARGINAL, "area"), Key("step length Δ (right)", "var(--ink)")]
+        self.heading.html = heading("Work", keys)
+        self.mount(self.figure, flex)
+
+    def plot(self) -> None:
+        track = self.session.track
+        if self.is_due(track, track.latest):
+            times, states = np.array(track.replay.sizes, dtype=float).reshape(-1, 2).T.copy()
+            rows = track.history.rows(POINTS)
+            self._sizes.data = {"time": times, "states": states}
+            self._lengths.data = {"time": rows.time, "length": rows.length}
+            self.set_range(self.figure.y_range, 0, ceiling(states.max(initial=5)))
+            self.set_range(self._length_range, 0, ceiling(1.05 * np.nanmax(rows.length, initial=0)))

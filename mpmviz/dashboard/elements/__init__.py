@@ -1,0 +1,5 @@
+"""The page's building blocks, each a Panel component over plain HTML.
+
+Panel's own text panes lay out every plot again when they change, and its buttons lose the keyboard's focus when their
+label does. These do neither, and they carry the labels and roles that screen readers need.
+"""

@@ -1,0 +1,213 @@
+// Builds the controls that form.py describes. All text goes in as text, never as HTML.
+
+const PIECE_BYTES = 2 ** 21
+const SCRUB_MS = 70
+
+function make(tag, attributes = {}, ...children) {
+  const element = document.createElement(tag)
+  for (const [name, value] of Object.entries(attributes)) {
+    if (value !== "") element.setAttribute(name, value)
+  }
+  element.append(...children)
+  return element
+}
+
+function label(field) {
+  const words = field.kind === "number" && field.words ? [" ", make("small", {}, field.words)] : []
+  return make("label", {for: field.key}, make("span", {}, field.label), ...words)
+}
+
+function range(field, attributes) {
+  return make("input", {type: "range", min: 0, max: field.options.length - 1, ...attributes})
+}
+
+// A frame that arrives while the user types must not wipe what they typed.
+function textBox(field, send, attributes) {
+  const input = make("input", {id: field.key, type: "text", autocomplete: "off", spellcheck: "false", ...attributes})
+  let typing = false
+  input.oninput = () => { typing = true }
+  input.onblur = () => { typing = false }
+  input.onchange = () => { typing = false; send(input.value) }
+  return [input, (text) => { if (!typing) input.value = text }]
+}
+
+function nearestStop(options, text) {
+  const scale = (value) => Math.log(Math.max(Math.abs(Number(value)), 1e-300))
+  const distances = options.map((option) => Math.abs(scale(option.value) - scale(text)))
+  return distances.indexOf(Math.min(...distances))
+}
+
+function base64(blob) {
+  return new Promise((resolve, reject) => {
+    const reader = new FileReader()
+    reader.onload = () => resolve(reader.result.split(",")[1] ?? "")
+    reader.onerror = () => reject(reader.error)
+    reader.readAsDataURL(blob)
+  })
+}
+
+// Each kind gives its elements and a function that shows a value.
+const KINDS = {
+  title: (field) => [[make("h3", {}, field.label)]],
+
+  output(field) {
+    const output = make("span", {"aria-label": field.label, role: "timer"})
+    return [[output], (text) => { output.textContent = text }]
+  },
+
+  text(field, send) {
+    const [input, show] = textBox(field, send, {placeholder: field.words})
+    return [[label(field), input], show]
+  },
+
+  number(field, send) {
+    const [input, show] = textBox(field, send, {})
+    if (!field.options.length) return [[label(field), input], show]
+    const slider = range(field, {"aria-label": `${field.label} slider`})
+    const stop = () => field.options[slider.value].value
+    slider.oninput = () => { input.value = stop() }
+    slider.onchange = () => send(stop())
+    return [[label(field), slider, input], (text) => {
+      show(text)
+      slider.setAttribute("aria-valuetext", text)
+      if (!Number.isNaN(Number(text))) slider.value = nearestStop(field.options, text)
+    }]
+  },
+
+  slider(field, send) {
+    const slider = range(field, {id: field.key})
+    const words = make("small")
+    const describe = () => {
+      words.textContent = field.options[slider.value].label
+      slider.setAttribute("aria-valuetext", words.textContent)
+    }
+    slider.oninput = describe
+    slider.onchange = () => send(field.options[slider.value].value)
+    return [[label(field), slider, words], (text) => {
+      slider.value = field.options.findIndex((option) => option.value === text)
+      describe()
+    }]
+  },
+
+  // Its one option is the last position. Its value is "position reached".
+  scrubber(field, send) {
+    const slider = range(field, {id: field.key, max: field.options[0].value, "aria-label": field.label})
+    let held = false, timer = null, shown = "0"
+    slider.onpointerdown = () => { held = true }
+    slider.onpointerup = slider.onpointercancel = () => { held = false }
+    slider.oninput = () => {
+      shown = slider.value = Math.min(slider.value, slider.dataset.reached)
+      timer ??= setTimeout(() => { timer = null; send(String(shown)) }, SCRUB_MS)
+    }
+    return [[slider], (text) => {
+      const [position, reached] = text.split(" ")
+      if (!held && timer === null) slider.value = position
+      slider.dataset.reached = reached
+      slider.style.setProperty("--filled", `${100 * reached / slider.max}%`)
+    }]
+  },
+
+  select(field, send) {
+    const options = field.options.map((option) => Object.assign(make("option", {}, option.label), {value: option.value}))
+    const select = make("select", {id: field.key}, ...options)
+    select.onchange = () => send(select.value)
+    return [[label(field), select], (text) => { select.value = text }]
+  },
+
+  choice(field, send) {
+    const buttons = field.options.map((option) => {
+      const button = make("button", {id: `${field.key}=${option.value}`, title: option.tip}, option.label)
+      if (/^\d+$/.test(option.label)) button.setAttribute("aria-label", option.tip)
+      button.onclick = () => send(option.value)
+      return button
+    })
+    const group = make("div", {role: "group", "aria-label": field.label}, ...buttons)
+    return [[make("span", {class: "name"}, field.label), group], (text) => {
+      buttons.forEach((button, at) => button.setAttribute("aria-pressed", field.options[at].value === text))
+    }]
+  },
+
+  check(field, send) {
+    const box = make("input", {id: field.key, type: "checkbox"})
+    box.onchange = () => send(box.checked ? "on" : "off")
+    return [[box, label(field)], (text) => { box.checked = text === "on" }]
+  },
+
+  button(field, send) {
+    const button = make("button", {id: field.key}, field.label)
+    button.onclick = () => send("")
+    const words = field.words ? [make("small", {}, field.words)] : []
+    return [[button, ...words], (text) => { button.textContent = text }]
+  },
+
+  file(field, send, model, complain) {
+    const input = make("input", {id: field.key, type: "file", accept: field.words})
+    input.onchange = async () => {
+      const [file] = input.files
+      if (!file) return
+      if (file.size > model.max_bytes) {
+        const megabytes = (bytes) => `${Math.ceil(bytes / 2 ** 20)} MB`
+        complain(`${file.name} has ${megabytes(file.size)}. The page takes ${megabytes(model.max_bytes)}: open it from Python.`)
+        return
+      }
+      for (let at = 0; at === 0 || at < file.size; at += PIECE_BYTES) {
+        const piece = await base64(file.slice(at, at + PIECE_BYTES))
+        model.send_msg({key: field.key, name: file.name, piece, first: at === 0, last: at + PIECE_BYTES >= file.size})
+      }
+      input.value = ""  // so that the same file, once mended, can be chosen again
+    }
+    return [[input, label(field)]]
+  },
+}
+
+function control(field, model) {
+  const fault = make("p", {class: "fault", role: "alert", id: `${field.key}:fault`})
+  const row = make("div", {class: `field ${field.kind}`, "data-key": field.key, title: field.tip})
+  const complain = (message) => {
+    if (fault.textContent === message) return
+    fault.textContent = message
+    row.querySelector("input:not([type=range]), select")?.setAttribute("aria-invalid", message !== "")
+    if (message) {
+      row.closest("details")?.setAttribute("open", "")
+      fault.scrollIntoView({block: "nearest"})
+    }
+  }
+  let shown = null
+  const send = (text) => { shown = null; model.send_msg({key: field.key, text}) }
+  const [elements, show] = KINDS[field.kind](field, send, model, complain)
+  row.append(...elements, fault)
+  row.querySelector("input:not([type=range]), select")?.setAttribute("aria-describedby", fault.id)
+  const refresh = () => {
+    const text = model.values[field.key]
+    if (text !== undefined && text !== shown) show?.(shown = text)
+    complain(model.faults[field.key] ?? "")
+  }
+  return {row, refresh}
+}
+
+export function render({model, el}) {
+  const form = make("div", {class: model.arrangement, "data-lm-suppress-shortcuts": "true"})
+  let controls = []
+  const refresh = () => controls.forEach((each) => each.refresh())
+  const build = () => {
+    const root = el.getRootNode(), focused = root.activeElement?.id
+    const opened = [...form.querySelectorAll("details[open] summary")].map((summary) => summary.textContent)
+    const folds = new Map([["", form]])
+    form.replaceChildren()
+    controls = model.fields.map((field) => {
+      if (!folds.has(field.fold)) {
+        folds.set(field.fold, form.appendChild(make("details", {}, make("summary", {}, field.fold))))
+        folds.get(field.fold).open = opened.includes(field.fold)
+      }
+      const made = control(field, model)
+      folds.get(field.fold).append(made.row)
+      return made
+    })
+    refresh()
+    if (focused) root.getElementById(focused)?.focus()
+  }
+  model.on("fields", build)
+  model.on(["values", "faults"], refresh)
+  el.append(form)
+  build()
+}

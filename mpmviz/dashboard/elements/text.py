@@ -1,0 +1,25 @@
+"""Text that may change on every frame."""
+
+from typing import Any, ClassVar
+
+import param
+from panel.custom import JSComponent
+
+from mpmviz.dashboard.elements.assets import asset
+
+
+class Text(JSComponent):
+    """Shows `html` as it is: whoever sets it escapes what users wrote."""
+
+    html = param.String()
+
+    _esm = """
+    export function render({model, el}) {
+      const show = () => { el.innerHTML = model.html }
+      model.on("html", show)
+      show()
+    }"""
+    _stylesheets: ClassVar = [asset("text.css")]
+
+    def __init__(self, html: str = "", **params: Any) -> None:
+        super().__init__(html=html, **{"sizing_mode": "stretch_width", "margin": 0, **params})

@@ -1,0 +1,30 @@
+"""The light and the dark look, as CSS variables and as styles of Bokeh plots."""
+
+from bokeh.models import ColorBar, Plot
+
+from mpmviz import palette
+
+FONT = "system-ui, -apple-system, 'Segoe UI', 'Liberation Sans', sans-serif"
+COLOURS = {"light": palette.LIGHT, "dark": palette.DARK}
+_OF_THE_PAGE = {
+    "light": {"panel": "#f5f6f9", "edge": "#c9cfd9", "accent": "#3a55b4", "focus": "#b35c00", "fault": "#b3261e"},
+    "dark": {"panel": "#20252e", "edge": "#475060", "accent": "#93abff", "focus": "#ffc266", "fault": "#ff9b93"},
+}
+
+
+def page_styles(theme: str) -> dict[str, str]:
+    colours = COLOURS[theme]._asdict() | _OF_THE_PAGE[theme] | {"fault-ground": "#e5484d22", "font": FONT}
+    variables = {f"--{name}": value for name, value in colours.items()}
+    return variables | {"background": colours["ground"], "color-scheme": theme}
+
+
+def paint(plot: Plot, theme: str) -> None:
+    colours = COLOURS[theme]
+    # A ground of its own and not a transparent one, so that "save image as" in the browser gives a readable picture.
+    plot.update(background_fill_color=colours.ground, border_fill_color=colours.ground, outline_line_color=None)
+    plot.grid.grid_line_color = colours.rule
+    labels = {"major_label_text_color": colours.muted, "major_tick_line_color": colours.muted}
+    for axis in plot.axis:
+        axis.update(axis_line_color=colours.muted, axis_label_text_color=colours.ink, **labels)
+    for bar in plot.select(ColorBar):
+        bar.update(title_text_color=colours.ink, **labels)

@@ -1,0 +1,1 @@
+"""Computing in the background while a page watches. Nothing here knows about widgets."""

@@ -1,0 +1,72 @@
+"""Work that is too slow for the page's own thread."""
+
+import logging
+import threading
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from solver_core.errors import ModelError, SolverError
+
+
+class Outcome(NamedTuple):
+    value: Any = None
+    fault: Exception | None = None
+
+
+class Job:
+    """Does the newest work asked of it, on at most one thread. The outcome of older work is thrown away."""
+
+    def __init__(self) -> None:
+        self.outcome: Outcome | None = None
+        self._work: Callable[[], Any] | None = None
+        self._thread: threading.Thread | None = None
+        self._lock = threading.Lock()
+
+    @property
+    def pending(self) -> bool:
+        return self._work is not None
+
+    def start(self, work: Callable[[], Any]) -> None:
+        with self._lock:
+            self._work, self.outcome = work, None
+            if self._thread is None:
+                self._thread = threading.Thread(target=self._serve, name="mpmviz-job", daemon=True)
+                self._thread.start()
+
+    def cancel(self) -> None:
+        with self._lock:
+            self._work, self.outcome = None, None
+
+    def take(self) -> Outcome | None:
+        """The outcome, once."""
+        with self._lock:
+            outcome, self.outcome = self.outcome, None
+        return outcome
+
+    def _serve(self) -> None:
+        while True:
+            with self._lock:
+                work = self._work
+                if work is None:
+                    self._thread = None
+                    return
+            outcome = _attempt(work)
+            with self._lock:
+                if self._work is work:
+                    self.outcome, self._work = outcome, None
+
+
+def _attempt(work: Callable[[], Any]) -> Outcome:
+    try:
+        return Outcome(work())
+    except Exception as error:
+        if not isinstance(error, ModelError | SolverError):
+            logging.getLogger(__name__).exception("Background work failed")
+        return Outcome(fault=error.with_traceback(None))
+
+
+def message(fault: Exception) -> str:
+    """What to tell the user. Our own errors are worded for them already."""
+    if isinstance(fault, ModelError | SolverError):
+        return str(fault)
+    return f"Unexpected {type(fault).__name__}: {fault!s:.300}. The server's log has the details."

@@ -1,0 +1,46 @@
+"""The frames that a run keeps for scrubbing, under a fixed memory budget."""
+
+import bisect
+import math
+
+from mpmviz.snapshot import Snapshot
+
+FRAMES = 240
+BUDGET_BYTES = 80 * 2**20
+
+
+class Replay:
+    """Keeps the first snapshot of each of `FRAMES` equal stretches of time. Over budget, the stretches double.
+
+    `frames` and `sizes` are replaced and never changed, so other threads may read them at any time.
+    """
+
+    def __init__(self, until: float, budget: float = BUDGET_BYTES) -> None:
+        self.frames: tuple[Snapshot, ...] = ()
+        self.sizes: tuple[tuple[float, int], ...] = ()  # (time, states kept), which outlast their frames
+        self._spacing = until / FRAMES or math.inf
+        self._budget = budget
+
+    @property
+    def bytes(self) -> int:
+        return sum(frame.states.nbytes + frame.probabilities.nbytes for frame in self.frames)
+
+    def offer(self, snapshot: Snapshot) -> None:
+        if not self.frames or self._stretch(snapshot) > self._stretch(self.frames[-1]):
+            self.keep(snapshot)
+            while self.bytes > self._budget and len(self.frames) > 1:
+                self._spacing *= 2
+                firsts = {self._stretch(frame): frame for frame in reversed(self.frames)}
+                self.frames = tuple(reversed(firsts.values()))
+
+    def keep(self, snapshot: Snapshot) -> None:
+        self.sizes += ((snapshot.time, len(snapshot.probabilities)),)
+        self.frames += (snapshot,)
+
+    def at(self, time: float) -> Snapshot:
+        """The last frame at or before `time`, or else the first."""
+        frames = self.frames
+        return frames[max(bisect.bisect_right(frames, time, key=lambda frame: frame.time) - 1, 0)]
+
+    def _stretch(self, snapshot: Snapshot) -> int:
+        return math.floor(snapshot.time / self._spacing + 1e-9)

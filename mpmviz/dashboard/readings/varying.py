@@ -1,0 +1,59 @@
+"""The rates that change with time, sampled for a picture. The solver never relies on these samples."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from solver_core.errors import SolverError
+from solver_core.formula import TIME, evaluate
+from solver_core.model import Model
+from solver_core.schedule import firings, parameters_after
+
+POINTS = 600
+MOST_CURVES = 4
+_MOST_TRANSITIONS = 100
+_MOST_FIRINGS = 200
+
+
+class Varying(NamedTuple):
+    transitions: list[str]  # those whose rates have this shape in time
+    shape: np.ndarray  # as a share of its peak
+
+
+def varying_rates(model: Model, times: np.ndarray) -> list[Varying]:
+    """Each distinct shape in time, in the first of a few simple states in which the rate is on."""
+    stretches = _stretches(model, times)
+    states = [dict(model.species), *(dict.fromkeys(model.species, count) for count in (1, 2, 10))]
+    found: list[Varying] = []
+    for transition in model.transitions[:_MOST_TRANSITIONS]:
+        formulas = [(where, model.resolve(transition.rate, parameters)) for where, parameters in stretches]
+        for state in states:
+            rate = np.full(len(times), np.nan)
+            for where, formula in formulas:
+                rate[where] = evaluate(formula, {**state, TIME: times[where]})
+            rate[~np.isfinite(rate)] = np.nan
+            if (rate > 0).any():
+                shape = rate / np.nanmax(rate)
+                twin = next((other for other in found if np.allclose(other.shape, shape, equal_nan=True)), None)
+                if twin:
+                    twin.transitions.append(transition.name)
+                elif np.nanmin(shape) < 1:
+                    found.append(Varying([transition.name], shape))
+                break
+    return found[:MOST_CURVES]
+
+
+def _stretches(model: Model, times: np.ndarray) -> list[tuple[np.ndarray, dict[str, float]]]:
+    """Which of `times` share one set of parameter values, as events leave them."""
+    parameters, start, stretches = dict(model.parameters), 0.0, []
+    if any(name in parameters for event in model.events for name in event.set):
+        for count, firing in enumerate(itertools.takewhile(lambda firing: firing.time <= times[-1], firings(model))):
+            stretches.append(((times >= start) & (times < firing.time), parameters))
+            try:
+                parameters, start = parameters_after(model, firing, parameters), firing.time
+            except SolverError:  # the run stops here too, and says why
+                return stretches
+            if count == _MOST_FIRINGS:
+                return stretches
+    return [*stretches, (times >= start, parameters)]

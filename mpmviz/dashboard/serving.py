@@ -1,0 +1,35 @@
+"""The server behind `mpmviz serve`."""
+
+import socket
+from typing import Any
+
+from mpmviz.dashboard.app import Dashboard
+
+_LOOPBACK = "127.0.0.1"
+# A closed tab's run stops at once. These decide how soon its replay frames are freed as well.
+_SWEEP_MS, _UNUSED_MS = 3000, 15000
+
+
+def serve(model: Any = None, port: int = 5006, show: bool = True, until: float | None = None) -> None:
+    """Serve the dashboard to this machine only, until Ctrl-C. Port 0 takes any free one."""
+    dashboard, port = Dashboard(model, until), port or _free_port()
+    server = dashboard.show(
+        port=port,
+        address=_LOOPBACK,
+        websocket_origin=[f"{host}:{port}" for host in (_LOOPBACK, "localhost")],
+        open=False,
+        start=False,
+        verbose=False,
+        check_unused_sessions_milliseconds=_SWEEP_MS,
+        unused_session_lifetime_milliseconds=_UNUSED_MS,
+    )
+    server.start()
+    print(f"The dashboard is at http://{_LOOPBACK}:{server.port}/ (Ctrl-C stops it)", flush=True)
+    if show:
+        server.io_loop.add_callback(server.show, "/")
+    server.run_until_shutdown()
+
+
+def _free_port() -> int:
+    with socket.create_server((_LOOPBACK, 0)) as probe:
+        return probe.getsockname()[1]

@@ -1,0 +1,74 @@
+"""Keeps one view live in one browser tab or notebook cell."""
+
+from collections.abc import Callable
+from typing import Any
+
+import panel as pn
+
+from mpmviz.dashboard.elements.pulse import Pulse
+from mpmviz.dashboard.elements.theme import page_styles
+from mpmviz.dashboard.live.slots import SLOTS
+from mpmviz.dashboard.state import links
+from mpmviz.dashboard.state.commands import perform
+from mpmviz.dashboard.state.session import Session
+from mpmviz.dashboard.state.settings import Settings
+from mpmviz.dashboard.view import View
+
+FRAME_MS = 50
+_SLOWEST_FRAME_MS = 400
+_WAITING_MS = 200  # while the run is queued, and nothing but a notice can change
+
+MakeView = Callable[[Session, Callable[[str, bytes], None]], View]
+
+
+class Stage:
+    """`opening` is given where the stage fills a page of its own, and so may write the URL."""
+
+    def __init__(self, session: Session, make_view: MakeView, height: str, opening: Settings | None = None) -> None:
+        self._session, self._height, self._opening = session, height, opening
+        self._pulse = Pulse(self._on_signal, query=None if opening is None else "")
+        self._view = make_view(session, self._pulse.download)
+        self._settings: Settings | None = None
+        self.layout = pn.Column(self._view.layout, self._pulse, margin=0, sizing_mode="stretch_both")
+        self._draw()
+        self._watcher = session.param.watch(self._draw, "changed", onlychanged=False)
+        document = pn.state.curdoc
+        self._context = document.session_context if document else None
+        if self._context:
+            pn.state.on_session_destroyed(self._leave)
+
+    def _on_signal(self, signal: str) -> None:
+        if self._context:
+            connection: Any = self._context.session  # type: ignore[attr-defined]
+            self._session.presence.check = lambda: connection.connection_count > 0
+        if signal == "frame":
+            self._session.poll()
+        else:
+            perform(self._session, signal)
+
+    def _draw(self, *_: Any) -> None:
+        session = self._session
+        run = session.run
+        was_working = run.working  # read first: a run that ends during this frame still needs one more
+        with pn.io.hold():
+            self._view.draw()
+            if session.settings is not self._settings:
+                self._show(session.settings)
+            wait = 0
+            if run.place_in_queue:
+                wait = _WAITING_MS
+            elif was_working or session.errands or self._view.busy or session.unreported:
+                wait = min(FRAME_MS * max(SLOTS.in_use, 1), _SLOWEST_FRAME_MS)
+            # In a notebook, changing a Panel object is also what sends the Bokeh changes made before it.
+            self._pulse.beat = [self._pulse.beat[0] + 1, wait]
+
+    def _show(self, settings: Settings) -> None:
+        self._settings = settings
+        self.layout.styles = page_styles(settings.theme) | {"height": self._height, "outline": "none"}
+        if self._opening is not None:
+            self._pulse.query = links.query(settings, self._opening)
+
+    def _leave(self, _: Any) -> None:
+        self._session.param.unwatch(self._watcher)
+        self._session.run.pause()
+        self._session.presence.check = lambda: True

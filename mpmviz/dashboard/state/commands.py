@@ -1,0 +1,18 @@
+"""What the three buttons do, and the keys that stand for them."""
+
+from mpmviz.dashboard.state.loading import use_text
+from mpmviz.dashboard.state.session import Session
+
+
+def perform(session: Session, command: str) -> None:
+    view = session.settings.view
+    if command == "reset":
+        session.reset()
+    elif command == "run" and session.run.playing:
+        session.pause()
+    elif command == "run" and view == "model" and session.draft is not None:
+        use_text(session, session.draft, play=True)  # whoever types a model and presses Run means that model
+    elif command in ("run", "step"):
+        if view in ("model", "download"):
+            session.edit("view", "watch")
+        (session.play if command == "run" else session.step)()

@@ -1,0 +1,28 @@
+"""The tracks that some settings call for."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from mpmviz.dashboard.live.replay import BUDGET_BYTES
+from mpmviz.dashboard.live.track import Track
+from mpmviz.dashboard.state.settings import Settings
+from mpmviz.passage import stop_at
+from solver_core.model import Model
+
+SIDE_BUDGET_BYTES = 48 * 2**20
+
+
+def lineup(settings: Settings, existing: Mapping[str, Track]) -> dict[str, Track]:
+    """By role: "main", "rival" in Compare, and "passage" for first passage. What is computed already is kept."""
+    plans: dict[str, tuple[Model, Any, int]] = {"main": (settings.model, settings.knobs.method, BUDGET_BYTES)}
+    if settings.view == "compare":
+        plans["rival"] = (settings.model, settings.rival.method, SIDE_BUDGET_BYTES)
+    if settings.question and settings.passage:
+        stopped = stop_at(settings.model, settings.question).model
+        plans["passage"] = (stopped, settings.knobs.method, SIDE_BUDGET_BYTES)
+    tracks = {}
+    for role, (model, method, budget) in plans.items():
+        old = existing.get(role)
+        keep = old is not None and old.solves(model, settings.until, method)
+        tracks[role] = old if old and keep else Track(model, settings.until, method, budget)
+    return tracks

@@ -1,0 +1,66 @@
+"""Where a tab's model came from, and how it is best shown."""
+
+import os
+from dataclasses import dataclass
+from typing import Any, Self
+
+from mpmviz import catalogue, formats
+from mpmviz.dashboard.state.texts import read_choice
+from mpmviz.model import Model
+from solver_core.errors import ModelError
+from solver_core.formula import TIME
+
+OPENING_EXAMPLE = "gene_expression"
+DEFAULT_UNTIL = 10.0
+
+
+@dataclass(frozen=True)
+class Source:
+    model: Model
+    title: str
+    until: float
+    x: str  # a species, or "time"
+    y: str
+    text: str | None = None  # as its author wrote it
+    example: str = ""
+    summary: str = ""
+
+    @classmethod
+    def of(cls, given: Any) -> Self:
+        """From a model, an example's name, a file's path, or None for the opening example."""
+        if given is None or (isinstance(given, str) and given in catalogue.examples()):
+            return cls.of_example(given or OPENING_EXAMPLE)
+        if isinstance(given, str | os.PathLike):
+            return cls.of_model(formats.load(given))
+        if not isinstance(given, Model):
+            raise ModelError(f"The model is {given!r:.60}. Give a Model, a Result, a file or an example's name.")
+        if given.name in catalogue.examples() and given == catalogue.example(given.name):
+            return cls.of_example(given.name)
+        return cls.of_model(given)
+
+    @classmethod
+    def of_example(cls, name: str) -> Self:
+        about = catalogue.describe(read_choice(name, "example", catalogue.examples()))
+        model, text = catalogue.example(name), catalogue.example_text(name)
+        return cls(model, about.title, about.until, *_axes(*about.axes), text, name, about.summary)
+
+    @classmethod
+    def of_model(cls, model: Model, text: str | None = None, file: str = "") -> Self:
+        title = (model.name or file)[:60] or "Your model"
+        if model.name in catalogue.examples():  # an example with changes still wants its end time and axes
+            about = catalogue.describe(model.name)
+            if all(name is None or name in model.species for name in about.axes):
+                return cls(model, f"{about.title}, edited", about.until, *_axes(*about.axes), text)
+        changing = {name for transition in model.transitions for name in transition.change}
+        # Species without a ceiling come first: two states of one gene would give a picture of two cells.
+        ranked = sorted(model.species, key=lambda name: (name not in changing, not _is_made(model, name)))
+        return cls(model, title, DEFAULT_UNTIL, *_axes(*ranked[: 2 if len(changing) > 1 else 1]), text)
+
+
+def _is_made(model: Model, species: str) -> bool:
+    """Whether some transition adds to `species` and takes nothing, so that its count has no ceiling."""
+    return any(t.change.get(species, 0) > 0 and min(t.change.values()) > 0 for t in model.transitions)
+
+
+def _axes(first: str, second: str | None = None) -> tuple[str, str]:
+    return (TIME, first) if second is None else (first, second)

@@ -1,0 +1,36 @@
+"""The list of downloads. Each file is made in the background, and the browser saves it when it is ready."""
+
+import functools
+from collections.abc import Callable
+
+from mpmviz.dashboard.elements.boxes import column
+from mpmviz.dashboard.elements.form import Field, Form
+from mpmviz.dashboard.elements.text import Text
+from mpmviz.dashboard.state.downloads import DOWNLOADS, Moment
+from mpmviz.dashboard.state.session import Session
+from mpmviz.dashboard.view import View
+
+_INTRODUCTION = """<div class="prose"><h2>Take the run with you</h2>
+<p class="quiet">The replay slider above sets the time shown.</p></div>"""
+
+
+class DownloadView(View):
+    def __init__(self, session: Session, deliver: Callable[[str, bytes], None]) -> None:
+        super().__init__(session)
+        self._deliver = deliver
+        fields = [
+            Field(download.file, "button", download.label, download.file, download.words) for download in DOWNLOADS
+        ]
+        self._form = Form("list", self._make, fields)
+        self.layout = column(Text(_INTRODUCTION, styles={"flex": "none"}), self._form, padding_top="8px")
+
+    def draw(self) -> None:
+        errands = self.session.errands
+        labels = {download.file: "Preparing…" if download.file in errands else download.label for download in DOWNLOADS}
+        self._form.show(labels, self.session.faults)
+
+    def _make(self, file: str, _: str) -> None:
+        session = self.session
+        download = next(download for download in DOWNLOADS if download.file == file)
+        moment = Moment(session.settings, session.track, session.shown())
+        session.later(file, functools.partial(download.content, moment), functools.partial(self._deliver, file))

@@ -1,0 +1,39 @@
+"""The top line: the views, the lessons and the theme."""
+
+from mpmviz.dashboard.elements.form import Field, Form, Option
+from mpmviz.dashboard.lessons import lessons
+from mpmviz.dashboard.state.session import Session
+from mpmviz.dashboard.view import View
+
+_VIEWS = (
+    Option("watch", "Watch", "The distribution and its error, live"),
+    Option("inside", "Inside one step", "How the support moves from t to t + Δ"),
+    Option("compare", "Compare", "Two settings side by side"),
+    Option("truth", "Bound against truth", "The true error under the bound, for a model with a closed form"),
+    Option("model", "Model", "Edit the model, or open a file"),
+    Option("download", "Download", "Tables, pictures, the run and the Python that repeats it"),
+)
+
+
+class Header(View):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        numbers = [Option(number, number, f"Lesson {number}: {lesson.title}") for number, lesson in lessons().items()]
+        fields = [
+            Field("title", "title", "mpmviz"),
+            Field("view", "choice", "View", options=_VIEWS),
+            Field("lesson", "choice", "Lessons", options=numbers),
+            Field("dark", "check", "dark", "The dark theme"),
+        ]
+        styles = {"flex": "none", "padding": "0 16px", "border-bottom": "1px solid var(--rule)"}
+        self.layout = self._form = Form("header", self._edit, fields, styles=styles)
+
+    def draw(self) -> None:
+        settings = self.session.settings
+        dark = "on" if settings.theme == "dark" else "off"
+        self._form.show({"view": settings.view, "lesson": settings.lesson, "dark": dark})
+
+    def _edit(self, key: str, text: str) -> None:
+        if key == "dark":
+            key, text = "theme", "dark" if text == "on" else "light"
+        self.session.edit(key, text)

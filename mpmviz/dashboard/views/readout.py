@@ -1,0 +1,51 @@
+"""The numbers of the moment, and which error part leads."""
+
+from mpmviz.dashboard.elements.text import Text
+from mpmviz.dashboard.state.session import Session
+from mpmviz.dashboard.view import View
+from mpmviz.dashboard.wording import figures, tidy
+from mpmviz.palette import ERROR_CAUSES, ERROR_COLOURS, ERROR_LABELS
+from mpmviz.typeset import bound_text
+from solver_core.series.settings import Series
+
+_KNOBS = {"bounding": "R*", "poisson": "ε", "dropped": "δ"}
+
+
+class Readout(View):
+    def __init__(self, session: Session, role: str = "main") -> None:
+        super().__init__(session)
+        self._role = role
+        self.layout = self._text = Text(styles={"flex": "none"}, css_classes=[f"readout-{role}"])
+
+    def draw(self) -> None:
+        snapshot = self.session.shown(self._role)
+        if self.is_new("snapshot", snapshot):
+            track = self.session.tracks[self._role]
+            self._text.html = figures(
+                (f"≤ {tidy(bound_text(snapshot.error.total))}", "error, guaranteed"),
+                (f"{len(snapshot.probabilities):,}", "states kept"),
+                (f"{track.history.steps_at(snapshot.time):,}", "saved steps" if track.imported else "steps"),
+            )
+
+
+class Shares(View):
+    """The parts as one bar, and a sentence on the knob that reduces the largest."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.layout = self._text = Text(styles={"flex": "none"})
+
+    def draw(self) -> None:
+        error, method = self.session.shown().error, self.session.track.method
+        shares = {part: getattr(error, part) / (error.total or 1) for part in ERROR_COLOURS}
+        bar = "".join(
+            f'<div style="width:{share:.1%};background:{ERROR_COLOURS[part]}">{f"{share:.0%}" * (share > 0.1)}</div>'
+            for part, share in shares.items()
+        )
+        lead = max(shares, key=lambda part: shares[part])
+        advice = "Nothing is lost yet. The solver can lose probability in three ways, and measures each."
+        if error.total:
+            knob = "tolerance" if isinstance(method, Series) else _KNOBS[lead]
+            name = f'<b style="color:{ERROR_COLOURS[lead]}">{ERROR_LABELS[lead].capitalize()}</b>'
+            advice = f"{name} leads: {ERROR_CAUSES[lead]}. A smaller <b>{knob}</b> reduces it."
+        self._text.html = f'<div class="shares" aria-hidden="true">{bar}</div><p class="advice">{advice}</p>'

@@ -1,0 +1,55 @@
+"""Run, Step, Reset, the pace, and the scrubber that replays the run."""
+
+import math
+
+from mpmviz.dashboard.elements.form import Field, Form, Option
+from mpmviz.dashboard.live.replay import FRAMES
+from mpmviz.dashboard.state.commands import perform
+from mpmviz.dashboard.state.session import Session
+from mpmviz.dashboard.state.settings import PACES
+from mpmviz.dashboard.view import View
+from mpmviz.dashboard.wording import number
+
+_FIELDS = (
+    Field("run", "button", "Run", "Run or pause (Space)"),
+    Field("step", "button", "Step", "One step (S)"),
+    Field("reset", "button", "Reset", "Back to the start (R)"),
+    Field(
+        "pace", "slider", "pace", "The least time that a whole run takes. At the far right: as fast as possible.",
+        options=[Option(name, f"{name} s" if seconds else "fastest") for name, seconds in PACES.items()],
+    ),
+    Field("cursor", "scrubber", "Replay", "Drag to replay the run", options=[Option(str(FRAMES), "")]),
+    Field("clock", "output", "Time"),
+    Field("status", "output", "Status"),
+)  # fmt: skip
+
+
+class Transport(View):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.layout = self._form = Form(
+            "transport", self._edit, _FIELDS, styles={"flex": "none", "padding": "10px 16px 0"}
+        )
+
+    def draw(self) -> None:
+        session, until = self.session, self.session.track.until
+        position, reached = (
+            math.floor(FRAMES * time / (until or 1) + 1e-9) for time in (session.time, session.run.time)
+        )
+        texts = {
+            "run": "Pause" if session.run.playing else "Run",
+            "pace": session.settings.pace,
+            "cursor": f"{position} {reached}",
+            "clock": f"t = {number(session.shown().time, 4)} of {number(until, 4)}",
+            "status": session.status,
+        }
+        self._form.show(texts)
+
+    def _edit(self, key: str, text: str) -> None:
+        if key == "cursor":
+            # The end of that stretch of time, because its frame may lie anywhere inside it.
+            self.session.scrub((int(text) + 0.999) / FRAMES * self.session.track.until)
+        elif key == "pace":
+            self.session.edit(key, text)
+        else:
+            perform(self.session, key)

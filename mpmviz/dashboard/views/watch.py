@@ -1,0 +1,77 @@
+"""The main screen: the cloud, the question box, the error and the work."""
+
+from mpmviz.dashboard.charts.answer import AnswerChart
+from mpmviz.dashboard.charts.errors import ErrorChart
+from mpmviz.dashboard.charts.heatmap import Heatmaps
+from mpmviz.dashboard.charts.rates import RatesChart
+from mpmviz.dashboard.charts.work import WorkChart
+from mpmviz.dashboard.elements.boxes import column, row
+from mpmviz.dashboard.elements.form import Field, Form, Option
+from mpmviz.dashboard.state.session import Session
+from mpmviz.dashboard.state.settings import Settings
+from mpmviz.dashboard.view import View
+from mpmviz.dashboard.views.readout import Readout, Shares
+from solver_core.formula import TIME
+
+
+def axis_fields(settings: Settings) -> list[Field]:
+    species = [Option(name, name) for name in settings.model.species]
+    return [
+        Field("x", "select", "x", "Across: a species, or time", options=[*species, Option(TIME, TIME)]),
+        Field("y", "select", "y", "Upward. Species on neither axis are summed out.", options=species),
+    ]
+
+
+class CloudView(View):
+    """The heatmap with its axes and the question box."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        (self._heatmap,) = Heatmaps(session).charts
+        self._answer: AnswerChart | None = None
+        self._form = Form("row", session.edit, styles={"flex": "none"})
+        self.layout = self._box = column(self._heatmap.layout, self._form, gap="4px")
+
+    def draw(self) -> None:
+        settings = self.session.settings
+        if self.is_new("settings", settings, dict(self.session.faults)):
+            self._form.offer(self._fields(settings))
+            self._form.show(settings.texts(), self.session.faults)
+        if settings.question:
+            self._answer = self._answer or AnswerChart(self.session, "1 1 20px")
+        answers = [self._answer] if self._answer and settings.question else []
+        self.parts = [self._heatmap, *answers]
+        super().draw()
+        if self.is_new("answers", answers):
+            self._box.objects = [self._heatmap.layout, self._form, *(answer.layout for answer in answers)]
+
+    def _fields(self, settings: Settings) -> list[Field]:
+        species = settings.y if settings.x == TIME else settings.x
+        return [
+            *axis_fields(settings),
+            Field("follow", "check", "follow the cloud", "Off: the axes start at zero and only grow."),
+            Field(
+                "question", "text", "Ask", "A condition on the counts. You get an interval that holds its probability.",
+                f"a condition, such as {species} >= 40",
+            ),
+            Field("passage", "check", "ever", "First passage: has the condition held at any moment up to this time?"),
+        ]  # fmt: skip
+
+
+class ErrorView(View):
+    """The error chart with the numbers above it and the shares below."""
+
+    def __init__(self, session: Session, flex: str = "1 1 0") -> None:
+        super().__init__(session)
+        self.parts = [Readout(session), ErrorChart(session), Shares(session)]
+        self.layout = column(*(part.layout for part in self.parts), flex=flex, gap="6px")
+
+
+class Watch(View):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        cloud = CloudView(session)
+        beside = [ErrorView(session, "5 1 150px"), WorkChart(session, "2.5 1 30px"), RatesChart(session, "2 1 60px")]
+        self.parts = [cloud, *beside]
+        side = column(*(part.layout for part in beside), flex="0 0 36%", gap="4px")
+        self.layout = row(cloud.layout, side, gap="clamp(12px, 1.6vw, 24px)")

@@ -1,0 +1,49 @@
+"""Numbers and small pieces of HTML as the page shows them. What these are given as text, they escape."""
+
+from collections.abc import Iterable
+from html import escape
+from typing import NamedTuple
+
+from mpmviz.dashboard.state.knobs import Knobs
+from mpmviz.dashboard.state.texts import as_text
+
+
+class Key(NamedTuple):
+    """One entry of a legend."""
+
+    label: str
+    colour: str
+    style: str = ""  # a line, unless "dashed", "faint", "area" or "dot"
+
+
+def heading(title: str, keys: Iterable[Key] = ()) -> str:
+    entries = "".join(
+        f'<span class="key {key.style}" style="--key:{key.colour}">{escape(key.label)}</span>' for key in keys
+    )
+    return f'<div class="heading">{title and f"<h3>{escape(title)}</h3>"}{entries}</div>'
+
+
+def figures(*pairs: tuple[str, str]) -> str:
+    """Large numbers, each above its caption."""
+    cells = "".join(f"<div><b>{escape(value)}</b><span>{escape(caption)}</span></div>" for value, caption in pairs)
+    return f'<div class="figures">{cells}</div>'
+
+
+def notice(text: str, fault: bool = False) -> str:
+    kind, role = ("notice fault", "alert") if fault else ("notice", "status")
+    return f'<p class="{kind}" role="{role}">{escape(text)}</p>'
+
+
+def number(value: float, digits: int = 3) -> str:
+    """Whole numbers from 1,000 on, and otherwise `digits` significant ones."""
+    return f"{value:,.0f}" if 999.5 <= abs(value) < 1e9 else tidy(f"{value:.{digits}g}")
+
+
+def tidy(text: str) -> str:
+    return text.replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
+
+
+def method_name(knobs: Knobs) -> str:
+    if knobs.name == "series":
+        return f"Series, tolerance {as_text(knobs.series.tolerance)}"
+    return f"Method {knobs.name}, R* = {knobs.paper.r_star}, δ = {as_text(knobs.paper.delta)}"

@@ -16,6 +16,10 @@ class TooManyStates(Exception):
     """Raised before a working set past the limit is allocated. The time loop words the message."""
 
 
+class StepTooShort(Exception):
+    """Raised when the shortest step that doubles can tell is still too long. The time loop words the message."""
+
+
 def checked_time(value: Any, argument: str) -> float:
     what = "The end time (until)" if argument == "until" else f"A time in {argument}"
     time = finite(value, what, argument)

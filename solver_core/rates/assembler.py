@@ -1,0 +1,224 @@
+"""From the formula of a time factor to the instructions that `interpreter` runs."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import reduce
+
+import numpy as np
+
+from solver_core.formula import TIME, Formula, Lookup, Number, Symbol
+from solver_core.rates.interpreter import (
+    ADD, ARGUMENT, ATAN, CLOCK, CONSTANT, COS, DIVIDE, EXP, FLOOR, LOG, MAXIMUM, MULTIPLY, POSITIVE, POWER, SELECT, SIN,
+    SUBTRACT, TABLE, ZERO,
+)
+from solver_core.table import Table
+
+
+def argument_name(position: int) -> str:
+    """The symbol that stands for a part of a time factor which depends on the state. No user can type it."""
+    return f"#{position}"
+
+
+def assemble(formulas: Sequence[Formula]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The code and data of all formulas, and the first and last instruction of each."""
+    assembler = _Assembler()
+    spans = [assembler.add(formula) for formula in formulas]
+    return np.array(assembler.code, dtype=np.int64), np.array(assembler.data), np.array(spans, dtype=np.int64)
+
+
+class _Assembler:
+    """Reduces every function to the interpreter's few operations. Each method returns a register."""
+
+    def __init__(self) -> None:
+        self.code: list[tuple[int, int, int, int]] = []
+        self.data: list[float] = []
+        self._known: dict[object, int] = {}
+
+    def add(self, formula: Formula) -> tuple[int, int]:
+        self._known = {}
+        first = len(self.code)
+        value = self.value(formula)
+        if value != len(self.code) - 1:
+            value = self.select(self.constant(1), value, value)
+        return first, value
+
+    def emit(self, operation: int, a: int = 0, b: int = 0, c: int = 0) -> int:
+        instruction = (operation, a, b, c)
+        if instruction not in self._known:
+            self._known[instruction] = len(self.code)
+            self.code.append(instruction)
+        return self._known[instruction]
+
+    def constant(self, value: float) -> int:
+        if value not in self._known:
+            self.data.append(float(value))
+            self._known[value] = self.emit(CONSTANT, len(self.data) - 1)
+        return self._known[value]
+
+    def value(self, formula: Formula) -> int:
+        if isinstance(formula, Number):
+            return self.constant(formula.value)
+        if isinstance(formula, Symbol):
+            return self.emit(CLOCK) if formula.name == TIME else self.emit(ARGUMENT, int(formula.name[1:]))
+        if isinstance(formula, Lookup):
+            return self.table(formula.table)
+        return _LOWERING[formula.function](self, *map(self.value, formula.arguments))
+
+    def table(self, table: Table) -> int:
+        starts, values, slopes = table.segments()
+        at = len(self.data)
+        self.data += [len(starts), min(values), max(values), *starts, *values, *slopes]
+        clock = self.emit(CLOCK)
+        if table.period is not None:
+            period = self.constant(table.period)
+            turns = self.emit(FLOOR, self.div(self.sub(clock, self.constant(starts[0])), period))
+            clock = self.sub(clock, self.mul(turns, period))
+        return self.emit(TABLE, clock, at)
+
+    def sum(self, a: int, b: int) -> int:
+        return self.emit(ADD, a, b)
+
+    def sub(self, a: int, b: int) -> int:
+        return self.emit(SUBTRACT, a, b)
+
+    def neg(self, a: int) -> int:
+        return self.sub(self.constant(0), a)
+
+    def shifted(self, a: int, amount: float) -> int:
+        return self.sum(a, self.constant(amount))
+
+    def scaled(self, a: int, factor: float) -> int:
+        return self.mul(a, self.constant(factor))
+
+    def mul(self, a: int, b: int) -> int:
+        return self.raised(a, 2) if a == b else self.emit(MULTIPLY, a, b)
+
+    def div(self, a: int, b: int) -> int:
+        return self.emit(DIVIDE, a, b, self.raised(b, -1))
+
+    def raised(self, a: int, exponent: float) -> int:
+        return self.emit(POWER, a, self.constant(exponent))
+
+    def pow(self, a: int, b: int) -> int:
+        if self.code[b][0] in (CONSTANT, ARGUMENT):
+            return self.emit(POWER, a, b)
+        return self.emit(POWER, a, b, self.emit(EXP, self.mul(b, self.emit(LOG, a))))
+
+    def log(self, a: int, b: int | None = None) -> int:
+        return self.emit(LOG, a) if b is None else self.div(self.emit(LOG, b), self.emit(LOG, a))
+
+    def max(self, a: int, b: int) -> int:
+        return self.emit(MAXIMUM, a, b, self.sub(a, b))
+
+    def abs(self, a: int) -> int:
+        return self.max(self.max(a, self.neg(a)), self.constant(0))  # the second max keeps the range from going below 0
+
+    def ceil(self, a: int) -> int:
+        return self.neg(self.emit(FLOOR, self.neg(a)))
+
+    def quotient(self, a: int, b: int) -> int:
+        ratio = self.div(a, b)
+        return self.select(self.greater(self.constant(0), ratio), self.ceil(ratio), self.emit(FLOOR, ratio))
+
+    def greater(self, a: int, b: int) -> int:
+        return self.emit(POSITIVE, self.sub(a, b))
+
+    def select(self, truth: int, yes: int, no: int) -> int:
+        return self.emit(SELECT, truth, yes, no)
+
+    def negation(self, a: int) -> int:
+        return self.emit(ZERO, a)
+
+    def truth(self, a: int) -> int:
+        return a if self.code[a][0] in (POSITIVE, ZERO) else self.negation(self.negation(a))
+
+    def both(self, a: int, b: int) -> int:
+        return self.select(self.truth(a), self.truth(b), self.constant(0))
+
+    def either(self, a: int, b: int) -> int:
+        return self.select(self.truth(a), self.constant(1), self.truth(b))
+
+    def differ(self, a: int, b: int) -> int:
+        return self.negation(self.negation(self.sub(a, b)))
+
+    def piecewise(self, *arguments: int) -> int:
+        value = arguments[-1] if len(arguments) % 2 else self.constant(math.nan)
+        for at in reversed(range(0, len(arguments) - 1, 2)):
+            value = self.select(self.truth(arguments[at + 1]), arguments[at], value)
+        return value
+
+    def tan(self, a: int) -> int:
+        return self.div(self.emit(SIN, a), self.emit(COS, a))
+
+    def asin(self, a: int) -> int:
+        cosine = self.raised(self.sub(self.constant(1), self.raised(a, 2)), 0.5)
+        return self.scaled(self.emit(ATAN, self.div(a, self.shifted(cosine, 1))), 2)
+
+    def sinh(self, a: int) -> int:
+        return self.scaled(self.sub(self.emit(EXP, a), self.emit(EXP, self.neg(a))), 0.5)
+
+    def cosh(self, a: int) -> int:
+        return self.scaled(self.sum(self.emit(EXP, a), self.emit(EXP, self.neg(a))), 0.5)
+
+    def tanh(self, a: int) -> int:
+        logistic = self.raised(self.shifted(self.emit(EXP, self.scaled(a, -2)), 1), -1)
+        return self.shifted(self.scaled(logistic, 2), -1)
+
+    def area(self, a: int, shift: float) -> int:
+        """log(a + √(a² + shift)): asinh for 1, acosh for −1."""
+        return self.log(self.sum(a, self.raised(self.shifted(self.raised(a, 2), shift), 0.5)))
+
+    def asinh(self, a: int) -> int:
+        # The formula cancels for negative a, and the function is odd.
+        return self.select(self.emit(POSITIVE, a), self.area(a, 1), self.neg(self.area(self.neg(a), 1)))
+
+
+_LOWERING: dict[str, Callable[..., int]] = {
+    "add": lambda to, *terms: reduce(to.sum, terms),
+    "mul": lambda to, *factors: reduce(to.mul, factors),
+    "neg": _Assembler.neg,
+    "div": _Assembler.div,
+    "pow": _Assembler.pow,
+    "rem": lambda to, a, b: to.sub(a, to.mul(b, to.quotient(a, b))),
+    "quotient": _Assembler.quotient,
+    "root": lambda to, degree, a: to.pow(a, to.raised(degree, -1)),
+    "sqrt": lambda to, a: to.raised(a, 0.5),
+    "exp": lambda to, a: to.emit(EXP, a),
+    "log": _Assembler.log,
+    "log10": lambda to, a: to.div(to.log(a), to.constant(math.log(10))),
+    "log2": lambda to, a: to.div(to.log(a), to.constant(math.log(2))),
+    "sin": lambda to, a: to.emit(SIN, a),
+    "cos": lambda to, a: to.emit(COS, a),
+    "tan": _Assembler.tan,
+    "sec": lambda to, a: to.raised(to.emit(COS, a), -1),
+    "csc": lambda to, a: to.raised(to.emit(SIN, a), -1),
+    "cot": lambda to, a: to.div(to.emit(COS, a), to.emit(SIN, a)),
+    "asin": _Assembler.asin,
+    "acos": lambda to, a: to.sub(to.constant(math.pi / 2), to.asin(a)),
+    "atan": lambda to, a: to.emit(ATAN, a),
+    "sinh": _Assembler.sinh,
+    "cosh": _Assembler.cosh,
+    "tanh": _Assembler.tanh,
+    "sech": lambda to, a: to.raised(to.cosh(a), -1),
+    "csch": lambda to, a: to.raised(to.sinh(a), -1),
+    "coth": lambda to, a: to.raised(to.tanh(a), -1),
+    "asinh": _Assembler.asinh,
+    "acosh": lambda to, a: to.area(a, -1),
+    "atanh": lambda to, a: to.scaled(to.sub(to.log(to.shifted(a, 1)), to.log(to.shifted(to.neg(a), 1))), 0.5),
+    "abs": _Assembler.abs,
+    "floor": lambda to, a: to.emit(FLOOR, a),
+    "ceil": _Assembler.ceil,
+    "min": lambda to, *values: to.neg(reduce(to.max, map(to.neg, values))),
+    "max": lambda to, *values: reduce(to.max, values),
+    "piecewise": _Assembler.piecewise,
+    "lt": lambda to, a, b: to.greater(b, a),
+    "leq": lambda to, a, b: to.negation(to.greater(a, b)),
+    "gt": _Assembler.greater,
+    "geq": lambda to, a, b: to.negation(to.greater(b, a)),
+    "eq": lambda to, a, b: to.negation(to.sub(a, b)),
+    "neq": _Assembler.differ,
+    "and": lambda to, *values: to.truth(reduce(to.both, values)),
+    "or": lambda to, *values: to.truth(reduce(to.either, values)),
+    "xor": lambda to, *values: reduce(to.differ, map(to.truth, values)),
+    "not": _Assembler.negation,
+}

@@ -1,0 +1,86 @@
+"""The interpreter that encloses a time factor, given as a table of instructions. No code is generated.
+
+An instruction is (operation, a, b, c). It writes the register of its own row and reads those of earlier rows.
+"""
+
+import math
+
+import numpy as np
+
+from solver_core.kernels.compiling import kernel
+from solver_core.rates import branches, elementary, taylor
+from solver_core.rates.taylor import HIGH, LOW, MIDDLE, REMAINDER, SCALE, SHAPE, SMOOTH
+
+(
+    CONSTANT, ARGUMENT, CLOCK, ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, EXP, LOG, SIN, COS, ATAN,
+    POSITIVE, ZERO, SELECT, MAXIMUM, FLOOR, TABLE,
+) = range(19)  # fmt: skip
+
+
+@kernel
+def enclose(
+    code: np.ndarray,
+    data: np.ndarray,
+    first: int,
+    last: int,
+    arguments: np.ndarray,
+    start: float,
+    end: float,
+    degree: int,
+    registers: np.ndarray,
+) -> None:
+    """Run instructions first..last on the stretch [start, end]. registers[last] gets the Taylor model.
+
+    `registers` has one row more than `code`, for scratch.
+    """
+    series = registers[len(code)]
+    for row in range(first, last + 1):
+        operation, out = code[row, 0], registers[row]
+        if operation <= CLOCK:
+            if operation == CLOCK:
+                middle = start + (end - start) / 2
+                taylor.set_range(out, start, end, middle, SMOOTH)
+                out[1], out[REMAINDER] = (end - start) / 2, 0.0
+            else:
+                value = data[code[row, 1]] if operation == CONSTANT else arguments[code[row, 1]]
+                taylor.set_range(out, value, value, value, SMOOTH)
+            continue
+        a = registers[code[row, 1]]
+        if operation == TABLE:
+            branches.look_up(out, degree, a, data, code[row, 2])
+            continue
+        b, c = registers[code[row, 2]], registers[code[row, 3]]
+        if operation <= SUBTRACT:
+            taylor.combine(out, degree, a, 1.0 if operation == ADD else -1.0, b)
+        elif operation == MULTIPLY:
+            taylor.multiply(out, degree, a, b)
+        elif operation == DIVIDE:
+            taylor.divide(out, degree, a, b, c)
+        elif operation == POWER:
+            if b[LOW] == b[HIGH]:
+                elementary.power(out, degree, a, b[LOW], series)
+            elif math.isnan(b[LOW]):
+                branches.copy(out, b)
+            else:
+                branches.copy(out, c)
+                out[SHAPE] = max(out[SHAPE], b[SHAPE])
+        elif operation == EXP:
+            elementary.exponential(out, degree, a, series)
+        elif operation == LOG:
+            elementary.logarithm(out, degree, a, series)
+        elif operation <= COS:
+            elementary.wave(out, degree, a, operation == COS, series)
+        elif operation == ATAN:
+            elementary.arctangent(out, degree, a, series)
+        elif operation == POSITIVE:
+            branches.is_positive(out, a)
+        elif operation == ZERO:
+            branches.is_zero(out, a)
+        elif operation == SELECT:
+            branches.select(out, a, b, c)
+        elif operation == MAXIMUM:
+            branches.maximum(out, degree, a, b, c)
+        else:
+            branches.floor(out, a)
+        if math.isnan(out[MIDDLE]) or math.isnan(out[SCALE]):
+            out[MIDDLE], out[SCALE] = min(max(out[0], out[LOW]), out[HIGH]), 0.0

@@ -1,0 +1,137 @@
+"""Each rate as a state factor times a time factor: α_j(x, t) = r_j(x) · λ_g(t; a(x)).
+
+Transitions with the same time factor form a *group*; group 0 has λ = 1. For most models a(x) is empty. Where a
+rate does not split, as with x/(K(t) + x), a(x) lists the parts of the time factor that depend on the state alone,
+and each distinct value of a(x) gets its own polynomial.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from solver_core.formula import TIME, Call, Formula, Number, Symbol, call
+from solver_core.model import Model
+from solver_core.rates.assembler import argument_name, assemble
+from solver_core.transition import Transition
+
+ONE = Number(1.0)
+# These are never negative, or never so when their arguments are not.
+_NOT_NEGATIVE = {"exp", "abs", "sqrt", "cosh", "factorial", "lt", "leq", "gt", "geq", "eq", "neq", "and", "or", "not"}
+_KEEP_THE_SIGN = {"add", "mul", "div", "pow", "min", "max", "floor", "ceil", "piecewise", "rem"}
+
+
+class Channel(NamedTuple):
+    """A transition that can fire. r_j is `constant` times the `factors`, where all `conditions` hold."""
+
+    transition: Transition
+    rate: Formula  # the whole of α_j, zero where the guard is false
+    constant: float
+    factors: tuple[Formula, ...]
+    conditions: tuple[Formula, ...]  # each 1 or 0: the guard's parts, and that no count goes negative
+    group: int
+
+
+class Group(NamedTuple):
+    factor: Formula
+    arguments: tuple[Formula, ...]
+
+
+@dataclass(frozen=True)
+class Rates:
+    """A model's rates under one set of parameter values."""
+
+    species: tuple[str, ...]
+    channels: tuple[Channel, ...]
+    groups: tuple[Group, ...]
+    changes: np.ndarray  # (channels, species)
+    channel_groups: np.ndarray
+    code: np.ndarray
+    data: np.ndarray
+    spans: np.ndarray  # by group
+
+
+def split_rates(model: Model, parameters: Mapping[str, float]) -> Rates:
+    groups = {Group(ONE, ()): 0}
+    channels = []
+    for transition in model.transitions:
+        guard = ONE if transition.guard is None else model.resolve(transition.guard, parameters)
+        channel = _split(transition, model.resolve(transition.rate, parameters), guard, groups)
+        if channel is not None:
+            channels.append(channel)
+    species = tuple(model.species)
+    changes = np.zeros((len(channels), len(species)), dtype=np.int64)
+    for change, channel in zip(changes, channels, strict=True):
+        change[:] = [channel.transition.change.get(name, 0) for name in species]
+    channel_groups = np.array([channel.group for channel in channels], dtype=np.int64)
+    program = assemble([group.factor for group in groups])
+    return Rates(species, tuple(channels), tuple(groups), changes, channel_groups, *program)
+
+
+def _split(transition: Transition, rate: Formula, guard: Formula, groups: dict[Group, int]) -> Channel | None:
+    parts = list(_factors(rate, inverted=False))
+    constant = math.prod(part.value for part in parts if isinstance(part, Number))
+    tests = [call("neq", test, 0) for test in _conjuncts(guard) if not (isinstance(test, Number) and abs(test.value) > 0)]
+    if not transition.change or constant == 0 or call("neq", 0, 0) in tests:
+        return None
+    factors = [part for part in parts if part.names and TIME not in part.names]
+    timed = [part for part in parts if TIME in part.names]
+    timed_tests = [test for test in tests if TIME in test.names]
+    conditions = [test for test in tests if TIME not in test.names]
+    conditions += [call("geq", Symbol(name), -step) for name, step in transition.change.items() if step < 0]
+    group = 0
+    if timed or timed_tests:
+        # Only the time factor carries a sign, so that one proof settles whether the rate is negative.
+        timed += [call("piecewise", -1, call("lt", part, 0), 1) for part in factors if _may_be_negative(part)]
+        factors = [call("abs", part) if _may_be_negative(part) else part for part in factors]
+        timed += [Number(-1.0)] if constant < 0 else []
+        constant = abs(constant)
+        factor: Formula = _product(timed)
+        if timed_tests:
+            factor = call("piecewise", factor, call("and", *timed_tests), 0)
+        arguments: dict[Formula, int] = {}
+        factor = _with_arguments(factor, arguments)
+        group = groups.setdefault(Group(factor, tuple(arguments)), len(groups))
+    whole = rate if guard == ONE else call("piecewise", rate, guard, 0)
+    return Channel(transition, whole, constant, tuple(factors), tuple(conditions), group)
+
+
+def _factors(formula: Formula, inverted: bool) -> Iterator[Formula]:
+    if isinstance(formula, Call) and formula.function in ("mul", "div", "neg"):
+        if formula.function == "neg":
+            yield Number(-1.0)
+        for position, argument in enumerate(formula.arguments):
+            yield from _factors(argument, inverted != (formula.function == "div" and position == 1))
+    elif not inverted:
+        yield formula
+    elif isinstance(formula, Number):
+        yield Number(1 / formula.value if formula.value else math.inf)
+    else:
+        yield call("div", 1, formula)
+
+
+def _product(factors: list[Formula]) -> Formula:
+    return call("mul", *factors) if len(factors) > 1 else next(iter(factors), ONE)
+
+
+def _conjuncts(formula: Formula) -> list[Formula]:
+    if isinstance(formula, Call) and formula.function == "and":
+        return [part for argument in formula.arguments for part in _conjuncts(argument)]
+    return [formula]
+
+
+def _may_be_negative(formula: Formula) -> bool:
+    if isinstance(formula, Call) and formula.function not in _NOT_NEGATIVE:
+        return formula.function not in _KEEP_THE_SIGN or any(map(_may_be_negative, formula.arguments))
+    return isinstance(formula, Number) and formula.value < 0
+
+
+def _with_arguments(formula: Formula, arguments: dict[Formula, int]) -> Formula:
+    """Replace each largest part that depends on the state alone by a symbol, and list it in `arguments`."""
+    if formula.names and TIME not in formula.names:
+        return Symbol(argument_name(arguments.setdefault(formula, len(arguments))))
+    if isinstance(formula, Call):
+        return Call(formula.function, tuple(_with_arguments(argument, arguments) for argument in formula.arguments))
+    return formula

@@ -1,0 +1,185 @@
+"""The one place where time dependence becomes polynomials with a guaranteed remainder.
+
+An *instance* is one function of time: a group's time factor, with values for any parts that depend on the state.
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from solver_core.kernels.compiling import inner, kernel
+from solver_core.rates.interpreter import enclose
+from solver_core.rates.taylor import EPSILON, FIELDS, HIGH, KINKED, LOW, MAX_DEGREE, REMAINDER, SCALE, SHAPE
+
+SCAN_DEGREE = 4
+MOST_PIECES = 20_000  # of one proof of sign; past that, the window ends where the proof has got to
+
+
+class Instances(NamedTuple):
+    code: np.ndarray
+    data: np.ndarray
+    spans: np.ndarray  # by instance: its first and last instruction
+    arguments: np.ndarray  # by instance
+    loads: np.ndarray  # by instance: the largest state factor that multiplies it in the working set
+
+
+class Window(NamedTuple):
+    """A stretch of time from now to `end`, with no kink but in a sliver and no change of sign."""
+
+    end: float
+    fault_times: np.ndarray  # by instance: when it is negative, infinite or undefined; NaN where it is a valid rate
+
+
+class Enclosures(NamedTuple):
+    """Each instance on one stretch: |function − Σ chebyshev[k]·T_k| ≤ remainder, and low ≤ function ≤ high."""
+
+    chebyshev: np.ndarray
+    remainders: np.ndarray
+    lows: np.ndarray
+    highs: np.ndarray
+
+
+def open_window(instances: Instances, start: float, end: float) -> Window:
+    return Window(*_scan(instances, start, end))
+
+
+def enclosures(instances: Instances, window: Window, start: float, end: float, degree: int) -> Enclosures:
+    """A faulty or unused instance is given as zero: the caller stops the run if a state that uses it is reached."""
+    table = expand(instances, window.fault_times, start, end, degree, to_chebyshev())
+    return Enclosures(table[:, : degree + 1], table[:, REMAINDER], table[:, LOW], table[:, HIGH])
+
+
+@cache
+def to_chebyshev() -> np.ndarray:
+    """Row k holds the Chebyshev coefficients of uᵏ."""
+    matrix = np.zeros((MAX_DEGREE + 1, MAX_DEGREE + 1))
+    for k in range(MAX_DEGREE + 1):
+        for i in range(k + 1):
+            matrix[k, abs(k - 2 * i)] += math.comb(k, i) / 2**k
+    return matrix
+
+
+@cache
+def to_powers() -> np.ndarray:
+    """Row k holds the coefficients of T_k(2σ − 1) in powers of σ, the share of the stretch that has passed."""
+    matrix = np.zeros((MAX_DEGREE + 1, MAX_DEGREE + 1))
+    matrix[0, 0], matrix[1, :2] = 1, (-1, 2)
+    for k in range(2, MAX_DEGREE + 1):
+        matrix[k] = 4 * np.roll(matrix[k - 1], 1) - 2 * matrix[k - 1] - matrix[k - 2]
+    return matrix
+
+
+@kernel
+def expand(
+    instances: Instances, fault_times: np.ndarray, start: float, end: float, degree: int, conversion: np.ndarray
+) -> np.ndarray:
+    """One Taylor model for each instance, in the Chebyshev basis, where cutting the degree costs least."""
+    registers = np.empty((len(instances.code) + 1, FIELDS))
+    table = np.zeros((len(instances.loads), FIELDS))
+    for instance in range(len(table)):
+        if instances.loads[instance] > 0 and math.isnan(fault_times[instance]):
+            model = _model(instances, instance, start, end, degree, registers)
+            for k in range(degree + 1):
+                for i in range(k + 1):
+                    table[instance, i] += model[k] * conversion[k, i]
+            table[instance, REMAINDER] = model[REMAINDER]
+            table[instance, LOW] = model[LOW] if model[LOW] > 0 else 0.0
+            table[instance, HIGH] = max(model[HIGH], 0.0) if model[HIGH] < np.inf else np.inf
+    return table
+
+
+@kernel
+def _scan(instances: Instances, start: float, end: float) -> tuple[float, np.ndarray]:
+    registers = np.empty((len(instances.code) + 1, FIELDS))
+    fault_times = np.empty(len(instances.loads))
+    for instance in range(len(fault_times)):
+        if instances.loads[instance] > 0:
+            end = _smooth_until(instances, instance, start, end, registers)
+    for instance in range(len(fault_times)):
+        fault_times[instance] = np.nan
+        if instances.loads[instance] > 0:
+            end, fault_times[instance] = _sign_until(instances, instance, start, end, registers)
+    for instance in range(len(fault_times)):
+        if fault_times[instance] >= end:
+            fault_times[instance] = np.nan
+    return end, fault_times
+
+
+@inner
+def _model(
+    instances: Instances, instance: int, start: float, end: float, degree: int, registers: np.ndarray
+) -> np.ndarray:
+    first, last = instances.spans[instance, 0], instances.spans[instance, 1]
+    enclose(instances.code, instances.data, first, last, instances.arguments[instance], start, end, degree, registers)
+    return registers[last]
+
+
+@inner
+def _tick(time: float) -> float:
+    """About the shortest stretch that doubles can tell from `time`."""
+    return max(EPSILON * time, 1e-100)
+
+
+@inner
+def _smooth_until(instances: Instances, instance: int, start: float, end: float, registers: np.ndarray) -> float:
+    """The next kink, by bisection. If one sits at `start`, the end of the thinnest sliver that holds it."""
+    degree = np.int64(SCAN_DEGREE)
+    if _model(instances, instance, start, end, degree, registers)[SHAPE] != KINKED:
+        return end
+    smooth, kinked = start, end
+    for _ in range(120):
+        middle = smooth + (kinked - smooth) / 2
+        if not smooth < middle < kinked:
+            break
+        if _model(instances, instance, start, middle, degree, registers)[SHAPE] == KINKED:
+            kinked = middle
+        else:
+            smooth = middle
+    if smooth > start + 4 * _tick(start):
+        return smooth
+    width = _tick(start)
+    while start + width < end:
+        past = start + width
+        if _model(instances, instance, past, past + 16 * width, degree, registers)[SHAPE] != KINKED:
+            return past
+        width *= 2
+    return end
+
+
+@inner
+def _sign_until(
+    instances: Instances, instance: int, start: float, end: float, registers: np.ndarray
+) -> tuple[float, float]:
+    """Prove, piece by piece, that the instance stays a valid rate or stays negative.
+
+    Return how far that holds, and the time of the fault or NaN.
+    """
+    degree = np.int64(SCAN_DEGREE)
+    position, width, sign = start, end - start, 0
+    for _ in range(MOST_PIECES):
+        reach = min(position + width, end)
+        model = _model(instances, instance, position, reach, degree, registers)
+        low, high, noise = model[LOW], model[HIGH], 32 * EPSILON * model[SCALE]
+        bounded = math.isfinite(low) and math.isfinite(high)
+        if bounded and sign >= 0 and low >= -noise:
+            sign = 1 if high > noise else sign
+        elif bounded and sign <= 0 and high <= noise:
+            sign = -1
+        elif width > _tick(position):
+            width = max(width / 2, _tick(position))
+            continue
+        elif not bounded:
+            if sign < 0:
+                break
+            # Go as far as a formula is defined, but do not creep up on a pole: the work would have no end.
+            if position > start + 4 * _tick(start) and math.isnan(low):
+                return position, np.nan
+            return end, position
+        elif sign != 0 and position > start:
+            break
+        position, width = reach, 2 * width
+        if position == end:
+            break
+    return position, (start if sign < 0 else np.nan)

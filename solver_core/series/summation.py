@@ -1,0 +1,114 @@
+"""One step of the series on a fixed working set, and the three parts of its error.
+
+With σ = s/Δ, A(s) = Λ·I + Q(s) = Σ_m A_m σ^m and μ = ΛΔ,
+
+    p̃(s) = Σ_{k ≤ K} Poisson(k; Λs)·v_k,     v_{k+1} = Σ_m k(k−1)…(k−m+1)/μ^m · v_{k−m} A_m/Λ.
+
+docs/mathematics.md derives the bound. The time that p̃ spends in each state is at most
+visits = Σ_k P(N > k)/Λ · |v_k|, and both `bounding` and the flow out of the set are rates times `visits`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solver_core.kernels.compiling import kernel
+from solver_core.kernels.poisson import poisson_weights
+from solver_core.kernels.sweep import TINY, UNMIXED, Recurrence
+from solver_core.kernels.threads import run_sweeps
+from solver_core.kernels.vectors import prune, seed
+from solver_core.series.piece import Piece
+from solver_core.space.cloud import Cloud
+
+# Σ Poisson(k)·‖v_k‖₁ is 1 without cancellation, and rounding errors grow with it.
+MOST_CANCELLATION = 4.0
+# Terms with less weight are left out of the result and charged to `poisson`, which spares a sweep one vector.
+_NEGLIGIBLE = 1e-9
+
+
+class Sum(NamedTuple):
+    vector: np.ndarray
+    visits: np.ndarray
+    flows: np.ndarray  # by edge
+    poisson: float
+    bounding: float
+    terms: int
+
+
+def sum_series(cloud: Cloud, piece: Piece, poisson_budget: float, threads: int) -> Sum | None:
+    """The step's result, or None if the terms cancel or do not fall off, as they will in a shorter step."""
+    working, rate = cloud.working, piece.uniformization_rate
+    jump_mean = rate * piece.length
+    weights, tails = poisson_weights(jump_mean, 200)
+    counted = weights >= _NEGLIGIBLE * poisson_budget
+    recurrence = _recurrence(cloud, piece, np.where(counted, weights, 0.0), tails / rate)
+    sizes = _matrix_norms(cloud, piece)
+    vectors = working.scratch(recurrence.ring + 2 * len(recurrence.mixes))
+    result, visits = working.layout.zeros(), working.layout.zeros()
+    mass = seed(cloud.vector, vectors, result, recurrence.result_weights[0], visits, tails[0] / rate)
+    tallies, norms = np.zeros((2, len(weights), 2)), np.full(len(weights), mass)
+    done = -1
+    while True:
+        # Later terms are taken to be as large as the last one, and the cut is then checked against the true norms.
+        terms, residual = _cut(norms, sizes, tails, jump_mean, max(done, 1), poisson_budget)
+        if terms == done or terms < 0:
+            break
+        run_sweeps(working.stencil, recurrence, (vectors, result, visits, tallies), done + 1, terms, threads)
+        norms[1 : terms + 1] = tallies[0, 1 : terms + 1, 0] + tallies[1, 1 : terms + 1, 0]
+        norms[terms:], done = norms[terms], terms
+    weighted = (weights * norms)[: done + 1]
+    if terms < 0 or not weighted.sum() <= MOST_CANCELLATION * mass:
+        working.scratch(0, clean=True)
+        return None
+    prune(result, 0.0)  # the truth is not negative, so this only brings the result closer
+    flows = np.zeros(len(working.edges.cells))
+    working.add_outflow(flows, piece.highs, visits)
+    # A rate that is off by ρ misplaces at most ρ of flow twice: where it leaves and where it arrives.
+    bounding = 2 * working.weigh(piece.remainders, against=visits) if piece.remainders.any() else 0.0
+    return Sum(result, visits, flows, residual + float(weighted[~counted[: done + 1]].sum()), bounding, terms)
+
+
+def _recurrence(cloud: Cloud, piece: Piece, result_weights: np.ndarray, visit_weights: np.ndarray) -> Recurrence:
+    """Groups that are constant in this step leave through `stay`. The others, and any with labels, get a mix."""
+    working, rate = cloud.working, piece.uniformization_rate
+    firsts, label_rows = working.groups.T
+    mixed = (piece.degrees > 0) | (label_rows >= 0)
+    steady = np.zeros(len(piece.highs))
+    steady[firsts[~mixed]] = piece.powers[firsts[~mixed], 0] / rate
+    working.weigh(steady, level=1.0, out=working.stay)
+    weights = np.concatenate([steady[firsts] + mixed / rate, mixed / -rate])
+    sources = np.where(mixed, np.cumsum(mixed) - 1, UNMIXED)
+    mixes = np.column_stack([piece.degrees, firsts, label_rows])[mixed]
+    return Recurrence(
+        weights, np.concatenate([sources, sources]), mixes, piece.powers, working.labels, rate * piece.length,
+        max(int(piece.degrees.max()), 1) + 1, TINY, result_weights, visit_weights,
+    )  # fmt: skip
+
+
+def _matrix_norms(cloud: Cloud, piece: Piece) -> np.ndarray:
+    """Bounds on ‖A_m‖₁/Λ. A row of A_0 sums to Λ at most, and has negative entries only if a polynomial starts so."""
+    working = cloud.working
+    signed = piece.powers[:, : piece.degrees.max() + 1].copy()
+    signed[:, 0] = np.minimum(signed[:, 0], 0.0)
+    norms = 2 * working.by_group(np.abs(signed) * working.instances.loads[:, None]).sum(axis=0)
+    norms /= piece.uniformization_rate
+    norms[0] += 1
+    return norms
+
+
+@kernel
+def _cut(
+    norms: np.ndarray, sizes: np.ndarray, tails: np.ndarray, jump_mean: float, least: int, budget: float
+) -> tuple[int, float]:
+    """The first K ≥ least whose residual ∫‖r‖₁ is within the budget, and that residual. K is -1 if there is none."""
+    for last in range(max(least, int(jump_mean)), len(tails) - len(sizes)):
+        residual = 0.0
+        for n in range(max(last - len(sizes) + 1, 0), last + 1):
+            rising = 1.0
+            for m in range(len(sizes)):
+                if n + m >= last:
+                    residual += norms[n] * sizes[m] * rising * tails[n + m]
+                rising *= (n + m + 1) / jump_mean
+        if residual <= budget:
+            return last, residual
+    return -1, np.inf

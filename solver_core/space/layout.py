@@ -1,0 +1,119 @@
+"""Where the states of a set of runs lie in a vector."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solver_core.kernels.compiling import kernel
+from solver_core.kernels.lanes import WIDTH
+from solver_core.space.runs import Runs, find_lines, project
+
+
+class Layout(NamedTuple):
+    """Position i of run r is cell origins[r] + i. Cells between the runs hold zero."""
+
+    runs: Runs
+    origins: np.ndarray
+    cells: int
+
+    def zeros(self, vectors: int = 1) -> np.ndarray:
+        """Vectors end to end, starting on a cache line."""
+        memory = np.zeros(vectors * self.cells + WIDTH)
+        skip = -memory.__array_interface__["data"][0] // 8 % WIDTH
+        return memory[skip : skip + vectors * self.cells]
+
+    def state_at(self, cell: int) -> np.ndarray:
+        run = np.searchsorted(self.origins + self.runs.lows, cell, side="right") - 1
+        return self.runs.bases[run] + (cell - self.origins[run]) * self.runs.direction
+
+    def vector_of(self, states: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """The vector with `values` at `states`, which are distinct and all in the runs."""
+        bases, positions = project(states, self.runs.direction)
+        vector = self.zeros()
+        vector[self.origins[find_lines(self.runs, bases)] + positions] = values
+        return vector
+
+    def listing(self, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The states where `vector` is positive, and its values there."""
+        return _listing(*self.runs, self.origins, vector)
+
+    def trimmed(self, vector: np.ndarray, threshold: float) -> Runs:
+        """Each run cut back at both ends to where `vector` passes `threshold`. Runs keep their place, even if empty."""
+        direction, bases, lows, highs = self.runs
+        return Runs(direction, bases, *_trim(lows, highs, self.origins, vector, threshold))
+
+    def moved(self, vector: np.ndarray, other: "Layout") -> tuple[np.ndarray, float]:
+        """`vector` in another layout with the same direction, and the mass that has no place there."""
+        moved = other.zeros()
+        places = find_lines(other.runs, self.runs.bases)
+        lost = _move(self.runs.lows, self.runs.highs, self.origins, vector, places, *other.runs[2:], other.origins, moved)
+        return moved, lost
+
+
+def lay_out(runs: Runs, before: np.ndarray, after: np.ndarray) -> Layout:
+    """Place the runs on whole multiples of WIDTH, each with at least the given zeros before and after it."""
+    gaps = np.concatenate([before[:1], np.maximum(after[:-1], before[1:]), after[-1:]])
+    gaps[1:] += runs.highs - runs.lows
+    ends = np.cumsum((gaps + WIDTH - 1) // WIDTH * WIDTH)
+    # An odd number of cache lines, so that the vectors of a step do not compete for the same cache sets.
+    cells = (int(ends[-1]) // WIDTH + 1 | 1) * WIDTH
+    return Layout(runs, ends[:-1] - runs.lows, cells)
+
+
+@kernel
+def _listing(
+    direction: np.ndarray, bases: np.ndarray, lows: np.ndarray, highs: np.ndarray, origins: np.ndarray, vector: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    count = 0
+    for run in range(len(lows)):
+        for cell in range(np.uint64(origins[run] + lows[run]), np.uint64(origins[run] + highs[run])):
+            count += vector[cell] > 0
+    states, values = np.empty((count, len(direction)), np.int64), np.empty(count)
+    count = 0
+    for run in range(len(lows)):
+        for position in range(lows[run], highs[run]):
+            if vector[origins[run] + position] > 0:
+                values[count] = vector[origins[run] + position]
+                for species in range(len(direction)):
+                    states[count, species] = bases[run, species] + position * direction[species]
+                count += 1
+    return states, values
+
+
+@kernel
+def _trim(
+    lows: np.ndarray, highs: np.ndarray, origins: np.ndarray, vector: np.ndarray, threshold: float
+) -> tuple[np.ndarray, np.ndarray]:
+    new_lows, new_highs = np.empty_like(lows), np.empty_like(lows)
+    for run in range(len(lows)):
+        low, high = lows[run], highs[run]
+        while low < high and vector[origins[run] + low] <= threshold:
+            low += 1
+        while low < high and vector[origins[run] + high - 1] <= threshold:
+            high -= 1
+        new_lows[run], new_highs[run] = low, high
+    return new_lows, new_highs
+
+
+@kernel
+def _move(
+    lows: np.ndarray,
+    highs: np.ndarray,
+    origins: np.ndarray,
+    vector: np.ndarray,
+    places: np.ndarray,
+    new_lows: np.ndarray,
+    new_highs: np.ndarray,
+    new_origins: np.ndarray,
+    moved: np.ndarray,
+) -> float:
+    lost = 0.0
+    for run in range(len(lows)):
+        place, origin = places[run], origins[run]
+        low, high, shift = (new_lows[place], new_highs[place], new_origins[place]) if place >= 0 else (0, 0, 0)
+        for position in range(lows[run], highs[run]):
+            if low <= position < high:
+                moved[shift + position] = vector[origin + position]
+            else:
+                lost += vector[origin + position]
+    return lost

@@ -1,0 +1,117 @@
+"""A set of states as runs: the states base + i·direction for low ≤ i < high, at most one run on each line.
+
+The direction is a change vector, and a set only ever grows along change vectors. Conserved quantities therefore
+need no treatment of their own: they are the same all along a run, and a state that breaks one never appears.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solver_core.kernels.compiling import kernel
+
+
+class Runs(NamedTuple):
+    direction: np.ndarray  # its first entry that is not zero, the pivot, is positive
+    bases: np.ndarray  # (runs, species), with the pivot's count in [0, direction[pivot])
+    lows: np.ndarray
+    highs: np.ndarray
+
+    @property
+    def size(self) -> float:
+        return float((self.highs - self.lows).sum(dtype=float))
+
+    def extent(self) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the greatest count of each species."""
+        first = self.bases + self.lows[:, None] * self.direction
+        last = self.bases + (self.highs - 1)[:, None] * self.direction
+        return np.minimum(first, last).min(axis=0), np.maximum(first, last).max(axis=0)
+
+
+def oriented(change: np.ndarray) -> np.ndarray:
+    return change * np.sign(change[np.flatnonzero(change)[0]])
+
+
+def project(states: np.ndarray, direction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The base of each state's line, and the state's position on it."""
+    pivot = (direction != 0).argmax()
+    positions = states[..., pivot] // direction[pivot]
+    return states - positions[..., None] * direction, positions
+
+
+def runs_through(states: np.ndarray, direction: np.ndarray) -> Runs:
+    """The smallest runs that hold the states."""
+    bases, positions = project(states, direction)
+    return merged(Runs(direction, bases, positions, positions + 1))
+
+
+def merged(pieces: Runs) -> Runs:
+    """One run for each line, covering all pieces on it and no negative count. Neighbours lie close in order."""
+    bases, lows, highs = _merge(pieces.direction, pieces.bases, pieces.lows, pieces.highs, first_equal(pieces.bases))
+    order = np.lexsort(bases.T)
+    return Runs(pieces.direction, bases[order], lows[order], highs[order])
+
+
+def find_lines(runs: Runs, bases: np.ndarray) -> np.ndarray:
+    """The run on the line of each base, or -1."""
+    count = len(runs.bases)
+    found = first_equal(np.concatenate([runs.bases, bases.reshape(-1, len(runs.direction))]))[count:]
+    return np.where(found < count, found, -1).reshape(bases.shape[:-1])
+
+
+@kernel
+def first_equal(rows: np.ndarray) -> np.ndarray:
+    """For each row of integers, the index of the first row equal to it. A hash table with linear probing."""
+    bits = 4
+    while 1 << bits < 2 * len(rows):
+        bits += 1
+    table = np.empty(1 << bits, np.int64)
+    for slot in range(len(table)):
+        table[slot] = -1
+    firsts = np.empty(len(rows), np.int64)
+    for row in range(len(rows)):
+        key = 0
+        for column in range(rows.shape[1]):
+            key = (key ^ (key >> 29) ^ rows[row, column]) * -7046029254386353131  # 2^64 over the golden ratio
+        slot = (key >> (64 - bits)) & (len(table) - 1)
+        while table[slot] >= 0:
+            same = True
+            for column in range(rows.shape[1]):
+                same &= rows[row, column] == rows[table[slot], column]
+            if same:
+                break
+            slot = (slot + 1) & (len(table) - 1)
+        if table[slot] < 0:
+            table[slot] = row
+        firsts[row] = table[slot]
+    return firsts
+
+
+@kernel
+def _merge(
+    direction: np.ndarray, bases: np.ndarray, lows: np.ndarray, highs: np.ndarray, firsts: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    places = np.zeros(len(lows), np.int64)  # by first piece of a line: 1 + where its run is written
+    new_bases, new_lows, new_highs = np.empty(bases.shape, np.int64), np.empty_like(lows), np.empty_like(lows)
+    count = 0
+    for piece in range(len(lows)):
+        low, high = lows[piece], highs[piece]
+        for species in range(len(direction)):
+            base, step = bases[piece, species], direction[species]
+            if step > 0:
+                low = max(low, -(base // step))
+            elif step < 0:
+                high = min(high, base // -step + 1)
+            elif base < 0:
+                high = -(2**62)
+        if low >= high:
+            continue
+        place = places[firsts[piece]] - 1
+        if place < 0:
+            place, count = count, count + 1
+            places[firsts[piece]] = count
+            new_lows[place], new_highs[place] = low, high
+            for species in range(len(direction)):
+                new_bases[place, species] = bases[piece, species]
+        new_lows[place], new_highs[place] = min(new_lows[place], low), max(new_highs[place], high)
+    return new_bases[:count], new_lows[:count], new_highs[:count]

@@ -5,7 +5,8 @@ from solver_core.formula import Formula
 
 MAX_SBML_BYTES = 10_000_000
 MAX_ANTIMONY_CHARACTERS = 1_000_000
-MAX_SHEET_BYTES = 50_000_000
+MAX_SHEET_BYTES = 50_000_000  # also once a workbook is unpacked
+MAX_CELLS = 2_000_000
 MAX_SPECIES = 1_000
 MAX_REACTIONS = 2_000
 MAX_EVENTS = 1_000

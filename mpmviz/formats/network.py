@@ -72,6 +72,7 @@ class Network:
 
 
 ONE = Number(1.0)
+IMPLICIT_COMPARTMENT = "default_compartment"  # where Antimony puts species that are given none
 
 
 def unused_name(name: str, taken: Container[str]) -> str:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, NoReturn
 import libsbml
 
 from mpmviz.formats.math_reader import MathReader, called_functions
-from mpmviz.formats.network import ONE, Network, Reaction, Species, TriggeredEvent, unused_name
+from mpmviz.formats.network import IMPLICIT_COMPARTMENT, ONE, Network, Reaction, Species, TriggeredEvent, unused_name
 from mpmviz.formats.refusals import algebraic_rule, rate_rule
 from mpmviz.formats.xml_screen import screen
 from solver_core.errors import ModelError
@@ -20,7 +20,6 @@ _LOCK = threading.Lock()  # libsbml keeps global registries
 _NOT_COUNTS = {"mole", "gram", "kilogram", "avogadro", "katal"}
 # Published files often leave out required attributes, or hold empty lists. Neither changes what they mean.
 _HARMLESS = re.compile(r"required attribute|attribute '\w+' is missing|must not be empty|cannot be empty", re.I)
-_IMPLICIT_COMPARTMENT = "default_compartment"
 
 
 class Origin(NamedTuple):
@@ -177,7 +176,7 @@ class _Reader:
 
     def _is_sizeless(self, compartment: Any) -> bool:
         id = compartment.getId()
-        implicit = id == _IMPLICIT_COMPARTMENT and compartment.getSize() == 1 and compartment.getConstant()
+        implicit = id == IMPLICIT_COMPARTMENT and compartment.getSize() == 1 and compartment.getConstant()
         return (implicit and id not in self._assigned) or compartment.getSpatialDimensionsAsDouble() == 0
 
     def _check_units(self, species: Any, name: str) -> None:

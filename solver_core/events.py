@@ -92,7 +92,9 @@ def _thin(before: Distribution, column: int, firing: Firing, max_states: int) ->
         matrix = csc_array((weights, (line_of, count_of)), shape=(len(lines), len(counts)))
         thinned, batch = np.zeros((len(lines), len(outcomes))), max(1, _BATCH // len(outcomes))
         for first in range(0, len(counts), batch):
-            thinned += matrix[:, first : first + batch] @ binom.pmf(outcomes, counts[first : first + batch, None], share)
+            thinned += matrix[:, first : first + batch] @ binom.pmf(
+                outcomes, counts[first : first + batch, None], share
+            )
         dropped += float((binom.cdf(low - 1, counts, share) + binom.sf(high, counts, share))[count_of] @ weights)
         line, outcome = np.nonzero(thinned)
         rows.append(lines[line])

@@ -8,7 +8,7 @@ from typing import Any
 
 from solver_core import diagnosis
 from solver_core.checks import finite, whole
-from solver_core.errors import ModelError, SolverError
+from solver_core.errors import ModelError
 from solver_core.events import Distribution, apply_event
 from solver_core.inside import StepInside, look_inside
 from solver_core.kernels.threads import usable_cores
@@ -17,7 +17,7 @@ from solver_core.method import Method, Run, Stepper
 from solver_core.model import Model
 from solver_core.rates.split import split_rates
 from solver_core.schedule import firings, parameters_after
-from solver_core.snapshot import ErrorBound, Snapshot
+from solver_core.snapshot import ErrorBound, Snapshot, Step
 from solver_core.start import starting_snapshot
 
 
@@ -43,7 +43,11 @@ def steps(
         outside = stops[0] if stops[0] < first.time else stops[-1]
         remedy = f"from the start's time, {first.time:g}, on" if outside < first.time else f"up to until={until:g}"
         raise ModelError(f"Time {outside:g} lies outside the run. Give times {remedy}.", "times")
-    if max_seconds is not None and max_seconds != math.inf and not finite(max_seconds, "max_seconds", "max_seconds") > 0:
+    if (
+        max_seconds is not None
+        and max_seconds != math.inf
+        and not finite(max_seconds, "max_seconds", "max_seconds") > 0
+    ):
         raise ModelError(f"max_seconds is {max_seconds}. Give a positive number, or None for no limit.", "max_seconds")
     _check_tables(model, first.time, until)
     threads = usable_cores() if threads is None else whole(threads, "threads", "threads", least=1)
@@ -99,14 +103,20 @@ def _snapshots(
             return
         while stop <= last.time:
             stop = next(upcoming)
+        end = stop if firing is None else min(stop, firing.time)
+        if last.error.total > 0.5 and not last.probabilities.any():  # all is lost, and the bound says so
+            idle = Step(end - last.time, 0.0, 0.0, 0, None, 0, 0)
+            last = Snapshot(model, end, last.states, last.probabilities, last.error, idle, last.is_lower_bound)
+            continue
         began = perf_counter()
         try:
             if rates is None:
                 rates = split_rates(model, parameters)
-                stepper.restart(rates, *_occupied(last))
+                occupied = last.probabilities > 0
+                stepper.restart(rates, last.states[occupied], last.probabilities[occupied])
             if forecast.hopeless(seconds, last.time):
                 raise diagnosis.never_finishes(last, rates, run.until, max_seconds)
-            time, added, step = stepper.advance(last.time, stop if firing is None else min(stop, firing.time))
+            time, added, step = stepper.advance(last.time, end)
         except TooManyStates as limit:
             raise diagnosis.too_many_states(last, limit.args[0], run.max_states) from None
         except StepTooShort:
@@ -114,13 +124,6 @@ def _snapshots(
         is_lower_bound = last.is_lower_bound and stepper.is_lower_bound
         last = Snapshot.deferred(model, time, stepper.cloud.listing(), last.error + added, step, is_lower_bound)
         seconds += perf_counter() - began
-
-
-def _occupied(snapshot: Snapshot) -> tuple[Any, Any]:
-    positive = snapshot.probabilities > 0
-    if not positive.any():
-        raise SolverError(f"No probability is left at time={snapshot.time:g}. Run again with a smaller δ or ε.", "delta")
-    return snapshot.states[positive], snapshot.probabilities[positive]
 
 
 def _check_tables(model: Model, start: float, until: float) -> None:

@@ -22,7 +22,8 @@ def starting_snapshot(model: Model, start: Any) -> Snapshot:
     if isinstance(start, Mapping):
         return _from_distribution(model, start)
     raise ModelError(
-        f"start is {start!r:.60}. Give a snapshot such as result[-1], or a distribution such as {{(0, 3): 1.0}}.", "start"
+        f"start is {start!r:.60}. Give a snapshot such as result[-1], or a distribution such as {{(0, 3): 1.0}}.",
+        "start",
     )
 
 
@@ -55,7 +56,9 @@ def _from_distribution(model: Model, start: Mapping[Any, Any]) -> Snapshot:
             raise ModelError(
                 f"start has the state {key!r:.60}. Give one count for each of {', '.join(model.species)}.", "start"
             )
-        states.append([whole(n, f"The count of '{s}' in start", "start") for s, n in zip(model.species, counts, strict=True)])
+        states.append(
+            [whole(n, f"The count of '{s}' in start", "start") for s, n in zip(model.species, counts, strict=True)]
+        )
         probabilities.append(finite(value, f"The probability of {key} in start", "start"))
         if probabilities[-1] < 0:
             raise ModelError(f"The probability of {key} in start is {value}. It cannot be negative.", "start")

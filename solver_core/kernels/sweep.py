@@ -77,8 +77,9 @@ def sweep(
     last: int,
     first_part: int,
     last_part: int,
+    computing: bool,
 ) -> None:
-    """Compute v_k for first ≤ k ≤ last. v_0 is given, and k = 0 only mixes it.
+    """Compute v_k for first ≤ k ≤ last, and its mixes. Without `computing`, v_k is given and is only mixed.
 
     The blocks form two parts, which two threads may take for one k. tallies[part, k] gets ‖v_k‖₁ and the mass
     dropped from v_k. The parts are summed apart in any case, so the result does not depend on the threads.
@@ -103,7 +104,7 @@ def sweep(
             norm = dropped = 0.0
             for block in range(part * (len(blocks) - 1) // 2, (part + 1) * (len(blocks) - 1) // 2):
                 first_run, end_run = blocks[block], blocks[block + 1]
-                if k > 0:
+                if computing:
                     block_norm, block_dropped = _sweep_runs(
                         stencil, recurrence, vectors, result, visits, first_run, end_run, k, before, after, bases,
                         factors, offsets,
@@ -113,8 +114,8 @@ def sweep(
                 end = starts[end_run - 1] + stencil.lengths[end_run - 1]
                 for mix in range(mix_count):
                     _mix(recurrence, vectors, cells, mix, k, falling, starts[first_run], end)
-            tallies[part, k, 0] = norm
-            tallies[part, k, 1] = dropped
+            if computing:
+                tallies[part, k, 0], tallies[part, k, 1] = norm, dropped
 
 
 @inner

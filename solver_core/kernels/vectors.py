@@ -85,7 +85,12 @@ def prune(vector: np.ndarray, threshold: float) -> float:
 
 @kernel
 def add_outflow(
-    flows: np.ndarray, cells: np.ndarray, rates: np.ndarray, instances: np.ndarray, weights: np.ndarray, mass: np.ndarray
+    flows: np.ndarray,
+    cells: np.ndarray,
+    rates: np.ndarray,
+    instances: np.ndarray,
+    weights: np.ndarray,
+    mass: np.ndarray,
 ) -> None:
     """Add to each edge's flow: `mass` in its cell × its rate × the weight of its time factor."""
     for edge in range(len(flows)):

@@ -8,8 +8,25 @@ import numpy as np
 
 from solver_core.formula import TIME, Formula, Lookup, Number, Symbol
 from solver_core.rates.interpreter import (
-    ADD, ARGUMENT, ATAN, CLOCK, CONSTANT, COS, DIVIDE, EXP, FLOOR, LOG, MAXIMUM, MULTIPLY, POSITIVE, POWER, SELECT, SIN,
-    SUBTRACT, TABLE, ZERO,
+    ADD,
+    ARGUMENT,
+    ATAN,
+    CLOCK,
+    CONSTANT,
+    COS,
+    DIVIDE,
+    EXP,
+    FLOOR,
+    LOG,
+    MAXIMUM,
+    MULTIPLY,
+    POSITIVE,
+    POWER,
+    SELECT,
+    SIN,
+    SUBTRACT,
+    TABLE,
+    ZERO,
 )
 from solver_core.table import Table
 

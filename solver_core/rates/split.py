@@ -73,7 +73,9 @@ def split_rates(model: Model, parameters: Mapping[str, float]) -> Rates:
 def _split(transition: Transition, rate: Formula, guard: Formula, groups: dict[Group, int]) -> Channel | None:
     parts = list(_factors(rate, inverted=False))
     constant = math.prod(part.value for part in parts if isinstance(part, Number))
-    tests = [call("neq", test, 0) for test in _conjuncts(guard) if not (isinstance(test, Number) and abs(test.value) > 0)]
+    tests = [
+        call("neq", test, 0) for test in _conjuncts(guard) if not (isinstance(test, Number) and abs(test.value) > 0)
+    ]
     if not transition.change or constant == 0 or call("neq", 0, 0) in tests:
         return None
     factors = [part for part in parts if part.names and TIME not in part.names]

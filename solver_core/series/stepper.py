@@ -80,7 +80,9 @@ class SeriesStepper:
         self._adapt(piece, found, repeats, flow / budget, wanted=(stop - time) / parts)
         self.cloud, self._last = Cloud(working, found.vector), _Last(piece, found.visits, flow)
         rate = piece.uniformization_rate
-        return Outcome(piece.end, error, Step(piece.length, rate, rate * piece.length, found.terms, None, largest, repeats))
+        return Outcome(
+            piece.end, error, Step(piece.length, rate, rate * piece.length, found.terms, None, largest, repeats)
+        )
 
     def reached(self, before: np.ndarray) -> np.ndarray:
         return self.cloud.working.states()
@@ -97,7 +99,9 @@ class SeriesStepper:
     def _budget(self, time: float, length: float) -> float:
         """The step's own share of the tolerance, and part of what earlier steps saved."""
         share = self._tolerance * (1 - HEAD_START) * length / (self._run.until - self._run.start)
-        return 0.4 * (share + self._savings(time)) if length < 64 * math.ulp(time) else share + 0.1 * self._savings(time)
+        return (
+            0.4 * (share + self._savings(time)) if length < 64 * math.ulp(time) else share + 0.1 * self._savings(time)
+        )
 
     def _fit(self, time: float, end: float, most_jumps: float = math.inf) -> Piece:
         working = self._fitted_on = self.cloud.working

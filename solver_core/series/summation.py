@@ -47,7 +47,7 @@ def sum_series(cloud: Cloud, piece: Piece, poisson_budget: float, threads: int) 
     result, visits = working.layout.zeros(), working.layout.zeros()
     mass = seed(cloud.vector, vectors, result, recurrence.result_weights[0], visits, tails[0] / rate)
     tallies, norms = np.zeros((2, len(weights), 2)), np.full(len(weights), mass)
-    done = -1
+    done = 0
     while True:
         # Later terms are taken to be as large as the last one, and the cut is then checked against the true norms.
         terms, residual = _cut(norms, sizes, tails, jump_mean, max(done, 1), poisson_budget)

@@ -42,7 +42,9 @@ def check_reached(working: WorkingSet, window: Window, highs: np.ndarray, reache
 def _error(working: WorkingSet, index: int, state: np.ndarray, time: float) -> SolverError:
     channel, species = working.rates.channels[index], working.rates.species
     times = time + np.array([0, 1e-14, 1e-12, 1e-9]) * (time or 1.0)  # the fault may begin just after `time`
-    rates = np.broadcast_to(evaluate(channel.rate, {**dict(zip(species, state, strict=True)), TIME: times}), times.shape)
+    rates = np.broadcast_to(
+        evaluate(channel.rate, {**dict(zip(species, state, strict=True)), TIME: times}), times.shape
+    )
     if rates[0] < -1e-9 and math.isfinite(rates[0]):
         fault, rule = f"is {rates[0]:.6g}", "Rates cannot be negative"
     elif np.isnan(rates).any():

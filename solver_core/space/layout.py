@@ -46,7 +46,9 @@ class Layout(NamedTuple):
         """`vector` in another layout with the same direction, and the mass that has no place there."""
         moved = other.zeros()
         places = find_lines(other.runs, self.runs.bases)
-        lost = _move(self.runs.lows, self.runs.highs, self.origins, vector, places, *other.runs[2:], other.origins, moved)
+        lost = _move(
+            self.runs.lows, self.runs.highs, self.origins, vector, places, *other.runs[2:], other.origins, moved
+        )
         return moved, lost
 
 
@@ -62,7 +64,12 @@ def lay_out(runs: Runs, before: np.ndarray, after: np.ndarray) -> Layout:
 
 @kernel
 def _listing(
-    direction: np.ndarray, bases: np.ndarray, lows: np.ndarray, highs: np.ndarray, origins: np.ndarray, vector: np.ndarray
+    direction: np.ndarray,
+    bases: np.ndarray,
+    lows: np.ndarray,
+    highs: np.ndarray,
+    origins: np.ndarray,
+    vector: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     count = 0
     for run in range(len(lows)):

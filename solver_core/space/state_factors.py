@@ -39,7 +39,9 @@ class Counts(Mapping[str, np.ndarray]):
     def __getitem__(self, name: str) -> np.ndarray:
         if name not in self._known:
             column = self._columns[name]
-            counts = np.repeat(self._runs.bases[:, column], self.lengths) + self.positions * self._runs.direction[column]
+            counts = (
+                np.repeat(self._runs.bases[:, column], self.lengths) + self.positions * self._runs.direction[column]
+            )
             self._known[name] = counts.astype(float)
         return self._known[name]
 
@@ -56,7 +58,9 @@ class StateFactors:
         self.lowest = int(runs.lows.min())
         self._run_count = len(runs.lows)
         self._span = int(runs.highs.max()) - self.lowest
-        self._across = {name: runs.bases[:, column] for column, name in enumerate(species) if not runs.direction[column]}
+        self._across = {
+            name: runs.bases[:, column] for column, name in enumerate(species) if not runs.direction[column]
+        }
         self._along = {
             name: float(runs.bases[0, column]) + np.arange(self.lowest, self.lowest + self._span) * float(step)
             for column, (name, step) in enumerate(zip(species, runs.direction, strict=True))

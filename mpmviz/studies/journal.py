@@ -1,0 +1,107 @@
+"""The CSV file of a study. Each point is added as it finishes, so that an interrupted study goes on from there."""
+
+import csv
+import hashlib
+import io
+import json
+import math
+import os
+from collections.abc import Iterable
+from typing import Any
+
+from mpmviz.saving.atomic import replacing, writable_path
+from mpmviz.saving.records import method_record, model_record
+from mpmviz.studies.plan import ID_COLUMN, Plan, Point
+from mpmviz.studies.point import STOPPED, Rows
+from solver_core.errors import ModelError
+
+Lines = list[list[str]]
+
+
+class Journal:
+    """Each line ends in an id: a digest of the model, method and times, then one of the limits."""
+
+    def __init__(self, path: Any, plan: Plan) -> None:
+        self._label, self._path, self._plan = str(path), writable_path(path), plan
+        self._header = [*plan.columns, ID_COLUMN]
+        model = model_record(plan.model) | {"name": "", "notes": ""}
+        self._study = "s" + _digest([model, method_record(plan.method), plan.times])
+        self._id = f"{self._study}-{_digest([plan.max_states, plan.max_seconds]):.4}"
+        self._lines = self._read()
+        self.tidy([])
+
+    def finished(self, point: Point) -> Rows | None:
+        """The point's rows, unless it has yet to run, crashed, or was stopped under other limits."""
+        lines = self._lines.get(_key(point))
+        if lines is None:
+            return None
+        *_, failure, identity = lines[-1]
+        if failure and not (failure.startswith(STOPPED) and identity == self._id):
+            return None
+        return [self._row(line) for line in lines]
+
+    def add(self, point: Point, rows: Rows) -> None:
+        lines = self._lines[_key(point)] = [[*_key(point), *map(_text, row), self._id] for row in rows]
+        try:
+            with open(self._path, "ab") as file:
+                file.write(_encode(lines))
+                file.flush()
+                os.fsync(file.fileno())
+        except OSError as error:
+            raise ModelError(f"Cannot write '{self._label}': {error.strerror}. Fix that and run again.") from None
+
+    def tidy(self, points: Iterable[Point]) -> None:
+        """Write the file anew with `points` first, in order. Points of an earlier, other grid stay."""
+        keys = dict.fromkeys([*map(_key, points), *self._lines])
+        with replacing(self._path) as file:
+            file.write(_encode([self._header, *(line for key in keys for line in self._lines.get(key, ()))]))
+
+    def _read(self) -> dict[tuple[str, ...], Lines]:
+        try:
+            content = self._path.read_bytes() if self._path.exists() else b""
+            if not content:
+                return {}
+            # A last line with no end was cut off while it was written.
+            header, *lines = csv.reader(io.StringIO(content[: content.rfind(b"\n") + 1].decode("utf-8-sig")))
+            lines = [line for line in lines if line]
+            if header != self._header:
+                raise self._other("its columns differ")
+            if any(len(line) != len(header) or not line[-1].startswith(self._study) for line in lines):
+                raise self._other("its model, method or times differ")
+            rows = [self._row(line) for line in lines]
+        except (ValueError, csv.Error, OSError) as error:
+            raise (error if isinstance(error, ModelError) else self._other("it cannot be read as one")) from None
+        complete: dict[tuple[str, ...], Lines] = {}
+        count, width = len(self._plan.times), len(self._plan.axes)
+        for end in range(count, len(lines) + 1):
+            if rows[end - 1][0] == self._plan.times[-1]:
+                group = lines[end - count : end]
+                if len({tuple(line[:width]) for line in group}) == 1:
+                    complete[tuple(group[0][:width])] = group
+        return complete
+
+    def _row(self, line: list[str]) -> list[Any]:
+        return [*(float(cell or "nan") for cell in line[len(self._plan.axes) : -2]), line[-2]]
+
+    def _other(self, reason: str) -> ModelError:
+        return ModelError(
+            f"'{self._label}' exists and is not this study: {reason}. Choose another file, or delete that one.", "path"
+        )
+
+
+def _digest(data: Any) -> str:
+    return hashlib.sha256(json.dumps(data, sort_keys=True, default=str).encode()).hexdigest()[:12]
+
+
+def _key(point: Point) -> tuple[str, ...]:
+    return tuple(map(_text, point))
+
+
+def _text(value: Any) -> str:
+    return "" if value is None or (isinstance(value, float) and math.isnan(value)) else str(value)
+
+
+def _encode(lines: Lines) -> bytes:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(lines)
+    return text.getvalue().encode(errors="replace")

@@ -1,0 +1,93 @@
+"""Running a study from its arguments to its table."""
+
+import contextlib
+import os
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+import loky
+from tqdm.auto import tqdm
+
+from mpmviz.frames import checked_conditions
+from mpmviz.solving import output_times, steps
+from mpmviz.studies.journal import Journal
+from mpmviz.studies.plan import Plan, Point, spread
+from mpmviz.studies.point import Rows
+from mpmviz.studies.table import StudyTable, study_table
+from mpmviz.studies.workers import Finished, in_local_processes, in_this_process, on_executor
+from solver_core.checks import whole
+from solver_core.errors import ModelError
+from solver_core.limits import MAX_SECONDS, MAX_STATES
+from solver_core.model import Model
+from solver_core.series.settings import Series
+
+
+def study(
+    model: Model,
+    times: Iterable[float] | float,
+    vary: Mapping[str, Iterable[Any]],
+    method: Any = None,
+    executor: Executor | None = None,
+    *,
+    conditions: Iterable[str] | str = (),
+    path: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    max_states: int = MAX_STATES,
+    max_seconds: float | None = MAX_SECONDS,
+    progress: bool = False,
+) -> StudyTable:
+    """Solve at every combination of the values in `vary`. The pandas table has one row for each point and time.
+
+    vary        values by the name of a parameter, a species (its initial count) or a setting of `method`
+    executor    any `concurrent.futures.Executor`, such as Dask's `client.get_executor()`; local processes if None
+    conditions  conditions such as "P >= 400", whose probability intervals become columns
+    path        a CSV file that gets each point as it finishes. Points that it already holds are not solved again
+    workers     how many local processes; one for each core unless given, and 1 stays in this process
+
+    The limits apply to each point. A point that fails has its reason in the column `failure`, and the others go on.
+    After Ctrl-C, the exception's `.partial` is the table so far.
+    """
+    wanted, method = tuple(output_times(times)), Series() if method is None else method
+    steps(model, 0, method, max_states=max_states, max_seconds=max_seconds)  # refuses bad arguments here and once
+    seconds = None if max_seconds is None else float(max_seconds)
+    plan = Plan(model, method, wanted, checked_conditions(model, conditions), int(max_states), seconds)
+    plan, points = spread(plan, vary)
+    count = _worker_count(executor, workers)
+    journal = None if path is None else Journal(path, plan)
+    done: dict[Point, Rows] = {p: rows for p in points if journal and (rows := journal.finished(p))}
+    try:
+        with (
+            contextlib.closing(_start(plan, [p for p in points if p not in done], executor, count)) as finished,
+            tqdm(total=len(points), initial=len(done), unit="point", disable=not progress) as bar,
+        ):
+            for point, rows in finished:
+                done[point] = rows
+                if journal:
+                    journal.add(point, rows)
+                bar.update()
+    except KeyboardInterrupt as interrupt:
+        vars(interrupt)["partial"] = study_table(plan, points, done)
+        raise
+    if journal:
+        journal.tidy(points)
+    return study_table(plan, points, done)
+
+
+def _worker_count(executor: Any, workers: Any) -> int:
+    if executor is not None and not isinstance(executor, Executor):
+        raise ModelError(
+            f"executor is {executor!r:.60}. Give a concurrent.futures.Executor; for Dask, client.get_executor().",
+            "executor",
+        )
+    if executor is not None and workers is not None:
+        raise ModelError("workers counts local processes, and an executor has its own. Give one of the two.", "workers")
+    return loky.cpu_count() if workers is None else whole(workers, "workers", "workers", least=1)
+
+
+def _start(plan: Plan, points: list[Point], executor: Executor | None, count: int) -> Finished:
+    if executor is not None:
+        return on_executor(plan, points, executor)
+    if count == 1:
+        return in_this_process(plan, points)
+    return in_local_processes(plan, points, min(count, len(points)))

@@ -1,0 +1,79 @@
+"""Climbing the likelihood with SciPy's SLSQP, in rounds.
+
+Rate constants are strongly correlated, and an optimiser spends most of its solves learning that. The outer product
+of the cells' scores (Berndt, Hall, Hall and Hausman) gives the correlations from one gradient, so each round works in
+coordinates where that matrix is the identity. The bounds are linear constraints there.
+"""
+
+import numpy as np
+from scipy import linalg, optimize
+
+from mpmviz.fitting.likelihood import Likelihood
+from mpmviz.fitting.surface import Surface
+from solver_core.errors import ModelError, SolverError
+
+_ROUNDS = 40
+_ITERATIONS = 12  # in one round
+_REACH = 1.5  # of one round, in log units: wild trial values would make slow solves
+_RIDGE = 0.1  # keeps steps finite along directions that the cells say nothing about
+_NEGLIGIBLE = 1e-3  # a gain in log-likelihood
+_WALL = 1e6  # how much worse than the round's start a point counts when it cannot be solved
+
+
+def climb(surface: Surface) -> float:
+    """Move `surface.best` to a local maximum. Returns the gain that a Newton step from there still promises."""
+    surface.height(surface.best)
+    for _ in range(_ROUNDS):
+        before = surface.best_height
+        promised, information = _outlook(surface, surface.best)
+        if promised < _NEGLIGIBLE:
+            return promised
+        _round(surface, information)
+        if surface.best_height < before + _NEGLIGIBLE / 10:
+            break
+    return _outlook(surface, surface.best)[0]
+
+
+def on_bound(surface: Surface, point: np.ndarray) -> np.ndarray:
+    """−1 for each parameter at its lower bound, 1 at its upper bound, and 0 between them."""
+    margin = np.minimum(1e-4, (surface.high - surface.low) / 100)
+    return (point > surface.high - margin).astype(int) - (point < surface.low + margin)
+
+
+def _outlook(surface: Surface, point: np.ndarray) -> tuple[float, np.ndarray]:
+    scores = surface.slopes(point, Likelihood.guiding_terms)
+    gradient = surface.repeats @ scores
+    information = (scores.T * surface.repeats) @ scores + _RIDGE * np.eye(len(point))
+    movable = on_bound(surface, point) * gradient <= 0
+    step = np.linalg.solve(information[np.ix_(movable, movable)], gradient[movable])
+    return float(gradient[movable] @ step) / 2, information
+
+
+def _round(surface: Surface, information: np.ndarray) -> None:
+    centre, base = surface.best, surface.best_height
+    axes = linalg.inv(linalg.cholesky(information))
+    low, high = np.maximum(surface.low, centre - _REACH), np.minimum(surface.high, centre + _REACH)
+
+    def place(position: np.ndarray) -> np.ndarray:
+        return np.clip(centre + axes @ position, low, high)
+
+    def depth(position: np.ndarray) -> float:
+        try:
+            return base - surface.height(place(position))
+        except (ModelError, SolverError):
+            return _WALL
+
+    def gradient(position: np.ndarray) -> np.ndarray:
+        try:
+            return -surface.repeats @ surface.slopes(place(position), Likelihood.guiding_terms) @ axes
+        except (ModelError, SolverError):
+            return np.zeros(len(position))  # ends the round; `surface.best` is a point that could be solved
+
+    optimize.minimize(
+        depth,
+        np.zeros(len(centre)),
+        jac=gradient,
+        method="SLSQP",
+        constraints=optimize.LinearConstraint(axes, low - centre, high - centre),
+        options={"maxiter": _ITERATIONS, "ftol": _NEGLIGIBLE / 10},
+    )

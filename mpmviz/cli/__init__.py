@@ -1,0 +1,49 @@
+"""The `mpmviz` command. Results go to standard output, and everything else to standard error."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from mpmviz import __version__
+from mpmviz.cli import fit, serve, solve, study
+from mpmviz.cli.arguments import Parser
+from mpmviz.cli.output import BAD_INPUT, INCOMPLETE, INTERRUPTED, tell
+from solver_core.errors import ModelError, SolverError
+
+_STATUSES = """\
+MODEL is an Antimony or SBML file, a saved run, or the name of a bundled example.
+'mpmviz COMMAND --help' lists a command's options.
+
+exit status: 0 done, 1 incomplete (a run stopped, a point failed or a fit did not
+converge), 2 bad input, 130 interrupted"""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = Parser(
+        prog="mpmviz",
+        description="Distributions of Markov population models through time, with a guaranteed error bound.",
+        epilog=_STATUSES,
+    )
+    parser.add_argument("--version", action="version", version=f"mpmviz {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, module in (("serve", serve), ("solve", solve), ("study", study), ("fit", fit)):
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__, epilog=module.EXAMPLES)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+            options = parser.parse_args((sys.argv[1:] if arguments is None else arguments) or ["--help"])
+            status = options.run(options)
+        sys.stdout.flush()
+    except (ModelError, SolverError) as error:
+        tell(f"error: {error}")
+        return BAD_INPUT if isinstance(error, ModelError) else INCOMPLETE
+    except KeyboardInterrupt:
+        tell("interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:  # as in `mpmviz solve ... | head`; Python would complain again when it flushes at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return INCOMPLETE
+    return status

@@ -1,0 +1,182 @@
+"""The options that several commands share, and what they stand for."""
+
+import argparse
+import dataclasses
+import math
+import os
+from typing import Any, NoReturn
+
+import numpy as np
+
+import mpmviz as mv
+from solver_core.checks import suggestion, whole
+from solver_core.errors import ModelError
+from solver_core.limits import MAX_STATES, checked_time
+
+_MAX_RANGE = 100_000
+_SETTINGS = {
+    "tolerance": "series: the most error that the run may add (default 1e-8)",
+    "r_star": "a, b: R*, the jumps allowed in one step (default 10)",
+    "delta": "a, b: entries below this are dropped (default 1e-15)",
+    "epsilon": "a, b: the Poisson tail that one step may cut (default 1e-10)",
+    "exact_terms": "a, b: terms that are integrated exactly, 1 to 3 (default 3)",
+    "ell": "b: deviations above the mean to start from (default 4)",
+    "rho": "a, b: a budget for all dropped mass (default none)",
+}
+
+
+class Parser(argparse.ArgumentParser):
+    """Reports a mistake in one line, like any other bad input."""
+
+    def __init__(self, **options: Any) -> None:
+        # No abbreviations: a script that used one would break when a later option shares its start.
+        super().__init__(formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        raise ModelError(f"{message}. See '{self.prog} --help'.")
+
+
+def number(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise argparse.ArgumentTypeError(f"'{text:.60}' is not a finite number")
+    return value
+
+
+def numbers(text: str) -> list[float]:
+    """Numbers and ranges FIRST:LAST:COUNT, separated by commas."""
+    values = []
+    for part in text.split(","):
+        ends = list(map(number, part.split(":")))
+        if len(ends) == 3 and ends[2].is_integer() and 2 <= ends[2] <= _MAX_RANGE:
+            values += [float(f"{value:.15g}") for value in np.linspace(ends[0], ends[1], int(ends[2]))]
+        elif len(ends) == 1:
+            values += ends
+        else:
+            raise argparse.ArgumentTypeError(f"'{part:.60}' is not FIRST:LAST:COUNT with 2 to {_MAX_RANGE:,} values")
+    return values
+
+
+def named(text: str) -> tuple[str, str]:
+    name, _, value = (part.strip() for part in text.partition("="))
+    if not name or not value:
+        raise argparse.ArgumentTypeError(f"'{text:.60}' is not of the form NAME=VALUE")
+    return name, value
+
+
+def by_name(pairs: list[tuple[str, Any]], option: str) -> dict[str, Any]:
+    names = [name for name, _ in pairs]
+    for name in names:
+        if names.count(name) > 1:
+            raise ModelError(f"{option} names '{name}' more than once. Give it once.", name)
+    return dict(pairs)
+
+
+def add_list(parser: Any, option: str, form: str, read: Any, text: str, required: bool = False) -> None:
+    """An option that may be given several times."""
+    parser.add_argument(
+        option, action="append", default=[], type=read, metavar=form, required=required, help=f"{text}; repeatable"
+    )
+
+
+def add_model(parser: argparse.ArgumentParser, optional: bool = False) -> None:
+    parser.add_argument(
+        "model",
+        metavar="MODEL",
+        nargs="?" if optional else None,
+        help="an Antimony or SBML file, a saved run, or an example such as gene_expression",
+    )
+    add_list(parser, "--set", "NAME=VALUE", _named_number, "change a parameter or an initial count")
+
+
+def add_times(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--until", type=number, metavar="T", help="the end time (default: the last of --times)")
+    parser.add_argument(
+        "--times", nargs="+", action="extend", default=[], type=numbers, metavar="T",
+        help="more times to report: 0 60 120, or 0,60,120, or 0:120:3 for three even ones",
+    )  # fmt: skip
+    add_list(parser, "--event", "CONDITION", str, "bound the probability of a condition such as 'P>=400'")
+
+
+def add_method(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("method")
+    group.add_argument("--method", choices=["series", "a", "b"], help="series (default), or the paper's a or b")
+    for name, text in _SETTINGS.items():
+        group.add_argument(_flag(name), type=number, metavar="X", help=text)
+
+
+def add_running(parser: argparse.ArgumentParser, max_seconds: float) -> None:
+    group = parser.add_argument_group("limits of one solve")
+    group.add_argument("--max-states", type=number, default=MAX_STATES, metavar="N", help="default %(default)s")
+    group.add_argument(
+        "--max-seconds", type=number, default=max_seconds, metavar="S", help="default %(default)g; 0 for no limit"
+    )
+    parser.add_argument("--json", action="store_true", help="print the results as JSON")
+    parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+
+
+def limits_of(options: argparse.Namespace) -> dict[str, Any]:
+    states = whole(options.max_states, "--max-states", "max_states", least=1)
+    return {"max_states": states, "max_seconds": options.max_seconds or None}
+
+
+def model_of(options: argparse.Namespace) -> tuple[Any, mv.Result | None]:
+    """The model with --set applied, and the saved run if it came from one."""
+    saved = None
+    if options.model in mv.examples() and not os.path.isfile(options.model):
+        model: Any = mv.example(options.model)
+    elif not os.path.exists(options.model):
+        hint = suggestion(options.model, mv.examples())
+        raise ModelError(f"There is no file or example '{options.model:.200}'. {hint}")
+    elif _is_saved_run(options.model):
+        saved = mv.load_result(options.model)
+        model = saved.model
+    else:
+        model = mv.load(options.model)
+    changes = by_name(options.set, "--set")
+    counts = {name: changes.pop(name) for name in model.species if name in changes}
+    return model.with_parameters(**changes).with_initial(**counts), saved
+
+
+def method_of(options: argparse.Namespace, saved: mv.Result | None) -> Any:
+    method: Any = saved.method if saved is not None else mv.Series()
+    if options.method and (options.method == "series") != isinstance(method, mv.Series):
+        method = mv.Series() if options.method == "series" else mv.Uniformization()
+    settings = {name: value for name in _SETTINGS if (value := getattr(options, name)) is not None}
+    for name in settings:
+        if not hasattr(method, name):
+            remedy = "series" if name == "tolerance" else "a or --method b"
+            raise ModelError(f"{_flag(name)} is not a setting of this method. Use it with --method {remedy}.", name)
+    if options.method in ("a", "b"):
+        settings["max_state"] = options.method
+    return dataclasses.replace(method, **settings)
+
+
+def times_of(options: argparse.Namespace) -> list[float]:
+    times = {checked_time(time, "--times") for group in options.times for time in group}
+    if options.until is not None:
+        times.add(until := checked_time(options.until, "until"))
+        if max(times) > until:
+            raise ModelError(f"--times has {max(times):g}, which is after --until {until:g}. Raise --until.")
+    if not times:
+        raise ModelError("No time is given. Add --until T.")
+    return sorted(times)
+
+
+def _named_number(text: str) -> tuple[str, float]:
+    name, value = named(text)
+    return name, number(value)
+
+
+def _flag(setting: str) -> str:
+    return "--" + setting.replace("_", "-")
+
+
+def _is_saved_run(path: str) -> bool:
+    if not (os.path.isfile(path) and os.access(path, os.R_OK)):
+        return False  # the model reader says why
+    with open(path, "rb") as file:
+        return file.read(4) == b"PK\x03\x04" or path.lower().endswith(".npz")

@@ -4,8 +4,7 @@ from collections.abc import Iterable
 from html import escape
 from typing import NamedTuple
 
-from mpmviz.dashboard.state.knobs import Knobs
-from mpmviz.dashboard.state.texts import as_text
+from mpmviz.typeset import bound_text
 
 
 class Key(NamedTuple):
@@ -39,11 +38,14 @@ def number(value: float, digits: int = 3) -> str:
     return f"{value:,.0f}" if 999.5 <= abs(value) < 1e9 else tidy(f"{value:.{digits}g}")
 
 
+def bound(value: float) -> str:
+    """An error bound, rounded up so that it stays one."""
+    return tidy(bound_text(value))
+
+
+def error_figure(total: float) -> tuple[str, str]:
+    return f"≤ {bound(total)}" if total else "0", "error, guaranteed"
+
+
 def tidy(text: str) -> str:
     return text.replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
-
-
-def method_name(knobs: Knobs) -> str:
-    if knobs.name == "series":
-        return f"Series, tolerance {as_text(knobs.series.tolerance)}"
-    return f"Method {knobs.name}, R* = {knobs.paper.r_star}, δ = {as_text(knobs.paper.delta)}"

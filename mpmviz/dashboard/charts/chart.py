@@ -17,7 +17,8 @@ from mpmviz.dashboard.view import View
 
 POINTS = 300  # of a line over time
 _LINE_SECONDS = 0.2  # a growing line needs fewer frames than the cloud does
-LEFT_BORDER = 52  # fixed, so that the frame stands still when tick labels grow
+LEFT_BORDER = 56  # fixed, so that the frame stands still when tick labels grow
+_RIGHT_BORDER = 44  # room for a second axis, in every chart over time so that they line up
 
 # Bokeh's own formats switch style with the range and spell 100000 as 1.000e+5.
 _PLAIN_TICKS = """
@@ -104,7 +105,7 @@ class TimeChart(Chart):
 
     def __init__(self, session: Session, **options: Any) -> None:
         super().__init__(session)
-        self.figure: Any = plain_figure(x_range=Range1d(0, 1), y_range=Range1d(0.1, 1), **options)
+        self.figure: Any = plain_figure(x_range=Range1d(0, 1), y_range=Range1d(0.1, 1), min_border_right=_RIGHT_BORDER, **options)
         self.figure.xaxis.ticker.desired_num_ticks = self.figure.yaxis.ticker.desired_num_ticks = 4
         self._cursor = Span(dimension="height", line_width=1.5, line_alpha=0.6, name="cursor")
         self.figure.add_layout(self._cursor)

@@ -59,7 +59,7 @@ class Cloud:
             return Picture(cells, span, axis.span, None, side, (times, ys), (times, corners + 0.5))
         joint = grid.joint(snapshot, self.x, self.y, BINS, BINS)
         right, top = _corner(snapshot, self.x) + 0.5, corners[-1] + 0.5
-        box = np.array([-0.5, right, right, -0.5, -0.5]), np.array([top, top, -0.5, -0.5, top])
+        box = np.array([-0.5, right, right]), np.array([top, top, -0.5])
         box = box if not math.isnan(top) else (np.empty(0), np.empty(0))
         marginals = joint.x_marginal, joint.y_marginal
         return Picture(joint.probabilities, joint.x.span, joint.y.span, *marginals, (xs, ys), box)

@@ -12,11 +12,13 @@ from mpmviz.dashboard.charts.heatmap_figure import REGION_TINT, HeatmapFigure, e
 from mpmviz.dashboard.charts.region import is_fixed, region
 from mpmviz.dashboard.charts.window import Window
 from mpmviz.dashboard.state.session import Session
+from mpmviz.dashboard.state.source import has_no_ceiling
 from mpmviz.dashboard.wording import Key, heading
 from mpmviz.snapshot import Snapshot
 from solver_core.formula import TIME
 from solver_core.series.settings import Series
 
+_ROOM = 15  # counts beside a small cloud, but for a species such as a gene that is either on or off
 _FLOOR_WITHOUT_DELTA = -30
 _DECADES_BELOW_TOLERANCE = 6  # about where Series stops keeping states
 
@@ -61,9 +63,10 @@ class Heatmaps:
         settings = self._session.settings
         lows, highs = zip(*(self.clouds[role].reach(self.shown[role], name) for role in self._roles), strict=True)
         low, high = min(lows) if settings.follow else 0, max(highs)
+        room = _ROOM if high > 2 or has_no_ceiling(settings.model, name) else 1
         if restart:
-            return Window.around(low, high)
-        return window.following(low, high) if settings.follow and settings.x != TIME else window.growing(low, high)
+            return Window.around(low, high, room)
+        return (window.following if settings.follow and settings.x != TIME else window.growing)(low, high, room)
 
 
 def _floor(method: Any) -> float:
@@ -110,7 +113,8 @@ class _Heatmap(Chart):
 
     def _show_heading(self) -> None:
         settings, track = self.session.settings, self.session.tracks[self._role]
-        if not self.is_new("heading", settings, track):
+        waiting = self.session.status == "ready" and self._marginals
+        if not self.is_new("heading", settings, track, waiting):
             return
         keys = [Key("mean", palette.MEAN, "dot")]
         if not isinstance(track.method, Series):
@@ -120,7 +124,8 @@ class _Heatmap(Chart):
         drawn = [name for name in (settings.x, settings.y) if name != TIME]
         hidden = len(track.model.species) - len(drawn)
         summed = f", {hidden} more summed out" if hidden else ""
-        self.heading.html = heading(f"Distribution of {' and '.join(drawn)}{summed}", keys)
+        title = f"Distribution of {' and '.join(drawn)}{summed}"
+        self.heading.html = heading("All probability starts in one state. Press Run." if waiting else title, keys)
 
     def _show(self, picture: Picture) -> None:
         figure, (xs, ys) = self._figure, picture.trail

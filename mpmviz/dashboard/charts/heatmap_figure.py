@@ -19,7 +19,7 @@ from mpmviz import palette
 from mpmviz.dashboard.charts.chart import plain_figure, whole_ticks
 from mpmviz.dashboard.elements.theme import FONT
 
-REGION_TINT = "#e69f0040"
+REGION_TINT = "#8a93a647"
 _MARGINAL_PX = 54
 _BOTTOM_BORDER = 44
 _ZOOM_TOOLS = "pan,wheel_zoom,box_zoom,reset"
@@ -113,7 +113,7 @@ class HeatmapFigure:
             y_range=self.main.y_range, x_range=DataRange1d(start=0), frame_width=_MARGINAL_PX - 8, width_policy="min",
             sizing_mode=None, height_policy="max", min_border_left=0, min_border_bottom=_BOTTOM_BORDER, **bare,
         )  # fmt: skip
-        look = {"color": palette.MARGINAL, "line_width": 0.6}
+        look = {"color": palette.MARGINAL, "line_width": 1}
         self.top_glyph = self.top.vbar("count", top="p", source=self.top_bars, **look).glyph
         self.side_glyph = side.hbar("count", right="p", source=self.side_bars, **look).glyph
         tips = [("count", "@count{0,0.[0]}"), ("probability", "@p{%.2e}")]
@@ -133,8 +133,9 @@ class HeatmapFigure:
             title="probability",
             ticker=BasicTicker(min_interval=1, desired_num_ticks=5),
             formatter=CustomJSTickFormatter(code=_POWER_OF_TEN),
+            title_standoff=4,
             width=12,
-            padding=4,
+            padding=6,
             margin=0,
             major_tick_in=0,
             background_fill_color=None,

@@ -17,7 +17,8 @@ from solver_core import snapshot as core
 from solver_core.formula import TIME
 from solver_core.inside import RateInside, StepInside
 
-REACHED = "#e6b450"
+REACHED = "#d99000"
+_KEPT = "#9fb6dc"  # lighter than either fringe, so that the edge shows without telling hues apart
 _BARS_ROWS = 120
 
 
@@ -39,7 +40,7 @@ class SupportChart(Chart):
         whole_ticks(figure.xaxis[0])
         figure.xaxis.ticker.desired_num_ticks = 4
         figure.grid.visible = False
-        kinds = LinearColorMapper(["#00000000", fringe_colour, palette.MARGINAL], low=-0.5, high=2.5)
+        kinds = LinearColorMapper(["#00000000", fringe_colour, _KEPT], low=-0.5, high=2.5)
         figure.image("image", x="x", y="y", dw="dw", dh="dh", source=self._cells, color_mapper=kinds)
         figure.line("x", "y", source=self._box, line_color=palette.BOX, line_width=2, line_dash=[7, 4])
         self.heading.styles = {"flex": "none", "min-height": "36px"}
@@ -65,7 +66,7 @@ class SupportChart(Chart):
         self._frame.tags = [*names, settings.source.title]
         self._figure.xaxis.axis_label = names[0]
         self._figure.yaxis.axis_label = names[1] if len(names) == 2 else "log₁₀ probability"
-        keys = [Key(f"{len(kept.probabilities):,} kept", palette.MARGINAL, "area")]
+        keys = [Key(f"{len(kept.probabilities):,} kept", _KEPT, "area")]
         if fringe:
             keys.append(Key(fringe.label, self._fringe_colour, "area"))
             keys += [Key("xᵐᵃˣ", palette.BOX, "dashed")] if corner else []
@@ -109,7 +110,7 @@ class WeightsChart(Chart):
         columns = {"weight": weights.clip(min=low), "bottom": np.full(len(weights), low), "colour": colours}
         self._bars.data = {"jumps": np.arange(len(weights)), **columns}
         self.set_range(self._figure.y_range, low, 1.5)
-        keys = [Key(f"summed, to R = {jumps}", "#98a2b3", "area"), Key(f"cut: {number(tail, 2)}", cut, "area")]
+        keys = [Key("summed", "#98a2b3", "area"), Key(f"cut: {number(tail, 2)}", cut, "area")]
         self.heading.html = heading(f"Poisson weights, μ = {number(jump_mean)}", keys)
 
 
@@ -123,7 +124,7 @@ class RateChart(Chart):
         figure.varea("time", "lower", "rate", source=self._rate, fill_color=colour, fill_alpha=0.3)
         figure.line("time", "lower", source=self._rate, line_color=colour, line_width=2)
         self.inked.append(figure.line("time", "rate", source=self._rate, line_width=2).glyph)
-        self._keys = [Key("rate", "var(--ink)"), Key("lower bound", colour), Key("gap", colour + "4d", "area")]
+        self._keys = [Key("lower bound", colour), Key("gap", colour + "4d", "area")]
         self.mount(figure, "1 1 0")
 
     def show(self, rate: RateInside | None, species: Sequence[str]) -> None:
@@ -132,4 +133,4 @@ class RateChart(Chart):
             self.heading.html = heading("No transition is on in this step")
             return
         self._rate.data = {"time": rate.times - rate.times[0], "rate": rate.rate, "lower": rate.lower}
-        self.heading.html = heading(f"At {core.describe_state(species, rate.state):.60}", self._keys)
+        self.heading.html = heading(f"Rate at {core.describe_state(species, rate.state):.60}", self._keys)

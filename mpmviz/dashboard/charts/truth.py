@@ -12,6 +12,7 @@ from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.wording import Key, heading
 
 _MOST_COUNTS = 1500
+_DOTS = 48
 _LOWEST = 1e-22
 
 
@@ -21,9 +22,9 @@ class BoundChart(TimeChart):
         self._bound = ColumnDataSource({"time": [], "total": []}, name="bound-line")
         self._true = ColumnDataSource({"time": [], "error": []}, name="true-error")
         self.inked.append(self.figure.line("time", "total", source=self._bound, line_width=2.5).glyph)
-        self.figure.scatter("time", "error", source=self._true, size=4, color=palette.MEAN)
-        keys = [Key("guaranteed bound", "var(--ink)"), Key("true error ‖p − p̂‖₁", palette.MEAN, "dot")]
-        self.heading.html = heading("Bound against truth", keys)
+        self.figure.scatter("time", "error", source=self._true, size=7, color=palette.MEAN)
+        keys = [Key("bound", "var(--ink)"), Key("true ‖p − p̂‖₁", palette.MEAN, "dot")]
+        self.heading.html = heading("Error", keys)
         self.curve = Curve(session.track, lambda _: [0], 1)
         self.mount(self.figure, "1 1 0")
 
@@ -39,10 +40,11 @@ class BoundChart(TimeChart):
         self.curve.advance()
         if self.is_due(self.curve, len(self.curve), track.latest):
             rows, (times, errors) = track.history.rows(POINTS), self.curve.columns()
+            _, dots = np.unique(np.floor(times * _DOTS / (track.until or 1) + 1e-9), return_index=True)
             self._bound.data = {"time": rows.time, "total": positive(rows.total)}
-            self._true.data = {"time": times, "error": positive(errors)}
+            self._true.data = {"time": times[dots], "error": positive(errors[dots])}
             high = max(track.latest.error.total, errors.max(initial=0)) or 1e-6
-            self.set_range(self.figure.y_range, *decades(min(high / 100, errors[errors > 0].min(initial=1)), high))
+            self.set_range(self.figure.y_range, *decades(min(high / 100, np.nanmin(positive(errors[dots]), initial=1)), high))
 
 
 class LawChart(Chart):
@@ -55,8 +57,8 @@ class LawChart(Chart):
         figure.vbar("count", 1, "computed", _LOWEST, source=self._laws, color=palette.MARGINAL, alpha=0.5, line_width=0)
         self.inked.append(figure.line("count", "exact", source=self._laws, line_width=2).glyph)
         figure.scatter("count", "gap", source=self._laws, size=4, color=palette.MEAN)
-        keys = [Key("exact p", "var(--ink)"), Key("computed p̂", palette.MARGINAL, "area")]
-        self.heading.html = heading("State by state", [*keys, Key("difference", palette.MEAN, "dot")])
+        keys = [Key("exact", "var(--ink)"), Key("computed", palette.MARGINAL, "area")]
+        self.heading.html = heading("By state", [*keys, Key("difference", palette.MEAN, "dot")])
         self.truth: Truth | None = None
         self._window = Window(0, 1)
         self.mount(figure, "1 1 0")

@@ -3,7 +3,6 @@
 import math
 from typing import NamedTuple, Self
 
-_NARROWEST = 8
 
 
 class Window(NamedTuple):
@@ -11,22 +10,22 @@ class Window(NamedTuple):
     high: int
 
     @classmethod
-    def around(cls, low: int, high: int) -> Self:
-        """With room to grow. A cloud that reaches close to zero is shown from zero."""
-        span = max(high - low, _NARROWEST) if high > 2 else 2
-        return cls(max(low - math.ceil(0.2 * span), 0), high + math.ceil(0.3 * span))
+    def around(cls, low: int, high: int, room: int = 1) -> Self:
+        """With a margin for the cloud to grow into, of at least `room` counts."""
+        span = high - low
+        return cls(max(low - max(math.ceil(0.3 * span), room), 0), high + max(math.ceil(0.3 * span), room))
 
-    def following(self, low: int, high: int) -> "Window":
+    def following(self, low: int, high: int, room: int = 1) -> "Window":
         """This window while the counts `low` to `high` lie inside and fill a fair part of it."""
-        fresh = self.around(low, high)
+        fresh = self.around(low, high, room)
         fits = self.low <= low and high <= self.high
         return self if fits and self.high - self.low < 1.6 * (fresh.high - fresh.low) else fresh
 
-    def growing(self, low: int, high: int) -> "Window":
+    def growing(self, low: int, high: int, room: int = 1) -> "Window":
         """This window, widened if need be."""
         if self.low <= low and high <= self.high:
             return self
-        fresh = self.around(min(low, self.low), max(high, self.high))
+        fresh = self.around(min(low, self.low), max(high, self.high), room)
         return Window(self.low if self.low <= low else fresh.low, self.high if high <= self.high else fresh.high)
 
     @property

@@ -8,12 +8,10 @@ from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.wording import Key, heading
 from mpmviz.palette import MARGINAL
 
-RIGHT_BORDER = 46
-
 
 class WorkChart(TimeChart):
     def __init__(self, session: Session, flex: str = "1 1 0") -> None:
-        super().__init__(session, name="work", min_border_right=RIGHT_BORDER)
+        super().__init__(session, name="work")
         self._sizes = ColumnDataSource({"time": [], "states": []}, name="states-kept")
         self._lengths = ColumnDataSource({"time": [], "length": []}, name="step-lengths")
         self._length_range = Range1d(0, 1)
@@ -34,6 +32,8 @@ class WorkChart(TimeChart):
         if self.is_due(track, track.latest):
             times, states = np.array(track.replay.sizes, dtype=float).reshape(-1, 2).T.copy()
             rows = track.history.rows(POINTS)
+            if track.finished and len(rows.time) > 3:
+                rows.length[-1] = np.nan  # the end time cut it short
             self._sizes.data = {"time": times, "states": states}
             self._lengths.data = {"time": rows.time, "length": rows.length}
             self.set_range(self.figure.y_range, 0, ceiling(states.max(initial=5)))

@@ -4,7 +4,7 @@ from bokeh.models import ColorBar, Plot
 
 from mpmviz import palette
 
-FONT = "system-ui, -apple-system, 'Segoe UI', 'Liberation Sans', sans-serif"
+FONT = "Helvetica, Arial, sans-serif"
 COLOURS = {"light": palette.LIGHT, "dark": palette.DARK}
 _OF_THE_PAGE = {
     "light": {"panel": "#f5f6f9", "edge": "#c9cfd9", "accent": "#3a55b4", "focus": "#b35c00", "fault": "#b3261e"},
@@ -20,7 +20,6 @@ def page_styles(theme: str) -> dict[str, str]:
 
 def paint(plot: Plot, theme: str) -> None:
     colours = COLOURS[theme]
-    # A ground of its own and not a transparent one, so that "save image as" in the browser gives a readable picture.
     plot.update(background_fill_color=colours.ground, border_fill_color=colours.ground, outline_line_color=None)
     plot.grid.grid_line_color = colours.rule
     labels = {"major_label_text_color": colours.muted, "major_tick_line_color": colours.muted}

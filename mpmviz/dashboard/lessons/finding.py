@@ -9,9 +9,8 @@ from mpmviz import grid
 from mpmviz.dashboard.lessons import Lesson
 from mpmviz.dashboard.live.track import Track
 from mpmviz.dashboard.readings.truth import Truth
-from mpmviz.dashboard.wording import number
+from mpmviz.dashboard.wording import bound, number
 from mpmviz.snapshot import Snapshot
-from mpmviz.typeset import bound_text
 from solver_core.formula import evaluate, parse
 
 _RIVAL = "rival_"  # before a measure's name, it means the right-hand side of Compare
@@ -32,7 +31,7 @@ _OF_A_TRACK: dict[str, Callable[[Track], float]] = {
     "poisson": lambda track: track.latest.error.poisson,
     "dropped": lambda track: track.latest.error.dropped,
     "true_error": lambda track: max(_true_errors(track)[-1:], default=(math.nan,))[0],
-    "worst_ratio": lambda track: max((true / bound for true, bound in _true_errors(track) if bound), default=math.nan),
+    "worst_ratio": lambda track: max((true / most for true, most in _true_errors(track) if most), default=math.nan),
 }
 _OF_A_SNAPSHOT: dict[str, Callable[[Snapshot, str], float]] = {
     "mean": Snapshot.mean,
@@ -68,5 +67,5 @@ def _measure(name: str, lesson: Lesson, tracks: Mapping[str, Track]) -> float:
 def _shown(name: str, value: float) -> str:
     """A bound is rounded up, as it is everywhere else on the page."""
     if name.removeprefix(_RIVAL) in ("error", "bounding", "poisson", "dropped"):
-        return bound_text(value).replace("e-0", "e-")
+        return bound(value)
     return number(value, 3 if value >= 10 else 2)

@@ -53,12 +53,12 @@ class Source:
                 return cls(model, f"{about.title}, edited", about.until, *_axes(*about.axes), text)
         changing = {name for transition in model.transitions for name in transition.change}
         # Species without a ceiling come first: two states of one gene would give a picture of two cells.
-        ranked = sorted(model.species, key=lambda name: (name not in changing, not _is_made(model, name)))
+        ranked = sorted(model.species, key=lambda name: (name not in changing, not has_no_ceiling(model, name)))
         return cls(model, title, DEFAULT_UNTIL, *_axes(*ranked[: 2 if len(changing) > 1 else 1]), text)
 
 
-def _is_made(model: Model, species: str) -> bool:
-    """Whether some transition adds to `species` and takes nothing, so that its count has no ceiling."""
+def has_no_ceiling(model: Model, species: str) -> bool:
+    """Whether some transition adds to `species` and takes nothing."""
     return any(t.change.get(species, 0) > 0 and min(t.change.values()) > 0 for t in model.transitions)
 
 

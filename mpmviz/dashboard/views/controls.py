@@ -1,5 +1,7 @@
 """The side bar: the model, its reactions, its numbers and the method."""
 
+from html import escape
+
 from mpmviz import catalogue
 from mpmviz.dashboard.elements.boxes import column
 from mpmviz.dashboard.elements.form import Field, Form, Option
@@ -16,7 +18,7 @@ class Controls(View):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self._choice = Form("stack", self._choose, styles={"flex": "none"})
-        self._reactions = Text(styles={"flex": "0 1 auto", "overflow-y": "auto", "min-height": "min(96px, 14%)"})
+        self._reactions = Text(styles={"flex": "0 1 auto", "overflow-y": "auto", "min-height": "52px"})
         self._numbers = Form("stack", session.edit, styles={"flex": "0 0 auto", "padding": "2px"})
         self._method = Form("stack", session.edit, styles={"flex": "none", "padding": "2px"})
         self._own = session.settings.source if not session.settings.source.example else None
@@ -37,7 +39,8 @@ class Controls(View):
             options += [Option(_OWN, self._own.title)] if self._own else []
             self._choice.offer([Field("example", "select", "Model", source.summary, options=options)])
         if self.is_new("model", source, settings.model.tables):
-            self._reactions.html = reactions_html(settings.model)
+            summary = source.summary and f'<p class="summary">{escape(source.summary)}</p>'
+            self._reactions.html = summary + reactions_html(settings.model)
             self._numbers.offer(model_fields(settings))
         # In Compare each side has its own method above it.
         self._method.offer([] if settings.view == "compare" else method_fields(settings.knobs))

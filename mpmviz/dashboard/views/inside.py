@@ -70,7 +70,9 @@ class Inside(View):
             self._inside = outcome.value or self._inside
             if outcome.fault:
                 self._title.html = f'<p role="alert">{escape(message(outcome.fault))}</p>'
-        start = track.previous if shown.time >= track.until else shown
+        start = shown
+        if shown.time >= track.until:  # no step follows, and the last one was cut short by the end time
+            start = next((frame for frame in reversed(track.frames) if frame.time < shown.time), shown)
         if not self.busy and self.is_new("start", start):
             self._job.start(functools.partial(_look_inside, track, start))
         inside, settings = self._inside, self.session.settings
@@ -82,7 +84,7 @@ class Inside(View):
         before, after, step = inside.before, inside.after, inside.after.step
         assert step is not None
         self._title.html = (
-            f"<h2>The step from t = {number(before.time, 5)}: Δ = {number(step.length)}, "
+            f"<h2>The step from t = {before.time:,.6g}: Δ = {number(step.length)}, "
             f"Λ = {number(step.uniformization_rate)}, R = {step.jumps}</h2>"
         )
         reached = Fringe(inside.reached, f"{len(inside.reached):,} in all")

@@ -3,12 +3,16 @@
 from mpmviz.dashboard.elements.text import Text
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.view import View
-from mpmviz.dashboard.wording import figures, tidy
+from mpmviz.dashboard.wording import error_figure, figures
 from mpmviz.palette import ERROR_CAUSES, ERROR_COLOURS, ERROR_LABELS
-from mpmviz.typeset import bound_text
 from solver_core.series.settings import Series
 
 _KNOBS = {"bounding": "R*", "poisson": "ε", "dropped": "δ"}
+
+
+def _percent(share: float) -> str:
+    """Empty where the bar has no room for it."""
+    return "" if share < 0.1 else "over 99%" if 0.99 < share < 1 else f"{share:.0%}"
 
 
 class Readout(View):
@@ -22,7 +26,7 @@ class Readout(View):
         if self.is_new("snapshot", snapshot):
             track = self.session.tracks[self._role]
             self._text.html = figures(
-                (f"≤ {tidy(bound_text(snapshot.error.total))}", "error, guaranteed"),
+                error_figure(snapshot.error.total),
                 (f"{len(snapshot.probabilities):,}", "states kept"),
                 (f"{track.history.steps_at(snapshot.time):,}", "saved steps" if track.imported else "steps"),
             )
@@ -39,7 +43,7 @@ class Shares(View):
         error, method = self.session.shown().error, self.session.track.method
         shares = {part: getattr(error, part) / (error.total or 1) for part in ERROR_COLOURS}
         bar = "".join(
-            f'<div style="width:{share:.1%};background:{ERROR_COLOURS[part]}">{f"{share:.0%}" * (share > 0.1)}</div>'
+            f'<div style="width:{share:.1%};background:{ERROR_COLOURS[part]}">{_percent(share)}</div>'
             for part, share in shares.items()
         )
         lead = max(shares, key=lambda part: shares[part])

@@ -7,8 +7,7 @@ from mpmviz.dashboard.elements.text import Text
 from mpmviz.dashboard.readings.truth import Truth
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.view import View
-from mpmviz.dashboard.wording import figures, number, tidy
-from mpmviz.typeset import bound_text
+from mpmviz.dashboard.wording import error_figure, figures, number, tidy
 
 _EXAMPLE = "call_centre"
 _ROUNDING = 1e-12  # of the exact law as it is computed here
@@ -47,7 +46,7 @@ class TruthView(View):
         if self.parts and self.is_new("snapshot", snapshot) and (now := self._bound.curve.row(snapshot)):
             true, bound = now[1], snapshot.error.total
             self._figures.html = figures(
-                (f"≤ {tidy(bound_text(bound))}", "error, guaranteed"),
+                error_figure(bound),
                 (tidy(f"{true:.2e}") if true else "0", "true error"),
                 (number(true / bound) if bound > 100 * _ROUNDING else "–", "true error over bound"),
             )

@@ -1,0 +1,45 @@
+"""One browser tab on the dashboard, driven as a user would drive it."""
+
+from playwright.sync_api import expect
+
+_SOURCE = "Bokeh.documents[0].get_model_by_name(name)"
+
+
+class Tab:
+    def __init__(self, page, url, query=""):
+        self.page = page
+        page.goto(f"{url}?{query}")
+        self.status = page.locator("[data-key=status]")
+        self.clock = page.locator("[data-key=clock]")
+        expect(self.status).not_to_be_empty()
+
+    def press(self, name):
+        self.page.get_by_role("button", name=name, exact=True).click()
+
+    def field(self, key):
+        return self.page.locator(f'[id="{key}"]')
+
+    def fault(self, key):
+        return self.page.locator(f'[data-key="{key}"] [role=alert]')
+
+    def type(self, key, text):
+        self.field(key).fill(text)
+        self.field(key).press("Enter")
+
+    def wait_for(self, status):
+        expect(self.status).to_have_text(status)
+
+    def run_to_end(self):
+        self.press("Run")
+        self.wait_for("finished")
+
+    def read(self, name, expression="model.data"):
+        """A JavaScript expression of the Bokeh `model` that has this name, as the browser holds it."""
+        return self.page.evaluate(f"name => {{ const model = {_SOURCE}; return {expression} }}", name)
+
+    def column(self, name, column):
+        return self.read(name, f"Array.from(model.data.{column})")
+
+    def wait_until(self, name, condition):
+        """Until a JavaScript condition on that `model` holds."""
+        self.page.wait_for_function(f"name => {{ const model = {_SOURCE}; return model && ({condition}) }}", arg=name)

@@ -4,6 +4,7 @@ Antimony text is translated to SBML, SBML is read into a `Network`, and `assembl
 """
 
 import os
+import re
 import warnings
 from typing import NamedTuple
 
@@ -11,6 +12,8 @@ from mpmviz.formats.files import decode, is_path, read_bytes
 from mpmviz.formats.limits import MAX_SBML_BYTES, check_limit
 from mpmviz.model import Model
 from solver_core.errors import ModelError
+
+_FENCE = re.compile(r"\A(\s*)```\w*(.*?)```\s*\Z", re.DOTALL)  # round a model copied from a README
 
 
 class Reading(NamedTuple):
@@ -40,6 +43,7 @@ def read_model(text: str | bytes) -> Reading:
         raise ModelError(f"{text!r:.60} is not a model's text. Give Antimony or SBML, or give a path to load.", "text")
     check_limit(len(text), MAX_SBML_BYTES, "bytes")
     text = decode(text, "Save the model as Antimony text or as plain SBML, and unpack it if it is in an archive.")
+    text = _FENCE.sub(r"\1\2", text) if text.lstrip().startswith("```") else text
     try:
         if text.lstrip().startswith("<"):
             from mpmviz.formats.sbml_reader import read_sbml

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Container, Sequence
+from contextlib import suppress
 
 from mpmviz.formats.antimony_statements import Token, closing, joined, split
 from mpmviz.formats.functions import AVOGADRO, Definition, is_special, written_out
@@ -51,16 +52,15 @@ class FormulaReader:
     def read_as_typed(self, tokens: Sequence[Token]) -> Formula:
         """As `read`, and note the spelling, so that the model shows the formula as it was typed."""
         formula, typed = self.read(tokens), joined(tokens)
-        if to_text(formula) != typed and not any(t.text in self.functions or "." in t.text * (t.kind == "word") for t in tokens):  # fmt: skip
-            try:
+        if to_text(formula) != typed and not any(token.text in self.functions for token in tokens):
+            with suppress(ModelError):  # it may hold units or names with dots, which only this reader knows
                 if parse(typed) == formula:
                     self.spellings[to_text(formula)] = typed
-            except ModelError:
-                pass  # it holds units or special functions, which only this reader knows
         match _piecewise_arguments(tokens):
             case [[Token(text="0")], [Token(text="!"), Token(text="("), *guard, Token(text=")")] as test, rate]:
                 if closing(test, 1) == len(test) - 1:
-                    self.read_as_typed(guard), self.read_as_typed(rate)
+                    self.read_as_typed(guard)
+                    self.read_as_typed(rate)
         return formula
 
     def read_rule(self, tokens: Sequence[Token]) -> Formula:

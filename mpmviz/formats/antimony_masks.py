@@ -8,6 +8,7 @@ arguments as it flattens submodels, and `formula_of` puts the formula back aroun
 import re
 from collections.abc import Container
 
+from mpmviz.formats.limits import MAX_DEFINITIONS, check_limit
 from solver_core.formula import CONSTANTS, TIME, Call, Formula, Lookup, Number, substitute, to_text
 
 _NAME = re.compile(r"n(\d+)x")
@@ -15,8 +16,8 @@ _FORMULA = re.compile(r"(?:max|xor) ?\((\d+)[^()]*\)")
 
 
 class Masks:
-    def __init__(self, defined: Container[str]) -> None:
-        self._defined = defined
+    def __init__(self, defined: Container[str], renames: bool) -> None:
+        self._defined, self._renames = defined, renames
         self._numbers: dict[str, int] = {}
         self._names: list[str] = []
         self._lines: dict[str, int] = {}
@@ -28,6 +29,7 @@ class Masks:
             if part not in self._numbers:
                 self._numbers[part] = len(self._names)
                 self._names.append(part)
+                check_limit(len(self._names), MAX_DEFINITIONS, "names", line)
         masked = [f"n{self._numbers[part]}x" for part in parts]
         if defines or "_".join(masked) not in self._lines:
             self._lines["_".join(masked)] = line
@@ -37,6 +39,9 @@ class Masks:
         if isinstance(formula, Number) and not is_condition and formula.value < 1e9 and formula.value.is_integer():
             return str(int(formula.value))
         names = sorted(name for name in formula.names if name not in CONSTANTS or name in self._defined)
+        names = (
+            names if self._renames else []
+        )  # nothing is renamed, and the library is slow to check long chains of rules
         self._formulas.append((formula, names))
         arguments = [str(len(self._formulas) - 1), *(n if n == TIME else self.name(n, line) for n in names)]
         return f"{'xor' if is_condition else 'max'}({', '.join(arguments)})"

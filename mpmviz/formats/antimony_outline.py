@@ -7,6 +7,7 @@ import json
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice, pairwise
 
 from mpmviz.formats import limits
 from mpmviz.formats.antimony_formulas import FormulaReader
@@ -29,6 +30,7 @@ _DRAWING = {"sboTerm", "layout", "autolayout", "position", "pos", "size", "color
 
 @dataclass
 class _Module:
+    depth: int = 0  # of submodels within submodels
     labels: set[str] = field(default_factory=set)
     size: Counter[str] = field(default_factory=Counter)  # statements and reactions, with submodels written out
 
@@ -44,7 +46,8 @@ class Outline:
         self._words = {token.text for statement in self._listed for token in statement.tokens}
         defined = {name for statement in self._listed for name in _defined_in(statement.tokens)}
         units = {s.tokens[1].text for s in self._listed if _starts_with(s.tokens, "unit")}
-        self.masks, self.formulas = Masks(defined), FormulaReader(defined, _UNITS | units)
+        self.masks = Masks(defined, any(_renames(statement.tokens) for statement in self._listed))
+        self.formulas = FormulaReader(defined, _UNITS | units)
         self._modules = {"": _Module()}
         self._module = self._modules[""]
         self._unnamed: Counter[str] = Counter()
@@ -70,7 +73,7 @@ class Outline:
     def _emit(self, line: str) -> None:
         self._lines.append(line)
         self.sources.append(self._current)
-        self._grow(Counter(statements=1))
+        self._grow(Counter(statements=1 + line.count(",") * ("(" not in line)))
 
     def _grow(self, size: Counter[str]) -> None:
         self._module.size += size
@@ -102,7 +105,7 @@ class Outline:
             raise rate_rule(texts[0], None)
         elif texts[:2] == ["0", "="] or texts[1:4] == [":", "0", "="]:
             raise algebraic_rule(None)
-        elif texts[1:2] == [":"] and texts[3:4] == ["("]:
+        elif _is_submodel(tokens):
             self._submodel(tokens)
         elif not self._is_decoration(texts):
             self._emit(", ".join(self._assignment(part) for part in split(tokens, ",")))
@@ -158,6 +161,8 @@ class Outline:
         module = self._modules.get(tokens[2].text)
         if module is None or module is self._module:
             raise ModelError(f"There is no model '{tokens[2].text}' to use here. Define it above this one.")
+        self._module.depth = max(self._module.depth, module.depth + 1)
+        check_limit(self._module.depth, limits.MAX_SUBMODEL_NESTING, "levels of submodels")
         self._grow(module.size)
         self._module.labels.add(f"{tokens[0].text}:")
         instance, *options = split(tokens[2:], ",")
@@ -199,7 +204,7 @@ class Outline:
         head = [self.masks.formula(self.formulas.read(trigger), self._current.line, is_condition=True)]
         head += [self._option(option, self._value) for option in options]
         assignments = [self._assignment(part, in_event=True) for part in split(halves[1], ",") if part]
-        self._emit(f"{self._label(label, 'event')}: at {', '.join(head)}: {', '.join(assignments)}")
+        self._emit(f"{self._label(label, 'event')}: at {', '.join(head)}: {', '.join(assignments)};")
 
     def _option(self, tokens: list[Token], masked: Callable[[list[Token]], str]) -> str:
         if len(tokens) < 3 or tokens[0].text not in _OPTIONS or tokens[1].text != "=":
@@ -259,23 +264,36 @@ class Outline:
 
 def _within_limits(found: Iterator[Statement]) -> list[Statement]:
     listed: list[Statement] = []
-    reactions = 0
+    species: set[str] = set()
+    reactions = events = 0
     for statement in found:
         if statement.tokens or (listed and listed[-1].continues and listed[-1].tokens):
             listed.append(statement)
             reactions += any(token.text in ARROWS for token in statement.tokens)
             check_limit(reactions, limits.MAX_REACTIONS, "reactions", statement.line)
-            check_limit(len(listed), 5 * limits.MAX_DEFINITIONS, "statements and annotations", statement.line)
+            events += bool(_event_start(statement.tokens))
+            check_limit(events, limits.MAX_EVENTS, "events", statement.line)
+            species.update(_species_in(statement.tokens))
+            check_limit(len(species), limits.MAX_SPECIES, "species", statement.line)
+            check_limit(len(listed), 3 * limits.MAX_DEFINITIONS, "statements and annotations", statement.line)
     return listed
 
 
 def _defined_in(tokens: list[Token]) -> Iterator[str]:
-    """The names that a statement sets, declares as species or lets react."""
-    lists_species = any(token.text in (*ARROWS, "species") for token in tokens)
+    """The names that a statement sets, or uses as species."""
     if not _starts_with(tokens, "unit"):
-        for token, following in zip(tokens, [*(token.text for token in tokens[1:]), ""], strict=False):
-            if token.kind == "word" and (following in ("=", ":=") or (lists_species and "=" not in following)):
-                yield token.text
+        yield from (name.text for name, sign in pairwise(tokens) if name.kind == "word" and sign.text in ("=", ":="))
+        yield from _species_in(tokens)
+
+
+def _species_in(tokens: list[Token]) -> Iterator[str]:
+    texts = [token.text for token in tokens]
+    if any(arrow in texts for arrow in ARROWS):
+        parts = split(split(tokens, ":")[-1], "+", *ARROWS)
+    else:
+        parts = split(tokens[texts.index("species") + 1 :], ",") if "species" in texts[:3] else []
+    for part in parts:
+        yield from islice((token.text for token in part if token.kind == "word"), 1)
 
 
 def _starts_with(tokens: Sequence[Token], *keywords: str) -> bool:
@@ -300,6 +318,15 @@ def _event_start(tokens: Sequence[Token]) -> int:
     at = 2 if [token.text for token in tokens[1:2]] == [":"] else 0
     follows = tokens[at + 1] if len(tokens) > at + 1 and tokens[at].text == "at" else None
     return at + 1 if follows and (follows.kind in ("word", "number") or follows.text in ("(", "!")) else 0
+
+
+def _renames(tokens: Sequence[Token]) -> bool:
+    """Whether a statement makes one name stand for another, as a submodel and `x is y` do."""
+    return _is_submodel(tokens) or any(a.text == "is" and b.kind == "word" for a, b in pairwise(tokens))
+
+
+def _is_submodel(tokens: Sequence[Token]) -> bool:
+    return [token.text for token in tokens[1:4:2]] == [":", "("] and not _event_start(tokens)
 
 
 def _is_comparison(tokens: Sequence[Token]) -> bool:

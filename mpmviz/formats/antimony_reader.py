@@ -1,12 +1,12 @@
 """Antimony text, translated to SBML by the antimony library and read from there."""
 
-import importlib.util
 import json
 import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
+from importlib.util import find_spec
 from pathlib import Path
 
 from mpmviz.formats import limits
@@ -46,7 +46,7 @@ def read_antimony(text: str) -> Network:
 
 @lru_cache(maxsize=16)  # an edit to a number or a formula seldom changes the outline
 def _translate(outline: str) -> dict[str, str]:
-    package = importlib.util.find_spec("antimony")
+    package = find_spec("antimony")
     if package is None or package.origin is None:
         raise ModelError("Antimony text needs the 'antimony' package, which is not installed. Install it, or use SBML.")
     program, folder = Path(__file__).with_name("antimony_process.py"), Path(package.origin).parents[1]

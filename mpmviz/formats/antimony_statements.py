@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from mpmviz.formats.limits import MAX_NESTING, check_limit
+from mpmviz.formats.limits import MAX_NESTING, MAX_TOKENS, check_limit
 from solver_core.errors import ModelError
 
 _TYPOGRAPHY = {
@@ -14,7 +14,7 @@ _TYPOGRAPHY = {
     **{"⇒": "=>", "≤": "<=", "≥": ">=", "≠": "!=", "’": "'", "′": "'"},
 }
 _TOKEN = re.compile(
-    r"""(?P<skip>(?:[^\S\n]|[\u200b-\u200f\u2060\u00ad∅])+ | (?:\#|//)[^\n]* | /\*.*?\*/ | \\[^\S\n]*\n)
+    r"""(?P<skip>[^\S\n]+ | ∅ | (?:\#|//)[^\n]* | /\*.*?\*/ | \\[^\S\n]*\n)
       | (?P<string>```.*?``` | "(?:[^"\\\n]|\\[^\n])*" | “[^”\n]*” | "[^"]*")
       | (?P<unclosed>/\* | ``` | ["“])
       | (?P<end>[;\n])
@@ -23,6 +23,7 @@ _TOKEN = re.compile(
       | (?P<sign><[-=]> | [-=−–—]> | [:<>=!]= | && | \|\| | -- | .)""",
     re.VERBOSE | re.DOTALL,
 )
+_INVISIBLE = re.compile("[\u200b-\u200f\u2060\u00ad]")
 _DASHES = str.maketrans(dict.fromkeys("−–—", "-"))
 ARROWS = ("->", "=>")
 
@@ -40,21 +41,24 @@ class Statement(NamedTuple):
 
 
 def statements(text: str) -> Iterator[Statement]:
-    """Everything between semicolons and line ends, empty statements included. A comma carries a line on."""
+    """Everything between semicolons and line ends, empty statements included. A comma or colon carries a line on."""
+    text = _INVISIBLE.sub("", text)
     tokens: list[Token] = []
     line = first_line = 1
-    depth, spaced = 0, False
+    depth, count, spaced = 0, 0, False
     for match in _TOKEN.finditer(text + "\n\n"):
         kind, found = str(match.lastgroup), match[0]
         if kind == "unclosed":
             raise ModelError(f"{found} is opened and never closed. Close it.", line=line)
-        if kind == "end" and not (found == "\n" and tokens and tokens[-1].text == "," and match.end() <= len(text)):
+        if kind == "end" and not (found == "\n" and tokens and tokens[-1].text in ",:" and match.end() <= len(text)):
             yield Statement(tokens, first_line if tokens else line, found == ";")
             tokens, depth = [], 0
         elif kind not in ("skip", "end"):
             first_line = first_line if tokens else line
             plain = found if kind in ("word", "string") else _TYPOGRAPHY.get(found) or found.translate(_DASHES)
             tokens.append(Token(kind, plain, spaced))
+            if (count := count + 1) > MAX_TOKENS:
+                check_limit(count, MAX_TOKENS, "names, numbers and signs", line)
             if found in "()":
                 depth += 1 if found == "(" else -1
                 check_limit(depth, MAX_NESTING, "levels of nesting", line)

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping
 
+from mpmviz.formats.antimony_statements import statements
 from mpmviz.formats.guards import law_text, sides_of
 from mpmviz.formats.limits import MAX_ANTIMONY_CHARACTERS, check_limit
 from mpmviz.formats.network import identifier, unused_name
@@ -45,6 +46,8 @@ def to_antimony(model: Model) -> str:
     if name:
         text = f"model {name}\n{text}end\n" + "".join(f"{t}\n" for t in titles if t.startswith(f"{name} is "))
     check_limit(len(text), MAX_ANTIMONY_CHARACTERS, "characters as Antimony text, its tables included")
+    for _ in statements(text):  # raises if the text is too long to load back
+        pass
     return text
 
 
@@ -52,7 +55,7 @@ def _events(model: Model, labels: list[str]) -> Iterator[str]:
     for position, (label, event) in enumerate(zip(labels, model.events, strict=True)):
         order = f", priority = {len(labels) - position}, fromTrigger = false" if len(labels) > 1 else ""
         assignments = ", ".join(f"{target} = {_one_line(text)}" for target, text in event.set.items())
-        yield f"{label}: at ({to_text(trigger_of(event))}), t0 = false{order}: {assignments}"
+        yield f"{label}: at ({to_text(trigger_of(event))}), t0 = false{order}: {assignments or ';'}"
 
 
 def _side(counts: Mapping[str, int]) -> str:

@@ -93,7 +93,8 @@ class _Assembly:
         for name in (name for name, step in change.items() if step and name in network.rules):
             raise ModelError(f"'{name}' is changed by reaction '{label}' and also set by a rule. Keep one of them.")
         if parts := guarded(law):
-            yield Transition(label, change, network.spell(parts[0]), parts[1] and network.spell(parts[1]))
+            rate, guard = parts
+            yield Transition(label, change, network.spell(rate), None if guard is None else network.spell(guard))
             return
         rules = {n: network.rules[n] for n in law.names if n in network.rules and n not in network.species}
         forms = (law, substitute(law, {n: rule for n, rule in rules.items() if not isinstance(rule, Lookup)}))
@@ -132,4 +133,5 @@ class _Assembly:
     def _event(self, timed: TimedEvent) -> Event:
         (event, timing), spell = timed, self._network.spell
         values = {target: spell(value) for target, value in event.assignments.items()}
-        return Event(self._label(event.name), spell(timing.first), values, timing.every and spell(timing.every))
+        every = None if timing.every is None else spell(timing.every)
+        return Event(self._label(event.name), spell(timing.first), values, every)

@@ -1,6 +1,7 @@
 """From SBML's events, which have triggers, to the model's events, which have times."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import NamedTuple
@@ -97,8 +98,7 @@ def _repeating_by_counter(event: TriggeredEvent, network: Network, start: Start)
     else:
         event = replace(event, assignments=kept)
     if timing.holds_at_first and start.value(first) <= 0 and not event.fires_at_start:
-        first = Number(-1.0)  # never fires, so the counter never moves on
-        return TimedEvent(event, Timing(first))
+        return TimedEvent(event, Timing(first))  # it never fires, so the counter never moves on
     return TimedEvent(event, Timing(first, others[0], timing.holds_at_first))
 
 
@@ -112,7 +112,7 @@ def _from_time_zero(timed: TimedEvent, network: Network, start: Start) -> Timing
         return timing._replace(
             first=timing.every if timing.first == Number(0.0) else call("add", timing.first, timing.every)
         )
-    if timing.every is not None or event.fires_at_start or first != first:
+    if timing.every is not None or event.fires_at_start or math.isnan(first):
         raise ModelError(f"Event '{event.name}' is at time {first:g}. Give a time of 0 or more.")
     network.warnings.append(
         f"Event '{event.name}' never fires, because its trigger is already true at the start. "

@@ -21,6 +21,7 @@ def is_path(source: Any) -> bool:
 
 def read_bytes(source: Any, limit: int) -> bytes:
     """The content of a path, of bytes or of an open file. No more than `limit` bytes are ever read."""
+    content: Any
     if is_path(source):
         content = _read_path(os.path.expanduser(source), limit)
     elif hasattr(source, "read"):

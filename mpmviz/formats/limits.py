@@ -1,4 +1,4 @@
-"""How large a file may be. Each limit is far above what can be solved, and is checked before the work that it bounds."""
+"""How large a file may be. Each limit is far above real use, and is checked before the work that it bounds."""
 
 from solver_core.errors import ModelError
 from solver_core.formula import Formula
@@ -11,6 +11,8 @@ MAX_SPECIES = 1_000
 MAX_REACTIONS = 2_000
 MAX_EVENTS = 1_000
 MAX_DEFINITIONS = 10_000  # Antimony statements with submodels written out, or SBML elements with an id
+MAX_TOKENS = 150_000  # names, numbers and signs in Antimony
+MAX_SUBMODEL_NESTING = 10
 MAX_NESTING = 100  # brackets in Antimony
 MAX_XML_NESTING = 200
 MAX_XML_ELEMENTS = 200_000

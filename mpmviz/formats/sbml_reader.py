@@ -93,6 +93,7 @@ class _Reader:
                 event.setId(self._unused_id(f"event_{number}"))
         symbols = [*model.getListOfSpecies(), *model.getListOfParameters(), *model.getListOfCompartments()]
         symbols += [r for reaction in model.getListOfReactions() for r in _references(reaction) if r.isSetId()]
+        symbols.sort(key=lambda element: element.getId() == IMPLICIT_COMPARTMENT)  # it yields to a name of the user's
         actions = [*model.getListOfReactions(), *model.getListOfEvents()]
         for position, element in enumerate([*symbols, *actions]):
             id, line = element.getId(), self._line(element, element.getId())
@@ -183,13 +184,9 @@ class _Reader:
         model = self._model
         units = species.getSubstanceUnits() or model.getSubstanceUnits() or model.getExtentUnits() or "substance"
         definition = model.getUnitDefinition(units)
-        if definition is None:
-            factors = {units: 1.0}
-        else:
-            listed = definition.getListOfUnits()
-            factors = {libsbml.UnitKind_toString(u.getKind()): u.getMultiplier() * 10.0 ** min(u.getScale(), 300) for u in listed}  # fmt: skip
+        factors = {units: 1.0} if definition is None else dict(map(_unit_factor, definition.getListOfUnits()))
         kinds = sorted(_NOT_COUNTS.intersection(factors))
-        if kinds or factors.get("item", 1.0) not in (1.0, float("nan")) and factors["item"] > 0:
+        if kinds or abs(factors.get("item", 1.0) - 1) > 1e-9:
             unit = f"{kinds[0]}s" if kinds else f"lots of {factors['item']:g} items"
             raise ModelError(
                 f"'{name}' is measured in {unit}, so this is not a model of counts. Convert amounts and rate "
@@ -213,7 +210,8 @@ class _Reader:
             self._parameter(parameter, local[id])
         law = self._formula(reaction.getKineticLaw(), f"The rate of '{name}'", local)
         sides = [list(self._side(s, name)) for s in (reaction.getListOfReactants(), reaction.getListOfProducts())]
-        self._network.reactions.append(Reaction(name, sides[0], sides[1], law, reaction.getReversible()))
+        reversible = reaction.getReversible() and (reaction.isSetReversible() or reaction.getLevel() == 2)
+        self._network.reactions.append(Reaction(name, sides[0], sides[1], law, reversible))
 
     def _side(self, references: Any, reaction: str) -> Iterator[tuple[str, Formula]]:
         for reference in references:
@@ -264,3 +262,8 @@ def _references(reaction: Any) -> list[Any]:
 def _local_parameters(reaction: Any) -> list[Any]:
     law = reaction.getKineticLaw()
     return [] if law is None else [law.getParameter(at) for at in range(law.getNumParameters())]
+
+
+def _unit_factor(unit: Any) -> tuple[str, float]:
+    scale = min(unit.getScale(), 300) if unit.isSetScale() else 0
+    return libsbml.UnitKind_toString(unit.getKind()), unit.getMultiplier() * 10.0**scale

@@ -10,20 +10,19 @@ from mpmviz.formats.limits import MAX_SBML_BYTES, MAX_XML_ELEMENTS, check_limit
 from mpmviz.formats.math_writer import math_element
 from mpmviz.formats.network import IMPLICIT_COMPARTMENT, identifier, unused_name
 from mpmviz.formats.triggers import trigger_of
-from mpmviz.formats.xml_screen import OWN_NAMESPACE
+from mpmviz.formats.xml_screen import DISTRIB, OWN_NAMESPACE
 from solver_core.formula import TIME, Formula, Lookup, Number, parse, to_text
 from solver_core.model import Model, draw_arguments
 from solver_core.transition import Event, Transition
 
 _CORE = "http://www.sbml.org/sbml/level3/version2/core"
-_DISTRIB = "http://www.sbml.org/sbml/level3/version1/distrib/version1"
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def to_sbml(model: Model) -> str:
     root = Element("sbml", xmlns=_CORE, level="3", version="2")
     if any(draw_arguments(parse(text)) for event in model.events for text in event.set.values()):
-        root.attrib |= {"xmlns:distrib": _DISTRIB, "distrib:required": "true"}
+        root.attrib |= {"xmlns:distrib": DISTRIB, "distrib:required": "true"}
     root.append(_Writer(model).element())
     check_limit(sum(1 for _ in root.iter()), MAX_XML_ELEMENTS, "XML elements as SBML, its tables included")
     indent(root)

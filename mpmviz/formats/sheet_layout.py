@@ -71,7 +71,8 @@ def _header(candidates: list[Row], wanted: Sequence[str]) -> Row | None:
     def merit(row: Row) -> tuple[int, bool, int, int]:
         names = {str(cell).casefold() for cell in row.cells} - {""}
         is_units = 2 * sum(bool(_UNIT.fullmatch(name)) for name in names) > len(names) and row is not candidates[0]
-        return sum(name.strip().casefold() in names for name in wanted), len(names) > 1 and not is_units, len(names), row.number  # fmt: skip
+        matches = sum(name.strip().casefold() in names for name in wanted)
+        return matches, len(names) > 1 and not is_units, len(names), row.number
 
     return max(candidates, key=merit, default=None)
 

@@ -55,7 +55,8 @@ def _window(start: Formula, rest: Formula, value: Callable[[Formula], float]) ->
             return Timing(first, None, relation == "geq")
         case Call("lt" | "leq", (Call("rem", (clock, period)), width)) if 0 < value(width) < value(period):
             from_first = clock == call("add", Symbol(TIME), call("neg", first))
-            if from_first or (clock == Symbol(TIME) and (first == period or value(first) % value(period) == 0)):
+            in_step = first in (period, _ZERO) or (not first.names | period.names and value(first) % value(period) == 0)
+            if from_first or (clock == Symbol(TIME) and in_step):
                 return Timing(first, period, relation == "geq")
         case Call("eq", (Call("rem", (Symbol("time"), period)), Number(0.0))) if first == _ZERO and relation == "gt":
             return Timing(period, period)

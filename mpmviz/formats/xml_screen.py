@@ -15,11 +15,13 @@ from mpmviz.formats.limits import check_limit
 from solver_core.errors import ModelError
 
 MATHML = "http://www.w3.org/1998/Math/MathML"
+DISTRIB = "http://www.sbml.org/sbml/level3/version1/distrib/version1"
 OWN_NAMESPACE = "urn:mpmviz:as-typed"
 
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d/(?!core)(\w+)/")
 _HARMLESS_PACKAGES = {"layout", "render", "groups", "distrib", "req"}  # distrib's draws are in MathML, which is kept
 _COUNTED = {"species": limits.MAX_SPECIES, "reaction": limits.MAX_REACTIONS, "event": limits.MAX_EVENTS}
+_NUMBER = re.compile(r"|[-+]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[-+]?[0-9]+)?|inf|nan)", re.IGNORECASE)
 _SKIPPED = {"notes", "annotation", "annotation-xml", "message"}
 _UNUSED_ATTRIBUTES = {"metaid", "sboTerm"}
 
@@ -140,6 +142,8 @@ class _Screen:
         if tag in _COUNTED:
             check_limit(self._counts[tag], _COUNTED[tag], tag.removesuffix("s") + "s", self._line)
         kept = {"xmlns": MATHML if tag == "math" else namespace} if tag in ("sbml", "math") else {}
+        if tag == "sbml" and DISTRIB in self._required:
+            kept |= {"xmlns:distrib": DISTRIB, "distrib:required": "true"}
         for qualified, value in attributes.items():
             owner, _, name = qualified.rpartition(" ")
             if not owner and name not in _UNUSED_ATTRIBUTES:
@@ -162,6 +166,8 @@ class _Screen:
 
     def _text(self, text: str) -> None:
         if self._skip_from is None and self._path[-1] in ("ci", "cn", "csymbol"):
+            if self._path[-1] == "cn" and not _NUMBER.fullmatch(text.strip()):  # libsbml would read 2,5 as 2
+                raise ModelError(f"'{text.strip():.60}' is not a number. Write it like 2.5 or 1e-3.", line=self._line)
             self._kept.append(escape(text.replace("\n", " ")))
         elif self._path[1:3] == ["model", "notes"]:
             self._notes.append(text)

@@ -1,0 +1,214 @@
+"""What Antimony text means, and what is said about mistakes in it."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+import mpmviz as mv
+from mpmviz.formats import read_model
+from solver_core.formula import evaluate
+
+CLEAN = "# decay\nbirth: => X; k*(2 - 1/(1 + X))\ndeath: X => ; g*X\nk = 1.5e-3\ng = 0.25\nX = 4\n"
+
+
+def rate(model, position=0, **state):
+    return float(evaluate(model.resolve(model.transitions[position].rate), state))
+
+
+def test_text_gives_the_model_that_python_would():
+    transitions = [mv.Transition("birth", {"X": 1}, "k*(2 - 1/(1 + X))"), mv.Transition("death", {"X": -1}, "g*X")]
+    assert mv.loads(CLEAN) == mv.Model({"X": 4}, {"k": 0.0015, "g": 0.25}, transitions)
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.encode("utf-16"),
+        CLEAN.encode("utf-16-le"),
+        CLEAN.encode("utf-16-be"),
+        CLEAN.replace("decay", "désintégration").encode("cp1252"),
+        "\ufeff" + CLEAN,
+        CLEAN.replace("\n", "\r\n"),
+        CLEAN.replace("\n", "\r"),
+        CLEAN.replace(" ", "\u00a0"),
+        CLEAN.replace(" ", "\t").replace("k*", "k\u200b*"),
+        CLEAN.replace("-", "−").replace("*", "×").replace("=>", "→"),
+        CLEAN.replace("# decay", '/* import "x"; a => b\n*/ // "'),
+        CLEAN.replace("2 - 1", "2 \\\n - 1"),
+        "model *m()\n" + CLEAN + "end",
+        "```antimony\n" + CLEAN + "```\n",
+        CLEAN + 'X identity "urn:a",\n "urn:b"\nX.sboTerm = 247\nk is "rate"\nX -o birth\n',
+    ],
+)
+def test_other_ways_to_save_it_give_the_same_model(saved):
+    assert mv.loads(saved) == mv.loads(CLEAN)
+
+
+RESERVED = (
+    "gamma lambda DNA gene volume delay area length in is has at normal poisson E I N S e t Time pi species model end "
+    "function unit const var compartment import after delete sin max exp item mole substance avogadro inf μ Δt n0x_n1x"
+).split()
+
+
+def test_reserved_words_work_as_parameters():
+    values = {name: float(number) for number, name in enumerate(RESERVED, 2)}
+    text = f"=> X; {' + '.join(values)}\nX = 0\n" + "\n".join(f"{name} = {value}" for name, value in values.items())
+    model = mv.loads(text)
+    assert dict(model.parameters) == values
+    assert rate(model) == sum(values.values())
+
+
+@pytest.mark.parametrize("declared", [True, False])
+def test_reserved_words_work_as_species(declared):
+    text = "".join(f"species {name}\n" for name in RESERVED) * declared
+    text += "".join(f"{name} => 2 {name}; {name}\n{name} = 1\n" for name in RESERVED)
+    model = mv.loads(text)
+    assert list(model.species) == RESERVED
+    assert [(dict(t.change), t.rate) for t in model.transitions] == [({name: 1}, name) for name in RESERVED]
+
+
+def test_reserved_words_work_as_reaction_names():
+    model = mv.loads("X = 0\n" + "".join(f"{name}: => X; 1\n" for name in RESERVED))
+    assert [transition.name for transition in model.transitions] == RESERVED
+
+
+def test_numbers_keep_every_digit_and_formulas_their_spelling():
+    model = mv.loads("=> X; k * 0.12345678901234568+log( X );  k = 1.2345678901234567e-5; X = 123456789012345")
+    assert (model.parameters["k"], model.species["X"]) == (1.2345678901234567e-5, 123456789012345)
+    assert model.transitions[0].rate == "k * 0.12345678901234568+log( X )"
+    assert rate(model.with_parameters(k=0), X=math.e) == pytest.approx(1)
+
+
+def test_a_parameter_defined_from_others_follows_them():
+    model = mv.loads("=> X; total; total = 2*half; half = k/2; k = 3; third = 1/3; X = 2*k; N = X + 1")
+    assert dict(model.parameters) == {"k": 3, "third": 1 / 3, "N": 7}
+    assert rate(model.with_parameters(k=5)) == 5
+    assert model.species["X"] == 6
+
+
+def test_an_initial_assignment_does_not_follow_an_event():
+    model = mv.loads("=> X; copy; copy = 2*k; k = 3; X = 0; at time > 1: k = 10")
+    assert model.parameters["copy"] == 6
+
+
+def test_functions_are_written_out():
+    text = "function sq(x) x^2 end\nfunction hill(x, K)\n  sq(x)/(sq(K) + sq(x));\nend\n=> X; hill(K, X); K = 3; X = 0"
+    assert rate(mv.loads(text), X=4) == 9 / 25
+
+
+def test_submodels_are_flattened():
+    model = mv.loads(
+        "model gene(P)\n make: => P; k*(1 + time)\n k = 1\nend\n"
+        "model *cell\n A: gene(X); B: gene(X), timeconv = 2\n A.k = 5; X = 0\n X => ; A.k*X\nend"
+    )
+    rates = {t.name: rate(model, at, X=3, time=4) for at, t in enumerate(model.transitions)}
+    assert rates == {"A_make": 25, "B_make": 1.5, "reaction_2": 15}
+
+
+def test_a_species_in_a_compartment_is_a_concentration_unless_it_is_substance_only():
+    model = mv.loads("compartment V = 2; species A in V = 5; substanceOnly species B in V = 5; A => B; A + 10*B")
+    assert dict(model.species) == {"A": 10, "B": 5}
+    assert rate(model, A=8, B=1) == 14
+
+
+def test_a_boundary_species_is_a_parameter():
+    model = mv.loads("$Source + X => 2 X; Source*X; Source = 2.5; X = 1")
+    assert (dict(model.species), dict(model.parameters)) == ({"X": 1}, {"Source": 2.5})
+    assert dict(model.transitions[0].change) == {"X": 1}
+
+
+def test_units_are_read_past():
+    model = mv.loads("unit per_s = 1/second; unit substance = item; X => ; k*X; k = 0.5 per_s; X = 3 item; k has per_s")
+    assert (model.species["X"], model.parameters["k"]) == (3, 0.5)
+
+
+def test_what_a_stoichiometry_uses_cannot_be_changed_to_no_effect():
+    model = mv.loads("=> n X; 1; n = 2*burst; burst = 2; X = 0")
+    assert dict(model.transitions[0].change) == {"X": 4}
+    with pytest.raises(mv.ModelError, match="burst"):
+        model.with_parameters(burst=3)
+
+
+def test_a_missing_initial_value_is_zero_with_a_warning():
+    with pytest.warns(UserWarning, match="No initial value is given for B, so 0"):
+        assert mv.loads("A => B; A; A = 1").species["B"] == 0
+    assert "for B" in read_model("A => B; A; A = 1").warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("line", "says"),
+    [
+        ("X => ; k*(X", "bracket"),
+        ("X => ; 2 X", r"write \*"),
+        ("X => ; X**2", r"\^"),
+        ("X => ; foo(X)", "no function 'foo'"),
+        ("X => ; kk*X", "'kk'.*Did you mean 'k'"),
+        ("X => ; sin(t)", "Write 'time'"),
+        ("X => ; Time", "Write 'time'"),
+        ("g = 2*h", "'h', which is not defined"),
+        ("X => ;", "rate of 'reaction_2' is missing"),
+        ("X =>", "rate of .* is missing"),
+        ("X => ; g = 2", "no rate"),
+        ("make: X => ; X", "'make' is given twice"),
+        ("X + => Y; 1", "Cannot read"),
+        ("X => Y => Z; 1", "Cannot read"),
+        ("g = 0,5", "decimal point"),
+        ("g = 1/0", "'g' is inf"),
+        ("/* X => ; X", "never closed"),
+        ("X => 0.5 Y; X", "fractional stoichiometry"),
+        ("X => n Y; X; n := 1 + time", "stoichiometry|'n'"),
+        ("Y => ; Y; Y = -1", "'Y' is -1"),
+        ("V' = 1", "rate rule"),
+        ("0 = X - k", "algebraic rule"),
+        ("X => ; delay(X, 2)", "delay"),
+        ("X => ; normal(1, 2)", "random"),
+        ("g = binomial(3, 0.5)", "binomial"),
+        ("at 2 after time > 1: X = 0", "delay"),
+        ("at X > 5: X = 0", "triggered by the state"),
+        ("at sin(time) > 0: X = 0", "Cannot tell when"),
+        ("at time > 5 X = 0", "Cannot read the event"),
+        ("at time > 5: k = X", "would make it random"),
+        ("a := b; b := a", "Loop|each other"),
+        ("Y := 3; Y = 1", "'Y'.*assignment rule"),
+        ("time = 3", "clock"),
+        ("species Y = 2 mole", "moles"),
+        ('Y = 1; import "other.ant"', "import"),
+        ("import other", "import|Cannot read"),
+        ('g = "3"', "quotes"),
+        ("A: missing(X)", "no model 'missing'"),
+        ("function f(x) f(x) end", "no function 'f'"),
+        ("function f(x) x", "never closed"),
+        ("end", "closes nothing"),
+    ],
+)
+def test_a_mistake_is_named_at_its_line(line, says):
+    with pytest.raises(mv.ModelError, match=says) as raised:
+        mv.loads(f"/* two\nlines */ make: => X; k\n\n{line}\nk = 1; X = 0\n")
+    assert raised.value.line == 4
+    assert str(raised.value).startswith("Line 4: ")
+
+
+@pytest.mark.parametrize(
+    ("text", "says"),
+    [("", "empty"), ("# nothing", "empty"), ("k = 1", "no species"), (b"PK\x03\x04\0", "not plain text"), (3, "text")],
+)
+def test_what_is_no_model_is_refused(text, says):
+    with pytest.raises(mv.ModelError, match=says):
+        mv.loads(text)
+
+
+def test_a_file_is_told_by_its_content(tmp_path):
+    (tmp_path / "a.xml").write_text(CLEAN)
+    (tmp_path / "b.ant").write_text(mv.loads(CLEAN).to_sbml())
+    assert mv.load(tmp_path / "a.xml") == mv.load(str(tmp_path / "b.ant")) == mv.loads(CLEAN)
+    for path, says in ((tmp_path / "absent.ant", "absent.ant"), (tmp_path, "folder"), (CLEAN, "loads")):
+        with pytest.raises(mv.ModelError, match=says):
+            mv.load(path)
+
+
+def test_eight_threads_can_load_at_once():
+    with ThreadPoolExecutor(8) as pool:
+        models = list(pool.map(lambda n: mv.loads(f"=> {n} X; 1; X = 0"), range(1, 17)))
+    assert [model.transitions[0].change["X"] for model in models] == list(range(1, 17))

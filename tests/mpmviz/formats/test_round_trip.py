@@ -1,0 +1,127 @@
+"""`to_antimony` and `to_sbml` load back to the same model, and the libraries of the field accept them."""
+
+import antimony
+import libsbml
+import numpy as np
+import pytest
+
+import mpmviz as mv
+from mpmviz import Event, Model, Transition
+from solver_core.formula import FUNCTIONS, evaluate
+from solver_core.table import Table
+
+BIRTH = Model({"X": 0}, {"k": 1}, [Transition("birth", {"X": 1}, "k")])
+MODELS = {
+    "odd names": Model(
+        {"DNA": 1, "α": 2, "alpha": 3, "end": 0, "species": 4, "in": 5, "量": 6},
+        {"gamma": 0.1, "lambda": 2, "μ": 3, "pi": 3, "Time": 1, "default_compartment": 2, "true": 0},
+        [
+            Transition("make α <b>&</b>", {"α": 1, "end": 2}, "gamma*DNA*pi*exponentiale"),
+            Transition('say "hi"\n\\; # x', {"species": -1, "in": 1}, "μ*species + true"),
+            Transition("DNA", {"in": -1, "量": 1}, "lambda*in/default_compartment"),
+            Transition("time", {"end": -1}, "Time*time"),
+            Transition("2nd step", {"alpha": -1}, 1),
+            Transition("2nd-step", {}, 2),
+        ],
+        name="A model, with a title",
+        notes="First line.\nSecond <i>line</i>.",
+    ),
+    "guards": Model(
+        {"A": 3, "B": 0},
+        {"a": 1, "b": 2},
+        [
+            Transition("capped", {"A": 1}, "a * 2", guard="A<5 && (B == 0 || time > 1)"),
+            Transition("typed", {"A": 1}, "piecewise(4, A < 12, 0)"),
+            Transition("one way", {"A": -1, "B": 1}, "a*A - b*B"),
+            Transition("through a rule", {"A": -1, "B": 1}, "flux"),
+            Transition("logistic", {"A": 1}, "a*A - b*A^2"),
+        ],
+        rules={"flux": "a*A - b*B"},
+    ),
+    "numbers": Model(
+        {"X": 10**15},
+        {"a": 0.1 + 0.2, "b": -1.2345678901234567e-200, "c": 1e300, "d": 2.0**40, "e": 0, "f": -3},
+        [Transition("t", {"X": -100}, "1.2345678901234567e-05*X + 0.30000000000000004 + 1e+22 + 3000000000")],
+    ),
+    "rules": Model({"X": 1}, {"k": 2}, rules={"V": "1+time/10", "c": "X/V", "twice": "2*k", "three": "3"}),
+    "events": Model(
+        {"X": 8, "Y": 0},
+        {"k": 1, "T": 0, "P": 2.5},
+        [Transition("birth", {"X": 1}, "k")],
+        events=[
+            Event("at the start", 0, {"k": "2 * k"}),
+            Event("divide", "T + P", {"X": "binomial(X, 0.5)", "Y": "X"}, every="2*P"),
+            Event("birth", "T", {"Y": "Y + X"}, every=0.1),
+            Event("idle", 3, {}),
+        ],
+    ),
+}
+for between in ("step", "linear"):
+    for times, period in (([0, 1, 2.5], None), ([0, 6, 18], 24), ([-1.5, 0.1, 7], 24), ([8, 9, 32], 24), ([0, 5], 5)):
+        table = Table(times, [0.1 + 0.2, -2, 1e-7][: len(times)], between, period)
+        MODELS[f"{between} table at {times}"] = BIRTH.following("k", table)
+MODELS |= {name: mv.example(name) for name in ("exclusive_switch", "seasonal_sir", "dividing_cell")}
+
+both_formats = pytest.mark.parametrize("write", [Model.to_antimony, Model.to_sbml])
+
+
+@both_formats
+@pytest.mark.parametrize("name", MODELS)
+def test_a_model_loads_back_equal(name, write):
+    model = MODELS[name]
+    loaded = mv.loads(write(model))
+    assert loaded == model
+    assert (list(loaded.species), loaded.name, loaded.notes) == (list(model.species), model.name, model.notes)
+
+
+@pytest.mark.slow
+@both_formats
+def test_a_year_of_hourly_rows_loads_back(write):
+    model = BIRTH.following("k", Table(range(8760), np.random.default_rng(0).random(8760).round(4)))
+    assert mv.loads(write(model)) == model
+
+
+def test_every_function_keeps_its_value_in_mathml():
+    calls = [f"{name}({', '.join(['X', '2', '3'][: min(f.most, 3)])})" for name, f in FUNCTIONS.items()]
+    calls += ["log(X)", "X - (1 - X) - -X", "-X^2", "2^X^2", "X/2/X", "X % 2", "0 < X < 1", "piecewise(1, X > 1)"]
+    model = Model({"X": 0}, rules={f"r{at}": text for at, text in enumerate(calls)})
+    text = model.to_sbml()
+    loaded = mv.loads(text[: text.index("<annotation>")] + text[text.index("</annotation>") + 13 :])
+    state = {"X": np.array([0.0, 0.4, 1.0, 3.0])}
+    for name, typed in model.rules.items():
+        expected = evaluate(model.resolve(name), state)
+        np.testing.assert_allclose(evaluate(loaded.resolve(name), state), expected, rtol=1e-15, err_msg=typed)
+
+
+@pytest.mark.parametrize("name", [name for name in MODELS if "table" in name])
+def test_the_written_piecewise_has_the_values_of_the_table(name):
+    model = MODELS[name]
+    piecewise = model.to_antimony().partition(":= ")[2].replace("\\", "")
+    table = model.tables["k"]
+    time = {"time": np.linspace(0, min(table.span[1], 70), 281)}
+    expected = evaluate(model.resolve("k"), time)
+    np.testing.assert_allclose(evaluate(BIRTH.resolve(piecewise), time), expected, atol=1e-12)
+
+
+def test_an_edited_spelling_cannot_override_the_mathml():
+    text = MODELS["rules"].to_sbml().replace('text="1+time/10"', 'text="5+time/10"')
+    assert mv.loads(text).rules["V"] == "1 + time/10"
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_libsbml_finds_no_error(name):
+    document = libsbml.readSBMLFromString(MODELS[name].to_sbml())
+    document.setConsistencyChecks(libsbml.LIBSBML_CAT_UNITS_CONSISTENCY, False)
+    document.checkConsistency()
+    errors = map(document.getError, range(document.getNumErrors()))
+    assert [error.getMessage() for error in errors if error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR] == []
+
+
+@pytest.mark.parametrize("name", ["exclusive_switch", "dividing_cell", "step table at [0, 6, 18]"])
+def test_the_antimony_library_alone_reads_plain_names_to_the_same_model(name):
+    model = MODELS[name]
+    antimony.clearPreviousLoads()
+    assert antimony.loadAntimonyString(model.to_antimony().replace("DNA", "Free")) >= 0, antimony.getLastError()
+    loaded = mv.loads(antimony.getSBMLString(antimony.getMainModuleName()).replace("Free", "DNA"))
+    assert (loaded.species, loaded.transitions, loaded.events) == (model.species, model.transitions, model.events)
+    assert list(loaded.tables) == list(model.tables)

@@ -1,0 +1,42 @@
+"""Small hard models with known answers, read from their Antimony text and solved by each method."""
+
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import mpmviz as mv
+
+CASES = tomllib.loads(Path(__file__).with_name("cases.toml").read_text(encoding="utf-8"))["case"]
+METHODS = {"series": mv.Series(), "a": mv.Uniformization(max_state="a"), "b": mv.Uniformization(max_state="b")}
+ACCURACY_OF_ANSWERS = 1e-11
+
+
+def runs(key):
+    return [
+        pytest.param(
+            case,
+            METHODS[method],
+            id=f"{case['name']}-{method}",
+            marks=[pytest.mark.slow] if case["name"] == "explodes" and method != "series" else [],
+        )
+        for case in CASES
+        if key in case
+        for method in METHODS
+    ]
+
+
+@pytest.mark.parametrize(("case", "method"), runs("probability"))
+def test_the_interval_holds_the_true_probability(case, method):
+    low, high = mv.solve(mv.loads(case["model"]), [case["until"]], method)[-1].probability(case["event"])
+    assert low - ACCURACY_OF_ANSWERS <= case["probability"] <= high + ACCURACY_OF_ANSWERS
+    # [0, 1] would hold it too.
+    assert high - low <= (2.1 * method.tolerance if isinstance(method, mv.Series) else 0.5)
+
+
+@pytest.mark.parametrize(("case", "method"), runs("error"))
+def test_a_bad_model_gets_an_error_that_names_the_cause(case, method):
+    with pytest.raises(getattr(mv, case["error"])) as raised:
+        mv.solve(mv.loads(case["model"]), [case["until"]], method)
+    for word in case["says"]:
+        assert word in str(raised.value)

@@ -14,7 +14,8 @@ from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.state.settings import Settings
 from mpmviz.dashboard.view import View
 
-FRAME_MS = 50
+_FRAME_MS = 60
+_FRAME_MS_AT_FULL_PACE = 150  # drawing takes the interpreter away from the solver
 _SLOWEST_FRAME_MS = 400
 _WAITING_MS = 200  # while the run is queued, and nothing but a notice can change
 
@@ -37,6 +38,10 @@ class Stage:
         if self._context:
             pn.state.on_session_destroyed(self._leave)
 
+    @property
+    def wants_frames(self) -> bool:
+        return self._pulse.beat[1] > 0
+
     def _on_signal(self, signal: str) -> None:
         if self._context:
             connection: Any = self._context.session  # type: ignore[attr-defined]
@@ -58,7 +63,8 @@ class Stage:
             if run.place_in_queue:
                 wait = _WAITING_MS
             elif was_working or session.errands or self._view.busy or session.unreported:
-                wait = min(FRAME_MS * max(SLOTS.in_use, 1), _SLOWEST_FRAME_MS)
+                each = _FRAME_MS_AT_FULL_PACE if run.playing and not run.seconds else _FRAME_MS
+                wait = min(each * max(SLOTS.in_use, 1), _SLOWEST_FRAME_MS)
             # In a notebook, changing a Panel object is also what sends the Bokeh changes made before it.
             self._pulse.beat = [self._pulse.beat[0] + 1, wait]
 

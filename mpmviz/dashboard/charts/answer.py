@@ -17,7 +17,8 @@ COLOUR = "#c98a00"
 def interval_text(low: float, high: float) -> str:
     """With enough digits to show its width, and rounded outward so that it still holds the truth."""
     digits = min(max(2 + math.ceil(math.log10(high / (high - low))), 3), 10) if high > low else 3
-    ends = (Context(digits, way).create_decimal(repr(end)) for end, way in ((low, ROUND_FLOOR), (high, ROUND_CEILING)))
+    outward = (float(low), ROUND_FLOOR), (float(high), ROUND_CEILING)
+    ends = (Context(digits, way).create_decimal(repr(end)) for end, way in outward)
     return "[{}, {}]".format(*(tidy(f"{float(end):.{digits}g}") for end in ends))
 
 
@@ -43,7 +44,7 @@ class AnswerChart(TimeChart):
             self._curve = Curve(session.tracks[role], lambda snapshot: snapshot.probability(condition), 2)
         curve, shown = self._curve, session.shown(role)
         curve.advance()
-        if self.is_new("band", curve, len(curve)):
+        if self.is_due("band", curve, len(curve)):
             times, low, high = curve.columns()
             self._band.data = {"time": times, "low": low, "high": high}
             self.set_range(self.figure.y_range, 0, min(ceiling(high.max(initial=0)), 1.02))

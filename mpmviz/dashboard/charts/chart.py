@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 import panel as pn
-from bokeh.models import Axis, CustomJSTickFormatter, LayoutDOM, Plot, Range1d, Span
+from bokeh.models import CustomJSTickFormatter, LayoutDOM, LogAxis, Plot, Range1d
+from bokeh.models.annotations.geometry import Span
 from bokeh.plotting import figure
 
 from mpmviz.dashboard.elements.boxes import column
@@ -16,9 +17,18 @@ from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.view import View
 
 POINTS = 300  # of a line over time
-_LINE_SECONDS = 0.2  # a growing line needs fewer frames than the cloud does
+_LINE_SECONDS = 0.25  # a growing line needs fewer frames than the cloud does
 LEFT_BORDER = 56  # fixed, so that the frame stands still when tick labels grow
 _RIGHT_BORDER = 44  # room for a second axis, in every chart over time so that they line up
+_PLAIN: dict[str, Any] = {
+    "tools": "",
+    "toolbar_location": None,
+    "sizing_mode": "stretch_both",
+    "min_border_left": LEFT_BORDER,
+    "min_border_top": 8,
+    "min_border_right": 16,
+    "min_border_bottom": 4,
+}
 
 # Bokeh's own formats switch style with the range and spell 100000 as 1.000e+5.
 _PLAIN_TICKS = """
@@ -27,9 +37,8 @@ if (size !== 0 && (size < 1e-3 || size >= 1e7)) return Number(tick.toPrecision(8
 return tick.toLocaleString("en-US", {maximumSignificantDigits: 10})"""
 
 
-def plain_figure(**options: Any) -> figure:
-    defaults = {"tools": "", "toolbar_location": None, "sizing_mode": "stretch_both", "min_border_left": LEFT_BORDER}
-    plot = figure(**(defaults | {"min_border_top": 8, "min_border_right": 16, "min_border_bottom": 4} | options))
+def plain_figure(**options: Any) -> Any:
+    plot = figure(**(_PLAIN | options))
     for axis in plot.axis:
         style_axis(axis)
     return plot
@@ -39,12 +48,12 @@ def style_axis(axis: Any) -> None:
     axis.update(minor_tick_line_color=None, major_tick_in=0, major_tick_out=4, axis_label_standoff=4)
     axis.update(major_label_text_font=FONT, major_label_text_font_size="12px")
     axis.update(axis_label_text_font=FONT, axis_label_text_font_size="13px", axis_label_text_font_style="normal")
-    if type(axis).__name__ != "LogAxis":
+    if not isinstance(axis, LogAxis):
         axis.formatter = CustomJSTickFormatter(code=_PLAIN_TICKS)
 
 
-def whole_ticks(axis: Axis) -> None:
-    axis.ticker.min_interval = 1  # type: ignore[union-attr]
+def whole_ticks(axis: Any) -> None:
+    axis.ticker.min_interval = 1
 
 
 def positive(values: np.ndarray) -> np.ndarray:
@@ -75,7 +84,7 @@ class Chart(View):
         self.inked: list[Any] = []
 
     def mount(self, content: LayoutDOM, flex: str) -> None:
-        self._plots = list(content.select({"type": Plot}))
+        self._plots: list[Any] = list(content.select({"type": Plot}))
         pane = pn.pane.Bokeh(
             content, sizing_mode="stretch_both", margin=0, styles={"min-height": "0", "min-width": "0"}
         )
@@ -105,25 +114,31 @@ class TimeChart(Chart):
 
     def __init__(self, session: Session, **options: Any) -> None:
         super().__init__(session)
-        self.figure: Any = plain_figure(x_range=Range1d(0, 1), y_range=Range1d(0.1, 1), min_border_right=_RIGHT_BORDER, **options)
+        self.figure = plain_figure(
+            x_range=Range1d(start=0, end=1),
+            y_range=Range1d(start=0.1, end=1),
+            min_border_right=_RIGHT_BORDER,
+            **options,
+        )
         self.figure.xaxis.ticker.desired_num_ticks = self.figure.yaxis.ticker.desired_num_ticks = 4
-        self._cursor = Span(dimension="height", line_width=1.5, line_alpha=0.6, name="cursor")
+        # The overlay is a canvas of its own, so that moving the cursor repaints nothing else.
+        self._cursor = Span(dimension="height", line_width=1.5, line_alpha=0.6, level="overlay", name="cursor")
         self.figure.add_layout(self._cursor)
         self.inked.append(self._cursor)
-        self._drawn_at = 0.0
+        self._drawn_at: dict[str, float] = {}
 
     def draw(self) -> None:
         session = self.session
         self.set_range(self.figure.x_range, 0, session.track.until or 1)
         place = session.shown().time if self.cursor_follows_run or session.cursor is not None else None
-        if self.is_new("cursor", place):
+        if self.is_due("cursor", place):
             self._cursor.location = place
         super().draw()
 
-    def is_due(self, *inputs: Any) -> bool:
+    def is_due(self, what: str, *inputs: Any) -> bool:
         """As `is_new`, but while one run plays on, only a few times a second."""
         run, now = self.session.run, time.monotonic()
-        if not self.is_new("run", run) and run.playing and now < self._drawn_at + _LINE_SECONDS:
+        if not self.is_new(f"run of {what}", run) and run.playing and now < self._drawn_at[what] + _LINE_SECONDS:
             return False
-        self._drawn_at = now
-        return self.is_new("lines", *inputs)
+        self._drawn_at[what] = now
+        return self.is_new(what, *inputs)

@@ -51,7 +51,8 @@ class Cloud:
 
     def picture(self, snapshot: Snapshot, rows: Window) -> Picture:
         known = self.path.columns()
-        times, xs, ys, _, _, corners = np.column_stack([known[:, known[0] < snapshot.time], self.path.row(snapshot)])
+        now = np.array(self.path.row(snapshot))
+        times, xs, ys, _, _, corners = np.column_stack([known[:, known[0] < snapshot.time], now])
         if self.x == TIME:
             axis = grid.Axis.covering(*rows, _BINS_OVER_TIME)
             cells, span = self._over_time(snapshot, axis)

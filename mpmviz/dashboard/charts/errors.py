@@ -1,5 +1,7 @@
 """The three parts of the error bound over time, as lines on a log axis."""
 
+from typing import Any
+
 from bokeh.models import ColumnDataSource, HoverTool
 
 from mpmviz.dashboard.charts.chart import POINTS, TimeChart, decades, positive
@@ -26,7 +28,7 @@ class ErrorChart(TimeChart):
             for part, colour in ERROR_COLOURS.items()
         ]
         tips = [("time", "@time{%.5g}"), *((label, f"@{part}{{%.2e}}") for part, label in ERROR_LABELS.items())]
-        formats = {f"@{name}": "printf" for name in self._parts.data}
+        formats: Any = {f"@{name}": "printf" for name in self._parts.data}
         self.figure.add_tools(HoverTool(tooltips=tips, formatters=formats, renderers=lines[1:2], mode="vline"))
         self.mount(self.figure, flex)
 
@@ -39,7 +41,7 @@ class ErrorChart(TimeChart):
             self.heading.html = heading("Error", keys + last)
             self._ghost.data = {"time": ghost.time if ghost else [], "total": positive(ghost.total) if ghost else []}
         other = session.tracks[self._against].latest if self._against else None
-        if self.is_due(track, track.latest, other):
+        if self.is_due("parts", track, track.latest, other):
             rows = track.history.rows(POINTS)
             self._parts.data = {"time": rows.time} | {part: positive(getattr(rows, part)) for part in ERROR_COLOURS}
             errors = [snapshot.error for snapshot in (track.latest, other) if snapshot]

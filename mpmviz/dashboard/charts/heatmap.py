@@ -75,6 +75,21 @@ def _floor(method: Any) -> float:
     return math.log10(method.delta) if method.delta else _FLOOR_WITHOUT_DELTA
 
 
+def _full_height(marginal: grid.Marginal) -> float:
+    """The peak, unless that is a lone spike (all that died out, say) which would flatten a broad rest."""
+    ranked = np.sort(marginal.probabilities)[::-1]
+    if len(ranked) > 20 and ranked[0] > 8 * ranked[2] and ranked[20] > 0.1 * ranked[2] and ranked[2:].sum() > 0.05:
+        return 2 * float(ranked[2])
+    return float(ranked[0]) or 1.0
+
+
+def _bars(marginal: grid.Marginal) -> dict[str, np.ndarray]:
+    """With an empty bin at either end, which closes the outline."""
+    axis, heights = marginal.axis, np.zeros(marginal.axis.bins + 2, dtype=np.float32)
+    heights[1:-1] = np.minimum(marginal.probabilities / _full_height(marginal), 1)
+    return {"count": axis.centres[0] + axis.width * np.arange(-1, axis.bins + 1), "height": heights}
+
+
 class _Heatmap(Chart):
     def __init__(self, session: Session, group: Heatmaps, role: str, marginals: bool) -> None:
         super().__init__(session)
@@ -114,16 +129,20 @@ class _Heatmap(Chart):
     def _show_heading(self) -> None:
         settings, track = self.session.settings, self.session.tracks[self._role]
         waiting = self.session.status == "ready" and self._marginals
-        if not self.is_new("heading", settings, track, waiting):
+        picture = self._group.pictures[self._role]
+        marginals = [marginal for marginal in (picture.top, picture.side) if marginal and self._marginals]
+        cut = any(_full_height(marginal) < marginal.probabilities.max() for marginal in marginals)
+        if not self.is_new("heading", settings, track, waiting, cut):
             return
         keys = [Key("mean", palette.MEAN, "dot")]
         if not isinstance(track.method, Series):
             keys.append(Key("xᵐᵃˣ box", palette.BOX, "dashed"))
+        if cut:
+            keys.append(Key("tallest bar cut", palette.MARGINAL, "area"))
         if settings.question:
             keys.append(Key(settings.question[:40], REGION_TINT, "area"))
         drawn = [name for name in (settings.x, settings.y) if name != TIME]
-        hidden = len(track.model.species) - len(drawn)
-        summed = f", {hidden} more summed out" if hidden else ""
+        summed = " (others summed)" if len(track.model.species) > len(drawn) else ""
         title = f"Distribution of {' and '.join(drawn)}{summed}"
         self.heading.html = heading("All probability starts in one state. Press Run." if waiting else title, keys)
 
@@ -132,15 +151,10 @@ class _Heatmap(Chart):
         figure.cells.data = image_data(grid.log_image(picture.probabilities), picture.x, picture.y)
         figure.trail.data = {"x": xs, "y": ys}
         figure.marks.data = {"x": [xs[-1]], "y": [ys[-1]], "box_x": [picture.box[0]], "box_y": [picture.box[1]]}
-        if not self._marginals:
-            return
-        figure.side_bars.data = {"count": picture.side.axis.centres, "p": picture.side.probabilities}
-        if self.is_new("side width", picture.side.axis.width):
-            figure.side_glyph.height = picture.side.axis.width
-        if picture.top:
-            figure.top_bars.data = {"count": picture.top.axis.centres, "p": picture.top.probabilities}
-            if self.is_new("top width", picture.top.axis.width):
-                figure.top_glyph.width = picture.top.axis.width
+        if self._marginals:
+            figure.side_bars.data = _bars(picture.side)
+            if picture.top:
+                figure.top_bars.data = _bars(picture.top)
 
     def _show_region(self) -> None:
         figure, settings, snapshot = self._figure, self.session.settings, self._group.shown[self._role]

@@ -4,7 +4,6 @@ from typing import Any
 
 from bokeh.models import (
     BasicTicker,
-    ColorBar,
     ColumnDataSource,
     CustomJS,
     CustomJSHover,
@@ -14,13 +13,15 @@ from bokeh.models import (
     HoverTool,
     LinearColorMapper,
 )
+from bokeh.models.annotations.legends import ColorBar
 
 from mpmviz import palette
-from mpmviz.dashboard.charts.chart import plain_figure, whole_ticks
+from mpmviz.dashboard.charts.chart import LEFT_BORDER, plain_figure, whole_ticks
 from mpmviz.dashboard.elements.theme import FONT
 
 REGION_TINT = "#8a93a647"
 _MARGINAL_PX = 54
+_LEGEND_PX = 82
 _BOTTOM_BORDER = 44
 _ZOOM_TOOLS = "pan,wheel_zoom,box_zoom,reset"
 
@@ -51,7 +52,7 @@ def framed_figure(frame: ColumnDataSource, **options: Any) -> Any:
     Bokeh leaves a data range alone once a tool has moved it, so a zoom survives every frame without a round trip.
     Changing the frame's `tags` resets the zoom.
     """
-    ranges = {name: DataRange1d(range_padding=0) for name in ("x_range", "y_range")}
+    ranges = {name: DataRange1d(range_padding=0, syncable=False) for name in ("x_range", "y_range")}
     plot = plain_figure(tools=_ZOOM_TOOLS, min_border_bottom=_BOTTOM_BORDER, **ranges, **options)
     outline = plot.scatter("x", "y", source=frame, size=0, alpha=0)
     for extent in ranges.values():
@@ -63,6 +64,13 @@ def framed_figure(frame: ColumnDataSource, **options: Any) -> Any:
     return plot
 
 
+def _bare(**options: Any) -> Any:
+    """A plot without axes, as high as the heatmap beside it."""
+    borders = {"min_border_top": 4, "min_border_right": 4, "min_border_left": 0, "min_border_bottom": _BOTTOM_BORDER}
+    unit = {"x_range": (0, 1), "y_range": (0, 1), "sizing_mode": "stretch_height"}
+    return plain_figure(x_axis_type=None, y_axis_type=None, **(borders | unit | options))
+
+
 class HeatmapFigure:
     def __init__(self, role: str, marginals: bool) -> None:
         self.frame = ColumnDataSource({"x": [0, 1], "y": [0, 1]}, name=f"frame-{role}")
@@ -71,14 +79,21 @@ class HeatmapFigure:
         self.border = ColumnDataSource({name: [] for name in ("x0", "y0", "x1", "y1")}, name=f"border-{role}")
         self.trail = ColumnDataSource({"x": [], "y": []}, name=f"trail-{role}")
         self.marks = ColumnDataSource({"x": [], "y": [], "box_x": [], "box_y": []}, name=f"marks-{role}")
-        self.colours = LinearColorMapper(palette.HEATMAP, low=-15, high=0, nan_color="#00000000", name=f"scale-{role}")
+        self.colours = LinearColorMapper(
+            palette=palette.HEATMAP, low=-15, high=0, nan_color="#00000000", name=f"scale-{role}"
+        )
         self.main = framed_figure(self.frame, name=f"heatmap-{role}", min_border_right=4, min_border_top=4)
         self._add_glyphs()
-        if marginals:
-            self._add_marginals()
-        else:
-            self.main.add_layout(self._colour_bar(), "right")
-            self.content = self.main
+        # In a plot of its own, because Bokeh measures a colour bar again whenever data in its plot changes.
+        legend = _bare(width=_LEGEND_PX, min_border_right=0, frame_width=1)
+        legend.scatter([], [])
+        legend.add_layout(self._colour_bar(), "right")
+        tracks: Any = {"rows": ["auto", "minmax(0, 1fr)"], "cols": ["minmax(0, 1fr)", "auto", "auto"]}
+        self.content = GridBox(
+            children=[(self.main, 1, 0), (legend, 1, 2), *(self._marginals() if marginals else [])],
+            sizing_mode="stretch_both",
+            **tracks,
+        )
 
     def name_axes(self, x: str, y: str, over_time: bool) -> None:
         self.main.xaxis.axis_label, self.main.yaxis.axis_label = x, y
@@ -88,9 +103,8 @@ class HeatmapFigure:
 
     def _add_glyphs(self) -> None:
         main, place = self.main, {"x": "x", "y": "y", "dw": "dw", "dh": "dh"}
-        main.grid.level = "image"
         main.grid.visible = False
-        tint = LinearColorMapper(["#00000000", REGION_TINT], low=0, high=1)
+        tint = LinearColorMapper(palette=["#00000000", REGION_TINT], low=0, high=1)
         main.image("image", source=self.region, color_mapper=tint, **place)
         cells = main.image("image", source=self.cells, color_mapper=self.colours, **place)
         self.border_glyph = main.segment("x0", "y0", "x1", "y1", source=self.border, line_width=2).glyph
@@ -102,30 +116,15 @@ class HeatmapFigure:
         self._hover = HoverTool(renderers=[cells], formatters=formatters, visible=False)
         main.add_tools(self._hover)
 
-    def _add_marginals(self) -> None:
-        self.top_bars, self.side_bars = (ColumnDataSource({"count": [], "p": []}) for _ in range(2))
-        bare = {"x_axis_type": None, "y_axis_type": None, "min_border_top": 4, "min_border_right": 4}
-        self.top = plain_figure(
-            x_range=self.main.x_range, y_range=DataRange1d(start=0), height=_MARGINAL_PX, sizing_mode="stretch_width",
-            min_border_bottom=0, **bare,
-        )  # fmt: skip
-        side = plain_figure(
-            y_range=self.main.y_range, x_range=DataRange1d(start=0), frame_width=_MARGINAL_PX - 8, width_policy="min",
-            sizing_mode=None, height_policy="max", min_border_left=0, min_border_bottom=_BOTTOM_BORDER, **bare,
-        )  # fmt: skip
-        look = {"color": palette.MARGINAL, "line_width": 1}
-        self.top_glyph = self.top.vbar("count", top="p", source=self.top_bars, **look).glyph
-        self.side_glyph = side.hbar("count", right="p", source=self.side_bars, **look).glyph
-        tips = [("count", "@count{0,0.[0]}"), ("probability", "@p{%.2e}")]
-        for plot, mode in ((self.top, "vline"), (side, "hline")):
-            plot.add_tools(HoverTool(tooltips=tips, formatters={"@p": "printf"}, mode=mode))  # type: ignore[arg-type]
-        side.add_layout(self._colour_bar(), "right")
-        self.content = GridBox(
-            children=[(self.top, 0, 0), (self.main, 1, 0), (side, 1, 1)],
-            rows=["auto", "minmax(0, 1fr)"],
-            cols=["minmax(0, 1fr)", "auto"],
-            sizing_mode="stretch_both",
-        )
+    def _marginals(self) -> list[tuple[Any, int, int]]:
+        """Each is drawn as a share of its own peak, so that its range never changes."""
+        self.top_bars, self.side_bars = (ColumnDataSource({"count": [], "height": []}) for _ in range(2))
+        self.top = _bare(x_range=self.main.x_range, height=_MARGINAL_PX, sizing_mode="stretch_width")
+        self.top.update(min_border_left=LEFT_BORDER, min_border_bottom=0)
+        side = _bare(y_range=self.main.y_range, width=_MARGINAL_PX)
+        self.top.varea_step("count", 0, "height", source=self.top_bars, step_mode="center", color=palette.MARGINAL)
+        side.harea_step(0, "height", "count", source=self.side_bars, step_mode="center", color=palette.MARGINAL)
+        return [(self.top, 0, 0), (side, 1, 1)]
 
     def _colour_bar(self) -> ColorBar:
         return ColorBar(

@@ -40,7 +40,7 @@ class SupportChart(Chart):
         whole_ticks(figure.xaxis[0])
         figure.xaxis.ticker.desired_num_ticks = 4
         figure.grid.visible = False
-        kinds = LinearColorMapper(["#00000000", fringe_colour, _KEPT], low=-0.5, high=2.5)
+        kinds = LinearColorMapper(palette=["#00000000", fringe_colour, _KEPT], low=-0.5, high=2.5)
         figure.image("image", x="x", y="y", dw="dw", dh="dh", source=self._cells, color_mapper=kinds)
         figure.line("x", "y", source=self._box, line_color=palette.BOX, line_width=2, line_dash=[7, 4])
         self.heading.styles = {"flex": "none", "min-height": "36px"}
@@ -119,6 +119,8 @@ class RateChart(Chart):
         super().__init__(session)
         colour = palette.ERROR_COLOURS["bounding"]
         figure = plain_figure(x_range=DataRange1d(range_padding=0), x_axis_label="time since the start of the step")
+        self._figure = figure
+        figure.title.update(text_font_size="12px", text_font_style="normal", text_color="#8a93a6", standoff=2)
         figure.xaxis.ticker.desired_num_ticks = figure.yaxis.ticker.desired_num_ticks = 4
         self._rate = ColumnDataSource({"time": [], "rate": [], "lower": []}, name="rate-inside")
         figure.varea("time", "lower", "rate", source=self._rate, fill_color=colour, fill_alpha=0.3)
@@ -133,4 +135,5 @@ class RateChart(Chart):
             self.heading.html = heading("No transition is on in this step")
             return
         self._rate.data = {"time": rate.times - rate.times[0], "rate": rate.rate, "lower": rate.lower}
-        self.heading.html = heading(f"Rate at {core.describe_state(species, rate.state):.60}", self._keys)
+        self._figure.title.text = f"at {core.describe_state(species, rate.state):.70}"
+        self.heading.html = heading("Rate over the step", self._keys)

@@ -32,8 +32,8 @@ class RatesChart(TimeChart):
         colours = _COLOURS[: len(found)]
         self._shapes.data = {"times": [times] * len(found), "shape": [v.shape for v in found], "colour": colours}
         keys = [Key(_names(varying.transitions), colour) for varying, colour in zip(found, colours, strict=True)]
-        self.heading.html = heading("Rates that vary, over their peak" if found else "No rate varies in time", keys)
+        self.heading.html = heading("Varying rates (peak = 1)" if found else "No rate varies in time", keys)
 
 
 def _names(transitions: list[str]) -> str:
-    return transitions[0][:24] + (f" and {len(transitions) - 1} more" if len(transitions) > 1 else "")
+    return transitions[0][:24] + (f" +{len(transitions) - 1}" if len(transitions) > 1 else "")

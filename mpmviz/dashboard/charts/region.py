@@ -1,6 +1,6 @@
 """Where on the heatmap a condition holds."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -50,10 +50,10 @@ def region(snapshot: Snapshot, condition: str, x: str, y: str, columns: Window, 
     span = (0.0, until or 1.0) if x == TIME else across.span
     shape = up.bins, up.width, across.bins, across.width
     if formula.names <= {x, y, TIME} and np.prod(shape, dtype=float) <= _MOST_CELLS:
-        values = {TIME: snapshot.time, y: _counts(up)[:, None]}
+        values: dict[str, Any] = {TIME: snapshot.time, y: _counts(up)[:, None]}
         values[x] = (_counts(across) + 0.5) * span[1] / FRAMES if x == TIME else _counts(across)
         holds = np.broadcast_to(np.nan_to_num(evaluate(formula, values)) != 0, (up.bins * up.width, len(values[x])))
-        return Region(holds.reshape(shape).any(axis=(1, 3)), span, up.span)
+        return Region(holds.reshape(shape).max(axis=(1, 3)), span, up.span)
     meeting = snapshot.states[np.nan_to_num(snapshot.values(condition)) != 0]
     marked = Snapshot(snapshot.model, snapshot.time, meeting, np.ones(len(meeting)))
     if x == TIME:

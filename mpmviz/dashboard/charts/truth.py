@@ -38,19 +38,23 @@ class BoundChart(TimeChart):
     def plot(self) -> None:
         track = self.session.track
         self.curve.advance()
-        if self.is_due(self.curve, len(self.curve), track.latest):
+        if self.is_due("errors", self.curve, len(self.curve), track.latest):
             rows, (times, errors) = track.history.rows(POINTS), self.curve.columns()
             _, dots = np.unique(np.floor(times * _DOTS / (track.until or 1) + 1e-9), return_index=True)
             self._bound.data = {"time": rows.time, "total": positive(rows.total)}
             self._true.data = {"time": times[dots], "error": positive(errors[dots])}
             high = max(track.latest.error.total, errors.max(initial=0)) or 1e-6
-            self.set_range(self.figure.y_range, *decades(min(high / 100, np.nanmin(positive(errors[dots]), initial=1)), high))
+            self.set_range(
+                self.figure.y_range, *decades(min(high / 100, np.nanmin(positive(errors[dots]), initial=1)), high)
+            )
 
 
 class LawChart(Chart):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self._figure = figure = plain_figure(x_range=Range1d(0, 1), y_range=Range1d(_LOWEST, 2), y_axis_type="log")
+        self._figure = figure = plain_figure(
+            x_range=Range1d(start=0, end=1), y_range=Range1d(start=_LOWEST, end=2), y_axis_type="log"
+        )
         whole_ticks(figure.xaxis[0])
         figure.yaxis.axis_label = "probability"
         self._laws = ColumnDataSource({"count": [], "exact": [], "computed": [], "gap": []}, name="laws")

@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple, Self
 
 
-
 class Window(NamedTuple):
     low: int
     high: int

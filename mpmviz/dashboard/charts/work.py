@@ -14,10 +14,10 @@ class WorkChart(TimeChart):
         super().__init__(session, name="work")
         self._sizes = ColumnDataSource({"time": [], "states": []}, name="states-kept")
         self._lengths = ColumnDataSource({"time": [], "length": []}, name="step-lengths")
-        self._length_range = Range1d(0, 1)
+        self._length_range = Range1d(start=0, end=1)
         self.figure.extra_y_ranges = {"length": self._length_range}
         axis = LinearAxis(y_range_name="length")
-        axis.ticker.desired_num_ticks = 3  # type: ignore[union-attr]
+        axis.ticker.desired_num_ticks = 3
         style_axis(axis)
         self.figure.add_layout(axis, "right")
         self.figure.varea("time", 0, "states", source=self._sizes, fill_color=MARGINAL, fill_alpha=0.55)
@@ -29,7 +29,7 @@ class WorkChart(TimeChart):
 
     def plot(self) -> None:
         track = self.session.track
-        if self.is_due(track, track.latest):
+        if self.is_due("work", track, track.latest):
             times, states = np.array(track.replay.sizes, dtype=float).reshape(-1, 2).T.copy()
             rows = track.history.rows(POINTS)
             if track.finished and len(rows.time) > 3:

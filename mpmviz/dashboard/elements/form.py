@@ -64,7 +64,7 @@ class Form(JSComponent):
             dataclasses.asdict(field) | {"options": [option._asdict() for option in field.options]} for field in fields
         ]
 
-    def show(self, texts: Mapping[str, str], faults: Mapping[str, Fault] | None = None) -> None:
+    def fill(self, texts: Mapping[str, str], faults: Mapping[str, Fault] | None = None) -> None:
         """Fill in the fields. Where there is a fault, the text that caused it stays."""
         keys = [field["key"] for field in self.fields]
         own = {key: fault for key, fault in (faults or {}).items() if key in keys}

@@ -1,6 +1,7 @@
 """The light and the dark look, as CSS variables and as styles of Bokeh plots."""
 
-from bokeh.models import ColorBar, Plot
+from bokeh.models import Plot
+from bokeh.models.annotations.legends import ColorBar
 
 from mpmviz import palette
 

@@ -51,7 +51,8 @@ def finding(lesson: Lesson, tracks: Mapping[str, Track]) -> Finding:
     quoted = {name for _, name, _, _ in string.Formatter().parse(lesson.finding) if name}
     names = quoted.union(*(parse(claim).names for claim in lesson.claims))
     values = {name: _measure(name, lesson, tracks) for name in names}
-    texts = {name: _shown(name, value) for name, value in values.items()}
+    # With a true minus sign, no line breaks inside 1e−8.
+    texts = {name: _shown(name, value).replace("-", "−") for name, value in values.items()}
     failed = [claim for claim in lesson.claims if evaluate(parse(claim), values) != 1]
     return Finding(lesson.finding.format_map(texts), failed)
 

@@ -90,13 +90,15 @@ class Run:
                     return
 
     def _take_steps(self) -> None:
-        due = time.monotonic()
+        since, owed = time.monotonic(), 0.0  # the share of the whole run that the pace has yet to allow for
         while not self.place_in_queue:
             with self._changed:
                 if not self._still_wanted():
                     return
-                early = due - time.monotonic()
-                if self.playing and self.seconds and early > _SHORTEST_WAIT:
+                now, seconds = time.monotonic(), self.seconds if self.playing else 0.0
+                early = max(owed * seconds - (now - since), -_LARGEST_LAG)
+                since, owed = now, early / seconds if seconds else 0.0
+                if early > _SHORTEST_WAIT:
                     self._changed.wait(min(early, _LONGEST_WAIT))
                     continue
                 self._steps_wanted -= 1
@@ -104,8 +106,7 @@ class Run:
             if behind is not None:
                 before = self.time
                 behind.advance()
-                share = (self.time - before) / (behind.until or 1)
-                due = max(due + share * self.seconds, time.monotonic() - _LARGEST_LAG)
+                owed += (self.time - before) / (behind.until or 1)
 
 
 def _time_reached(track: Track) -> float:

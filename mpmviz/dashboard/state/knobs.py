@@ -34,7 +34,9 @@ class Knobs:
         return self.series if self.name == "series" else dataclasses.replace(self.paper, max_state=self.name)
 
     def texts(self) -> dict[str, str]:
-        values = {"method": self.name, "tolerance": self.series.tolerance} | {k: getattr(self.paper, k) for k in _PAPER}
+        values: dict[str, Any] = {"method": self.name, "tolerance": self.series.tolerance} | {
+            k: getattr(self.paper, k) for k in _PAPER
+        }
         return {key: as_text(value) for key, value in values.items()}
 
     def edited(self, key: str, text: str) -> Self:

@@ -64,6 +64,7 @@ class Session(param.Parameterized):
         self.errands = Errands()
         self.tracks = lineup(settings, {})
         self.run = Run(list(self.tracks.values()), PACES[settings.pace], self.presence)
+        self._parked: dict[str, Track] = {}  # the right side of Compare, say, while another view is open
         self._started = False
         self._edited: list[str] = []
         self._undo: _Undo | None = None
@@ -109,7 +110,7 @@ class Session(param.Parameterized):
             self.refuse(key, Fault(str(error), text))
             return
         if key == "lesson" and text:
-            self.tracks, self._started = {}, True
+            self.tracks, self._parked, self._started = {}, {}, True
         self.apply(settings, key, text)
 
     def refuse(self, key: str, fault: Fault) -> None:
@@ -125,14 +126,17 @@ class Session(param.Parameterized):
             self.faults, self.draft, self._edited = {}, None, []
         self.settings, self.notices = settings, []
         self.run.seconds = PACES[settings.pace]
-        tracks = lineup(settings, self.tracks)
+        known = self._parked | self.tracks
+        tracks = lineup(settings, known)
         if tracks != self.tracks:
-            fresh = any(track is not self.tracks.get(role) for role, track in tracks.items())
+            fresh = any(track is not known.get(role) for role, track in tracks.items())
             going = self.run.playing or (fresh and self._started)
             old = self.tracks.get("main")
             if old is not tracks["main"]:
                 self._remember(None if key in ("example", "file") else old)
             self._take(tracks)
+            if old is tracks["main"]:
+                self._parked = {role: track for role, track in known.items() if role not in tracks}
             if fresh and old and old.has_stepped and key not in ("example", "file", "view"):
                 self._undo = before
             if going:
@@ -217,6 +221,7 @@ class Session(param.Parameterized):
     def _take(self, tracks: dict[str, Track]) -> None:
         self.run.pause()
         self.tracks, self.cursor, self._undo, self._reported = tracks, None, None, None
+        self._parked = {}
         self.faults = {key: fault for key, fault in self.faults.items() if fault.typed is not None}
         self.run = Run(list(tracks.values()), PACES[self.settings.pace], self.presence)
 

@@ -32,5 +32,5 @@ def as_text(value: float | bool | str | None) -> str:
     if isinstance(value, bool):
         return "on" if value else "off"
     if isinstance(value, float):
-        return repr(value).removesuffix(".0").replace("e-0", "e-")
+        return repr(float(value)).removesuffix(".0").replace("e-0", "e-")
     return "" if value is None else str(value)

@@ -7,6 +7,7 @@ from mpmviz.dashboard.elements.boxes import column
 from mpmviz.dashboard.elements.form import Field, Form, Option
 from mpmviz.dashboard.elements.text import Text
 from mpmviz.dashboard.state.session import Session
+from mpmviz.dashboard.state.settings import RIVAL
 from mpmviz.dashboard.view import View
 from mpmviz.dashboard.views.fields import method_fields, model_fields
 from mpmviz.typeset import reactions_html
@@ -20,10 +21,12 @@ class Controls(View):
         self._choice = Form("stack", self._choose, styles={"flex": "none"})
         self._reactions = Text(styles={"flex": "0 1 auto", "overflow-y": "auto", "min-height": "52px"})
         self._numbers = Form("stack", session.edit, styles={"flex": "0 0 auto", "padding": "2px"})
-        self._method = Form("stack", session.edit, styles={"flex": "none", "padding": "2px"})
+        self._method, self._rival = (
+            Form("stack", session.edit, styles={"flex": "none", "padding": "0 2px"}) for _ in range(2)
+        )
         self._own = session.settings.source if not session.settings.source.example else None
         self.layout = column(
-            self._choice, self._reactions, self._numbers, self._method,
+            self._choice, self._reactions, self._numbers, self._method, self._rival,
             flex="0 0 clamp(244px, 21vw, 310px)", gap="6px", padding="12px 12px 6px", overflow_y="auto",
             background="var(--panel)", border_right="1px solid var(--rule)",
         )  # fmt: skip
@@ -42,11 +45,12 @@ class Controls(View):
             summary = source.summary and f'<p class="summary">{escape(source.summary)}</p>'
             self._reactions.html = summary + reactions_html(settings.model)
             self._numbers.offer(model_fields(settings))
-        # In Compare each side has its own method above it.
-        self._method.offer([] if settings.view == "compare" else method_fields(settings.knobs))
+        comparing = settings.view == "compare"
+        self._method.offer(method_fields(settings.knobs, "Left" if comparing else "Method"))
+        self._rival.offer(method_fields(settings.rival, "Right", RIVAL) if comparing else [])
         texts = settings.texts()
-        for form in (self._choice, self._numbers, self._method):
-            form.show(texts, faults)
+        for form in (self._choice, self._numbers, self._method, self._rival):
+            form.fill(texts, faults)
 
     def _choose(self, key: str, name: str) -> None:
         if name == _OWN and self._own:

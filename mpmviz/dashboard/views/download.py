@@ -27,7 +27,7 @@ class DownloadView(View):
     def draw(self) -> None:
         errands = self.session.errands
         labels = {download.file: "Preparing…" if download.file in errands else download.label for download in DOWNLOADS}
-        self._form.show(labels, self.session.faults)
+        self._form.fill(labels, self.session.faults)
 
     def _make(self, file: str, _: str) -> None:
         session = self.session

@@ -1,5 +1,6 @@
 """The controls of a model and of a method: their symbols, plain words, tooltips and slider stops."""
 
+import dataclasses
 from collections.abc import Iterable
 
 from mpmviz.dashboard.elements.form import Field, Option
@@ -43,11 +44,11 @@ _TOLERANCE = Field(
 _PAPER = (
     Field(
         "r_star", "number", "R*", "More jumps make steps longer and lower bounds looser, so the bounding error grows.",
-        "jumps in a step", _stops([3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50]),
+        "jumps per step", _stops([3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50]),
     ),
     Field(
         "delta", "number", "δ", "Less likely states are dropped. A larger δ is faster and drops more. 0 keeps all.",
-        "drop states below", _powers(-30, -3),
+        "drop below", _powers(-30, -3),
     ),
     Field(
         "epsilon", "number", "ε", "The Poisson tail that one step may cut. A smaller ε makes steps shorter.",
@@ -72,8 +73,9 @@ _PAPER = (
 )  # fmt: skip
 
 
-def method_fields(knobs: Knobs) -> list[Field]:
-    return [_METHOD, *([_TOLERANCE] if knobs.name == "series" else _PAPER)]
+def method_fields(knobs: Knobs, label: str, prefix: str = "") -> list[Field]:
+    fields = [dataclasses.replace(_METHOD, label=label), *([_TOLERANCE] if knobs.name == "series" else _PAPER)]
+    return [dataclasses.replace(field, key=prefix + field.key) for field in fields]
 
 
 def model_fields(settings: Settings) -> list[Field]:

@@ -31,7 +31,7 @@ class Header(View):
     def draw(self) -> None:
         settings = self.session.settings
         dark = "on" if settings.theme == "dark" else "off"
-        self._form.show({"view": settings.view, "lesson": settings.lesson, "dark": dark})
+        self._form.fill({"view": settings.view, "lesson": settings.lesson, "dark": dark})
 
     def _edit(self, key: str, text: str) -> None:
         if key == "dark":

@@ -18,6 +18,7 @@ from mpmviz.dashboard.wording import number
 from mpmviz.palette import ERROR_COLOURS
 from solver_core.errors import ModelError
 from solver_core.inside import RateInside, StepInside
+from solver_core.series.settings import SMALLEST_TOLERANCE, Series
 from solver_core.snapshot import Snapshot
 
 _NEXT = Field("next", "button", "Next step", "Walk on from here one solver step at a time, without moving the run")
@@ -28,11 +29,16 @@ def _look_inside(track: Track, start: Snapshot) -> StepInside:
 
     if start.time >= track.until:
         raise ModelError("The run ends here, so no step follows. Drag the replay slider back, or raise the end time.")
-    return inside_step(track.model, start, track.until, track.method)
+    method, until = track.method, track.until
+    if isinstance(method, Series):  # give it the room and the share of the tolerance that it has in the run
+        until = next(time for time in track.times if time > start.time)
+        method = Series(max(method.tolerance * (until - start.time) / track.until, SMALLEST_TOLERANCE))
+    return inside_step(track.model, start, until, method)
 
 
-def _gap(rate: RateInside) -> float:
-    return float(np.mean(rate.rate - rate.lower))
+def _interest(rate: RateInside) -> float:
+    """The gap under the rate, plus how much it changes."""
+    return float(np.mean(rate.rate - rate.lower) + np.ptp(rate.rate))
 
 
 class Inside(View):
@@ -40,7 +46,7 @@ class Inside(View):
         super().__init__(session)
         self._job = Job()
         self._inside: StepInside | None = None
-        self._transition: str | None = None  # None picks the one with the widest gap
+        self._transition: str | None = None  # None picks the most telling
         self._title = Text(styles={"flex": "none", "min-height": "24px"})
         self._form = Form("row", self._edit, styles={"flex": "none"})
         self._supports = [
@@ -96,11 +102,13 @@ class Inside(View):
         )
         self._weights.show(inside.poisson_weights, step.jumps, step.jump_mean)
         rates = inside.rates
-        name = self._transition if self._transition in rates else max(rates, key=lambda n: _gap(rates[n]), default="")
+        name = (
+            self._transition if self._transition in rates else max(rates, key=lambda n: _interest(rates[n]), default="")
+        )
         self._rate.show(rates.get(name or ""), before.species)
         choice = Field("rate", "select", "rate of", "The transition drawn below", options=[Option(n, n) for n in rates])
         self._form.offer([_NEXT, *axis_fields(self.session.settings), choice])
-        self._form.show(self.session.settings.texts() | {"rate": name or ""})
+        self._form.fill(self.session.settings.texts() | {"rate": name or ""})
 
     def _edit(self, key: str, text: str) -> None:
         if key == "rate":

@@ -58,8 +58,8 @@ class ModelView(View):
             fault=fault.message if fault else "",
             fault_line=(fault and fault.line) or 0,
         )
-        self._actions.show({"apply": "Reading…" if "text" in session.errands else _ACTIONS[0].label}, session.faults)
-        self._tables.show(self._table, session.faults)
+        self._actions.fill({"apply": "Reading…" if "text" in session.errands else _ACTIONS[0].label}, session.faults)
+        self._tables.fill(self._table, session.faults)
 
     def _on_text(self, text: str, apply: bool) -> None:
         self.session.draft = None if text == self._in_use else text

@@ -43,7 +43,7 @@ class Shares(View):
         error, method = self.session.shown().error, self.session.track.method
         shares = {part: getattr(error, part) / (error.total or 1) for part in ERROR_COLOURS}
         bar = "".join(
-            f'<div style="width:{share:.1%};background:{ERROR_COLOURS[part]}">{_percent(share)}</div>'
+            f'<div style="width:{share:.0%};background:{ERROR_COLOURS[part]}">{_percent(share)}</div>'
             for part, share in shares.items()
         )
         lead = max(shares, key=lambda part: shares[part])

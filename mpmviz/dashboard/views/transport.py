@@ -43,7 +43,7 @@ class Transport(View):
             "clock": f"t = {number(session.shown().time, 4)} of {number(until, 4)}",
             "status": session.status,
         }
-        self._form.show(texts)
+        self._form.fill(texts)
 
     def _edit(self, key: str, text: str) -> None:
         if key == "cursor":

@@ -36,7 +36,7 @@ class CloudView(View):
         settings = self.session.settings
         if self.is_new("settings", settings, dict(self.session.faults)):
             self._form.offer(self._fields(settings))
-            self._form.show(settings.texts(), self.session.faults)
+            self._form.fill(settings.texts(), self.session.faults)
         if settings.question:
             self._answer = self._answer or AnswerChart(self.session, "1 1 20px")
         answers = [self._answer] if self._answer and settings.question else []

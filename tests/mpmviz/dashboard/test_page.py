@@ -1,0 +1,174 @@
+"""The views, drawn on the server and read from their Bokeh models."""
+
+import numpy as np
+import pytest
+from bokeh.document import Document
+from bokeh.models import ColumnDataSource
+
+import mpmviz as mv
+from mpmviz.dashboard.charts.answer import interval_text
+from mpmviz.dashboard.charts.region import region
+from mpmviz.dashboard.charts.window import Window
+from mpmviz.dashboard.elements.text import Text
+from mpmviz.dashboard.stage import Stage
+from mpmviz.dashboard.state.settings import VIEWS
+from mpmviz.dashboard.views.page import Page
+from tests.mpmviz.dashboard.driving import finished, session_of, settle, wait_until
+
+
+class Screen:
+    def __init__(self, session):
+        self.session, self.stage = session, Stage(session, Page, "700px")
+        self.root = self.stage.layout.get_root(Document())
+        self.settle()
+
+    def settle(self):
+        settle(self.session)
+        wait_until(lambda: self.session.poll() or not self.stage.wants_frames)
+
+    def data(self, name):
+        return self.root.select_one({"type": ColumnDataSource, "name": name}).data
+
+    @property
+    def html(self):
+        return "".join(text.html for text in self.stage.layout.select(Text))
+
+
+def test_the_heatmap_holds_each_state_in_a_cell_centred_on_its_counts():
+    screen = Screen(finished(until="100"))
+    snapshot, cells = screen.session.shown(), screen.data("cells-main")
+    image, (m, p) = cells["image"][0], snapshot.states.T
+    assert (cells["x"], cells["y"]) == ([p.min() - 0.5], [m.min() - 0.5])
+    assert (cells["dh"][0], cells["dw"][0]) == image.shape
+    np.testing.assert_allclose(image[m - m.min(), p - p.min()], np.log10(snapshot.probabilities), rtol=1e-6)
+    assert np.isfinite(image).sum() == len(m)
+    marks = screen.data("marks-main")
+    assert (marks["x"], marks["y"]) == ([snapshot.mean("P")], [snapshot.mean("M")])
+    assert (marks["box_y"][0].max() - 0.5, marks["box_x"][0].max() - 0.5) == snapshot.step.max_state
+
+
+def test_one_species_is_drawn_against_time_and_wide_counts_are_summed():
+    screen = Screen(finished("call_centre", method="series", until="2", **{"p.arrivals": "2000"}))
+    cells = screen.data("cells-main")
+    image = cells["image"][0]
+    assert image.shape[1] == 241
+    assert cells["dh"][0] > image.shape[0]
+    np.testing.assert_allclose(np.nansum(10.0 ** image.astype(float), axis=0), 1, atol=1e-5)
+
+
+def test_the_axes_move_seldom_while_the_cloud_grows_and_always_hold_it():
+    window, seen = Window.around(0, 0, 15), set()
+    for high in range(700):
+        window = window.following(high // 4, high, 15)
+        assert window.low <= high // 4 <= high <= window.high
+        seen.add(window)
+    assert len(seen) < 20
+
+
+def test_the_region_is_where_the_condition_holds():
+    snapshot = finished(until="100").shown()
+    found = region(snapshot, "P >= 4 && M < 2", "P", "M", Window(0, 9), Window(0, 4), 100)
+    assert np.argwhere(found.mask).tolist() == [[m, p] for m in range(2) for p in range(4, 10)]
+    assert sorted(zip(*found.outline().values(), strict=True)) == [(3.5, 3.5, -0.5, 1.5), (3.5, 9.5, 1.5, 1.5)]
+    narrow = region(snapshot, "P == 1001", "P", "M", Window(0, 3000), Window(0, 4), 100)
+    assert narrow.mask.any(axis=0).sum() == 1
+    summed = region(snapshot, "M == 0", "time", "P", Window(0, 1), Window(0, 99), 100)
+    assert summed.mask.sum() == (snapshot.states[:, 0] == 0).sum()
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "text"),
+    [(0.123456, 0.123458, "[0.123456, 0.123458]"), (0.12349, 0.9991, "[0.123, 1]"), (0, 1.234e-9, "[0, 1.24e-9]")],
+)
+def test_an_interval_is_rounded_outward(low, high, text):
+    assert interval_text(low, high) == text
+
+
+@pytest.mark.parametrize("method", ["a", "series"])
+@pytest.mark.parametrize(
+    ("example", "until"), [("call_centre", "0.2"), ("gene_expression", "9"), ("exclusive_switch", "2")]
+)
+def test_every_view_draws_before_during_and_after_a_run(example, until, method, caplog):
+    session = session_of(example, until=until, method=method)
+    screen = Screen(session)
+    session.edit("question", f"{session.settings.y} >= 1")
+    for command in (session.step, session.play, lambda: session.scrub(float(until) / 2), session.reset):
+        command()
+        for view in VIEWS:
+            session.edit("view", view)
+            screen.settle()
+            assert "nan" not in screen.html
+            assert 'role="alert"' not in screen.html
+    assert not session.faults
+    assert not [record for record in caplog.records if record.levelname == "ERROR"]
+
+
+def test_every_view_survives_a_change_of_model():
+    session = finished(until="9")
+    screen = Screen(session)
+    for view in VIEWS:
+        for example in ("call_centre", "exclusive_switch", "gene_expression"):
+            session.reset()
+            session.edit("view", view)
+            session.edit("example", example)
+            screen.settle()
+            assert session.settings.model.transitions[0].name in screen.html
+
+
+def test_inside_a_step_shows_the_solvers_own_numbers():
+    session = finished(until="100")
+    session.scrub(50)
+    session.edit("view", "inside")
+    screen = Screen(session)
+    run = list(mv.steps(session.track.model, 100, session.track.method))
+    after = next(snapshot for snapshot in run if snapshot.time > session.shown().time)
+    assert (screen.data("support-before")["image"][0] == 2).sum() == len(session.shown().probabilities)
+    assert (screen.data("support-after")["image"][0] == 2).sum() == len(after.probabilities)
+    assert screen.data("weights")["weight"][0] == pytest.approx(np.exp(-after.step.jump_mean))
+    rate = screen.data("rate-inside")
+    assert (rate["lower"] <= rate["rate"]).all()
+    assert (rate["lower"] < rate["rate"]).any()
+
+
+def test_users_text_stays_text():
+    name = "<img src=x onerror=alert(1)> $$x$$"
+    model = mv.Model({"X": 0}, {}, [mv.Transition(name, {"X": 1}, "2 - time")], name=name, notes=name)
+    screen = Screen(finished(model, until="5", question="X<3"))
+    assert "&lt;img" in screen.html
+    assert "<img" not in screen.html
+    assert "X<3" not in screen.html
+
+
+def test_a_dashboard_hands_back_its_run_and_opens_a_result():
+    dashboard = mv.Dashboard("call_centre", until=1, method=mv.Series(1e-6))
+    assert dashboard.result.times == (0,)
+    dashboard.run()
+    wait_until(lambda: len(dashboard.result) > 3)
+    dashboard.pause()
+    assert dashboard.result.method == mv.Series(1e-6)
+    result = mv.solve(mv.example("gene_expression"), [10, 20, 30])
+    assert list(mv.Dashboard(result).result) == list(result)
+
+
+def test_the_parts_embed_alone_and_follow_one_run():
+    dashboard = mv.Dashboard(mv.solve(mv.example("gene_expression"), [10, 20]))
+    heatmap, errors, controls = (
+        part.__panel__().get_root(Document()) for part in (dashboard.heatmap, dashboard.error_chart, dashboard.controls)
+    )
+    assert heatmap.select_one({"name": "cells-main"}).data["image"][0].size > 20
+    assert errors.select_one({"name": "error-parts-main"}).data["time"].tolist() == [10, 20]
+    assert controls.select_one({"name": "cells-main"}) is None
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"model": 3}, "Give a Model"),
+        ({"until": -1}, "negative"),
+        ({"method": "a"}, "Uniformization"),
+        ({"theme": "x"}, "dark"),
+    ],
+)
+def test_bad_arguments_are_named(arguments, words):
+    with pytest.raises(mv.ModelError, match=words):
+        mv.Dashboard(**arguments)

@@ -15,6 +15,7 @@ from mpmviz.fitting.search import climb, on_bound
 from mpmviz.fitting.surface import Surface
 from mpmviz.fitting.uncertainty import log_standard_errors
 from mpmviz.solving import steps
+from solver_core.errors import SolverError
 from solver_core.limits import MAX_STATES
 from solver_core.model import Model
 from solver_core.series.settings import SMALLEST_TOLERANCE, Series
@@ -69,12 +70,19 @@ def fit(
 
 
 def _maximise(surface: Surface) -> float:
+    promised = climb(surface)
     while True:
-        promised = climb(surface)
         _, low, high = surface.at(surface.best).exact()
         if (high - low <= _SHARP and promised < _CONVERGED) or surface.tolerance <= SMALLEST_TOLERANCE:
             return promised
-        surface.tighten(max(float(f"{surface.tolerance / 100:.3g}"), SMALLEST_TOLERANCE))
+        tolerance, point = surface.tolerance, surface.best
+        surface.restart(max(float(f"{tolerance / 100:.3g}"), SMALLEST_TOLERANCE), point)
+        try:
+            promised = climb(surface)
+        except SolverError as error:  # a tighter solve reaches more states: keep what the looser one found
+            warnings.warn(f"The solve could not be tightened past {tolerance:g}. {error}", RuntimeWarning, stacklevel=3)
+            surface.restart(tolerance, point)
+            return promised
 
 
 def _report(surface: Surface, promised: float) -> Fit:

@@ -32,8 +32,8 @@ class Surface:
         self.best_height = -math.inf
         self._kept: dict[bytes, Likelihood] = {}
 
-    def tighten(self, tolerance: float) -> None:
-        self.tolerance, self.best_height, self._kept = tolerance, -math.inf, {}
+    def restart(self, tolerance: float, point: np.ndarray) -> None:
+        self.tolerance, self.best, self.best_height, self._kept = tolerance, point, -math.inf, {}
 
     def parameters(self, point: np.ndarray) -> dict[str, float]:
         return dict(zip(self.names, np.clip(np.exp(point), *self._bounds).tolist(), strict=True))

@@ -73,14 +73,15 @@ def test_a_later_event_does_not_undo_a_passage():
     assert_holds(bounds, [1 - miss, 1 - miss**2, 1 - miss**2 * (1 - at_least(3, 1))])
 
 
-def test_thinning_spares_the_paths_that_have_passed():
-    bounds = mv.first_passage(with_events(mv.Event("halve", 2, {"X": "binomial(X, 0.5)"})), "X == 3", 3)
+@pytest.mark.parametrize(("method", "width"), METHODS)
+def test_thinning_spares_the_paths_that_have_passed(method, width):
+    bounds = mv.first_passage(with_events(mv.Event("halve", 2, {"X": "binomial(X, 0.5)"})), "X == 3", 3, method)
     later = sum(
         stats.poisson.pmf(n, 2) * stats.binom.pmf(kept, n, 0.5) * at_least(3 - kept, 1)
         for n in range(3)
         for kept in range(n + 1)
     )
-    assert_holds(bounds, at_least(3, 2) + later)
+    assert_holds(bounds, at_least(3, 2) + later, width)
 
 
 def test_a_state_that_an_event_leads_to_counts():

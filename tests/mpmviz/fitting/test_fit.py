@@ -118,6 +118,17 @@ def test_a_cell_outside_the_support_is_reported_and_not_floored(cell):
     assert best.unexplained.values.tolist() == [cell, cell]
 
 
+def test_a_tighter_solve_that_fails_does_not_lose_the_fit(monkeypatch):
+    def solve(model, times, method, **limits):
+        return mv.solve(model, times, method, **(limits if method.tolerance > 1e-9 else {"max_states": 2}))
+
+    monkeypatch.setattr("mpmviz.fitting.likelihood.solve", solve)
+    with pytest.warns(RuntimeWarning) as caught:
+        best = mv.fit(ARRIVALS, pd.concat([CELLS, pd.DataFrame({"time": [1], "X": [500]})]), FREE)
+    assert "could not be tightened past 1e-08" in str(caught[0].message)
+    assert best.parameters["k"] == pytest.approx(BEST_K, rel=0.01) and len(best.unexplained) == 1
+
+
 def test_a_parameter_at_its_bound_is_flagged():
     best = mv.fit(ARRIVALS, CELLS, {"k": (0.1, 3)})
     assert best.converged and best.parameters["k"] == pytest.approx(3) and best.parameters["k"] <= 3

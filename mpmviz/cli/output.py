@@ -57,10 +57,14 @@ def save_plot(plot: Any, path: str) -> None:
     """One page with its scripts inline, so that it opens with no network."""
     import holoviews as hv
     from bokeh.embed import file_html
+    from bokeh.models import Plot
     from bokeh.resources import INLINE
 
+    page = hv.render(plot, backend="bokeh")
+    for figure in page.select({"type": Plot}):
+        figure.sizing_mode = None  # HoloViews sets "fixed" with no width, which Bokeh warns about
     with replacing(path) as file:
-        file.write(file_html(hv.render(plot, backend="bokeh"), INLINE, "mpmviz").encode())
+        file.write(file_html(page, INLINE, "mpmviz").encode())
 
 
 def _finite(data: Any) -> Any:

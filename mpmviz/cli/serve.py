@@ -27,12 +27,13 @@ def run(options: argparse.Namespace) -> int:
     if options.model is None and options.set:
         raise ModelError("--set needs a model. Name a file or an example.")
     until = None if options.until is None else checked_time(options.until, "until")
-    model = None if options.model is None else arguments.model_of(options)[0]
+    model, saved = (None, None) if options.model is None else arguments.model_of(options)
+    opened = model if saved is None or options.set else saved  # a saved run is replayed, unless its model is changed
 
     from mpmviz import dashboard
 
     try:
-        dashboard.serve(model, port=options.port, show=not options.no_browser, until=until)
+        dashboard.serve(opened, port=options.port, show=not options.no_browser, until=until)
     except OSError as error:
         if error.errno not in (errno.EADDRINUSE, errno.EACCES):
             raise

@@ -40,11 +40,19 @@ def plot_study(table: pd.DataFrame, y: str | None, x: str | None) -> hv.Overlay:
         across = ordered[x].astype(float) if ordered[x].dtype.kind in "if" else ordered[x].map(str)
         data = across.tolist(), ordered[y].astype(float).to_numpy()
         layers.append(hv.Curve(data, *dimensions, label=label).opts(color=colour, backend="bokeh"))
-        layers.append(hv.Scatter(data, *dimensions, label=label).opts(color=colour, size=6, backend="bokeh"))
+        layers.append(
+            hv.Scatter(data, *dimensions, label=label).opts(color=colour, size=6, padding=0.05, backend="bokeh")
+        )
     logarithmic = y.startswith("error_") and bool(table[y].min() > 0)
     limits = {"logy": True, "ylim": (table[y].min() / 2, table[y].max() * 2)} if logarithmic else {}
     return hv.Overlay(layers).opts(
-        frame_width=380, frame_height=260, show_grid=True, legend_position="right", backend="bokeh", **limits
+        frame_width=380,
+        frame_height=260,
+        show_grid=True,
+        legend_position="right",
+        padding=0.05,
+        backend="bokeh",
+        **limits,
     )
 
 

@@ -145,6 +145,13 @@ def test_serve_hands_the_model_to_the_dashboard(command, monkeypatch):
     assert calls == [({"k": 5}, {"port": 0, "show": False, "until": 7})]
 
 
+def test_serve_replays_a_saved_run(command, monkeypatch):
+    opened = []
+    monkeypatch.setattr("mpmviz.dashboard.serve", lambda model, **_: opened.append(model))
+    command("solve arrivals.ant --times 1 2 -o run.npz")
+    assert command("serve run.npz")[0] == 0 and opened[0].times == (1, 2)
+
+
 def test_a_port_in_use_is_named(command):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]

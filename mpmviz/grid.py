@@ -93,6 +93,12 @@ def log_image(probabilities: np.ndarray) -> np.ndarray:
     return np.log10(probabilities, out=np.full(probabilities.shape, np.nan), where=probabilities > 0).astype(np.float32)
 
 
+def colour_floor(probabilities: np.ndarray) -> float:
+    """The probability at the foot of a colour scale. A few stray states far below the rest share its last colour."""
+    kept = probabilities[probabilities > 0]
+    return float(min(np.quantile(kept, 0.05, method="lower"), kept.max() / 100)) if kept.size else 0.01
+
+
 def time_edges(times: np.ndarray) -> np.ndarray:
     """The edges of one column for each time, in a picture of time against count. A column ends halfway to the next."""
     if times[0] == times[-1]:

@@ -1,14 +1,13 @@
 """HoloViews plots of snapshots and results. They combine with `+` and `*`, and `.opts` restyles them."""
 
 import itertools
-import sys
-from typing import Any
 
 import holoviews as hv
 import numpy as np
 
 from mpmviz import grid, palette
 from mpmviz.result import Result
+from mpmviz.script_cell import ScriptCell
 from mpmviz.typeset import bound_text
 from solver_core.errors import ModelError
 from solver_core.snapshot import Snapshot
@@ -16,9 +15,8 @@ from solver_core.snapshot import Snapshot
 _BINS = 512
 _FEW_TIMES = 25  # up to here each time gets a dot, because the lines between them are only a guide
 _FRAME = {"backend": "bokeh", "frame_width": 380, "frame_height": 260, "active_tools": ["pan"]}
-_CHART = {**_FRAME, "show_grid": True, "legend_position": "right"}
-
-_loading_cells: list[str | None] = []  # the notebook cell whose output holds Bokeh's scripts
+_CHART = {**_FRAME, "show_grid": True, "legend_position": "right", "padding": (0.02, 0.05)}
+_SCRIPT_CELL = ScriptCell()
 
 
 def plot_snapshot(snapshot: Snapshot, *species: str) -> hv.Element:
@@ -65,20 +63,20 @@ def plot_error(result: Result) -> hv.Overlay:
 def _histogram(snapshot: Snapshot, species: str) -> hv.Histogram:
     bars = grid.marginal(snapshot, species, _BINS)
     plot = hv.Histogram((bars.axis.edges, bars.probabilities), kdims=species, vdims=_probability(snapshot, bars.axis))
-    return plot.opts(alpha=0.7, line_alpha=0, tools=["hover"], **_FRAME)
+    # An overlay has no label. Left without a title as well, Bokeh clips its x axis beside a plot that has one.
+    title = f"Marginal of {species}   {{label}}"
+    return plot.opts(title=title, alpha=0.7, line_alpha=0, tools=["hover"], **_FRAME)
 
 
 def _heatmap(snapshot: Snapshot, x: str, y: str) -> hv.Image:
     cells = grid.joint(snapshot, x, y, _BINS, _BINS)
     (left, right), (bottom, top) = cells.x.span, cells.y.span
     probability = _probability(snapshot, cells.x, cells.y)
-    kept = cells.probabilities[cells.probabilities > 0]
-    peak = kept.max()
     plot = hv.Image(_blank_at_zero(cells.probabilities)[::-1], [x, y], probability, bounds=(left, bottom, right, top))
     return plot.opts(
         cmap=list(palette.HEATMAP),
         cnorm="log",
-        clim=(kept.min(initial=peak / 100), peak),
+        clim=(grid.colour_floor(cells.probabilities), cells.probabilities.max()),
         clipping_colors={"NaN": "transparent"},
         colorbar=True,
         clabel=probability.label,
@@ -110,14 +108,8 @@ def _times(result: Result) -> np.ndarray:
 
 
 def _load_bokeh() -> None:
-    """Do for the user what `hv.extension("bokeh")` does, with the scripts inline so that no network is needed.
-
-    Running a cell again erases its output, so the cell that brought the scripts brings them each time it runs.
-    """
-    shell: Any = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    cell = shell.get_parent().get("metadata", {}).get("cellId") if hasattr(shell, "get_parent") else None
-    if not _loading_cells or (cell is not None and cell in _loading_cells):
+    """Do for the user what `hv.extension("bokeh")` does, with the scripts inline so that plots draw offline."""
+    if _SCRIPT_CELL.is_running():
         chosen = hv.Store.current_backend if hv.Store.loaded_backends() else "bokeh"
         hv.extension("bokeh", logo=False, inline=True)
         hv.Store.set_current_backend(chosen)
-        _loading_cells[:] = [cell]

@@ -39,8 +39,8 @@ class Canvas:
         self._build_map()
         self._build_marginals()
         self._build_charts()
-        self._text(0.075, 0.93, _shortened(scene.snapshots[0].model.name, 30), size=13, weight="bold")
-        self._clock = self._moves(self._text(0.57, 0.93, "", size=11, ha="right"))
+        self._text(0.075, 0.93, _shortened(scene.snapshots[0].model.name, 28), size=13, weight="bold")
+        self._clock = self._moves(self._text(0.55, 0.93, "", size=11, ha="right"))
         self._verdict = self._moves(self._text(_ERRORS[0], 0.93, "", size=13, weight="bold"))
         # Axes, ticks and labels take most of the time, so they are drawn once and each frame starts from a copy.
         self._agg.draw()
@@ -59,7 +59,7 @@ class Canvas:
         for line, part in zip(self._error_lines, scene.error_parts.T, strict=True):
             line.set_data(scene.error_times[past], grid.log_image(part[past]))
         self._kept_line.set_data(scene.times[: frame + 1], self._kept[: frame + 1])
-        self._kept_label.set_text(f"{self._kept[frame]:,} states kept")
+        self._kept_label.set_text(f"states kept: {self._kept[frame]:,}")
         self._clock.set_text(f"time {snapshot.time:,.{self._decimals()}f}")
         self._verdict.set_text(f"error ≤ {bound_text(snapshot.error.total)}")
         self._agg.restore_region(self._still)

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterable
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageColor
 
 from mpmviz import palette
 from mpmviz.exports.history import Errors, Times
@@ -81,4 +81,12 @@ def _drawn(scene: Scene, frames: list[int], dark: bool, width: int) -> list[Imag
 
 
 def _colour_table(samples: list[Image.Image]) -> Image.Image:
-    return Image.fromarray(np.vstack(samples)).quantize(255, Image.Quantize.MAXCOVERAGE)
+    """The ground exactly, enough of the heatmap's colours to look smooth, and what the text and lines need."""
+    pixels = np.vstack([np.asarray(sample) for sample in samples])
+    ground = pixels[0, 0].astype(int)
+    found = np.reshape(Image.fromarray(pixels).quantize(168, Image.Quantize.MAXCOVERAGE).getpalette() or [], (-1, 3))
+    apart = found[np.abs(found - ground).max(axis=1) > 8]  # Pillow matches coarsely, and might take a near colour
+    colours = np.vstack([ground, *map(ImageColor.getrgb, palette.HEATMAP[::3]), apart])
+    table = Image.new("P", (1, 1))
+    table.putpalette(colours.ravel().tolist())
+    return table

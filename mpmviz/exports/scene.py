@@ -70,9 +70,8 @@ class Scene:
     @cached_property
     def log_floor(self) -> float:
         """log₁₀ p at the foot of the colour bar. The median, so that one early frame does not set the scale."""
-        least = [s.probabilities.min(where=s.probabilities > 0, initial=1.0) for s in self.snapshots]
-        small = [p for p in least if p < 1] or [1.0]
-        return min(math.floor(float(np.median(np.log10(small))) + 0.01), -2)
+        floors = sorted(grid.colour_floor(snapshot.probabilities) for snapshot in self.snapshots)
+        return math.floor(math.log10(floors[(len(floors) - 1) // 2]))
 
     @cached_property
     def error_limits(self) -> tuple[float, float]:

@@ -56,6 +56,11 @@ def test_only_what_is_not_kept_is_blank():
     assert np.isnan(grid.log_image(grid.joint(emptied(), "M", "P").probabilities)).all()
 
 
+def test_a_stray_state_does_not_stretch_the_colour_scale():
+    assert 1e-12 <= grid.colour_floor(np.append(cloud(10).probabilities, [1e-200, 0])) < 1e-11
+    assert grid.colour_floor(np.array([0.5, 0.5])) == 0.005
+
+
 def test_the_widest_species_are_drawn_unless_others_are_named(scattered):
     assert grid.chosen_species(scattered) == ("B", "A")
     assert grid.chosen_species(scattered, ("C", None)) == ("C",)

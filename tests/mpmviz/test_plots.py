@@ -53,6 +53,7 @@ def test_plots_combine():
     result = run()
     marginals = result[2].plot("P") * result[-1].plot("P")
     assert [item.label.value for item in hv.render(marginals).legend[0].items] == ["time 4", "time 20"]
+    assert hv.render(marginals).title.text == "Marginal of P"
     assert len(hv.render(marginals + result[-1].plot() + result.plot() + result.plot_error()).children) == 4
 
 

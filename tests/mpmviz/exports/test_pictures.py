@@ -60,6 +60,11 @@ def test_in_an_animation_the_cloud_moves_right_and_the_axes_stand_still(species)
         np.testing.assert_array_equal(pixels[434:], pictures[0][434:])
 
 
+@pytest.mark.parametrize(("dark", "theme"), [(False, palette.LIGHT), (True, palette.DARK)])
+def test_an_animation_keeps_the_exact_ground_colour(dark, theme):
+    assert painted(frames(animation_gif(run([0, 5, 9]), dark=dark))[-1], theme.ground).mean() > 0.6
+
+
 def test_model_time_runs_evenly_however_uneven_the_steps():
     animation = Image.open(io.BytesIO(animation_gif(run([0, 1, 4, 10]), seconds=2)))
     assert [frame.info["duration"] for frame in ImageSequence.Iterator(animation)][:-1] == [200, 600, 1200]

@@ -1,0 +1,181 @@
+"""The product in a real JupyterLab, on loopback, with its own settings and no other host."""
+
+import json
+import os
+import re
+import secrets
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import nbformat
+import pytest
+from playwright.sync_api import expect
+
+from tests.browser.chromium import TIMEOUT_MS
+
+ROOT = Path(__file__).parents[2]
+SETTINGS = {
+    "apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
+    "notebook-extension/tracker": {"windowingMode": "none"},  # keep every cell in the page
+}
+
+
+class Lab:
+    def __init__(self, address, token, folder):
+        self._address, self._token, self._folder = address, token, folder
+
+    def open(self, page, *sources):
+        """A new notebook with these code cells, once its kernel is ready."""
+        name = f"{secrets.token_hex(4)}.ipynb"
+        cells = [nbformat.v4.new_code_cell(source) for source in sources]
+        kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+        nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernel}), self._folder / name)
+        page.goto(f"{self._address}doc/tree/{name}?token={self._token}")
+        expect(page.get_by_text(re.compile(r"^Python 3.* \| Idle$"))).to_be_visible()
+        return Notebook(page)
+
+
+class Notebook:
+    def __init__(self, page):
+        self._page = page
+
+    def run(self, index):
+        """Run a cell as a user does, wait until the kernel has finished it, and return its output."""
+        cell = self._page.locator(".jp-CodeCell").nth(index)
+        prompt = cell.locator(".jp-InputPrompt")
+        before = prompt.inner_text()
+        cell.locator(".cm-content").first.click()
+        self._page.keyboard.press("Control+Enter")
+        expect(prompt).to_have_text(re.compile(rf"^(?!{re.escape(before)})\[\d+\]:"))
+        assert "Traceback" not in cell.inner_text()
+        return cell.locator(".jp-OutputArea")
+
+    def save_and_reload(self):
+        with self._page.expect_response(lambda answer: answer.request.method == "PUT" and ".ipynb" in answer.url):
+            self._page.keyboard.press("Control+s")
+        self._page.reload()
+
+
+@contextmanager
+def serving(folder):
+    for name, values in SETTINGS.items():
+        path = folder / "settings" / "@jupyterlab" / f"{name}.jupyterlab-settings"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(json.dumps(values))
+    token = secrets.token_hex(16)
+    own = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "JUPYTERLAB_WORKSPACES_DIR", "IPYTHONDIR")
+    environment = os.environ | {name: str(folder / name) for name in own}
+    environment |= {
+        "JUPYTERLAB_SETTINGS_DIR": str(folder / "settings"),
+        "JUPYTER_TOKEN": token,
+        "PYTHONPATH": str(ROOT),
+    }
+    command = [sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", "--ip=127.0.0.1", "--port=0"]
+    command += ["--LabApp.extension_manager=readonly"]  # the default one asks PyPI for a list
+    with (folder / "log").open("w") as log:
+        server = subprocess.Popen(command, cwd=folder, env=environment, stdout=log, stderr=log)
+    try:
+        deadline = time.monotonic() + TIMEOUT_MS / 1000
+        while not (found := re.search(r"(http://127\.0\.0\.1:[1-9]\d*/)lab", (folder / "log").read_text())):
+            assert server.poll() is None and time.monotonic() < deadline, (folder / "log").read_text()
+            time.sleep(0.1)
+        yield Lab(found[1], token, folder)
+    finally:
+        server.terminate()  # the server ends its kernels
+        server.wait()
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    with serving(tmp_path_factory.mktemp("lab")) as running:
+        yield running
+
+
+def model_time(output):
+    return float(re.search(r"t = (\S+) of", output.locator("[data-key=clock]").inner_text())[1].replace(",", ""))
+
+
+def wait_for_a_later_frame(output):
+    clock = output.locator("[data-key=clock]")
+    expect(clock).not_to_have_text(clock.inner_text())
+
+
+def kept_cells(page):
+    """How many cells of each live heatmap in the page are not blank, as the browser holds them."""
+    return page.evaluate(
+        """() => Bokeh.documents.flatMap(document => [...document.all_models])
+            .filter(model => model.name == "cells-main")
+            .map(model => Array.from(model.data.image[0]).filter(Number.isFinite).length)"""
+    )
+
+
+def test_a_dashboard_cell_advances_and_leaves_the_kernel_free(lab, new_page):
+    page = new_page()
+    notebook = lab.open(
+        page,
+        'import mpmviz as mv\ndashboard = mv.Dashboard(mv.example("gene_expression"))\ndashboard',
+        "print(dashboard.result[-1].time)",
+    )
+    live = notebook.run(0)
+    status = live.locator("[data-key=status]")
+    live.get_by_role("slider", name="pace").press("Home")  # the slowest, so that the run outlasts the test
+    live.get_by_role("button", name="Run", exact=True).click()
+    wait_for_a_later_frame(live)
+    first, cells = model_time(live), max(kept_cells(page))
+
+    answered = float(notebook.run(1).inner_text())
+    assert 0 < first <= 1.001 * answered < 3600
+    expect(status).to_have_text("running")
+    while model_time(live) < answered + 100:
+        wait_for_a_later_frame(live)
+    assert max(kept_cells(page)) > cells
+
+    live.get_by_role("button", name="Pause", exact=True).click()
+    expect(status).to_have_text("paused")
+    assert float(notebook.run(1).inner_text()) == pytest.approx(model_time(live), rel=0.01)
+    assert page.problems == []
+
+
+def test_parts_in_separate_cells_follow_one_run(lab, new_page):
+    page = new_page()
+    notebook = lab.open(
+        page,
+        'import mpmviz as mv\ndashboard = mv.Dashboard("gene_expression", until=100)\ndashboard.controls',
+        "dashboard.heatmap",
+        "dashboard.error_chart",
+        "dashboard.run()",
+    )
+    controls, heatmap, errors = map(notebook.run, range(3))
+    expect(heatmap).to_contain_text("All probability starts in one state")
+    expect(errors).to_contain_text("Nothing is lost yet")
+    notebook.run(3)
+    expect(controls.locator("[data-key=status]")).to_have_text("finished")
+    expect(errors).not_to_contain_text("Nothing is lost yet")
+    expect(heatmap).not_to_contain_text("All probability starts in one state")
+    assert max(kept_cells(page)) > 100
+    assert page.problems == []
+
+
+def test_results_plots_and_progress_display_with_no_set_up(lab, new_page):
+    page = new_page()
+    notebook = lab.open(
+        page,
+        'import mpmviz as mv\nmodel = mv.Model({"X": 0}, {}, [mv.Transition("$a$", {"X": 1}, 2)], name="$$b$$")\nmodel',
+        "result = mv.solve(model, [0, 1, 2], progress=True)\nresult",
+        "result[-1].plot() + result.plot_error()",
+    )
+    model, result, plots = map(notebook.run, range(3))
+    expect(result).to_contain_text("time 2 of 2")
+    expect(result.get_by_role("cell", name="4 ± 2")).to_be_visible()
+    expect(plots.locator(".bk-Figure")).to_have_count(2)
+    expect(model).to_contain_text(re.compile(r"\$\$b\$\$.*\$a\$"))
+
+    # Running the cell again replaces the output that held Bokeh's scripts. A reload must still find them.
+    notebook.run(2)
+    notebook.save_and_reload()
+    expect(plots.locator(".bk-Figure")).to_have_count(2)
+    outside = [problem for problem in page.problems if problem.startswith("request to")]
+    assert all(re.search(r"/panel/.*\.css", request) for request in outside)  # HoloViews asks for these regardless

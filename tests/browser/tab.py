@@ -2,7 +2,8 @@
 
 from playwright.sync_api import expect
 
-_SOURCE = "Bokeh.documents[0].get_model_by_name(name)"
+# Not get_model_by_name, which for a while also finds the models of views that have been closed.
+_SOURCE = "Bokeh.documents[0].roots().flatMap(root => [...root.references()]).find(each => each.name === name)"
 
 
 class Tab:
@@ -42,4 +43,16 @@ class Tab:
 
     def wait_until(self, name, condition):
         """Until a JavaScript condition on that `model` holds."""
-        self.page.wait_for_function(f"name => {{ const model = {_SOURCE}; return model && ({condition}) }}", arg=name)
+        self.page.wait_for_function(
+            f"name => {{ const model = {_SOURCE}; return model && ({condition}) }}", arg=name, polling=100
+        )
+
+    def canvas(self, name):
+        """The pixels of a plot."""
+        return self.read(name, "Bokeh.index.find_one(model).canvas_view.primary.canvas.toDataURL()")
+
+    def point(self, name, x, y):
+        """Where on the page a plot shows these coordinates."""
+        place = f"[corner.x + view.frame.x_scale.compute({x}), corner.y + view.frame.y_scale.compute({y})]"
+        script = f"(view => (corner => {place})(view.el.getBoundingClientRect()))(Bokeh.index.find_one(model))"
+        return self.read(name, script)

@@ -55,4 +55,4 @@ class AnswerChart(TimeChart):
                 return
             asked = f"{settings.question:.60} {'reached by' if settings.passage else 'at'} t = {number(now[0])}"
             title = f"P({asked}) ∈ {interval_text(*now[1:])}"
-            self.heading.html = heading(title, [Key("guaranteed to hold the truth", COLOUR + "80", "area")])
+            self.heading.html = heading(title, [Key("guaranteed", COLOUR + "80", "area")])

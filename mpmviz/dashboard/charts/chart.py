@@ -17,7 +17,6 @@ from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.view import View
 
 POINTS = 300  # of a line over time
-_LINE_SECONDS = 0.25  # a growing line needs fewer frames than the cloud does
 LEFT_BORDER = 56  # fixed, so that the frame stands still when tick labels grow
 _RIGHT_BORDER = 44  # room for a second axis, in every chart over time so that they line up
 _PLAIN: dict[str, Any] = {
@@ -111,6 +110,7 @@ class TimeChart(Chart):
     """A chart over the whole run, with a cursor at the time shown in replay."""
 
     cursor_follows_run = False
+    redraw_seconds = 0.3  # a growing line needs fewer frames than the cloud does
 
     def __init__(self, session: Session, **options: Any) -> None:
         super().__init__(session)
@@ -138,7 +138,7 @@ class TimeChart(Chart):
     def is_due(self, what: str, *inputs: Any) -> bool:
         """As `is_new`, but while one run plays on, only a few times a second."""
         run, now = self.session.run, time.monotonic()
-        if not self.is_new(f"run of {what}", run) and run.playing and now < self._drawn_at[what] + _LINE_SECONDS:
+        if not self.is_new(f"run of {what}", run) and run.playing and now < self._drawn_at[what] + self.redraw_seconds:
             return False
         self._drawn_at[what] = now
         return self.is_new(what, *inputs)

@@ -24,6 +24,7 @@ _MARGINAL_PX = 54
 _LEGEND_PX = 82
 _BOTTOM_BORDER = 44
 _ZOOM_TOOLS = "pan,wheel_zoom,box_zoom,reset"
+_CLEAR_TOOLBAR = ":host { background: none !important; --icon-color: var(--muted); }"
 
 _POWER_OF_TEN = """
 return tick === 0 ? "1" : "10" + [...String(tick)].map((digit) => "⁰¹²³⁴⁵⁶⁷⁸⁹"[digit] ?? "⁻").join("")"""
@@ -57,7 +58,7 @@ def framed_figure(frame: ColumnDataSource, **options: Any) -> Any:
     outline = plot.scatter("x", "y", source=frame, size=0, alpha=0)
     for extent in ranges.values():
         extent.renderers = [outline]
-    plot.toolbar.update(logo=None, autohide=True)
+    plot.toolbar.update(logo=None, autohide=True, stylesheets=[_CLEAR_TOOLBAR])
     plot.update(toolbar_location="above", toolbar_inner=True)
     frame.js_on_change("tags", CustomJS(args={"plot": plot}, code="plot.reset.emit()"))
     whole_ticks(plot.yaxis[0])

@@ -13,6 +13,7 @@ _COLOURS = ("#8a63d2", "#b8860b", "#cc79a7", "#8a8a8a")  # none that an error pa
 
 class RatesChart(TimeChart):
     cursor_follows_run = True
+    redraw_seconds = 0.1
 
     def __init__(self, session: Session, flex: str = "1 1 0") -> None:
         super().__init__(session, name="rates")

@@ -10,6 +10,8 @@ from mpmviz.palette import MARGINAL
 
 
 class WorkChart(TimeChart):
+    redraw_seconds = 0.7
+
     def __init__(self, session: Session, flex: str = "1 1 0") -> None:
         super().__init__(session, name="work")
         self._sizes = ColumnDataSource({"time": [], "states": []}, name="states-kept")

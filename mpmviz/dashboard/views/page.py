@@ -19,7 +19,7 @@ from mpmviz.dashboard.views.watch import Watch
 
 
 class Page(View):
-    """A view is built when it is first chosen, and only the chosen one is drawn."""
+    """Only the chosen view exists. It is built anew each time, as Bokeh's ranges remember plots that have gone."""
 
     def __init__(self, session: Session, deliver: Callable[[str, bytes], None]) -> None:
         super().__init__(session)
@@ -31,7 +31,6 @@ class Page(View):
             "model": ModelView,
             "download": lambda session: DownloadView(session, deliver),
         }
-        self._views: dict[str, View] = {}
         header, controls = Header(session), Controls(session)
         above = [Transport(session), Notices(session), LessonCard(session)]
         self._always = [header, controls, *above]
@@ -41,12 +40,11 @@ class Page(View):
 
     def draw(self) -> None:
         name = self.session.settings.view
-        if name not in self._views:
-            self._views[name] = self._makers[name](self.session)
-        self.parts = [*self._always, self._views[name]]
+        if switched := self.is_new("view", name):
+            self.parts = [*self._always, self._makers[name](self.session)]
         super().draw()
-        if self.is_new("view", name):
-            self._content.objects = [self._views[name].layout]
+        if switched:
+            self._content.objects = [self.parts[-1].layout]
 
 
 class ControlPanel(View):

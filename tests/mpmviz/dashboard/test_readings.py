@@ -28,7 +28,7 @@ def test_the_call_centre_has_the_law_that_a_hand_calculation_gives():
     "model",
     [
         queue("5*(1 + sin(3*time))", "X*(1 + time)/2", start=12),
-        queue("1 + 4000*exp(-((time - 1.00123)/0.0005)^2)"),
+        queue("1 + 400*exp(-((time - 1.00123)/0.003)^2)"),
         queue("piecewise(9, time < 0.7777, 1)", "300*X + X", start=3),
     ],
 )

@@ -96,7 +96,10 @@ def log_image(probabilities: np.ndarray) -> np.ndarray:
 def colour_floor(probabilities: np.ndarray) -> float:
     """The probability at the foot of a colour scale. A few stray states far below the rest share its last colour."""
     kept = probabilities[probabilities > 0]
-    return float(min(np.quantile(kept, 0.05, method="lower"), kept.max() / 100)) if kept.size else 0.01
+    if not kept.size:
+        return 0.01
+    least = max(kept.min(), np.quantile(kept, 0.05, method="lower") / 100)
+    return float(min(least, kept.max() / 100))
 
 
 def time_edges(times: np.ndarray) -> np.ndarray:

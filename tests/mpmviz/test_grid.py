@@ -57,7 +57,9 @@ def test_only_what_is_not_kept_is_blank():
 
 
 def test_a_stray_state_does_not_stretch_the_colour_scale():
-    assert 1e-12 <= grid.colour_floor(np.append(cloud(10).probabilities, [1e-200, 0])) < 1e-11
+    kept = cloud(10).probabilities
+    assert grid.colour_floor(kept) == kept.min()
+    assert kept.min() / 100 <= grid.colour_floor(np.append(kept, [1e-200, 0])) <= kept.min()
     assert grid.colour_floor(np.array([0.5, 0.5])) == 0.005
 
 

@@ -1,6 +1,7 @@
 """Reads the formulas in Antimony text with the solver's own parser, the one that reads a `Transition`'s rate."""
 
 import math
+import re
 from collections.abc import Container, Sequence
 from contextlib import suppress
 
@@ -11,6 +12,7 @@ from mpmviz.formats.table_formula import table_of
 from solver_core.errors import ModelError
 from solver_core.formula import Formula, Lookup, Number, Symbol, parse, substitute, to_text
 
+_MARK = "\u01c3"  # a letter to the parser, but in nobody's names
 _NUMBERS = {"avogadro": AVOGADRO, "inf": math.inf, "INF": math.inf, "infinity": math.inf, "NaN": math.nan}
 
 
@@ -40,14 +42,18 @@ class FormulaReader:
             elif token.text in _NUMBERS and token.text not in self._defined:
                 part = Number(_NUMBERS[token.text])
             if part is not None:
-                token = token._replace(text=f"{token.text.replace('.', '_')}ǃ{len(stand_ins)}")
+                token = token._replace(text=f"{token.text.replace('.', '_')}{_MARK}{len(stand_ins)}")
                 stand_ins[token.text] = part
             if not (plain and plain[-1].kind == "number" and self.is_unit(token.text)):
                 plain.append(token)
             at += 1
         if not plain:
             raise ModelError("A formula is missing. Give a number or a formula.")
-        return self._budget.spend(substitute(parse(joined(plain)), stand_ins))
+        try:
+            formula = parse(joined(plain))
+        except ModelError as error:
+            raise ModelError(re.sub(rf"{_MARK}\d+", "", str(error))) from None
+        return self._budget.spend(substitute(formula, stand_ins))
 
     def read_as_typed(self, tokens: Sequence[Token]) -> Formula:
         """As `read`, and note the spelling, so that the model shows the formula as it was typed."""

@@ -199,6 +199,8 @@ class Outline:
         if len(halves := split(tokens, ":")) != 2:
             raise ModelError(f"Cannot read the event 'at {joined(tokens):.100}'. Write: at time >= 10: X = 5, k = 2")
         trigger, *options = split(halves[0], ",")
+        if [token.text for token in trigger[:2]] == ["0", "after"]:
+            trigger = trigger[2:]
         if any(token.text == "after" and is_operand(trigger[at]) for at, token in enumerate(trigger[1:])):
             raise ModelError("The event has a delay ('after'). Add the delay to the time in its trigger instead.")
         head = [self.masks.formula(self.formulas.read(trigger), self._current.line, is_condition=True)]

@@ -52,7 +52,7 @@ def _translate(outline: str) -> dict[str, str]:
     program, folder = Path(__file__).with_name("antimony_process.py"), Path(package.origin).parents[1]
     try:
         child = subprocess.run(
-            [sys.executable, "-I", "-S", str(program), str(folder)],
+            [sys.executable, "-P", "-S", str(program), str(folder)],
             input=outline.encode("ascii", errors="replace"),
             capture_output=True,
             timeout=limits.MAX_ANTIMONY_SECONDS,

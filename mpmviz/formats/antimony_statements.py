@@ -10,7 +10,7 @@ from solver_core.errors import ModelError
 _TYPOGRAPHY = {
     **dict.fromkeys("−–—‐‑", "-"),
     **dict.fromkeys("×·⋅∗", "*"),
-    **dict.fromkeys(("⟶", "→", "⇌", "↔", "<->", "<=>"), "->"),
+    **dict.fromkeys("⟶→", "->"),
     **{"⇒": "=>", "≤": "<=", "≥": ">=", "≠": "!=", "’": "'", "′": "'"},
 }
 _TOKEN = re.compile(
@@ -20,7 +20,7 @@ _TOKEN = re.compile(
       | (?P<end>[;\n])
       | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−–]?[0-9]+)?)
       | (?P<word>[^\W\d]\w*(?:\.[^\W\d]\w*)*)
-      | (?P<sign><[-=]> | [-=−–—]> | [:<>=!]= | && | \|\| | -- | .)""",
+      | (?P<sign>[-=−–—]> | [:<>=!]= | && | \|\| | -- | .)""",
     re.VERBOSE | re.DOTALL,
 )
 _INVISIBLE = re.compile("[\u200b-\u200f\u2060\u00ad]")

@@ -38,6 +38,7 @@ class _Assembly:
             with network.about(reaction.name):
                 transitions += self._transitions(reaction)
         parameters, rules = self._parameters_and_rules()
+        self._warn_of_fixed_counts(parameters)
         with network.about():
             model = Model(
                 species={name: start.value(Symbol(name)) for name in self._counts},  # type: ignore[misc]
@@ -59,7 +60,8 @@ class _Assembly:
         counts = {name for name, kind in species.items() if not kind.fixed and name not in self._network.rules}
         for event, _ in self._events:
             for target, value in event.assignments.items():
-                if target in species and (draw_arguments(value) or self._start.expand(value).names & species.keys()):
+                reads_counts = self._start.expand(value).names & species.keys() & self._start.changing
+                if target in species and (draw_arguments(value) or reads_counts):
                     counts.add(target)
         return [name for name in species if name in counts]
 
@@ -77,6 +79,14 @@ class _Assembly:
             else:
                 rules[name] = constant  # so that it follows `with_parameters`
         return parameters, rules
+
+    def _warn_of_fixed_counts(self, parameters: dict[str, float]) -> None:
+        network = self._network
+        if used := (self._start.sources(self._counts) & parameters.keys()) - set(network.compartments):
+            network.warnings.append(
+                f"Initial counts are computed once from {', '.join(sorted(used))}, and do not follow a later change "
+                "of a parameter. Change the counts themselves."
+            )
 
     def _label(self, name: str) -> str:
         return self._network.labels.get(name, name)

@@ -14,7 +14,7 @@ from mpmviz.formats.network import IMPLICIT_COMPARTMENT, ONE, Network, Reaction,
 from mpmviz.formats.refusals import algebraic_rule, rate_rule
 from mpmviz.formats.xml_screen import screen
 from solver_core.errors import ModelError
-from solver_core.formula import TIME, Formula, Number, Symbol, call, parse, to_text
+from solver_core.formula import CONSTANTS, TIME, Formula, Number, Symbol, call, parse, to_text
 
 _LOCK = threading.Lock()  # libsbml keeps global registries
 _NOT_COUNTS = {"mole", "gram", "kilogram", "avogadro", "katal"}
@@ -205,7 +205,7 @@ class _Reader:
         local = {}
         for parameter in _local_parameters(reaction):
             id = parameter.getId()
-            wanted = f"{name}_{id}" if id in self._taken or self._local_uses[id] > 1 else id
+            wanted = f"{name}_{id}" if id in self._taken or id in CONSTANTS or self._local_uses[id] > 1 else id
             local[id] = self._claim(wanted, self._network.lines.get(name))
             self._parameter(parameter, local[id])
         law = self._formula(reaction.getKineticLaw(), f"The rate of '{name}'", local)

@@ -113,6 +113,8 @@ def _check_cells(rows: list[Row], position: int, name: str, may_be_missing: bool
             continue
         problem = "is empty" if cell == "" else f"holds '{cell!s:.60}', which is not a finite number"
         remedy = "Give times as plain numbers, such as hours" if ":" in str(cell) else "Give a number or remove the row"
+        if not any(looks_numeric(cell_at(other, position)) for other in rows) and ":" not in str(cell):
+            remedy = "That column has no numbers at all: name the columns to read"
         raise ModelError(f"Row {row.number} of column '{name:.60}' {problem}. {remedy}.", "table", row.number)
 
 

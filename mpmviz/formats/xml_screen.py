@@ -8,7 +8,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 from xml.parsers import expat
-from xml.sax.saxutils import escape, quoteattr
+from xml.sax.saxutils import quoteattr
 
 from mpmviz.formats import limits
 from mpmviz.formats.limits import check_limit
@@ -21,7 +21,10 @@ OWN_NAMESPACE = "urn:mpmviz:as-typed"
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d/(?!core)(\w+)/")
 _HARMLESS_PACKAGES = {"layout", "render", "groups", "distrib", "req"}  # distrib's draws are in MathML, which is kept
 _COUNTED = {"species": limits.MAX_SPECIES, "reaction": limits.MAX_REACTIONS, "event": limits.MAX_EVENTS}
-_NUMBER = re.compile(r"|[-+]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[-+]?[0-9]+)?|inf|nan)", re.IGNORECASE)
+_CONTENT = {
+    "cn": (r"(?i)|[-+]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[-+]?[0-9]+)?|inf|nan)", "a number like 2.5 or 1e-3"),
+    "ci": (r"\w*", "a name"),
+}
 _SKIPPED = {"notes", "annotation", "annotation-xml", "message"}
 _UNUSED_ATTRIBUTES = {"metaid", "sboTerm"}
 
@@ -153,6 +156,8 @@ class _Screen:
         listed = "".join(f" {name}={quoteattr(value)}" for name, value in kept.items())
         self._kept.append("\n" * (self._line - self._kept_line) + f"<{tag}{listed}>")
         self._kept_line = self._line
+        if tag == "csymbol":
+            self._kept.append("symbol")  # only its definitionURL has a meaning, but libsbml needs some text
 
     def _end(self, _qualified: str) -> None:
         if self._skip_from is None:
@@ -165,9 +170,10 @@ class _Screen:
         self._terms.pop()
 
     def _text(self, text: str) -> None:
-        if self._skip_from is None and self._path[-1] in ("ci", "cn", "csymbol"):
-            if self._path[-1] == "cn" and not _NUMBER.fullmatch(text.strip()):  # libsbml would read 2,5 as 2
-                raise ModelError(f"'{text.strip():.60}' is not a number. Write it like 2.5 or 1e-3.", line=self._line)
-            self._kept.append(escape(text.replace("\n", " ")))
+        if self._skip_from is None and self._path[-1] in _CONTENT:
+            pattern, kind = _CONTENT[self._path[-1]]
+            if not re.fullmatch(pattern, text.strip()):  # libsbml would read 2,5 as 2, and take any text for a name
+                raise ModelError(f"'{text.strip():.60}' is not {kind}. Correct it.", line=self._line)
+            self._kept.append(text.strip())
         elif self._path[1:3] == ["model", "notes"]:
             self._notes.append(text)

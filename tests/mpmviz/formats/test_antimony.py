@@ -82,7 +82,8 @@ def test_numbers_keep_every_digit_and_formulas_their_spelling():
 
 
 def test_a_parameter_defined_from_others_follows_them():
-    model = mv.loads("=> X; total; total = 2*half; half = k/2; k = 3; third = 1/3; X = 2*k; N = X + 1")
+    with pytest.warns(UserWarning, match="Initial counts are computed once from k"):
+        model = mv.loads("=> X; total; total = 2*half; half = k/2; k = 3; third = 1/3; X = 2*k; N = X + 1")
     assert dict(model.parameters) == {"k": 3, "third": 1 / 3, "N": 7}
     assert rate(model.with_parameters(k=5)) == 5
     assert model.species["X"] == 6
@@ -153,6 +154,8 @@ def test_a_missing_initial_value_is_zero_with_a_warning():
         ("X => ; g = 2", "no rate"),
         ("make: X => ; X", "'make' is given twice"),
         ("X + => Y; 1", "Cannot read"),
+        ("X <-> Y; k*X", "Cannot read"),
+        ("X ⇌ Y; k*X", "Cannot read"),
         ("X => Y => Z; 1", "Cannot read"),
         ("g = 0,5", "decimal point"),
         ("g = 1/0", "'g' is inf"),
@@ -197,6 +200,11 @@ def test_a_mistake_is_named_at_its_line(line, says):
 def test_what_is_no_model_is_refused(text, says):
     with pytest.raises(mv.ModelError, match=says):
         mv.loads(text)
+
+
+def test_a_name_may_stand_for_another():
+    model = mv.loads("=> X; a; X = 0; b = 2; a is b")
+    assert rate(model) == 2
 
 
 def test_a_file_is_told_by_its_content(tmp_path):

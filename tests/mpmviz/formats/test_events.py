@@ -22,6 +22,7 @@ def times(model):
         ("time == T + 1", [4]),
         ("time - T > 2", [5]),
         ("!(time < T)", [3]),
+        ("0 after time > 5", [5]),
         ("time > 0", [0]),
         ("time >= 0, t0 = false", [0]),
         ("time < 8 && time >= T", [3]),

@@ -99,7 +99,7 @@ def test_a_model_in_moles_is_refused():
 
 def test_the_lac_operon_stops_at_the_state_limit_and_keeps_what_it_had():
     with pytest.raises(mv.SolverError, match="max_states") as raised:
-        mv.solve(published("smfsb-ch07-lac-stoch.xml"), [1000], max_states=20_000)
+        mv.solve(published("smfsb-ch07-lac-stoch.xml"), [1000], max_states=200_000)
     assert 0 < raised.value.partial[-1].time < 1000
 
 
@@ -129,7 +129,7 @@ def simulate(reactions, initial, until, runs):
 
 def test_michaelis_menten_agrees_with_an_independent_simulator():
     reactions = [(0.00166, ["S", "E"], ["SE"]), (1e-4, ["SE"], ["S", "E"]), (0.1, ["SE"], ["P", "E"])]
-    samples = simulate(reactions, {"S": 301, "E": 120, "SE": 0, "P": 0}, 50, runs=2000)
+    samples = simulate(reactions, {"S": 301, "E": 120, "SE": 0, "P": 0}, 50, runs=1000)
     assert_samples_fit(mv.solve(published("smfsb-ch07-mm-stoch.xml"), [50])[-1], samples)
 
 

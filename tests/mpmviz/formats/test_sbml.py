@@ -137,6 +137,7 @@ def event(inside):
         (sbml("f(X)"), "no function 'f'", 7),
         (sbml("X/k").replace("<ci> k </ci>", ""), "arguments", 7),
         (sbml("2.5").replace("2.5", "2,5"), "2,5", 7),
+        (sbml().replace("<ci> k </ci>", "<ci>k + 1</ci>"), "not a name", 7),
         (sbml(stoichiometry=1.5), "fractional stoichiometry", 7),
         (sbml().replace('id="decay"', 'id="decay" fast="true"'), "fast", 7),
         (sbml().replace("stoichiometry=", "stochiometry="), "stochiometry", 7),

@@ -135,10 +135,11 @@ class Model:
         for text in filter(None, (event.time, event.every)):
             for used in sorted(self._expand(parse(text), what, name).names & changing):
                 raise ModelError(f"{what} is timed by '{used}', which changes in a run. Time it by constants.", name)
-        if event.every is not None and not _value(self.resolve(event.every)) > 0:
-            raise ModelError(f"{what} repeats every {event.every}. Give a positive period.", name)
-        if not _value(self.resolve(event.time)) >= 0:
+        first = _value(self.resolve(event.time))
+        if not first >= 0:
             raise ModelError(f"{what} is at time {event.time}. Give a time of 0 or more.", name)
+        if event.every is not None and not _value(self.resolve(event.every)) > 1e-12 * first:
+            raise ModelError(f"{what} repeats every {event.every}. Give a positive period, and not a tiny one.", name)
         for target, text in event.set.items():
             if target not in self.species and target not in self.parameters:
                 hint = suggestion(str(target), [*self.species, *self.parameters])

@@ -21,12 +21,15 @@ POISSON_SHARE, BOUNDING_SHARE, OUTFLOW_SHARE = 0.1, 0.3, 0.6
 HEAD_START = 0.1  # the share of the tolerance that is saved from the outset, for steps too short to have earned any
 MOST_WORK = 3e8  # cells times sweeps in a step, so that snapshots keep coming
 MOST_JUMPS = 20_000
+# These only steer the work. They were tuned on the bundled examples, where it is flat around them.
+FIRST_JUMPS = 10.0
+SETUP_WORK = 6e5  # the fixed cost of a step, in cells times sweeps
+INSIDE = 300  # slopes are read this far above the floor, where the absorbing edge does not bend them
 
 
 class _Last(NamedTuple):
     piece: Piece
     visits: np.ndarray
-    flow: float
 
 
 class SeriesStepper:
@@ -50,10 +53,13 @@ class SeriesStepper:
     def advance(self, time: float, stop: float) -> Outcome:
         parts = max(1, math.ceil((stop - time) / (1.2 * self._length)))
         end = stop if parts == 1 else max(time + (stop - time) / parts, math.nextafter(time, math.inf))
-        piece = self._fit(time, end, 30.0 if self._last is None else math.inf)
+        piece = self._fit(time, end, FIRST_JUMPS if self._last is None else math.inf)
+        before = self.cloud.working
         pruned = self._follow_the_cloud(time, piece)
         self._spent += pruned
-        piece = self._fit(time, piece.end) if self.cloud.working is not self._fitted_on else piece
+        if self.cloud.working is not before:
+            piece = self._fit(time, piece.end)
+        del before  # so that its memory is free for the sweeps
         repeats = largest = 0
         while True:
             working, budget = self.cloud.working, self._budget(time, piece.length)
@@ -64,21 +70,23 @@ class SeriesStepper:
             shortest = piece.end <= math.nextafter(time, math.inf)
             if found is not None and has_faults(working, piece.window):
                 check_reached(working, piece.window, piece.highs, found.visits, time)
-            if found is None or not found.bounding <= BOUNDING_SHARE * budget * (5 if shortest else 1):
+            # Rather than be repeated, or where it cannot be shorter, a step may dig deeper into the savings.
+            reserve = 0.4 * self._savings(time)
+            if found is None or not found.bounding <= BOUNDING_SHARE * budget + shortest * reserve:
                 if shortest:
                     raise StepTooShort
                 end = time + piece.length / 2
-            elif found.flows.sum() > OUTFLOW_SHARE * budget:
+            elif found.flows.sum() > OUTFLOW_SHARE * budget + reserve:
                 end = self._widen(time, piece, found, budget, repeats)
             else:
                 break
             repeats += 1
             piece = self._fit(time, max(end, math.nextafter(time, math.inf)))
         flow = float(found.flows.sum())
-        error = ErrorBound(found.bounding, found.poisson, flow + pruned)
+        error = ErrorBound(found.bounding, found.poisson, flow + found.pruned + pruned)
         self._spent += error.total - pruned
-        self._adapt(piece, found, repeats, flow / budget, wanted=(stop - time) / parts)
-        self.cloud, self._last = Cloud(working, found.vector), _Last(piece, found.visits, flow)
+        self._adapt(piece, found, repeats, (flow + 2 * pruned) / budget)
+        self.cloud, self._last = Cloud(working, found.vector), _Last(piece, found.visits)
         rate = piece.uniformization_rate
         return Outcome(
             piece.end, error, Step(piece.length, rate, rate * piece.length, found.terms, None, largest, repeats)
@@ -99,12 +107,10 @@ class SeriesStepper:
     def _budget(self, time: float, length: float) -> float:
         """The step's own share of the tolerance, and part of what earlier steps saved."""
         share = self._tolerance * (1 - HEAD_START) * length / (self._run.until - self._run.start)
-        return (
-            0.4 * (share + self._savings(time)) if length < 64 * math.ulp(time) else share + 0.1 * self._savings(time)
-        )
+        return share + 0.1 * self._savings(time)
 
     def _fit(self, time: float, end: float, most_jumps: float = math.inf) -> Piece:
-        working = self._fitted_on = self.cloud.working
+        working = self.cloud.working
         most_jumps = min(most_jumps, MOST_JUMPS, max(MOST_WORK / working.layout.cells, 100))
         return fit_piece(working, time, end, lambda length: BOUNDING_SHARE / 3 * self._budget(time, length), most_jumps)
 
@@ -115,9 +121,9 @@ class SeriesStepper:
         # Leaving a state out costs what it holds and what would pass through it.
         working.weigh(piece.highs * -piece.length, level=1.0, out=working.stay)
         worth = vector * working.stay
-        floor = budget / (self._caution * (len(working.edges.cells) + 10))
+        floor = budget / (3 * self._caution * (len(working.edges.cells) + 10))
         while True:
-            core = working.layout.trimmed(worth, min(floor, 1e-3 * worth.max()))
+            core = working.layout.trimmed(worth, min(INSIDE * floor, 1e-3 * worth.max()))
             edges = working.edges_of(core)
             jumps = edges.factors * (piece.highs * piece.length)[working.instances_of(edges)]
             levels = vector[edges.cells]
@@ -126,20 +132,22 @@ class SeriesStepper:
                 if last is not None:
                     # p over its mean in the last step tells how fast log p is rising there.
                     rise = levels * last.piece.length / last.visits[edges.cells] - 1
-                    depths += np.clip(rise, 0, 60) * (piece.length / last.piece.length)
-            runs = widened(working, core, edges, vector, Forecast(depths, jumps), 16 if last is None else 1)
+                    depths += np.clip(rise, 0, 500) * 1.3 * (piece.length / last.piece.length)
+            runs = widened(working, core, edges, vector, Forecast(depths, jumps), 16 if last is None else 1, bend=0.2)
             self._core_size = core.size
             if working.holds(runs) and working.size < 1.15 * runs.size + 50:
                 return 0.0
-            self.cloud, pruned = cloud.on(runs, self._run.max_states)
+            moved, pruned = cloud.on(runs, self._run.max_states)
             if pruned <= min(0.3 * budget, 0.5 * self._savings(time)):
+                self.cloud = moved
                 return pruned
             floor /= 10
 
     def _widen(self, time: float, piece: Piece, found: Sum, budget: float, repeats: int) -> float:
         """Widen the working set where too much flowed out. Return where the repeated step should end."""
         working = self.cloud.working
-        floor = budget / (10 * self._caution * len(found.flows))
+        # The flows sum to over half the budget, so at least one is above this floor and the set does grow.
+        floor = budget / (10 * max(self._caution, 1.0) * len(found.flows))
         jumps = working.edges.factors * (piece.highs * piece.length)[working.edge_instances]
         with np.errstate(divide="ignore"):
             depths = np.log(found.flows / floor) * (1.5 + repeats)
@@ -149,19 +157,18 @@ class SeriesStepper:
         jump_mean = piece.uniformization_rate * piece.length
         return time + piece.length / 2 if jump_mean > 60 and (repeats > 0 or self._last is None) else piece.end
 
-    def _adapt(self, piece: Piece, found: Sum, repeats: int, outflow_share: float, wanted: float) -> None:
+    def _adapt(self, piece: Piece, found: Sum, repeats: int, outflow_share: float) -> None:
         """Long steps waste fewer sweeps on the Poisson tail and on set-up, short ones need less margin."""
-        if repeats and self._last is not None:
-            self._caution = min(self._caution * 4, 1e8)
-        elif outflow_share < 0.05:
-            self._caution = max(self._caution / 1.5, 1.0)
+        if (repeats or outflow_share > 1) and self._last is not None:
+            self._caution = min(self._caution * 2, 1e4)
+        elif outflow_share < 0.2:
+            self._caution = max(self._caution / 1.5, 0.03)
         size = self.cloud.working.size
         jump_mean = piece.uniformization_rate * piece.length
-        tail_waste = 1 - jump_mean / (found.terms + 40 + 6e5 / size)
+        tail_waste = 1 - jump_mean / (found.terms + 40 + SETUP_WORK / size)
         margin_waste = min(1 - self._core_size / (size + 500), 0.6) * size / (size + 500)
-        factor = min(max(math.sqrt(0.7 * tail_waste / max(margin_waste, 0.01)), 0.6), 1.0 if repeats else 2.0)
-        cut_short = not repeats and (piece.end == piece.window.end and piece.length < 0.8 * min(self._length, math.inf))
-        if cut_short and self._length < math.inf:  # by a kink or an output time, which says nothing about the next step
-            self._length *= min(factor, 1.0)
-        else:
+        factor = min(max(math.sqrt(0.45 * tail_waste / max(margin_waste, 0.01)), 0.6), 1.0 if repeats else 2.0)
+        if repeats or self._length == math.inf or piece.end < piece.window.end:
             self._length = piece.length * factor
+        else:  # a kink or an output time may have cut the step short, which says nothing about the next one
+            self._length = min(self._length * factor, max(self._length, 2 * piece.length))

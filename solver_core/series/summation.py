@@ -22,7 +22,7 @@ from solver_core.space.cloud import Cloud
 
 # Σ Poisson(k)·‖v_k‖₁ is 1 without cancellation, and rounding errors grow with it.
 MOST_CANCELLATION = 4.0
-# Terms with less weight are left out of the result and charged to `poisson`, which spares a sweep one vector.
+# Early terms with less weight are left out of the result and charged to `poisson`, which spares a sweep one vector.
 _NEGLIGIBLE = 1e-9
 
 
@@ -32,6 +32,7 @@ class Sum(NamedTuple):
     flows: np.ndarray  # by edge
     poisson: float
     bounding: float
+    pruned: float
     terms: int
 
 
@@ -40,7 +41,7 @@ def sum_series(cloud: Cloud, piece: Piece, poisson_budget: float, threads: int) 
     working, rate = cloud.working, piece.uniformization_rate
     jump_mean = rate * piece.length
     weights, tails = poisson_weights(jump_mean, 200)
-    counted = weights >= _NEGLIGIBLE * poisson_budget
+    counted = np.maximum.accumulate(weights >= _NEGLIGIBLE * poisson_budget)
     recurrence = _recurrence(cloud, piece, np.where(counted, weights, 0.0), tails / rate)
     sizes = _matrix_norms(cloud, piece)
     vectors = working.scratch(recurrence.ring + 2 * len(recurrence.mixes))
@@ -50,22 +51,24 @@ def sum_series(cloud: Cloud, piece: Piece, poisson_budget: float, threads: int) 
     done = 0
     while True:
         # Later terms are taken to be as large as the last one, and the cut is then checked against the true norms.
-        terms, residual = _cut(norms, sizes, tails, jump_mean, max(done, 1), poisson_budget)
+        terms, residual = _cut(norms, sizes, tails, jump_mean, max(done, 1), 0.99 * poisson_budget)
         if terms == done or terms < 0:
             break
         run_sweeps(working.stencil, recurrence, (vectors, result, visits, tallies), done + 1, terms, threads)
         norms[1 : terms + 1] = tallies[0, 1 : terms + 1, 0] + tallies[1, 1 : terms + 1, 0]
         norms[terms:], done = norms[terms], terms
     weighted = (weights * norms)[: done + 1]
-    if terms < 0 or not weighted.sum() <= MOST_CANCELLATION * mass:
+    left_out = float(weighted[~counted[: done + 1]].sum())
+    if terms < 0 or not (weighted.sum() <= MOST_CANCELLATION * mass and left_out <= 0.01 * poisson_budget):
         working.scratch(0, clean=True)
         return None
-    prune(result, 0.0)  # the truth is not negative, so this only brings the result closer
+    # Negative entries go for free, since the truth is not negative. So little else goes that no flow could need it.
+    pruned = prune(result, poisson_budget / (10 * working.size * (1 + jump_mean)))
     flows = np.zeros(len(working.edges.cells))
     working.add_outflow(flows, piece.highs, visits)
     # A rate that is off by ρ misplaces at most ρ of flow twice: where it leaves and where it arrives.
     bounding = 2 * working.weigh(piece.remainders, against=visits) if piece.remainders.any() else 0.0
-    return Sum(result, visits, flows, residual + float(weighted[~counted[: done + 1]].sum()), bounding, terms)
+    return Sum(result, visits, flows, residual + left_out, bounding, pruned, terms)
 
 
 def _recurrence(cloud: Cloud, piece: Piece, result_weights: np.ndarray, visit_weights: np.ndarray) -> Recurrence:

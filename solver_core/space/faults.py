@@ -45,14 +45,14 @@ def _error(working: WorkingSet, index: int, state: np.ndarray, time: float) -> S
     rates = np.broadcast_to(
         evaluate(channel.rate, {**dict(zip(species, state, strict=True)), TIME: times}), times.shape
     )
-    if rates[0] < -1e-9 and math.isfinite(rates[0]):
-        fault, rule = f"is {rates[0]:.6g}", "Rates cannot be negative"
-    elif np.isnan(rates).any():
+    if np.isnan(rates).any():
         fault, rule = "is undefined", "Rates must be finite"
-    elif rates.min() < 0 and abs(rates[0]) <= 1e-9 or (-1e12 < rates.min() < 0):
-        fault, rule = "turns negative", "Rates cannot be negative"
-    elif np.isinf(rates).any() or np.abs(rates).max() > 1e12:
+    elif np.isinf(rates).any() or (np.abs(rates).max() > 1e12 and not np.allclose(rates, rates[0])):
         fault, rule = "is infinite", "Rates must be finite"
+    elif rates[1] < 0 and math.isclose(rates[1], rates[2], rel_tol=1e-3):
+        fault, rule = f"is {rates[1]:.6g}", "Rates cannot be negative"
+    elif rates.min() < 0:
+        fault, rule = "turns negative", "Rates cannot be negative"
     else:
         fault, rule = "turns negative or undefined", "Rates must be finite and cannot be negative"
     name = channel.transition.name

@@ -24,14 +24,19 @@ class Forecast(NamedTuple):
     jumps: np.ndarray  # the mean number of such jumps in a step, which limits the ray
 
 
-def widened(working: WorkingSet, core: Runs, edges: Edges, levels: np.ndarray, forecast: Forecast, blind: int) -> Runs:
-    """`core`, a part of the working set, with rays from its edges. `blind` is their length where no slope is known."""
+def widened(
+    working: WorkingSet, core: Runs, edges: Edges, levels: np.ndarray, forecast: Forecast, blind: int, bend: float = 0.0
+) -> Runs:
+    """`core`, a part of the working set, with rays from its edges.
+
+    `blind` is their length where `levels` shows no slope, and `bend` is the share of its curvature to rely on.
+    """
     changes, (direction, bases, lows, highs) = working.rates.changes, core
     least, greatest = working.runs.extent()
     # A ray may at most double the set's width in its direction.
     longest = max(blind, 8) + np.where(changes != 0, (greatest - least) // np.maximum(abs(changes), 1), 0).max(axis=1)
     runs, channels, hops, ray_lows, ray_highs = _cast_rays(
-        *working.runs[2:], working.layout.origins, working.links, *edges[:3], levels, *forecast, longest, blind
+        *working.runs[2:], working.layout.origins, working.links, *edges[:3], levels, *forecast, longest, blind, bend
     )
     ray_bases, shifts = project(bases[runs] + hops[:, None] * changes[channels], direction)
     pieces = [(bases, ray_bases), (lows, ray_lows + shifts), (highs, ray_highs + shifts)]
@@ -71,6 +76,7 @@ def _cast_rays(
     jumps: np.ndarray,
     longest: np.ndarray,
     blind: int,
+    bend: float,
 ) -> np.ndarray:
     """Five rows: for each run, transition and number of hops, the positions whose rays reach that far."""
     sources = np.zeros(links.targets.shape, np.int64)  # 1 + the run that leads to this one
@@ -86,13 +92,21 @@ def _cast_rays(
             most = 0
         if not depths[edge] > 0:
             continue
-        position, slope = cells[edge] - origins[run], 0.0
-        source, target = sources[run, channel] - 1, links.targets[run, channel]
-        if source >= 0 and lows[source] <= position - links.shifts[source, channel] < highs[source]:
-            slope = math.log(levels[origins[source] + position - links.shifts[source, channel]] / level)
-        if not slope > 0 and target >= 0 and lows[target] <= position + links.shifts[run, channel] < highs[target]:
-            slope = math.log(level / levels[origins[target] + position + links.shifts[run, channel]])
-        length = 1 + depths[edge] / slope if 0 < slope < np.inf else blind
+        position, slope, curvature = cells[edge] - origins[run], 0.0, 0.0
+        behind, place = run, position
+        for hop in range(2):  # the slopes of log p into this state and into the one before it
+            behind = sources[behind, channel] - 1
+            place -= links.shifts[behind, channel]
+            if behind < 0 or not lows[behind] <= place < highs[behind]:
+                break
+            fall = math.log(levels[origins[behind] + place] / level)
+            slope, curvature = (slope, bend * max(2 * slope - fall, 0.0)) if hop else (fall, 0.0)
+        target, place = links.targets[run, channel], position + links.shifts[run, channel]
+        if not (slope > 0 or curvature > 0) and target >= 0 and lows[target] <= place < highs[target]:
+            slope = math.log(level / levels[origins[target] + place])
+        length = 1 + 2 * depths[edge] / (slope + math.sqrt(slope * slope + 2 * curvature * depths[edge]))
+        if not 1 < length < np.inf:
+            length = blind
         hops[edge] = int(min(length, jumps[edge] + 7 * math.sqrt(jumps[edge]) + 8, longest[channel]))
         count += max(hops[edge] - most, 0)
         most = max(most, hops[edge])

@@ -125,7 +125,7 @@ def _enclose(
     degree = 0
     while degree < DEGREE and gaps[degree] > 2 * gaps[DEGREE] + 1e-14:
         degree += 1
-    controls = np.zeros((degree + 1, 1 + 2 * count))
+    controls, gap = np.zeros((degree + 1, 1 + 2 * count)), gaps[degree]
     for instance in range(count):
         lower, upper, remainder = 1 + instance, 1 + count + instance, models[instance, REMAINDER]
         for k in range(degree + 1, DEGREE + 1):
@@ -141,13 +141,14 @@ def _enclose(
         # Raising a control point to zero keeps an upper bound, but not a lower one.
         for i in range(degree + 1 if lower_dips else 0):
             controls[i, lower] = min(models[instance, LOW], controls[i, upper])
+            gap += scale * ceilings[instance] * (controls[i, upper] - controls[i, lower]) / (degree + 1)
     for i in range(degree + 1):
         for group in range(len(firsts) - 1):
             largest = 0.0
             for instance in range(firsts[group], firsts[group + 1]):
                 largest = max(largest, ceilings[instance] * controls[i, 1 + count + instance])
             controls[i, 0] += largest
-    return controls, gaps[degree]
+    return controls, gap
 
 
 @inner

@@ -85,11 +85,11 @@ class UniformizationStepper:
         ell = self._ell if settings.max_state == "b" else None
         if spread is not None:  # carry on with what this step needed, so that ℓ falls again as σ grows
             self._ell = max(settings.ell, spread.ell_to_reach(np.minimum(reach + self._rises, worst_case)))
-        self._accept(found, plan, support, time, stop)
+        self._accept(found, plan, support, time)
         step = Step(
             length, plan.jump_mean / length, plan.jump_mean, found.jumps, tuple(corner.tolist()), largest, repeats, ell
         )
-        return Outcome(plan.end, ErrorBound(found.bounding, found.poisson, dropped), step)
+        return Outcome(plan.end, ErrorBound(float(found.bounding), found.poisson, dropped), step)
 
     def reached(self, before: np.ndarray) -> np.ndarray:
         rates, states, frontier = self.cloud.working.rates, before, before
@@ -110,8 +110,8 @@ class UniformizationStepper:
         controls, least = self._last_plan.controls, self._last_plan.ratios[0]
         return np.outer(least, bernstein_basis(len(controls) - 1, shares) @ controls[:, 0])
 
-    def _accept(self, found: Sum, plan: Plan, support: np.ndarray, time: float, stop: float) -> None:
-        if plan.end < min(stop, self._window.end) or self._length == math.inf:
+    def _accept(self, found: Sum, plan: Plan, support: np.ndarray, time: float) -> None:
+        if plan.end < self._window.end or self._renew_at < math.inf:  # not cut short by a kink or an output time
             self._length = plan.end - time
         self.cloud, self._support = Cloud(self.cloud.working, found.vector), support
         self._last_plan, self._jumps = plan, found.jumps

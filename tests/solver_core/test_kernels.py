@@ -1,0 +1,151 @@
+"""Each fast kernel against a slow, obvious twin."""
+
+import numpy as np
+import pytest
+from scipy.special import pdtrc
+from scipy.stats import poisson
+
+import mpmviz as mv
+from solver_core.formula import TIME, evaluate
+from solver_core.kernels import threads
+from solver_core.kernels.poisson import poisson_weights
+from solver_core.kernels.sweep import UNMIXED, Recurrence
+from solver_core.kernels.vectors import prune
+from solver_core.rates.split import split_rates
+from solver_core.space.cloud import Cloud
+from solver_core.space.runs import first_equal, runs_through
+from solver_core.space.working_set import WorkingSet
+from solver_core.uniformization.max_state import ceilings
+from solver_core.uniformization.moments import forecast_spread
+from solver_core.uniformization.plan import largest_jump_mean
+from tests.solver_core.laws import arrivals
+
+T = mv.Transition
+MODEL = mv.Model(
+    {"X": 0, "Y": 0, "Z": 0},
+    {},
+    [
+        T("a", {"X": 1}, "2/(1 + Y)"),
+        T("b", {"X": -2, "Y": 1}, "X*(X - 1)"),
+        T("c", {"Y": -1, "Z": 1}, "Y*(3 + sin(X + Z))", guard="Z < 3"),
+        T("d", {"Z": -1, "X": 11}, "0.5"),
+    ],
+)
+
+
+def scattered(direction):
+    states = np.random.default_rng(1).integers(0, (30, 6, 5), (150, 3))
+    return WorkingSet(split_rates(MODEL, {}), runs_through(states, np.array(direction)), 10**6)
+
+
+def plain_rates(states):
+    """By transition and state."""
+    counts = dict(zip(MODEL.species, states.T, strict=True)) | {TIME: 0}
+    return [
+        evaluate(MODEL.resolve(t.rate), counts)
+        * evaluate(MODEL.resolve(t.guard or "1"), counts)
+        * (states + [t.change.get(name, 0) for name in MODEL.species] >= 0).all(axis=1)
+        for t in MODEL.transitions
+    ]
+
+
+directions = pytest.mark.parametrize("direction", [(1, 0, 0), (0, 1, -1), (2, -1, 0), (11, 0, -1)])
+
+
+@directions
+def test_a_sweep_is_a_product_with_the_generator(direction):
+    working = scattered(direction)
+    states = working.states()
+    values = np.random.default_rng(2).random(len(states))
+    index = {tuple(state): i for i, state in enumerate(states)}
+    expected, outflow = 1000 * values, 0.0
+    for rates, change in zip(plain_rates(states), working.rates.changes, strict=True):
+        for i, state in enumerate(states):
+            expected[i] -= rates[i] * values[i]
+            if tuple(state + change) in index:
+                expected[index[tuple(state + change)]] += rates[i] * values[i]
+            else:
+                outflow += rates[i] * values[i]
+
+    layout, one = working.layout, np.ones(1)
+    vectors, result, tallies = layout.zeros(2), layout.zeros(), np.zeros((2, 2, 2))
+    vectors[: layout.cells] = layout.vector_of(states, values)
+    working.weigh(one, level=1000.0, out=working.stay)
+    recurrence = Recurrence(
+        np.array([1.0, 0.0]), np.full(2, UNMIXED), np.empty((0, 3), np.int64), one.reshape(1, 1), working.labels, 1.0, 2,
+        0.0, np.ones(2), np.zeros(2),
+    )  # fmt: skip
+    threads.run_sweeps(working.stencil, recurrence, (vectors, result, layout.zeros(), tallies), 1, 1, 1)
+    flows = np.zeros(len(working.edges.cells))
+    working.add_outflow(flows, one, vectors)
+    assert result == pytest.approx(layout.vector_of(states, expected), rel=1e-12, abs=1e-10)
+    assert tallies[:, 1, 0].sum() == pytest.approx(np.abs(expected).sum())
+    assert flows.sum() == pytest.approx(outflow)
+
+
+@directions
+def test_ceilings_are_the_largest_rates_below_the_corner(direction):
+    working, corner = scattered(direction), np.array([20, 4, 3])
+    states = working.states()
+    below = np.vstack([states[(states <= corner).all(axis=1)], corner])
+    assert ceilings(working, corner) == pytest.approx([sum(rates.max() for rates in plain_rates(below))])
+
+
+@directions
+def test_moving_a_cloud_accounts_for_all_its_mass(direction):
+    working = scattered(direction)
+    states = working.states()
+    values = np.random.default_rng(3).random(len(states))
+    other = WorkingSet(working.rates, runs_through(states[::3], np.array(direction)), 10**6)
+    moved, lost = working.layout.moved(working.layout.vector_of(states, values), other.layout)
+    places = set(map(tuple, other.states()))
+    kept = {tuple(state): value for state, value in zip(states, values, strict=True) if tuple(state) in places}
+    assert {tuple(state): value for state, value in zip(*other.layout.listing(moved), strict=True)} == kept
+    assert lost == pytest.approx(values.sum() - sum(kept.values()))
+
+
+def test_equal_rows_are_found():
+    rows = np.random.default_rng(4).integers(-3, 3, (2000, 4)) * 2**40
+    firsts = {}
+    assert first_equal(rows).tolist() == [firsts.setdefault(tuple(row), i) for i, row in enumerate(rows)]
+
+
+def test_pruning_returns_what_it_removes():
+    vector = np.array([0.5, 1e-9, -1e-3, 2e-9, 0, 0.25, 1e-6, 0])
+    assert prune(vector, 1e-6) == pytest.approx(3e-9)
+    assert vector.tolist() == [0.5, 0, 0, 0, 0, 0.25, 1e-6, 0]
+
+
+@pytest.mark.parametrize("mean", [0.0, 1e-8, 0.6, 30.0, 5000.0])
+def test_poisson_weights_and_tails_have_a_small_relative_error(mean):
+    weights, tails = poisson_weights(mean, 10)
+    k = np.arange(int(mean + 10 * np.sqrt(mean)) + 20)
+    assert weights[k] == pytest.approx(poisson.pmf(k, mean), rel=1e-9, abs=1e-290)
+    assert tails[k] == pytest.approx(pdtrc(k, mean), rel=1e-9, abs=1e-290)
+
+
+@pytest.mark.parametrize(("r_star", "epsilon"), [(1, 1e-10), (5, 1e-10), (20, 1e-10), (10, 1e-25), (1000, 0.5)])
+def test_the_jump_mean_is_the_largest_that_r_star_allows(r_star, epsilon):
+    mean = largest_jump_mean(r_star, epsilon)
+    assert pdtrc(r_star, mean) <= epsilon < pdtrc(r_star, mean * (1 + 1e-6))
+
+
+def test_the_moment_equations_follow_a_poisson_law():
+    counts = np.arange(80)
+    cloud = Cloud.of(split_rates(arrivals("50", "X"), {}), counts[:, None], poisson.pmf(counts, 20), 1000)
+    spread, mean = forecast_spread(cloud, 0.0, 0.02), 50 - 30 * np.exp(-0.02)
+    assert spread.means[[0, -1], 0] == pytest.approx([20, mean], abs=0.005)
+    assert spread.deviations[[0, -1], 0] ** 2 == pytest.approx([20, mean], abs=0.01)
+
+
+@pytest.mark.parametrize("method", [mv.Series(), mv.Uniformization(r_star=20)])
+def test_a_second_thread_gives_identical_results(method, monkeypatch):
+    shared = []
+    run_shared = threads._run_shared
+    monkeypatch.setattr(threads, "SHARED_FROM", 0)
+    monkeypatch.setattr(threads, "usable_cores", lambda: 2)
+    monkeypatch.setattr(threads, "_run_shared", lambda *arguments: shared.append(run_shared(*arguments)))
+    one, two = (mv.solve(mv.example("gene_expression"), 500, method, threads=count)[-1] for count in (1, 2))
+    assert shared
+    assert np.array_equal(one.probabilities, two.probabilities)
+    assert one.error == two.error

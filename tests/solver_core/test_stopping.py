@@ -1,0 +1,121 @@
+"""A run that cannot keep the promise stops, says why, and keeps what it had."""
+
+import math
+import re
+
+import numpy as np
+import pytest
+
+import mpmviz as mv
+from solver_core import limits
+from solver_core.kernels import threads
+from solver_core.table import Table
+from tests.solver_core.laws import arrivals, assert_poisson, every_method
+
+
+@every_method
+@pytest.mark.parametrize(
+    ("rate", "fault", "state", "time"),
+    [
+        ("4 - time", "turns negative", r"X=\d+", 4),
+        ("1 - 2*exp(-((time - 3.3)/1e-6)^2)", "turns negative", r"X=\d+", 3.3),
+        ("1 - 1e-9 + cos(time)", "turns negative", r"X=\d+", math.pi),
+        ("piecewise(-1, time > 2 && time < 2 + 1e-9, 1)", "is -1", r"X=\d+", 2),
+        ("2.5 - X", "is -0.5", "X=3", None),
+        ("(2.5 - X)*(1 + time)", r"is -0.5\d*", "X=3", None),
+        ("3 - time*X", "turns negative", r"X=\d+", None),
+        ("-3", "is -3", "X=0", 0),
+        ("1/X", "is infinite", "X=0", 0),
+        ("X/X", "is undefined", "X=0", 0),
+        ("1/time", "is infinite", "X=0", 0),
+        ("1/(time - 3)^2", "is infinite", r"X=\d+", 3),
+        ("sqrt(3 - time)", "is undefined", r"X=\d+", 3),
+        ("piecewise(1, time < 2)", "is undefined", r"X=\d+", 2),
+    ],
+)
+def test_a_faulty_rate_names_the_transition_the_state_and_the_time(rate, fault, state, time, method):
+    with pytest.raises(mv.SolverError, match=f"Rate of 'arrive' {fault} at {state}, time=") as caught:
+        mv.solve(arrivals(rate), [0, 6], method)
+    assert caught.value.subject == "arrive"
+    reported = float(re.search(r"time=(\S+)\. ", str(caught.value))[1])
+    assert time is None or reported == pytest.approx(time, abs=1e-4)
+    assert caught.value.partial[0].time == 0
+    assert caught.value.partial[-1].time <= reported + 1e-9
+
+
+@every_method
+def test_the_partial_result_is_right_up_to_the_fault(method):
+    with pytest.raises(mv.SolverError) as caught:
+        mv.solve(arrivals("4 - time"), [1, 2, 6], method)
+    assert caught.value.partial.times == pytest.approx((1, 2, 4))
+    assert_poisson(caught.value.partial[-1], 8)
+
+
+@every_method
+@pytest.mark.parametrize("rate", ["3 - X", "0.3 - 0.1*X", "(3 - X)*(1 + time)", "sqrt(3 - X)", "(3 - X)/(4 - X)"])
+def test_a_formula_may_be_anything_in_states_that_are_never_reached(rate, method):
+    assert mv.solve(arrivals(rate), 20, method)[-1].states.max() == 3
+
+
+@every_method
+def test_a_transition_that_is_off_may_be_undefined(method):
+    leave = mv.Transition("leave", {"X": -1}, "1/X")
+    late = mv.Transition("late", {"X": -1}, "log(time - 1)/X", guard="time > 2 && X > 0")
+    assert mv.solve(mv.Model({"X": 2}, {}, [leave, late]), 4, method)[-1].probability("X == 0")[0] > 0.8
+
+
+@every_method
+def test_the_state_limit_keeps_what_was_computed(method):
+    with pytest.raises(mv.SolverError, match=r"max_states=3,000.*P spans") as caught:
+        mv.solve(mv.example("gene_expression"), [10, 3600], method, max_states=3000)
+    first, last = caught.value.partial
+    assert first.time == 10 < last.time
+    assert len(last.states) <= 3000
+
+
+@every_method
+def test_an_explosion_is_stopped_and_its_species_named(method, monkeypatch):
+    monkeypatch.setattr(limits, "GRACE_SECONDS", 1.0)
+    model = mv.Model({"Cells": 1}, {}, [mv.Transition("grow", {"Cells": 1}, "Cells^2")])
+    with pytest.raises(mv.SolverError, match=r"'grow'.* at Cells=\d+.*max_seconds=None") as caught:
+        mv.solve(model, 5, method)
+    assert 0 < caught.value.partial[-1].time < 5
+
+
+@pytest.mark.parametrize(
+    ("progress", "hopeless"),
+    [
+        (lambda s: s / 30, False),  # steady, and done in 50 minutes
+        (lambda s: s**0.5, False),  # slowing down, and done in under three hours
+        (lambda s: s / 1e4, True),  # steady, for 11 days
+        (lambda s: math.log(1 + s), True),  # exponential growth
+        (lambda s: 1 - 1 / (1 + s), True),  # an explosion
+    ],
+)
+def test_the_forecast_tells_long_runs_from_endless_ones(progress, hopeless):
+    for max_seconds in (limits.MAX_SECONDS, None):
+        forecast = limits.Forecast(0, 100, max_seconds)
+        verdicts = [forecast.hopeless(seconds, progress(seconds)) for seconds in np.arange(0.1, 45, 0.1)]
+        assert any(verdicts) == (hopeless and max_seconds is not None)
+
+
+def test_ctrl_c_is_heard_between_slices_and_keeps_what_was_computed(monkeypatch):
+    sweep, work = threads.sweep, []
+
+    def interrupted(stencil, *arguments):
+        work.append(stencil.cells * (arguments[-4] - arguments[-5] + 1))
+        if stencil.cells > 5000:
+            raise KeyboardInterrupt
+        sweep(stencil, *arguments)
+
+    monkeypatch.setattr(threads, "SLICE", 20_000)
+    monkeypatch.setattr(threads, "sweep", interrupted)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        mv.solve(mv.example("gene_expression"), [10, 3600])
+    assert max(work) <= 20_000
+    assert caught.value.partial[0].time == 10
+
+
+def test_a_run_past_the_end_of_a_table_is_refused_at_once():
+    with pytest.raises(mv.ModelError, match=r"'k' covers time 0 to 2.*past its end"):
+        mv.steps(arrivals("k", tables={"k": Table([0, 2], [1, 1], "linear")}), 3)

@@ -7,10 +7,21 @@ import json
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import islice, pairwise
 
 from mpmviz.formats import limits
 from mpmviz.formats.antimony_formulas import FormulaReader
+from mpmviz.formats.antimony_kinds import (
+    DECLARATIONS,
+    LINKS,
+    defined_in,
+    event_start,
+    is_comparison,
+    is_end,
+    is_submodel,
+    renames,
+    species_in,
+    starts_with,
+)
 from mpmviz.formats.antimony_masks import Masks
 from mpmviz.formats.antimony_statements import ARROWS, Statement, Token, closing, is_operand, joined, split, statements
 from mpmviz.formats.functions import Definition
@@ -20,9 +31,6 @@ from mpmviz.formats.refusals import algebraic_rule, rate_rule
 from solver_core.errors import ModelError
 from solver_core.formula import TIME
 
-_DECLARATIONS = {"species", "compartment", "const", "var", "formula", "substanceOnly", "reaction", "event", "delete"}
-_DECLARATIONS |= {"DNA", "gene", "operator", "model", "module"}
-_LINKS = {"in", "is", "has"}
 _OPTIONS = {"t0", "priority", "fromTrigger", "persistent", "timeconv", "extentconv"}
 _UNITS = {"item", "mole", "second", "litre", "liter", "metre", "meter", "gram", "kilogram", "dimensionless", "hertz"}
 _DRAWING = {"sboTerm", "layout", "autolayout", "position", "pos", "size", "color", "shape", "fillcolor", "linecolor"}
@@ -44,9 +52,9 @@ class Outline:
         self._lines: list[str] = []
         self._listed = _within_limits(statements(text))
         self._words = {token.text for statement in self._listed for token in statement.tokens}
-        defined = {name for statement in self._listed for name in _defined_in(statement.tokens)}
-        units = {s.tokens[1].text for s in self._listed if _starts_with(s.tokens, "unit")}
-        self.masks = Masks(defined, any(_renames(statement.tokens) for statement in self._listed))
+        defined = {name for statement in self._listed for name in defined_in(statement.tokens)}
+        units = {s.tokens[1].text for s in self._listed if starts_with(s.tokens, "unit")}
+        self.masks = Masks(defined, any(renames(statement.tokens) for statement in self._listed))
         self.formulas = FormulaReader(defined, _UNITS | units)
         self._modules = {"": _Module()}
         self._module = self._modules[""]
@@ -86,26 +94,26 @@ class Outline:
             return
         if any(token.kind == "string" for token in tokens):
             self._annotation(tokens)
-        elif _starts_with(tokens, "function"):
+        elif starts_with(tokens, "function"):
             self._function(tokens)
-        elif _is_end(tokens):
+        elif is_end(tokens):
             self._statement(tokens[:-1])
             self._end()
-        elif _starts_with(tokens, "model", "module"):
+        elif starts_with(tokens, "model", "module"):
             self._header(tokens)
-        elif _starts_with(tokens, "unit"):
+        elif starts_with(tokens, "unit"):
             self._emit(" ".join(texts))
-        elif _starts_with(tokens, "constraint") or (_is_comparison(tokens) and not _event_start(tokens)):
+        elif starts_with(tokens, "constraint") or (is_comparison(tokens) and not event_start(tokens)):
             self.warnings.append(f"The constraint on line {self._current.line} is not checked.")
         elif any(arrow in texts for arrow in ARROWS):
             self._reaction(tokens)
-        elif start := _event_start(tokens):
+        elif start := event_start(tokens):
             self._event(tokens[: start - 1], tokens[start:])
         elif "'" in texts[1:2]:
             raise rate_rule(texts[0], None)
         elif texts[:2] == ["0", "="] or texts[1:4] == [":", "0", "="]:
             raise algebraic_rule(None)
-        elif _is_submodel(tokens):
+        elif is_submodel(tokens):
             self._submodel(tokens)
         elif not self._is_decoration(texts):
             self._emit(", ".join(self._assignment(part) for part in split(tokens, ",")))
@@ -134,7 +142,7 @@ class Outline:
             raise ModelError(f"The function '{name}' has no arguments. Write: function {name}(a, b) formula end")
         end = closing(tokens, 2)
         arguments, body = [joined(part) for part in split(tokens[3:end], ",") if part], tokens[end + 1 :]
-        while not _is_end(body):
+        while not is_end(body):
             if self._at >= len(self._listed):
                 raise ModelError(f"The function '{name}' is never closed. Add a line with 'end'.")
             body += self._next().tokens
@@ -185,7 +193,7 @@ class Outline:
         texts = [token.text for token in tokens]
         start = texts.index(":") + 1 if ":" in texts else 0
         law = self._next().tokens if self._current.continues else []
-        ends_model = _is_end(law) and len(law) > 1
+        ends_model = is_end(law) and len(law) > 1
         if len(split(law, "=", ":=", ":", *ARROWS)) > 1:
             raise ModelError(f"The reaction '{joined(tokens):.100}' has no rate. Write it after the semicolon.")
         law, place = self._without_link(law[:-1] if ends_model else law)
@@ -239,22 +247,22 @@ class Outline:
 
     def _without_link(self, tokens: list[Token]) -> tuple[list[Token], str]:
         """A formula, and the `in compartment` or `has unit` that may follow it."""
-        if len(tokens) > 2 and tokens[-2].text in _LINKS and tokens[-1].kind == "word" and is_operand(tokens[-3]):
+        if len(tokens) > 2 and tokens[-2].text in LINKS and tokens[-1].kind == "word" and is_operand(tokens[-3]):
             last = tokens[-1].text
             return tokens[:-2], f" has {last}" if tokens[-2].text == "has" else f" in {self._structure(tokens[-1:])}"
         return tokens, ""
 
     def _structure(self, tokens: Sequence[Token], defines: bool = False) -> str:
-        """Tokens outside formulas, with names masked. A word is a keyword only where a name could not stand."""
+        """Tokens outside formulas, with names masked."""
         masked: list[str] = []
         after_name = False
         for at, token in enumerate(tokens):
             precedes_name = at + 1 < len(tokens) and (tokens[at + 1].kind == "word" or tokens[at + 1].text == "$")
-            leads = token.text in _DECLARATIONS and all(word in _DECLARATIONS for word in masked)
+            leads = token.text in DECLARATIONS and all(word in DECLARATIONS for word in masked)
             if token.text == "has" and after_name:
                 return " ".join([*masked, *(unit.text for unit in tokens[at:])])
-            is_link = token.text in _LINKS and after_name and precedes_name
-            declares = leads and precedes_name and not (len(tokens) == at + 3 and tokens[at + 1].text in _LINKS)
+            is_link = token.text in LINKS and after_name and precedes_name
+            declares = leads and precedes_name and not (len(tokens) == at + 3 and tokens[at + 1].text in LINKS)
             is_name = token.kind == "word" and not is_link and not declares
             if is_name and token.text == TIME:
                 raise ModelError("'time' is the clock, so it cannot be set or be a species. Choose another name.", TIME)
@@ -273,67 +281,12 @@ def _within_limits(found: Iterator[Statement]) -> list[Statement]:
             listed.append(statement)
             reactions += any(token.text in ARROWS for token in statement.tokens)
             check_limit(reactions, limits.MAX_REACTIONS, "reactions", statement.line)
-            events += bool(_event_start(statement.tokens))
+            events += bool(event_start(statement.tokens))
             check_limit(events, limits.MAX_EVENTS, "events", statement.line)
-            species.update(_species_in(statement.tokens))
+            species.update(species_in(statement.tokens))
             check_limit(len(species), limits.MAX_SPECIES, "species", statement.line)
             check_limit(len(listed), 3 * limits.MAX_DEFINITIONS, "statements and annotations", statement.line)
     return listed
-
-
-def _defined_in(tokens: list[Token]) -> Iterator[str]:
-    """The names that a statement sets, or uses as species."""
-    if not _starts_with(tokens, "unit"):
-        yield from (name.text for name, sign in pairwise(tokens) if name.kind == "word" and sign.text in ("=", ":="))
-        yield from _species_in(tokens)
-
-
-def _species_in(tokens: list[Token]) -> Iterator[str]:
-    texts = [token.text for token in tokens]
-    if any(arrow in texts for arrow in ARROWS):
-        parts = split(split(tokens, ":")[-1], "+", *ARROWS)
-    else:
-        parts = split(tokens[texts.index("species") + 1 :], ",") if "species" in texts[:3] else []
-    for part in parts:
-        yield from islice((token.text for token in part if token.kind == "word"), 1)
-
-
-def _starts_with(tokens: Sequence[Token], *keywords: str) -> bool:
-    """Whether a statement opens with a keyword, as opposed to a name that is spelt like one."""
-    if len(tokens) < 2 or tokens[0].text not in keywords:
-        return False
-    is_starred = tokens[0].text in ("model", "module") and tokens[1].text == "*" and len(tokens) > 2
-    return is_starred or (tokens[1].kind == "word" and not (tokens[1].text in _LINKS and len(tokens) == 3))
-
-
-def _is_end(tokens: Sequence[Token]) -> bool:
-    if not tokens or tokens[-1].text != "end":
-        return False
-    if len(tokens) == 1:
-        return True
-    has_value = any(token.text in ("=", ":=") for token in tokens) or tokens[-2].text not in _DECLARATIONS | _LINKS
-    return is_operand(tokens[-2]) and has_value and not any(token.text in ARROWS for token in tokens)
-
-
-def _event_start(tokens: Sequence[Token]) -> int:
-    """Where the trigger starts, or 0 if the statement is no event."""
-    at = 2 if [token.text for token in tokens[1:2]] == [":"] else 0
-    follows = tokens[at + 1] if len(tokens) > at + 1 and tokens[at].text == "at" else None
-    return at + 1 if follows and (follows.kind in ("word", "number") or follows.text in ("(", "!")) else 0
-
-
-def _renames(tokens: Sequence[Token]) -> bool:
-    """Whether a statement makes one name stand for another, as a submodel and `x is y` do."""
-    return _is_submodel(tokens) or any(a.text == "is" and b.kind == "word" for a, b in pairwise(tokens))
-
-
-def _is_submodel(tokens: Sequence[Token]) -> bool:
-    return [token.text for token in tokens[1:4:2]] == [":", "("] and not _event_start(tokens)
-
-
-def _is_comparison(tokens: Sequence[Token]) -> bool:
-    """A bare `X < 100`, which Antimony takes as a constraint."""
-    return len(split(tokens, "<", "<=", ">", ">=")) > 1 and len(split(tokens, "=", ":=", "-", *ARROWS)) == 1
 
 
 def _unquoted(string: str) -> str:

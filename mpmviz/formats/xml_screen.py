@@ -157,7 +157,8 @@ class _Screen:
         self._kept.append("\n" * (self._line - self._kept_line) + f"<{tag}{listed}>")
         self._kept_line = self._line
         if tag == "csymbol":
-            self._kept.append("symbol")  # only its definitionURL has a meaning, but libsbml needs some text
+            # Only the URL has a meaning, but libsbml names the symbol by its text.
+            self._kept.append(re.split(r"\W", attributes.get("definitionURL", ""))[-1])
 
     def _end(self, _qualified: str) -> None:
         if self._skip_from is None:

@@ -46,10 +46,11 @@ def test_other_ways_to_save_it_give_the_same_model(saved):
     assert mv.loads(saved) == mv.loads(CLEAN)
 
 
-RESERVED = (
+WORDS = (
     "gamma lambda DNA gene volume delay area length in is has at normal poisson E I N S e t Time pi species model end "
     "function unit const var compartment import after delete sin max exp item mole substance avogadro inf μ Δt n0x_n1x"
-).split()
+)
+RESERVED = WORDS.split()
 
 
 def test_reserved_words_work_as_parameters():

@@ -152,7 +152,7 @@ def event(inside):
         (
             sbml(root=f'xmlns:c="{PACKAGES}/comp/version1"').replace(
                 "</model>",
-                '</model><c:listOfExternalModelDefinitions><c:x c:source="other.xml"/></c:listOfExternalModelDefinitions>',
+                "</model><c:listOfExternalModelDefinitions/>",
             ),
             "ExternalModelDefinitions",
             8,

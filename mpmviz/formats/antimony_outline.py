@@ -49,6 +49,7 @@ class Outline:
         self.titles: dict[str, str] = {}  # from `name is "title"`
         self.notes: list[str] = []
         self.warnings: list[str] = []
+        self.unused_models: set[str] = set()  # defined, and never made a submodel
         self._lines: list[str] = []
         self._listed = _within_limits(statements(text))
         self._words = {token.text for statement in self._listed for token in statement.tokens}
@@ -156,6 +157,7 @@ class Outline:
         if self._module is not self._modules[""]:
             raise ModelError("A model starts inside another. Close the first one with 'end'.")
         self._module = self._modules[tokens[at].text] = _Module()
+        self.unused_models.add(tokens[at].text)
         self._emit("model " + self._structure(tokens[1 : end + 1]))
         self._statement(tokens[end + 1 :])
 
@@ -172,6 +174,7 @@ class Outline:
         self._module.depth = max(self._module.depth, module.depth + 1)
         check_limit(self._module.depth, limits.MAX_SUBMODEL_NESTING, "levels of submodels")
         self._grow(module.size)
+        self.unused_models.discard(tokens[2].text)
         self._module.labels.add(f"{tokens[0].text}:")
         instance, *options = split(tokens[2:], ",")
         parts = [self._structure(instance), *(self._option(option, self._structure) for option in options)]

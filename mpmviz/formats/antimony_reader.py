@@ -15,7 +15,10 @@ from mpmviz.formats.antimony_statements import joined
 from mpmviz.formats.network import Network, identifier
 from solver_core.errors import ModelError
 
-_FORMS = "Write a reaction as 'name: A + B => 2 C; rate', a value as 'k = 0.5' and a rule as 'V := 1 + time'."
+_FORMS = (
+    "Write a reaction as 'name: A + B => 2 C; rate' or, with one side empty, '=> A; rate', "
+    "a value as 'k = 0.5' and a rule as 'V := 1 + time'."
+)
 
 
 def read_antimony(text: str) -> Network:
@@ -34,6 +37,10 @@ def read_antimony(text: str) -> Network:
     network = read_sbml(answer["sbml"], Origin(masks.name_of, masks.line_of, masks.formula_of))
     name = masks.name_of(answer["name"])
     network.name = "" if name == "__main" else outline.titles.get(name, name)
+    if unused := sorted(outline.unused_models - {name}):
+        if not network.species:
+            raise ModelError(f"A statement stands outside 'model {unused[0]}'. Move it between that line and 'end'.")
+        network.warnings.append(f"The text also defines {', '.join(unused)}, which the model does not use.")
     network.notes = "\n".join(outline.notes)
     network.spellings = outline.formulas.spellings
     network.warnings += outline.warnings

@@ -35,7 +35,8 @@ def grids_of(content: bytes) -> list[Grid]:
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise ModelError(f"The file is an old .xls workbook, or has a password. {_REMEDY}", "table")
     text = decode(content, _REMEDY)
-    lines = ["" if line.startswith("```") else line for line in text.split("\n", MAX_CELLS)]
+    check_cells(text.count("\n"))
+    lines = ["" if line.startswith("```") else line for line in text.split("\n")]
     if declared := re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE):
         lines[0] = ""
     separator = declared[1] if declared else _separator(lines)

@@ -203,6 +203,14 @@ def test_what_is_no_model_is_refused(text, says):
         mv.loads(text)
 
 
+def test_a_model_that_the_text_leaves_unused_is_pointed_out():
+    first = "model a\n=> X; 1; X = 0\nend\n"
+    with pytest.warns(UserWarning, match="also defines a"):
+        assert list(mv.loads(first + "model b\n=> Y; 1; Y = 0\nend").species) == ["Y"]
+    with pytest.raises(mv.ModelError, match="outside 'model a'"):
+        mv.loads(first + "k = 2")
+
+
 def test_a_name_may_stand_for_another():
     model = mv.loads("=> X; a; X = 0; b = 2; a is b")
     assert rate(model) == 2

@@ -36,7 +36,11 @@ _DELAY = """([control, typed, status, wanted]) => new Promise(resolve => {
   const answered = () => typed === null ? status.textContent === wanted : ghost.data !== before
   const began = performance.now()
   if (typed === null) control.click()
-  else { control.value = typed; control.dispatchEvent(new Event("change")) }
+  else {
+    control.value = typed
+    control.dispatchEvent(new Event("input"))
+    control.dispatchEvent(new KeyboardEvent("keydown", {key: "Enter"}))
+  }
   const look = () => requestAnimationFrame(answered() ? () => resolve(performance.now() - began) : look)
   look()
 })"""

@@ -6,7 +6,6 @@ from typing import Any
 import panel as pn
 from panel.viewable import Viewable, Viewer
 
-from mpmviz.dashboard.live.warmup import warmup
 from mpmviz.dashboard.stage import MakeView, Stage
 from mpmviz.dashboard.state import links
 from mpmviz.dashboard.state.knobs import Knobs
@@ -19,8 +18,7 @@ from mpmviz.result import Result
 from solver_core.limits import checked_time
 
 TITLE = "mpmviz"
-_PAGE_HEIGHT = "max(100vh, 640px)"
-_CELL_HEIGHT = "720px"
+_CELL_HEIGHT = 720
 
 
 class _Embeddable(Viewer):
@@ -33,7 +31,7 @@ class _Embeddable(Viewer):
 class _Part(_Embeddable):
     def __init__(self, session: Session, make_view: MakeView, height: int) -> None:
         super().__init__()
-        self._stage = lambda: Stage(session, make_view, f"{height}px")
+        self._stage = lambda: Stage(session, make_view, height)
 
     def __panel__(self) -> Viewable:
         return self._stage().layout
@@ -60,7 +58,6 @@ class Dashboard(_Embeddable):
             settings = settings.replace(until=checked_time(until, "until"))
         self._opening = settings if method is None else settings.replace(knobs=Knobs.of(method))
         self._open()
-        warmup()
 
     @property
     def result(self) -> Result:
@@ -128,4 +125,4 @@ class Dashboard(_Embeddable):
             settings, messages = links.followed(arguments, session.settings)
             session.apply(settings, "example")
             session.notices = messages
-        return Stage(session, Page, _PAGE_HEIGHT, self._opening).layout
+        return Stage(session, Page, opening=self._opening).layout

@@ -4,6 +4,7 @@ import socket
 from typing import Any
 
 from mpmviz.dashboard.app import Dashboard
+from mpmviz.dashboard.live.warmup import warmup
 
 _LOOPBACK = "127.0.0.1"
 # A closed tab's run stops at once. These decide how soon its replay frames are freed as well.
@@ -24,6 +25,7 @@ def serve(model: Any = None, port: int = 5006, show: bool = True, until: float |
         unused_session_lifetime_milliseconds=_UNUSED_MS,
     )
     server.start()
+    warmup()
     print(f"The dashboard is at http://{_LOOPBACK}:{server.port}/ (Ctrl-C stops it)", flush=True)
     if show:
         server.io_loop.add_callback(server.show, "/")

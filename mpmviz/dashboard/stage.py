@@ -1,5 +1,6 @@
 """Keeps one view live in one browser tab or notebook cell."""
 
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -8,6 +9,7 @@ import panel as pn
 from mpmviz.dashboard.elements.pulse import Pulse
 from mpmviz.dashboard.elements.theme import page_styles
 from mpmviz.dashboard.live.slots import SLOTS
+from mpmviz.dashboard.live.warmup import warmup
 from mpmviz.dashboard.state import links
 from mpmviz.dashboard.state.commands import perform
 from mpmviz.dashboard.state.session import Session
@@ -15,22 +17,28 @@ from mpmviz.dashboard.state.settings import Settings
 from mpmviz.dashboard.view import View
 
 _FRAME_MS = 60
-_FRAME_MS_AT_FULL_PACE = 150  # drawing takes the interpreter away from the solver
-_SLOWEST_FRAME_MS = 400
-_WAITING_MS = 200  # while the run is queued, and nothing but a notice can change
+_FRAME_MS_AT_FULL_PACE = 150
+_SLOWEST_FRAME_MS = 500
+_LARGEST_SHARE = 0.25  # of the time, for drawing a very large cloud
+_WAITING_MS = 200  # while queued or compiling, when little but a notice can change
+_WHOLE_PAGE = {"height": "100vh", "min-height": "640px", "min-width": "900px"}
+_EMBEDDED = {"outline": "none"}  # it takes the focus only so that keys reach it
 
 MakeView = Callable[[Session, Callable[[str, bytes], None]], View]
 
 
 class Stage:
-    """`opening` is given where the stage fills a page of its own, and so may write the URL."""
+    """A stage has a `height` in pixels, or fills a page of its own. There it writes the URL, relative to `opening`."""
 
-    def __init__(self, session: Session, make_view: MakeView, height: str, opening: Settings | None = None) -> None:
-        self._session, self._height, self._opening = session, height, opening
+    def __init__(
+        self, session: Session, make_view: MakeView, height: int | None = None, opening: Settings | None = None
+    ) -> None:
+        self._session, self._opening = session, opening
         self._pulse = Pulse(self._on_signal, query=None if opening is None else "")
         self._view = make_view(session, self._pulse.download)
         self._settings: Settings | None = None
-        self.layout = pn.Column(self._view.layout, self._pulse, margin=0, sizing_mode="stretch_both")
+        sizing = "stretch_width" if height else "stretch_both"
+        self.layout = pn.Column(self._view.layout, self._pulse, margin=0, sizing_mode=sizing, height=height)
         self._draw()
         self._watcher = session.param.watch(self._draw, "changed", onlychanged=False)
         document = pn.state.curdoc
@@ -52,25 +60,27 @@ class Stage:
             perform(self._session, signal)
 
     def _draw(self, *_: Any) -> None:
-        session = self._session
-        run = session.run
-        was_working = run.working  # read first: a run that ends during this frame still needs one more
+        session, began = self._session, time.thread_time()
+        was_working = session.run.working  # read first: a run that ends during this frame still needs one more
         with pn.io.hold():
             self._view.draw()
             if session.settings is not self._settings:
                 self._show(session.settings)
-            wait = 0
-            if run.place_in_queue:
-                wait = _WAITING_MS
-            elif was_working or session.errands or self._view.busy or session.unreported:
-                each = _FRAME_MS_AT_FULL_PACE if run.playing and not run.seconds else _FRAME_MS
-                wait = min(each * max(SLOTS.in_use, 1), _SLOWEST_FRAME_MS)
+            more = was_working or session.errands or self._view.busy or session.unreported
             # In a notebook, changing a Panel object is also what sends the Bokeh changes made before it.
-            self._pulse.beat = [self._pulse.beat[0] + 1, wait]
+            self._pulse.beat = [self._pulse.beat[0] + 1, self._wait(time.thread_time() - began) if more else 0]
+
+    def _wait(self, cost: float) -> int:
+        """Milliseconds to the next frame. Drawing takes the interpreter away from every solver in the process."""
+        run = self._session.run
+        if run.place_in_queue or warmup().pending:
+            return _WAITING_MS
+        each = _FRAME_MS_AT_FULL_PACE if run.playing and not run.seconds else _FRAME_MS
+        return round(min(max(each * max(SLOTS.in_use, 1), 1000 * cost / _LARGEST_SHARE), _SLOWEST_FRAME_MS))
 
     def _show(self, settings: Settings) -> None:
         self._settings = settings
-        self.layout.styles = page_styles(settings.theme) | {"height": self._height, "outline": "none"}
+        self.layout.styles = page_styles(settings.theme) | (_EMBEDDED if self.layout.height else _WHOLE_PAGE)
         if self._opening is not None:
             self._pulse.query = links.query(settings, self._opening)
 

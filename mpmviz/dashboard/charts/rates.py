@@ -33,7 +33,8 @@ class RatesChart(TimeChart):
         colours = _COLOURS[: len(found)]
         self._shapes.data = {"times": [times] * len(found), "shape": [v.shape for v in found], "colour": colours}
         keys = [Key(_names(varying.transitions), colour) for varying, colour in zip(found, colours, strict=True)]
-        self.heading.html = heading("Varying rates (peak = 1)" if found else "No rate varies in time", keys)
+        self.heading.html = heading("Varying rates (peak = 1)", keys)
+        self.layout.visible = bool(found)
 
 
 def _names(transitions: list[str]) -> str:

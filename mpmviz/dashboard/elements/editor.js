@@ -43,10 +43,13 @@ export function render({model, el}) {
   area.onscroll = follow
   area.onchange = () => send(false)
   area.onkeydown = (event) => {
-    if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) {
+    event.stopPropagation()  // a notebook would take some keys for its own
+    if (event.key !== "Enter") return
+    if (event.ctrlKey || event.metaKey) {
       event.preventDefault()
-      event.stopPropagation()
       send(true)
+    } else if (event.defaultPrevented) {  // JupyterLab has got to it first
+      document.execCommand("insertText", false, "\n")
     }
   }
   model.on("text", showText)

@@ -25,9 +25,13 @@ function range(field, attributes) {
 function textBox(field, send, attributes) {
   const input = make("input", {id: field.key, type: "text", autocomplete: "off", spellcheck: "false", ...attributes})
   let typing = false
+  const commit = () => {
+    if (typing) send(input.value)
+    typing = false
+  }
   input.oninput = () => { typing = true }
-  input.onblur = () => { typing = false }
-  input.onchange = () => { typing = false; send(input.value) }
+  input.onblur = commit
+  input.onkeydown = (event) => { if (event.key === "Enter") commit() }  // JupyterLab keeps Enter from causing "change"
   return [input, (text) => { if (!typing) input.value = text }]
 }
 

@@ -55,7 +55,7 @@ class Run:
 
     @property
     def place_in_queue(self) -> int:
-        return self._slots.place(self)
+        return self._slots.place(self) if self._steps_wanted else 0
 
     def play(self) -> None:
         self._want(math.inf)
@@ -91,7 +91,7 @@ class Run:
 
     def _take_steps(self) -> None:
         since, owed = time.monotonic(), 0.0  # the share of the whole run that the pace has yet to allow for
-        while not self.place_in_queue:
+        while not self._slots.place(self):
             with self._changed:
                 if not self._still_wanted():
                     return

@@ -9,7 +9,7 @@ import math
 from typing import Self
 
 import numpy as np
-from scipy import stats
+import scipy  # its submodules load on first use, which spares the page a second
 
 from mpmviz.dashboard.live.track import Track
 from mpmviz.snapshot import Snapshot
@@ -50,12 +50,14 @@ class Truth:
         (start,) = self._track.model.species.values()
         survival = math.exp(-hazard)
         if not start or not counts.size:
-            return stats.poisson.pmf(counts, mean)
+            return scipy.stats.poisson.pmf(counts, mean)
         reach = 40 + 12 * math.sqrt(start * survival * (1 - survival))  # the binomial is below 1e-30 past this
         survivors = np.arange(max(int(start * survival - reach), 0), min(int(start * survival + reach), start) + 1)
         newcomers = np.arange(counts.min() - survivors[-1], counts.max() - survivors[0] + 1)
-        joint = np.convolve(stats.poisson.pmf(newcomers, mean), stats.binom.pmf(survivors, start, survival), "valid")
-        return joint[counts - counts.min()]
+        joint = scipy.signal.convolve(
+            scipy.stats.poisson.pmf(newcomers, mean), scipy.stats.binom.pmf(survivors, start, survival), "valid"
+        )
+        return joint[counts - counts.min()].clip(min=0)
 
     def error(self, snapshot: Snapshot) -> float:
         """‖p − p̂‖₁, the states that are not kept included."""

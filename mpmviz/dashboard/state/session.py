@@ -86,7 +86,7 @@ class Session(param.Parameterized):
     @property
     def status(self) -> str:
         run = self.run
-        if run.place_in_queue and run.playing:
+        if run.place_in_queue:
             return "queued"
         if run.playing:
             return "running"
@@ -119,6 +119,8 @@ class Session(param.Parameterized):
 
     def apply(self, settings: Settings, key: str, typed: str | None = None) -> None:
         """Take up new settings, which the control `key` asked for. Whatever they make stale starts again at once."""
+        known = self._parked | self.tracks
+        tracks = lineup(settings, known)
         before = _Undo(self.settings, self.tracks, self.ghost, key, typed)
         self.faults.pop(key, None)
         self._edited = [*(other for other in self._edited if other != key), key]
@@ -126,14 +128,12 @@ class Session(param.Parameterized):
             self.faults, self.draft, self._edited = {}, None, []
         self.settings, self.notices = settings, []
         self.run.seconds = PACES[settings.pace]
-        known = self._parked | self.tracks
-        tracks = lineup(settings, known)
         if tracks != self.tracks:
             fresh = any(track is not known.get(role) for role, track in tracks.items())
             going = self.run.playing or (fresh and self._started)
             old = self.tracks.get("main")
             if old is not tracks["main"]:
-                self._remember(None if key in ("example", "file") else old)
+                self._remember(old if old and old.model.species.keys() == settings.model.species.keys() else None)
             self._take(tracks)
             if old is tracks["main"]:
                 self._parked = {role: track for role, track in known.items() if role not in tracks}

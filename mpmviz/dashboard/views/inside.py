@@ -29,6 +29,8 @@ def _look_inside(track: Track, start: Snapshot) -> StepInside:
 
     if start.time >= track.until:
         raise ModelError("The run ends here, so no step follows. Drag the replay slider back, or raise the end time.")
+    if not len(start.probabilities):
+        raise ModelError("No state is kept any more, so there is no step to show. Lower δ.")
     method, until = track.method, track.until
     if isinstance(method, Series):  # give it the room and the share of the tolerance that it has in the run
         until = next(time for time in track.times if time > start.time)

@@ -53,5 +53,5 @@ class ControlPanel(View):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self.parts = [Transport(session), Notices(session), Controls(session)]
-        self.layout = column(*(part.layout for part in self.parts), gap="8px")
+        self.layout = column(*(part.layout for part in self.parts), gap="8px", max_width="720px")
         self.parts[-1].layout.styles |= {"flex": "1 1 0", "border-right": "none"}

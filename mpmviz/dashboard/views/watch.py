@@ -71,7 +71,13 @@ class Watch(View):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         cloud = CloudView(session)
-        beside = [ErrorView(session, "5 1 150px"), WorkChart(session, "2.5 1 30px"), RatesChart(session, "2 1 60px")]
+        self._work, self._rates = WorkChart(session, "2.5 1 30px"), RatesChart(session, "2 1 60px")
+        beside = [ErrorView(session, "5 1 150px"), self._work, self._rates]
         self.parts = [cloud, *beside]
         side = column(*(part.layout for part in beside), flex="0 0 36%", gap="4px")
         self.layout = row(cloud.layout, side, gap="clamp(12px, 1.6vw, 24px)")
+
+    def draw(self) -> None:
+        super().draw()
+        if self.is_new("lowest chart", self._rates.layout.visible):
+            self._work.figure.xaxis.axis_label = "" if self._rates.layout.visible else "time"

@@ -18,7 +18,7 @@ from tests.mpmviz.dashboard.driving import finished, session_of, settle, wait_un
 
 class Screen:
     def __init__(self, session):
-        self.session, self.stage = session, Stage(session, Page, "700px")
+        self.session, self.stage = session, Stage(session, Page, 700)
         self.root = self.stage.layout.get_root(Document())
         self.settle()
 
@@ -100,6 +100,22 @@ def test_every_view_draws_before_during_and_after_a_run(example, until, method, 
             assert "nan" not in screen.html
             assert 'role="alert"' not in screen.html
     assert not session.faults
+    assert not [record for record in caplog.records if record.levelname == "ERROR"]
+
+
+@pytest.mark.parametrize(
+    "texts",
+    [{"delta": "0.9"}, {"delta": "0"}, {"until": "0"}, {"until": "1e-300"}, {"n.Calls": "1e12", "until": "1e-12"},
+     {"p.arrivals": "0", "p.swing": "0"}, {"epsilon": "1e-200", "r_star": "100"}],
+    ids=str,
+)  # fmt: skip
+def test_every_view_draws_at_the_edges_of_the_settings(texts, caplog):
+    session = finished("call_centre", **{"until": "0.1", "question": "Calls > 0", **texts})
+    screen = Screen(session)
+    for view in ("inside", "truth", "compare"):
+        session.edit("view", view)
+        screen.settle()
+        assert "nan" not in screen.html
     assert not [record for record in caplog.records if record.levelname == "ERROR"]
 
 

@@ -17,7 +17,6 @@ DATA = Path(__file__).resolve().parents[4] / "shared" / "data"
 pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason=f"the outside data is not at {DATA}")
 
 SOLVABLE = [f"{number:05}" for number in range(1, 40) if number != 33]
-LARGE = {"00005", "00023"}
 slow = pytest.mark.slow
 
 
@@ -30,7 +29,7 @@ def published(name):
         return mv.load(DATA / "published" / name)
 
 
-@pytest.mark.parametrize("case", [pytest.param(case, marks=[slow] * (case in LARGE)) for case in SOLVABLE])
+@pytest.mark.parametrize("case", SOLVABLE)
 def test_the_stochastic_test_suite(case):
     expected = pd.read_csv(DATA / "dsmts" / f"{case}-results.csv")
     result = mv.solve(mv.load(suite_file(case)), expected.iloc[:, 0], mv.Series(tolerance=1e-10))

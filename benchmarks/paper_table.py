@@ -23,7 +23,7 @@ def main() -> None:
     parser.add_argument("-o", "--output", type=Path, default=Path("table1.csv"), help="default %(default)s")
     parser.add_argument("--models", nargs="+", choices=MODELS, default=MODELS, help="default: both")
     parser.add_argument("--workers", type=int, help="default: one process for each core")
-    parser.add_argument("--minutes", type=float, default=15, help="give up a cell that needs more (default 15)")
+    parser.add_argument("--minutes", type=float, default=15, help="the most CPU time for a cell (default 15)")
     options = parser.parse_args()
     files = {name: options.output.with_suffix(f".{name}.csv") for name in MODELS}
     try:

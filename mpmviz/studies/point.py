@@ -1,12 +1,20 @@
 """The work of one grid point. It runs in a worker, and returns plain rows."""
 
 import math
+from collections.abc import Iterator
+from time import thread_time
 from typing import Any
 
 from mpmviz.frames import summary
 from mpmviz.solving import steps
 from mpmviz.studies.plan import Plan, Point
+from solver_core.diagnosis import never_finishes
 from solver_core.errors import ModelError, SolverError
+from solver_core.limits import Forecast
+from solver_core.model import Model
+from solver_core.rates.split import split_rates
+from solver_core.schedule import parameters_at
+from solver_core.snapshot import Snapshot
 
 # Every failure starts with one of these, so no user's text can start a spreadsheet formula.
 STOPPED = "Stopped: "  # by the model or a limit: it would happen again
@@ -20,11 +28,7 @@ def solve_point(plan: Plan, point: Point) -> Rows:
     taken = largest = 0
     try:
         model, method = plan.at(point)
-        run = steps(
-            model, plan.times[-1], method, times=plan.times, max_states=plan.max_states, max_seconds=plan.max_seconds,
-            threads=1,
-        )  # fmt: skip
-        for snapshot in run:
+        for snapshot in _run(plan, model, method):
             if snapshot.step is not None:
                 taken, largest = taken + 1, max(largest, int(snapshot.step.working_states))
             if snapshot.time == plan.times[len(rows)]:
@@ -32,6 +36,18 @@ def solve_point(plan: Plan, point: Point) -> Rows:
     except (ModelError, SolverError) as error:
         return rows + _unreached(plan, STOPPED + str(error))[len(rows) :]
     return rows
+
+
+def _run(plan: Plan, model: Model, method: Any) -> Iterator[Snapshot]:
+    """The point's snapshots. The limit counts this thread's CPU time, so a busy machine fails no point."""
+    until, began = plan.times[-1], thread_time()
+    forecast = Forecast(0.0, until, plan.max_seconds)
+    run = steps(model, until, method, times=plan.times, max_states=plan.max_states, max_seconds=None, threads=1)
+    for snapshot in run:
+        yield snapshot
+        if snapshot.time < until and forecast.hopeless(thread_time() - began, snapshot.time):
+            rates = split_rates(model, parameters_at(model, snapshot.time))
+            raise never_finishes(snapshot, rates, until, plan.max_seconds)
 
 
 def crashed(plan: Plan, error: BaseException) -> Rows:

@@ -45,8 +45,8 @@ def study(
     path        a CSV file that gets each point as it finishes. Points that it already holds are not solved again
     workers     how many local processes; one for each core unless given, and 1 stays in this process
 
-    The limits apply to each point. A point that fails has its reason in the column `failure`, and the others go on.
-    After Ctrl-C, the exception's `.partial` is the table so far.
+    The limits apply to each point, and `max_seconds` counts its CPU time. A point that fails has its reason in the
+    column `failure`, and the others go on. After Ctrl-C, the exception's `.partial` is the table so far.
     """
     wanted, method = tuple(output_times(times)), Series() if method is None else method
     steps(model, 0, method, max_states=max_states, max_seconds=max_seconds)  # refuses bad arguments here and once

@@ -60,6 +60,13 @@ def test_a_failed_point_keeps_the_times_it_reached_and_the_others_go_on():
     assert (table.failure.drop(1) == "").all()
 
 
+def test_the_time_limit_counts_cpu_time(monkeypatch):
+    options = {"vary": {"k": [1, 2]}, "workers": 1, "max_seconds": 1e-9}
+    assert mv.study(QUEUE, [1, 2], **options).failure[3].count("would not finish") == 1
+    monkeypatch.setattr("mpmviz.studies.point.thread_time", lambda: 0.0)
+    assert (mv.study(QUEUE, [1, 2], **options).failure == "").all()
+
+
 def test_an_interrupted_study_resumes_from_its_file(tmp_path):
     with pytest.raises(KeyboardInterrupt) as interrupt:
         run(interrupt_at=(2, 1), path=tmp_path / "table.csv")

@@ -98,7 +98,7 @@ def test_a_model_in_moles_is_refused():
 
 def test_the_lac_operon_stops_at_the_state_limit_and_keeps_what_it_had():
     with pytest.raises(mv.SolverError, match="max_states") as raised:
-        mv.solve(published("smfsb-ch07-lac-stoch.xml"), [1000], max_states=200_000)
+        mv.solve(published("smfsb-ch07-lac-stoch.xml"), [1000], max_states=20_000, max_seconds=None)
     assert 0 < raised.value.partial[-1].time < 1000
 
 

@@ -66,7 +66,7 @@ class Stage:
             self._view.draw()
             if session.settings is not self._settings:
                 self._show(session.settings)
-            more = was_working or session.errands or self._view.busy or session.unreported
+            more = was_working or session.playing or session.errands or self._view.busy or session.unreported
             # In a notebook, changing a Panel object is also what sends the Bokeh changes made before it.
             self._pulse.beat = [self._pulse.beat[0] + 1, self._wait(time.thread_time() - began) if more else 0]
 

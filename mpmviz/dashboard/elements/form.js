@@ -55,7 +55,7 @@ const KINDS = {
   title: (field) => [[make("h3", {}, field.label)]],
 
   output(field) {
-    const output = make("span", {"aria-label": field.label, role: "timer"})
+    const output = make("span", {"aria-label": field.label, role: field.key === "clock" ? "timer" : "status"})
     return [[output], (text) => { output.textContent = text }]
   },
 

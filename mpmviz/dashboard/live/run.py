@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 
 from mpmviz.dashboard.live.slots import SLOTS, Slots
 from mpmviz.dashboard.live.track import Track
+from mpmviz.dashboard.live.warmup import warmup
 
 _SHORTEST_WAIT = 0.01
 _LONGEST_WAIT = 0.1
@@ -98,6 +99,8 @@ class Run:
                 now, seconds = time.monotonic(), self.seconds if self.playing else 0.0
                 early = max(owed * seconds - (now - since), -_LARGEST_LAG)
                 since, owed = now, early / seconds if seconds else 0.0
+                if warmup().pending:  # waiting inside the compiler could not be stopped, and would count as run time
+                    early = _LONGEST_WAIT
                 if early > _SHORTEST_WAIT:
                     self._changed.wait(min(early, _LONGEST_WAIT))
                     continue

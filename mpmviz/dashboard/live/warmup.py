@@ -1,6 +1,6 @@
 """Compiling the kernels at launch, so that the first click on Run need not."""
 
-import functools
+import threading
 
 from mpmviz import solving
 from mpmviz.dashboard.live.job import Job
@@ -9,17 +9,19 @@ from solver_core.series.settings import Series
 from solver_core.transition import Transition
 from solver_core.uniformization.settings import Uniformization
 
+_JOB = Job()
+_FIRST_CALL = threading.Lock()  # taken once and never released
 
-@functools.cache
+
 def warmup() -> Job:
     """Starts on the first call in a process. `.pending` says whether the kernels are still compiling or loading."""
-    job = Job()
-    job.start(_use_every_method)
-    return job
+    if _FIRST_CALL.acquire(blocking=False):
+        _JOB.start(_use_every_method)
+    return _JOB
 
 
 def _use_every_method() -> None:
     transitions = [Transition("in", {"X": 1}, "1 + time"), Transition("out", {"X": -1, "Y": 1}, "X")]
     model = Model({"X": 0, "Y": 0}, {}, transitions)
     for method in (Uniformization("a"), Series(), Uniformization("b")):
-        len(solving.solve(model, 0.5, method)[-1].states)
+        len(solving.solve(model, 0.5, method, max_seconds=None)[-1].states)

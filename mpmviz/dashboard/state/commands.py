@@ -8,7 +8,7 @@ def perform(session: Session, command: str) -> None:
     view = session.settings.view
     if command == "reset":
         session.reset()
-    elif command == "run" and session.run.playing:
+    elif command == "run" and session.playing:
         session.pause()
     elif command == "run" and view == "model" and session.draft is not None:
         use_text(session, session.draft, play=True)  # whoever types a model and presses Run means that model

@@ -1,6 +1,7 @@
 """One tab's state: its settings, its run and its faults. It holds no widget."""
 
 from collections.abc import Callable
+from time import monotonic
 from typing import Any, NamedTuple
 
 import param
@@ -21,6 +22,7 @@ from solver_core.errors import ModelError
 
 GHOST_POINTS = 300
 EDITOR_KEYS = ("text", "table")
+_FASTEST_REPLAY_SECONDS = 2.0
 
 
 class Fault(NamedTuple):
@@ -66,6 +68,7 @@ class Session(param.Parameterized):
         self.run = Run(list(self.tracks.values()), PACES[settings.pace], self.presence)
         self._parked: dict[str, Track] = {}  # the right side of Compare, say, while another view is open
         self._started = False
+        self._replayed_at: float | None = None  # while the replay plays by itself: when the cursor last moved
         self._edited: list[str] = []
         self._undo: _Undo | None = None
         self._reported: Exception | None = None
@@ -82,6 +85,10 @@ class Session(param.Parameterized):
     def time(self) -> float:
         """The time on the page."""
         return self.run.time if self.cursor is None else min(self.cursor, self.run.time)
+
+    @property
+    def playing(self) -> bool:
+        return self.run.playing or self._replayed_at is not None
 
     @property
     def status(self) -> str:
@@ -107,15 +114,12 @@ class Session(param.Parameterized):
         try:
             settings = self.settings.edited(key, text)
         except ModelError as error:
-            self.refuse(key, Fault(str(error), text))
+            self.faults[key] = Fault(str(error), text)
+            self.announce()
             return
         if key == "lesson" and text:
             self.tracks, self._parked, self._started = {}, {}, True
         self.apply(settings, key, text)
-
-    def refuse(self, key: str, fault: Fault) -> None:
-        self.faults[key] = fault
-        self.announce()
 
     def apply(self, settings: Settings, key: str, typed: str | None = None) -> None:
         """Take up new settings, which the control `key` asked for. Whatever they make stale starts again at once."""
@@ -125,8 +129,10 @@ class Session(param.Parameterized):
         self.faults.pop(key, None)
         self._edited = [*(other for other in self._edited if other != key), key]
         if settings.source is not self.settings.source:
-            self.faults, self.draft, self._edited = {}, None, []
-        self.settings, self.notices = settings, []
+            self.faults, self._edited = {}, []
+        if key in ("text", "file"):
+            self.draft = None
+        self.settings, self.notices, self._reported = settings, [], None  # a run that stays stopped says why again
         self.run.seconds = PACES[settings.pace]
         if tracks != self.tracks:
             fresh = any(track is not known.get(role) for role, track in tracks.items())
@@ -154,20 +160,26 @@ class Session(param.Parameterized):
         self.announce()
 
     def play(self) -> None:
-        """Go on, or start again if the run is over."""
-        if self.run.finished or self.run.fault:
-            self._rewind()
-        self.cursor, self._started = None, True
-        self.run.play()
+        """Go on from the time shown, or start again if that is the end. A saved run is replayed, not recomputed."""
+        if self.cursor is None and self.track.imported and self.run.finished:
+            self.cursor = self.track.frames[0].time
+        if self.cursor is not None:
+            self._replayed_at = monotonic()
+        else:
+            if self.run.finished or self.run.fault:
+                self._rewind()
+            self._started = True
+            self.run.play()
         self.announce()
 
     def pause(self) -> None:
         self.run.pause()
+        self._replayed_at = None
         self.announce()
 
     def step(self) -> None:
         """One solver step, or in replay the next frame."""
-        shown = self.time
+        shown, self._replayed_at = self.time, None
         if self.cursor is None or shown >= self.run.time:
             self.cursor, self._started = None, True
             self.run.step()
@@ -182,9 +194,8 @@ class Session(param.Parameterized):
 
     def scrub(self, time: float) -> None:
         """Pause and show an earlier time."""
-        self.run.pause()
         self.cursor = None if time >= self.run.time else time
-        self.announce()
+        self.pause()
 
     def later(self, key: str, work: Callable[[], Any], then: Callable[[Any], None]) -> None:
         """Do `work` in the background, and `then` with its result. A fault in either goes beside the control `key`."""
@@ -202,11 +213,21 @@ class Session(param.Parameterized):
                     fault = error
             if fault is not None:
                 self.faults[errand.key] = Fault(message(fault), "", getattr(fault, "line", None))
+        self._replay()
         self.announce()
 
     def announce(self) -> None:
         self._report_fault()
         self.param.trigger("changed")
+
+    def _replay(self) -> None:
+        if self.cursor is None or self._replayed_at is None:
+            return
+        then, self._replayed_at = self._replayed_at, monotonic()
+        self.cursor += (self._replayed_at - then) * self.track.until / (self.run.seconds or _FASTEST_REPLAY_SECONDS)
+        if self.cursor >= self.run.time:
+            self.cursor = self._replayed_at = None
+            self.run.play()
 
     def _rewind(self) -> None:
         self.notices = []
@@ -221,7 +242,7 @@ class Session(param.Parameterized):
     def _take(self, tracks: dict[str, Track]) -> None:
         self.run.pause()
         self.tracks, self.cursor, self._undo, self._reported = tracks, None, None, None
-        self._parked = {}
+        self._parked, self._replayed_at = {}, None
         self.faults = {key: fault for key, fault in self.faults.items() if fault.typed is not None}
         self.run = Run(list(tracks.values()), PACES[self.settings.pace], self.presence)
 
@@ -236,7 +257,7 @@ class Session(param.Parameterized):
             self.settings = undo.settings.replace(view=self.settings.view, theme=self.settings.theme)
             if undo.key in EDITOR_KEYS:
                 self.settings = self.settings.replace(view="model")
-                self.draft = undo.typed if undo.key == "text" else None
+                self.draft = undo.typed if undo.key == "text" else self.draft
             self.ghost = undo.ghost
             self._take(lineup(self.settings, undo.tracks))
             self.faults[undo.key] = Fault(message(fault), undo.typed or "")

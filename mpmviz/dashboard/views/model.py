@@ -13,6 +13,7 @@ _ACTIONS = (
     Field("apply", "button", "Use this model", "Ctrl+Enter in the editor does the same"),
     Field("revert", "button", "Revert", "Back to the text of the model in use"),
     Field("file", "file", "Open a model or a saved run…", "Antimony, SBML, or a run saved as .npz"),
+    Field("state", "output", "Editor"),
 )
 _BETWEEN = Field(
     "between", "choice", "Rows",
@@ -58,7 +59,9 @@ class ModelView(View):
             fault=fault.message if fault else "",
             fault_line=(fault and fault.line) or 0,
         )
-        self._actions.fill({"apply": "Reading…" if "text" in session.errands else _ACTIONS[0].label}, session.faults)
+        reading = any(key in session.errands for key in ("text", "file", "table"))
+        state = "Reading…" if reading else "" if session.draft is None else "This text is not in use yet."
+        self._actions.fill({"state": state}, session.faults)
         self._tables.fill(self._table, session.faults)
 
     def _on_text(self, text: str, apply: bool) -> None:

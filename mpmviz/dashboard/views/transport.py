@@ -37,7 +37,7 @@ class Transport(View):
             math.floor(FRAMES * time / (until or 1) + 1e-9) for time in (session.time, session.run.time)
         )
         texts = {
-            "run": "Pause" if session.run.playing else "Run",
+            "run": "Pause" if session.playing else "Run",
             "pace": session.settings.pace,
             "cursor": f"{position} {reached}",
             "clock": f"t = {number(session.shown().time, 4)} of {number(until, 4)}",

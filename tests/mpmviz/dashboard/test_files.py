@@ -43,6 +43,13 @@ def test_a_model_that_fails_at_once_returns_to_the_editor():
     assert (session.settings.view, session.draft, session.shown()) == ("model", negative, shown)
 
 
+def test_typed_text_outlasts_a_look_at_an_example():
+    session = session_of()
+    session.draft = MISTAKE
+    session.edit("example", "schloegl")
+    assert session.draft == MISTAKE
+
+
 def test_run_in_the_editor_runs_what_is_typed():
     session = session_of(view="model")
     session.draft = TEXT

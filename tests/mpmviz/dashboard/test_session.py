@@ -109,6 +109,8 @@ def test_a_fault_that_no_control_causes_is_a_notice_and_keeps_what_was_computed(
     session = finished(mv.Model({"X": 0}, {}, [mv.Transition("make", {"X": 1}, "2 - time")]), until="5")
     assert "'make'" in session.notices[0]
     assert session.shown().time == pytest.approx(2, abs=0.5)
+    session.edit("theme", "dark")
+    assert "'make'" in session.notices[0]
 
 
 def test_replay_shows_earlier_frames_and_step_walks_through_them():
@@ -119,6 +121,17 @@ def test_replay_shows_earlier_frames_and_step_walks_through_them():
     assert session.shown().time == 101
     session.scrub(1000)
     assert (session.shown().time, session.status) == (240, "finished")
+
+
+def test_run_plays_the_replay_on_from_the_cursor_without_computing():
+    session = finished(until="24", method="series")
+    track, times = session.track, []
+    session.scrub(20)
+    perform(session, "run")
+    wait_until(lambda: times.append(session.shown().time) or session.poll() or not session.playing)
+    assert (session.track, session.status) == (track, "finished")
+    assert times[0] == 20
+    assert times == sorted(times)
 
 
 def test_compare_keeps_what_is_computed():

@@ -15,8 +15,8 @@ def too_many_states(last: Snapshot, runs: Runs, max_states: int) -> SolverError:
     spans = ", ".join(f"{last.species[k]} spans {least[k]:,} to {greatest[k]:,}" for k in widest)
     passed = "more than" if runs.size > max_states else "so scattered that they take more memory than"
     return SolverError(
-        f"At time={last.time:g} the run needs {runs.size:,.0f} states, {passed} max_states={max_states:,} allows: {spans}. "
-        "Raise max_states, accept a larger error (tolerance or δ), or end the run earlier.",
+        f"At time={last.time:g} the run needs {runs.size:,.0f} states, {passed} max_states={max_states:,} "
+        f"allows: {spans}. Raise max_states, accept a larger error (tolerance or δ), or end the run earlier.",
         "max_states",
     )
 

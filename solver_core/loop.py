@@ -60,6 +60,8 @@ def inside_step(model: Model, snapshot: Snapshot, until: float, method: Method) 
     first = starting_snapshot(model, snapshot)
     if not first.time < until:
         raise ModelError(f"No step starts at time {first.time:g}: the run ends at {until:g}. Pick an earlier time.")
+    if not first.probabilities.any():
+        raise ModelError(f"No probability is left at time {first.time:g}, so no step starts there. Use a smaller δ.")
     _check_tables(model, first.time, until)
     if snapshot.step is not None and snapshot.step.ell is not None and hasattr(method, "ell"):
         method = dataclasses.replace(method, ell=snapshot.step.ell)  # type: ignore[type-var]
@@ -121,9 +123,10 @@ def _snapshots(
             raise diagnosis.too_many_states(last, limit.args[0], run.max_states) from None
         except StepTooShort:
             raise diagnosis.step_too_short(last, split_rates(model, parameters)) from None
-        is_lower_bound = last.is_lower_bound and stepper.is_lower_bound
+        first_step, is_lower_bound = last.time == run.start, last.is_lower_bound and stepper.is_lower_bound
         last = Snapshot.deferred(model, time, stepper.cloud.listing(), last.error + added, step, is_lower_bound)
-        seconds += perf_counter() - began
+        # The first step may wait for the kernels to compile, which says nothing about the model.
+        seconds += min(perf_counter() - began, 1.0 if first_step else math.inf)
 
 
 def _check_tables(model: Model, start: float, until: float) -> None:
@@ -131,7 +134,8 @@ def _check_tables(model: Model, start: float, until: float) -> None:
         first, last = table.span
         if start < first or until > last * (1 + 1e-12):
             raise ModelError(
-                f"The table of '{name}' covers time {first:g} to {last:g}, but the run goes from {start:g} to {until:g}, "
-                f"past its {'start' if start < first else 'end'}. Add rows, give it a period, or shorten the run.",
+                f"The table of '{name}' covers time {first:g} to {last:g}, but the run goes from {start:g} to "
+                f"{until:g}, past its {'start' if start < first else 'end'}. Add rows, give it a period, or shorten "
+                "the run.",
                 name,
             )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, Context
 from typing import Any, Self
 
 import numpy as np
@@ -104,7 +105,9 @@ class Snapshot:
         return type(self), (self.model, self.time, *self._arrays(), self.error, self.step, self.is_lower_bound)
 
     def __repr__(self) -> str:
-        return f"Snapshot(time={self.time:g}, {len(self.probabilities):,} states, error ≤ {self.error.total:.3g})"
+        return (
+            f"Snapshot(time={self.time:g}, {len(self.probabilities):,} states, error ≤ {bound_text(self.error.total)})"
+        )
 
     @property
     def species(self) -> tuple[str, ...]:
@@ -188,6 +191,12 @@ def distinct_rows(rows: np.ndarray) -> Arrays:
     labels = np.empty(len(rows), dtype=np.int64)
     labels[order] = np.cumsum(first) - 1
     return ordered[first], labels
+
+
+def bound_text(bound: float) -> str:
+    """An upper bound to two digits, rounded up so that it stays one."""
+    rounded = Context(prec=2, rounding=ROUND_CEILING).create_decimal(repr(float(bound)))
+    return f"{float(rounded):g}" if bound == 0 or rounded.adjusted() >= -2 else f"{rounded:.1e}"
 
 
 def describe_state(species: Sequence[str], state: Any) -> str:

@@ -42,13 +42,22 @@ class Enclosures(NamedTuple):
 
 
 def open_window(instances: Instances, start: float, end: float) -> Window:
+    if _all_constant(instances):
+        return Window(end, np.full(1, np.nan))
     return Window(*_scan(instances, start, end))
 
 
 def enclosures(instances: Instances, window: Window, start: float, end: float, degree: int) -> Enclosures:
     """A faulty or unused instance is given as zero: the caller stops the run if a state that uses it is reached."""
+    if _all_constant(instances):
+        return Enclosures(np.eye(1, degree + 1), np.zeros(1), np.ones(1), np.ones(1))
     table = expand(instances, window.fault_times, start, end, degree, to_chebyshev())
     return Enclosures(table[:, : degree + 1], table[:, REMAINDER], table[:, LOW], table[:, HIGH])
+
+
+def _all_constant(instances: Instances) -> bool:
+    """Whether there is only group 0. Such a model need not wait for the interpreter to compile or load."""
+    return len(instances.code) == 1
 
 
 @cache

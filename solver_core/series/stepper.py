@@ -23,7 +23,8 @@ MOST_WORK = 3e8  # cells times sweeps in a step, so that snapshots keep coming
 MOST_JUMPS = 20_000
 # These only steer the work. They were tuned on the bundled examples, where it is flat around them.
 FIRST_JUMPS = 10.0
-SETUP_WORK = 6e5  # the fixed cost of a step, in cells times sweeps
+SETUP_WORK = 2e6  # the fixed cost of a step, in cells times sweeps
+BALANCE = 0.3  # between the waste in margins and the waste in sweeps
 INSIDE = 300  # slopes are read this far above the floor, where the absorbing edge does not bend them
 
 
@@ -43,12 +44,11 @@ class SeriesStepper:
         self._length = math.inf
         self._caution = 1.0  # raised when too much flows out: lowers the floor to which the tails are followed
         self._last: _Last | None = None
-        self._core_size = 1.0
+        self._margin_waste = 0.0  # the share of the working set that is there because the cloud moves in a step
 
     def restart(self, rates: Rates, states: np.ndarray, probabilities: np.ndarray) -> None:
         self.cloud = Cloud.of(rates, states, probabilities, self._run.max_states)
         self._last = None
-        self._core_size = self.cloud.working.size
 
     def advance(self, time: float, stop: float) -> Outcome:
         parts = max(1, math.ceil((stop - time) / (1.2 * self._length)))
@@ -128,13 +128,14 @@ class SeriesStepper:
             jumps = edges.factors * (piece.highs * piece.length)[working.instances_of(edges)]
             levels = vector[edges.cells]
             with np.errstate(all="ignore"):
-                depths = np.log(levels * jumps / floor)
+                at_rest = depths = np.log(levels * jumps / floor)
                 if last is not None:
                     # p over its mean in the last step tells how fast log p is rising there.
                     rise = levels * last.piece.length / last.visits[edges.cells] - 1
-                    depths += np.clip(rise, 0, 500) * 1.3 * (piece.length / last.piece.length)
+                    depths = at_rest + 1.3 * np.clip(rise, 0, 500) * (piece.length / last.piece.length)
             runs = widened(working, core, edges, vector, Forecast(depths, jumps), 16 if last is None else 1, bend=0.2)
-            self._core_size = core.size
+            moving = 1 - (1 + np.fmax(at_rest, 0).sum()) / (1 + np.fmax(depths, 0).sum())
+            self._margin_waste = moving * (runs.size - core.size) / (runs.size + 500)
             if working.holds(runs) and working.size < 1.15 * runs.size + 50:
                 return 0.0
             moved, pruned = cloud.on(runs, self._run.max_states)
@@ -163,11 +164,11 @@ class SeriesStepper:
             self._caution = min(self._caution * 2, 1e4)
         elif outflow_share < 0.2:
             self._caution = max(self._caution / 1.5, 0.03)
-        size = self.cloud.working.size
-        jump_mean = piece.uniformization_rate * piece.length
-        tail_waste = 1 - jump_mean / (found.terms + 40 + SETUP_WORK / size)
-        margin_waste = min(1 - self._core_size / (size + 500), 0.6) * size / (size + 500)
-        factor = min(max(math.sqrt(0.45 * tail_waste / max(margin_waste, 0.01)), 0.6), 1.0 if repeats else 2.0)
+        working, jump_mean = self.cloud.working, piece.uniformization_rate * piece.length
+        setup = SETUP_WORK + 40 * working.size + 200 * working.links.targets.size
+        tail_waste = 1 - jump_mean / (found.terms + setup / working.size)
+        balance = math.sqrt(BALANCE * tail_waste / max(self._margin_waste, 1e-3))
+        factor = min(max(balance, 0.6), 1.0 if repeats else 2.0)
         if repeats or self._length == math.inf or piece.end < piece.window.end:
             self._length = piece.length * factor
         else:  # a kink or an output time may have cut the step short, which says nothing about the next one

@@ -23,8 +23,9 @@ REGION_TINT = "#8a93a647"
 _MARGINAL_PX = 54
 _LEGEND_PX = 82
 _BOTTOM_BORDER = 44
+_RIGHT_BORDER = 12  # half of a tick label
 _ZOOM_TOOLS = "pan,wheel_zoom,box_zoom,reset"
-_CLEAR_TOOLBAR = ":host { background: none !important; --icon-color: var(--muted); }"
+_CLEAR_TOOLBAR = ":host { background: none !important; --bokeh-icon-color: var(--muted); }"
 
 _POWER_OF_TEN = """
 return tick === 0 ? "1" : "10" + [...String(tick)].map((digit) => "⁰¹²³⁴⁵⁶⁷⁸⁹"[digit] ?? "⁻").join("")"""
@@ -67,7 +68,7 @@ def framed_figure(frame: ColumnDataSource, **options: Any) -> Any:
 
 def _bare(**options: Any) -> Any:
     """A plot without axes, as high as the heatmap beside it."""
-    borders = {"min_border_top": 4, "min_border_right": 4, "min_border_left": 0, "min_border_bottom": _BOTTOM_BORDER}
+    borders = {"min_border_top": 6, "min_border_right": 4, "min_border_left": 0, "min_border_bottom": _BOTTOM_BORDER}
     unit = {"x_range": (0, 1), "y_range": (0, 1), "sizing_mode": "stretch_height"}
     return plain_figure(x_axis_type=None, y_axis_type=None, **(borders | unit | options))
 
@@ -83,7 +84,7 @@ class HeatmapFigure:
         self.colours = LinearColorMapper(
             palette=palette.HEATMAP, low=-15, high=0, nan_color="#00000000", name=f"scale-{role}"
         )
-        self.main = framed_figure(self.frame, name=f"heatmap-{role}", min_border_right=4, min_border_top=4)
+        self.main = framed_figure(self.frame, name=f"heatmap-{role}", min_border_right=_RIGHT_BORDER, min_border_top=6)
         self._add_glyphs()
         # In a plot of its own, because Bokeh measures a colour bar again whenever data in its plot changes.
         legend = _bare(width=_LEGEND_PX, min_border_right=0, frame_width=1)
@@ -121,7 +122,7 @@ class HeatmapFigure:
         """Each is drawn as a share of its own peak, so that its range never changes."""
         self.top_bars, self.side_bars = (ColumnDataSource({"count": [], "height": []}) for _ in range(2))
         self.top = _bare(x_range=self.main.x_range, height=_MARGINAL_PX, sizing_mode="stretch_width")
-        self.top.update(min_border_left=LEFT_BORDER, min_border_bottom=0)
+        self.top.update(min_border_left=LEFT_BORDER, min_border_right=_RIGHT_BORDER, min_border_bottom=0)
         side = _bare(y_range=self.main.y_range, width=_MARGINAL_PX)
         self.top.varea_step("count", 0, "height", source=self.top_bars, step_mode="center", color=palette.MARGINAL)
         side.harea_step(0, "height", "count", source=self.side_bars, step_mode="center", color=palette.MARGINAL)

@@ -21,7 +21,7 @@ def page_styles(theme: str) -> dict[str, str]:
 
 def paint(plot: Plot, theme: str) -> None:
     colours = COLOURS[theme]
-    plot.update(background_fill_color=colours.ground, border_fill_color=colours.ground, outline_line_color=None)
+    plot.update(background_fill_color=None, border_fill_color=None, outline_line_color=None)
     plot.grid.grid_line_color = colours.rule
     labels = {"major_label_text_color": colours.muted, "major_tick_line_color": colours.muted}
     for axis in plot.axis:

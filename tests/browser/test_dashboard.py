@@ -170,6 +170,7 @@ def test_the_teaching_views(open_tab):
     assert tab.column("error-parts-main", "dropped")[-1] < 1e-10
 
     tab.press("Bound against truth")
+    expect(tab.page.get_by_text("no exact law to compare with")).to_be_visible()
     tab.press("Series")
     tab.press("Open the call centre")
     tab.wait_until("true-error", "model.data.time.at(-1) === 20")

@@ -10,19 +10,27 @@ function save({name, content}) {
 }
 
 export function render({model, view}) {
-  let timer = null, asked = 0, painting = 0
+  // At most one request for each paint. It may leave just before that paint, so that server and browser work at once.
+  let timer = null, asked = 0, painted = true, due = false
   const ask = () => {
-    painting = requestAnimationFrame(() => {
-      asked = performance.now()
-      model.send_msg("frame")
-      timer = setTimeout(ask, RETRY_MS)
+    due = !painted
+    if (due) return
+    painted = false
+    requestAnimationFrame(() => {
+      painted = true
+      if (due) ask()
     })
+    asked = performance.now()
+    model.send_msg("frame")
+    clearTimeout(timer)
+    timer = setTimeout(ask, RETRY_MS)
   }
-  const stop = () => { clearTimeout(timer); cancelAnimationFrame(painting) }
+  const stop = () => { clearTimeout(timer); due = false }
   const onBeat = () => {
     stop()
-    const [, wait] = model.beat
-    if (wait) timer = setTimeout(ask, Math.max(0, asked + wait - performance.now()))
+    const [, wait] = model.beat, left = asked + wait - performance.now()
+    if (wait && left > 0) timer = setTimeout(ask, left)
+    else if (wait) queueMicrotask(ask)
   }
 
   const showQuery = () => {

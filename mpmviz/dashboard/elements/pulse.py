@@ -11,7 +11,7 @@ from mpmviz.dashboard.elements.assets import asset
 
 
 class Pulse(JSComponent):
-    """The browser asks for the next frame only once it has painted the last, so frames never queue.
+    """The browser asks for each frame, and for no more than one between two paints, so frames never queue.
 
     It needs no timer on the server or in a kernel, and a hidden or closed tab asks for nothing. `on_signal` gets
     "frame", or what a key stands for: "run", "step" or "reset".

@@ -79,6 +79,8 @@ class Snapshot:
                 f"The states have shape {arrays[0].shape} and the probabilities {arrays[1].shape}. "
                 f"Give one row of {len(model.species)} counts for each probability."
             )
+        if (arrays[0] != states).any():
+            raise ModelError("The states have counts that are not whole numbers. Round them.")
         vars(self).update(model=model, time=float(time), error=error or ErrorBound(), step=step)
         vars(self).update(is_lower_bound=is_lower_bound, _source=_read_only(arrays))
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from solver_core.kernels.compiling import inner
-from solver_core.rates.taylor import HIGH, LOW, MIDDLE, ROUGH, SHAPE, compose, set_range, settle
+from solver_core.rates.taylor import HIGH, LOW, MIDDLE, NOISE, ROUGH, SCALE, SHAPE, compose, set_range, settle
 
 
 @inner
@@ -33,10 +33,12 @@ def logarithm(out: np.ndarray, degree: int, a: np.ndarray, series: np.ndarray) -
 @inner
 def power(out: np.ndarray, degree: int, a: np.ndarray, exponent: float, series: np.ndarray) -> None:
     whole = exponent == np.floor(exponent)
-    if math.isnan(a[LOW]) or math.isnan(exponent) or (a[LOW] < 0 and not whole):
+    # A base that dips below zero by rounding alone, as t² − 2t + 1 does at 1, still has a root.
+    least = 0.0 if not whole and -NOISE * a[SCALE] <= a[LOW] < 0 else a[LOW]
+    if math.isnan(least) or math.isnan(exponent) or (least < 0 and not whole):
         set_range(out, np.nan, np.nan, np.nan, a[SHAPE])
         return
-    bottom, top = min(a[LOW], a[0]), max(a[HIGH], a[0])
+    bottom, top = min(least, a[0]), max(a[HIGH], a[0])
     binomial = 1.0
     for k in range(degree + 2):
         at = a[0] if k <= degree else (max(-bottom, top) if exponent >= k else max(bottom, -top, 0.0))
@@ -44,7 +46,7 @@ def power(out: np.ndarray, degree: int, a: np.ndarray, exponent: float, series: 
         binomial *= (exponent - k) / (k + 1)
     compose(out, degree, a, series)
     # The sign of a zero end says from which side a pole is met.
-    left, right = (abs(a[LOW]), abs(a[HIGH])) if a[LOW] >= 0 else (a[LOW], a[HIGH] if a[HIGH] != 0 else -0.0)
+    left, right = (abs(least), abs(a[HIGH])) if least >= 0 else (least, a[HIGH] if a[HIGH] != 0 else -0.0)
     low, high = min(left**exponent, right**exponent), max(left**exponent, right**exponent)
     if left < 0 < right:
         if exponent < 0:

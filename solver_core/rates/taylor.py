@@ -23,6 +23,7 @@ REMAINDER, LOW, HIGH, MIDDLE, SHAPE, SCALE = range(MAX_DEGREE + 1, MAX_DEGREE + 
 FIELDS = SCALE + 1
 SMOOTH, ROUGH, KINKED = 0.0, 1.0, 2.0
 EPSILON = 2.0**-52
+NOISE = 32 * EPSILON  # times SCALE: how far rounding alone may take a value below zero
 
 
 @inner

@@ -11,7 +11,7 @@ import numpy as np
 
 from solver_core.kernels.compiling import inner, kernel
 from solver_core.rates.interpreter import enclose
-from solver_core.rates.taylor import EPSILON, FIELDS, HIGH, KINKED, LOW, MAX_DEGREE, REMAINDER, SCALE, SHAPE
+from solver_core.rates.taylor import EPSILON, FIELDS, HIGH, KINKED, LOW, MAX_DEGREE, NOISE, REMAINDER, SCALE, SHAPE
 
 SCAN_DEGREE = 4
 MOST_PIECES = 20_000  # of one proof of sign; past that, the window ends where the proof has got to
@@ -170,7 +170,7 @@ def _sign_until(
     for _ in range(MOST_PIECES):
         reach = min(position + width, end)
         model = _model(instances, instance, position, reach, degree, registers)
-        low, high, noise = model[LOW], model[HIGH], 32 * EPSILON * model[SCALE]
+        low, high, noise = model[LOW], model[HIGH], NOISE * model[SCALE]
         bounded = math.isfinite(low) and math.isfinite(high)
         if bounded and sign >= 0 and low >= -noise:
             sign = 1 if high > noise else sign

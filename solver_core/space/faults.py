@@ -35,7 +35,7 @@ def check_reached(working: WorkingSet, window: Window, highs: np.ndarray, reache
             state = working.layout.state_at(first[reached[first].argmax()])
             counts = dict(zip(working.rates.species, state, strict=True))
             channels = np.flatnonzero(working.rates.channel_groups == group)
-            channel = next(c for c in channels if state_factor(working.rates.channels[c], counts) > 0)
+            channel = next(int(c) for c in channels if state_factor(working.rates.channels[c], counts) > 0)
             raise _error(working, channel, state, float(np.nanmin(times)))
 
 

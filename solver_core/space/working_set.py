@@ -157,7 +157,8 @@ class WorkingSet:
     def _find_instances(self) -> None:
         """Give each group one instance, or one for each distinct value of its arguments among the states it moves."""
         width = max(len(group.arguments) for group in self.rates.groups)
-        arguments, loads, labels = [], [], []
+        arguments, loads = [], []
+        labels: list[np.ndarray] = []
         self.groups = np.empty((len(self.rates.groups), 2), dtype=np.int64)  # first instance, and row of `labels`
         first = 0
         for index, group in enumerate(self.rates.groups):

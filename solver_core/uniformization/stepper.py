@@ -28,6 +28,8 @@ REFIT_STEPS = 500  # a shrinking support asks for no new working set, so look ag
 class UniformizationStepper:
     is_lower_bound = True
     cloud: Cloud
+    _window: Window
+    _renew_at: float
 
     def __init__(self, settings: Uniformization, run: Run) -> None:
         self._settings, self._run = settings, run

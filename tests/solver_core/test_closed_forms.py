@@ -35,6 +35,7 @@ RATES = {
     "4/(1 + exp(-1000*(time - 2)))": (lambda t: 2 + 2 * math.tanh(500 * (t - 2)), [1.9, 2, 2.1]),
     "sqrt(abs(time - 1))": (lambda t: math.sqrt(abs(t - 1)), [1]),
     "sqrt(9 - time^2)": (lambda t: math.sqrt(9 - t * t), []),
+    "sqrt(time^2 - 2*time + 1)": (lambda t: abs(t - 1), [1]),
     "3 - time": (lambda t: 3 - t, []),
     "-2*(time - 3)": (lambda t: 6 - 2 * t, []),
     "rem(time, 0.7) + floor(time) + ceil(time/2)": (

@@ -72,6 +72,7 @@ def test_formulas_mean_what_they_do_in_sbml_and_print_back(text, value):
         (lambda: mv.Uniformization(max_state="c"), "'a' or 'b'"),
         (lambda: mv.Uniformization(exact_terms=4), "1, 2 or 3"),
         (lambda: mv.Series(1e-15), "double precision"),
+        (lambda: mv.Snapshot(arrivals("1"), 0, [[0.5]], [1]), "not whole"),
         (lambda: mv.Series(0), "tolerance is 0"),
         (lambda: mv.steps(arrivals("1"), -1), "end time.* is -1"),
         (lambda: mv.steps(arrivals("1"), math.inf), "end time.* is inf"),

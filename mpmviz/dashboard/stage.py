@@ -17,7 +17,7 @@ from mpmviz.dashboard.state.settings import Settings
 from mpmviz.dashboard.view import View
 
 _FRAME_MS = 60
-_FRAME_MS_AT_FULL_PACE = 150
+_FRAME_MS_AT_FULL_PACE = 200
 _SLOWEST_FRAME_MS = 500
 _LARGEST_SHARE = 0.25  # of the time, for drawing a very large cloud
 _WAITING_MS = 200  # while queued or compiling, when little but a notice can change
@@ -75,7 +75,8 @@ class Stage:
         run = self._session.run
         if run.place_in_queue or warmup().pending:
             return _WAITING_MS
-        each = _FRAME_MS_AT_FULL_PACE if run.playing and not run.seconds else _FRAME_MS
+        ending = run.time > 0.95 * self._session.track.until  # the last frame should not be kept waiting
+        each = _FRAME_MS_AT_FULL_PACE if run.playing and not (run.seconds or ending) else _FRAME_MS
         return round(min(max(each * max(SLOTS.in_use, 1), 1000 * cost / _LARGEST_SHARE), _SLOWEST_FRAME_MS))
 
     def _show(self, settings: Settings) -> None:

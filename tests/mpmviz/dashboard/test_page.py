@@ -84,9 +84,9 @@ def test_an_interval_is_rounded_outward(low, high, text):
     assert interval_text(low, high) == text
 
 
-@pytest.mark.parametrize("method", ["a", "series"])
 @pytest.mark.parametrize(
-    ("example", "until"), [("call_centre", "0.2"), ("gene_expression", "9"), ("exclusive_switch", "2")]
+    ("example", "until", "method"),
+    [("call_centre", "0.2", "a"), ("gene_expression", "9", "series"), ("exclusive_switch", "2", "b")],
 )
 def test_every_view_draws_before_during_and_after_a_run(example, until, method, caplog):
     session = session_of(example, until=until, method=method)

@@ -123,10 +123,19 @@ def _snapshots(
             raise diagnosis.too_many_states(last, limit.args[0], run.max_states) from None
         except StepTooShort:
             raise diagnosis.step_too_short(last, split_rates(model, parameters)) from None
+        except SystemError as error:
+            raise _interruption(error) from None
         first_step, is_lower_bound = last.time == run.start, last.is_lower_bound and stepper.is_lower_bound
         last = Snapshot.deferred(model, time, stepper.cloud.listing(), last.error + added, step, is_lower_bound)
         # The first step may wait for the kernels to compile, which says nothing about the model.
         seconds += min(perf_counter() - began, 1.0 if first_step else math.inf)
+
+
+def _interruption(error: BaseException) -> BaseException:
+    """Ctrl-C that comes while a kernel hands back its arrays reaches us wrapped in SystemErrors. Unwrap it."""
+    while isinstance(error, SystemError) and error.__cause__ is not None:
+        error = error.__cause__
+    return error
 
 
 def _check_tables(model: Model, start: float, until: float) -> None:

@@ -96,7 +96,7 @@ class _Assembler:
         return self.emit(ADD, a, b)
 
     def sub(self, a: int, b: int) -> int:
-        return self.emit(SUBTRACT, a, b)
+        return self.emit(MULTIPLY, a, self.constant(0)) if a == b else self.emit(SUBTRACT, a, b)
 
     def neg(self, a: int) -> int:
         return self.sub(self.constant(0), a)

@@ -16,7 +16,9 @@ from solver_core.rates.taylor import (
     KINKED,
     LOW,
     MIDDLE,
+    NOISE,
     REMAINDER,
+    ROUGH,
     SCALE,
     SHAPE,
     SMOOTH,
@@ -80,7 +82,12 @@ def maximum(out: np.ndarray, degree: int, a: np.ndarray, b: np.ndarray, differen
         copy(out, a if leads else b)
         out[0] += lead / 2
         out[REMAINDER] += lead / 2
-        settle(out, degree, max(a[LOW], b[LOW]), max(a[HIGH], b[HIGH]), max(a[MIDDLE], b[MIDDLE]), KINKED, 0.0)
+        # Two spellings of one function never part, and no step could end on their kink.
+        apart = size = 0.0
+        for k in range(degree + 1):
+            apart, size = apart + abs(a[k] - b[k]), size + abs(a[k]) + a[SCALE]
+        shape = KINKED if apart > NOISE * size else max(a[SHAPE], b[SHAPE], ROUGH)
+        settle(out, degree, max(a[LOW], b[LOW]), max(a[HIGH], b[HIGH]), max(a[MIDDLE], b[MIDDLE]), shape, 0.0)
 
 
 @inner

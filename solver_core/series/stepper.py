@@ -169,7 +169,9 @@ class SeriesStepper:
         tail_waste = 1 - jump_mean / (found.terms + setup / working.size)
         balance = math.sqrt(BALANCE * tail_waste / max(self._margin_waste, 1e-3))
         factor = min(max(balance, 0.6), 1.0 if repeats else 2.0)
-        if repeats or self._length == math.inf or piece.end < piece.window.end:
+        if repeats or self._length == math.inf:
             self._length = piece.length * factor
-        else:  # a kink or an output time may have cut the step short, which says nothing about the next one
-            self._length = min(self._length * factor, max(self._length, 2 * piece.length))
+        elif piece.length > 1e3 * math.ulp(piece.end):  # a sliver around a jump says nothing about the next step
+            # Nor does a step cut short by a kink or an output time. After one cut short by its rates, recover quickly.
+            most = 4 * piece.length if piece.end < piece.window.end else max(self._length, 2 * piece.length)
+            self._length = min(self._length * factor, most)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver_core.errors import SolverError
 from solver_core.kernels.compiling import kernel
 from solver_core.rates.split import Rates
 from solver_core.space.links import Edges, Links
@@ -33,6 +34,9 @@ def widened(
     """
     changes, (direction, bases, lows, highs) = working.rates.changes, core
     least, greatest = working.runs.extent()
+    if greatest.max() > 2**53:
+        name = working.rates.species[greatest.argmax()]
+        raise SolverError(f"'{name}' passes 9e15, where doubles stop counting exactly. Count it in larger units.", name)
     # A ray may at most double the set's width in its direction.
     longest = max(blind, 8) + np.where(changes != 0, (greatest - least) // np.maximum(abs(changes), 1), 0).max(axis=1)
     runs, channels, hops, ray_lows, ray_highs = _cast_rays(

@@ -36,6 +36,8 @@ RATES = {
     "sqrt(abs(time - 1))": (lambda t: math.sqrt(abs(t - 1)), [1]),
     "sqrt(9 - time^2)": (lambda t: math.sqrt(9 - t * t), []),
     "sqrt(time^2 - 2*time + 1)": (lambda t: abs(t - 1), [1]),
+    "1 + max(sin(time), 0.5*2*sin(time))": (lambda t: 1 + math.sin(t), []),
+    "piecewise(1, 2*time > 2*time, 3)": (lambda t: 3, []),
     "3 - time": (lambda t: 3 - t, []),
     "-2*(time - 3)": (lambda t: 6 - 2 * t, []),
     "rem(time, 0.7) + floor(time) + ceil(time/2)": (

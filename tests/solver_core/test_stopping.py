@@ -2,6 +2,7 @@
 
 import math
 import re
+import signal
 
 import numpy as np
 import pytest
@@ -114,6 +115,26 @@ def test_ctrl_c_is_heard_between_slices_and_keeps_what_was_computed(monkeypatch)
         mv.solve(mv.example("gene_expression"), [10, 3600])
     assert max(work) <= 20_000
     assert caught.value.partial[0].time == 10
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs interval timers")
+@every_method
+def test_ctrl_c_is_a_keyboard_interrupt_wherever_it_lands(method):
+    model = arrivals("50 + 20*sin(time)", "X")
+    mv.solve(model, 1, method)
+    before = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+    try:
+        for attempt in range(40):
+            with pytest.raises(KeyboardInterrupt):
+                signal.setitimer(signal.ITIMER_VIRTUAL, 0.005 + attempt * 3e-4)
+                mv.solve(model, 1e3, method)
+    finally:
+        signal.signal(signal.SIGVTALRM, before)
+
+
+def test_a_count_too_large_for_doubles_stops_the_run():
+    with pytest.raises(mv.SolverError, match="'X' passes 9e15"):
+        mv.solve(mv.Model({"X": 0}, {}, [mv.Transition("burst", {"X": 10**15}, "100")]), 1000)
 
 
 def test_a_run_past_the_end_of_a_table_is_refused_at_once():

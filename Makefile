@@ -1,0 +1,37 @@
+PYTHON ?= python3
+PORT ?= 5006
+BIN := .venv/bin
+
+.PHONY: run test test-slow lint bench browser
+
+run: .venv/.installed
+	$(BIN)/panel serve apps/dashboard.py --address 127.0.0.1 --port $(PORT) \
+		--allow-websocket-origin localhost:$(PORT) --allow-websocket-origin 127.0.0.1:$(PORT)
+
+test: .venv/.installed-dev browser
+	$(BIN)/python -m pytest -n 2 --dist loadfile
+
+test-slow: .venv/.installed-dev browser
+	$(BIN)/python -m pytest -n 2 -m slow
+
+lint: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/.installed-dev browser
+	$(BIN)/python -m benchmarks $(ROWS)
+
+browser: .venv/.installed-dev
+	sh tests/browser/install.sh $(BIN)/python
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/.installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch .venv/.installed $@

@@ -1,0 +1,38 @@
+"""`python -m benchmarks [ROW ...]`, on a quiet machine. docs/performance.md has the method and the figures."""
+
+import os
+import subprocess
+import sys
+
+for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[variable] = "1"  # read when NumPy is first imported
+
+
+def main() -> None:
+    from benchmarks import limits, peers, rounding, scaling
+
+    def script(name: str):
+        return lambda: subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)
+
+    rows = {
+        "memory": scaling.memory,
+        "series": peers.series,
+        "paper": peers.paper,
+        "sampler": peers.sampler,
+        "states": scaling.states,
+        "threads": scaling.threads,
+        "start": scaling.start_up,
+        "limits": limits.main,
+        "rounding": rounding.main,
+        "dashboard": script("dashboard"),
+        "study": script("study"),
+        "paper-switch": peers.paper_switch,
+    }
+    if not set(sys.argv[1:]) <= set(rows):
+        sys.exit(f"Choose rows from: {' '.join(rows)}")
+    for name in sys.argv[1:] or rows:
+        rows[name]()
+
+
+if __name__ == "__main__":
+    main()

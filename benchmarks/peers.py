@@ -1,0 +1,111 @@
+"""mpmviz beside SciPy on a box, and beside a compiled sampler."""
+
+import json
+from functools import cache
+
+import numpy as np
+import rebop
+
+import mpmviz as mv
+from benchmarks.baseline import Box
+from benchmarks.measuring import Measurement, measure, report
+from benchmarks.workloads import CALIBRATION, WORKLOADS
+from solver_core.snapshot import sum_duplicates
+
+TARGETS = {"gene_expression": 15, "exclusive_switch": 10}
+PATHS = 100_000
+
+
+@cache
+def truth(name: str) -> mv.Snapshot:
+    return mv.solve(WORKLOADS[name].model(), WORKLOADS[name].until, mv.Series(1e-12))[-1]
+
+
+@cache
+def baseline(name: str) -> Measurement:
+    """The best of the calibrated integrator and, for constant rates, `expm_multiply`."""
+    work, settings = WORKLOADS[name], json.loads(CALIBRATION.read_text())[name]
+    box = Box(work.model(), settings["box"], work.kinks)
+    choices = [(settings["integrator"], settings["rtol"], settings["atol"])]
+    if not box.varying and not work.model().events:
+        choices.append(("expm_multiply",))
+    runs = []
+    for choice in choices:
+        run = measure(lambda choice=choice: box.solve(work.until, *choice), repeats=15)
+        runs.append(run)
+        print(
+            f"        {name}, {choice[0]} on {len(box.states):,} states: {run.seconds:.3g} s, "
+            f"true error {box.distance(run.value, truth(name)):.1e}, {run.megabytes:.0f} MB beyond its matrices",
+            flush=True,
+        )
+    return min(runs, key=lambda run: run.seconds)
+
+
+def series() -> None:
+    for name, work in WORKLOADS.items():
+        model, theirs = work.model(), baseline(name)
+        ours = measure(lambda model=model, work=work: _listed(mv.solve(model, work.until, threads=1)[-1]), repeats=15)
+        ratio, last = theirs.seconds / ours.seconds, ours.value
+        figure = (
+            f"{ratio:.1f}× faster ({ours.seconds:.3g} s, {len(last.states):,} states, bound {last.error.total:.1e}, "
+            f"true error {_distance(last.states, last.probabilities, truth(name)):.1e}, {ours.megabytes:.0f} MB)"
+        )
+        target = TARGETS.get(name, 5 if theirs.seconds > 1 else 1 if len(truth(name).states) < 600 else 0)
+        report(f"Series, {name}", figure, f"{target}×" if target else "none", ratio >= target)
+
+
+def paper() -> None:
+    model = mv.example("gene_expression")
+    ours = measure(lambda: mv.solve(model, 3600, mv.Uniformization("a", 10, exact_terms=2), threads=1))
+    box = Box(model, {"M": 76, "P": 700})
+    plain = measure(lambda: box.solve(3600, "RK45", 1e-6, 1e-12))
+    for against, theirs, target in (
+        ("RK45 at 1e-6, M ≤ 76, P ≤ 700", plain, 2),
+        ("the baseline", baseline("gene_expression"), 1),
+    ):
+        ratio = ours.seconds / theirs.seconds
+        figure = f"{ratio:.2f}× the time ({ours.seconds:.3g} s)"
+        report(f"Method a, R* = 10, gene expression, against {against}", figure, f"at most {target}×", ratio <= target)
+
+
+def paper_switch() -> None:
+    theirs, model = baseline("exclusive_switch"), mv.example("exclusive_switch")
+    ours = measure(lambda: mv.solve(model, 3600, mv.Uniformization("a", 5), threads=1, max_seconds=None))
+    ratio = ours.seconds / theirs.seconds
+    figure = f"{ratio:.2f}× the baseline's time ({ours.seconds:.3g} s, bound {ours.value[-1].error.total:.2e})"
+    report("Method a, R* = 5, exclusive switch", figure, "under 3×", ratio < 3)
+
+
+def sampler() -> None:
+    """The toggle switch's rates are constant in time, as rebop needs."""
+    work = WORKLOADS["toggle_switch"]
+    model, network = work.model(), rebop.Gillespie()
+    for transition in model.transitions:
+        taken, made = ([name for name, step in transition.change.items() if step * sign > 0] for sign in (-1, 1))
+        network.add_reaction(transition.rate, taken, made)
+    compiled, constants = network.gillespie, dict(model.parameters)  # its Python wrapper would cost more than a path
+    compiled.set_init(dict(model.species))
+
+    def sample() -> np.ndarray:
+        paths = (compiled.run(work.until, 1, params=constants, seed=seed)[1] for seed in range(PATHS))
+        return np.array([[path[name][-1] for name in model.species] for path in paths])
+
+    theirs, ours = measure(sample, repeats=1), measure(lambda: mv.solve(model, work.until))
+    states, counts = np.unique(theirs.value, axis=0, return_counts=True)
+    print(
+        f"        rebop, {PATHS:,} paths of toggle_switch: {theirs.seconds / ours.seconds:.0f}× the time of Series "
+        f"({theirs.seconds:.3g} s), true error {_distance(states, counts / PATHS, truth('toggle_switch')):.2g}"
+    )
+
+
+def _listed(snapshot: mv.Snapshot) -> mv.Snapshot:
+    """Snapshots list their states on demand, and that belongs in the time."""
+    assert len(snapshot.states)
+    return snapshot
+
+
+def _distance(states: np.ndarray, probabilities: np.ndarray, other: mv.Snapshot) -> float:
+    _, differences = sum_duplicates(
+        np.vstack([states, other.states]), np.concatenate([probabilities, -other.probabilities])
+    )
+    return float(np.abs(differences).sum())

@@ -1,0 +1,82 @@
+"""The project as a whole: the direction of imports, the README's example, the kernels' cache, and the wheel."""
+
+import ast
+import os
+import re
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import mpmviz as mv
+
+ROOT = Path(__file__).parent.parent
+
+
+def python(code, **options):
+    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True, **options).stdout
+
+
+def test_the_core_imports_no_file_format_and_no_view():
+    imported = set()
+    for path in (ROOT / "solver_core").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                imported |= {alias.name.split(".")[0] for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                imported.add(node.module.split(".")[0])
+    assert imported - sys.stdlib_module_names == {"solver_core", "numpy", "scipy", "numba", "llvmlite", "lark"}
+
+
+def test_solving_loads_no_view_library():
+    code = "import sys, mpmviz as mv; mv.solve(mv.example('call_centre'), 1); print(*sys.modules)"
+    assert not {"panel", "bokeh", "holoviews", "pandas", "matplotlib"} & set(python(code).split())
+
+
+def test_every_public_name_exists():
+    assert all(callable(getattr(mv, name)) for name in mv.__all__)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/usage.md"])
+def test_the_examples_in_the_manual_print_what_they_say(page, tmp_path):
+    code = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL))
+    promised = re.findall(r"print\(.*\)  # (.*)", code)
+    assert promised
+    assert python(code, cwd=tmp_path, env=os.environ | {"PYTHONUTF8": "1"}).splitlines() == promised
+
+
+def test_each_kernel_is_compiled_for_one_signature_whatever_the_model():
+    code = """
+import sys, mpmviz as mv
+from numba.core.dispatcher import Dispatcher
+models = [mv.example(name) for name in mv.examples()]
+models.append(mv.loads("=> X; 6; X => ; 10*X/(2 + time + X); X = 0; at time >= 0.01: X = binomial(X, 0.5)"))
+models += [mv.Model({"X": 1}), models[0].with_parameters(k1=3)]
+for model in models:
+    for method in (mv.Series(), mv.Uniformization("a"), mv.Uniformization("b", exact_terms=2)):
+        mv.solve(model, [0, 0.02], method)[-1].states
+modules = [module for name, module in sys.modules.items() if name.startswith("solver_core")]
+for kernel in {value for module in modules for value in vars(module).values() if isinstance(value, Dispatcher)}:
+    print(kernel.__name__, len(kernel.signatures), kernel.targetoptions["nogil"], kernel.stats.cache_path is not None)
+"""
+    kernels = [line.split() for line in python(code).splitlines()]
+    assert len(kernels) > 15
+    assert [kernel for kernel in kernels if kernel[1:] not in (["0", "True", "True"], ["1", "True", "True"])] == []
+
+
+def test_the_wheel_works_outside_the_checkout(tmp_path):
+    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT]
+    subprocess.run(build, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path / "site")
+    code = """
+import mpmviz as mv, solver_core
+mv.Dashboard(mv.example("exclusive_switch"))
+print(mv.__file__, solver_core.__file__, len([mv.example(name) for name in mv.examples()]), flush=True)
+import os; os._exit(0)  # without waiting for the kernels, which the dashboard has begun to compile
+"""
+    *files, count = python(code, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path / "site")}).split()
+    assert all(Path(file).is_relative_to(tmp_path) for file in files)
+    assert int(count) == len(mv.examples()) >= 10

@@ -20,7 +20,7 @@ _FRAME_MS = 60
 _FRAME_MS_AT_FULL_PACE = 200
 _SLOWEST_FRAME_MS = 500
 _LARGEST_SHARE = 0.25  # of the time, for drawing a very large cloud
-_WAITING_MS = 200  # while queued or compiling, when little but a notice can change
+_WAITING_MS = 400  # while queued or compiling, when little but a notice can change
 _WHOLE_PAGE = {"height": "100vh", "min-height": "640px", "min-width": "900px"}
 _EMBEDDED = {"outline": "none"}  # it takes the focus only so that keys reach it
 

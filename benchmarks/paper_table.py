@@ -37,7 +37,7 @@ def main() -> None:
     except KeyboardInterrupt:
         print("Interrupted. Run the same command to go on.")
     parts = [
-        cells(name, pd.read_csv(file, converters={"failure": str}), options.minutes)
+        cells(name, pd.read_csv(file, dtype={"failure": "string"}), options.minutes)
         for name, file in files.items()
         if file.exists()
     ]
@@ -54,8 +54,8 @@ def cells(name: str, study: pd.DataFrame, minutes: float) -> pd.DataFrame:
     table.insert(0, "model", name)
     for part in ("bounding", "poisson", "dropped"):
         table[f"{part}_percent"] = 100 * study[f"error_{part}"] / study["error_total"]
-    failure = study["failure"]
-    return table.assign(note=failure.mask(failure.astype(str).str.contains("max_seconds"), f"over {minutes:g} minutes"))
+    failure = study["failure"].fillna("")
+    return table.assign(note=failure.mask(failure.str.contains("max_seconds"), f"over {minutes:g} minutes"))
 
 
 if __name__ == "__main__":

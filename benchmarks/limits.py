@@ -52,6 +52,6 @@ def _compare(label, stencil, recurrence, arrays, operation: float) -> None:
     source, target = np.zeros(half) + 1, np.zeros(half) + 1
     traffic = measure(lambda: _stream(source, target, 10), 30).seconds / 10
     print(
-        f"        Sweep on {label}, {states:,} states: {1e9 * seconds / states:.2f} ns a state. Streaming as many bytes "
-        f"takes {traffic / seconds:.0%} of that, and its arithmetic at the peak rate {arithmetic / seconds:.0%}"
+        f"        Sweep on {label}, {states:,} states: {1e9 * seconds / states:.2f} ns a state. Streaming as many "
+        f"bytes takes {traffic / seconds:.0%} of that, and its arithmetic at the peak rate {arithmetic / seconds:.0%}"
     )

@@ -41,7 +41,8 @@ WORKLOADS = dict(
     ],
     birth_death=Workload("=> X; 100; X => ; X; X = 0", 10, ("X",)),
     telegraph=Workload(
-        "Off => On; (0.2 + time*exp(-time/2))*Off; On => Off; 0.5*On; On => On + M; 80*On; M => ; M; Off = 1; On = 0; M = 0",
+        "Off => On; (0.2 + time*exp(-time/2))*Off; On => Off; 0.5*On; "
+        "On => On + M; 80*On; M => ; M; Off = 1; On = 0; M = 0",
         10,
         ("M",),
     ),

@@ -8,10 +8,10 @@ from typing import Any
 
 from mpmviz import grid, palette
 from mpmviz.result import Result
-from mpmviz.typeset import bound_text, reactions_html
+from mpmviz.typeset import reactions_html
 from solver_core.formula import Number, to_text
 from solver_core.model import Model
-from solver_core.snapshot import Snapshot
+from solver_core.snapshot import Snapshot, bound_text
 
 _MOST_VALUES = 60  # in a model's lists of counts and parameters
 _MOST_SPECIES = 12  # rows of a snapshot's table

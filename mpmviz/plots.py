@@ -8,9 +8,8 @@ import numpy as np
 from mpmviz import grid, palette
 from mpmviz.result import Result
 from mpmviz.script_cell import ScriptCell
-from mpmviz.typeset import bound_text
 from solver_core.errors import ModelError
-from solver_core.snapshot import Snapshot
+from solver_core.snapshot import Snapshot, bound_text
 
 _BINS = 512
 _FEW_TIMES = 25  # up to here each time gets a dot, because the lines between them are only a guide

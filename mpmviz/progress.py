@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from tqdm.auto import tqdm
 
 from mpmviz.snapshot import Snapshot
-from mpmviz.typeset import bound_text
+from solver_core.snapshot import bound_text
 
 _LAYOUT = "{percentage:3.0f}%|{bar}| time {n:.4g} of {total:.4g} [{elapsed}{postfix}]"
 

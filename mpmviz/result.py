@@ -9,6 +9,7 @@ from mpmviz.snapshot import Snapshot
 from solver_core.checks import finite
 from solver_core.errors import ModelError
 from solver_core.model import Model
+from solver_core.snapshot import bound_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,7 +38,7 @@ class Result(Sequence[Snapshot]):
         return len(self._snapshots)
 
     def __repr__(self) -> str:
-        end = f" to time {self[-1].time:g}, error ≤ {self[-1].error.total:.3g}" if self else ""
+        end = f" to time {self[-1].time:g}, error ≤ {bound_text(self[-1].error.total)}" if self else ""
         return f"Result({len(self)} snapshots{end})"
 
     @property

@@ -6,7 +6,6 @@ its meaning when it is copied, read aloud or stripped of its styles.
 """
 
 from collections.abc import Iterable, Mapping
-from decimal import ROUND_CEILING, Context
 from html import escape
 
 from solver_core.formula import Call, Formula, Number, Symbol, parse, to_text
@@ -52,12 +51,6 @@ def reactions_html(model: Model) -> str:
 def formula_html(text: str) -> str:
     """One formula or condition, to stand in a line of text."""
     return _math(_html(parse(text)))
-
-
-def bound_text(bound: float) -> str:
-    """An upper bound to two digits, rounded up so that it stays one."""
-    rounded = Context(prec=2, rounding=ROUND_CEILING).create_decimal(repr(float(bound)))
-    return f"{float(rounded):g}" if bound == 0 or rounded.adjusted() >= -2 else f"{rounded:.1e}"
 
 
 def _transition(transition: Transition) -> str:

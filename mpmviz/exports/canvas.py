@@ -18,7 +18,7 @@ from PIL import Image
 
 from mpmviz import grid, palette
 from mpmviz.exports.scene import Scene
-from mpmviz.typeset import bound_text
+from solver_core.snapshot import bound_text
 
 _INCHES = (9.6, 4.8)
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")

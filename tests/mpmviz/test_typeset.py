@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import mpmviz as mv
-from mpmviz.typeset import MAX_ROWS, bound_text, formula_html, reactions_html
+from mpmviz.typeset import MAX_ROWS, formula_html, reactions_html
 from solver_core.formula import evaluate, parse
+from solver_core.snapshot import bound_text
 from solver_core.table import Table
 from tests.mpmviz.markup import Markup
 

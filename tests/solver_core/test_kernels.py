@@ -72,8 +72,8 @@ def test_a_sweep_is_a_product_with_the_generator(direction):
     vectors[: layout.cells] = layout.vector_of(states, values)
     working.weigh(one, level=1000.0, out=working.stay)
     recurrence = Recurrence(
-        np.array([1.0, 0.0]), np.full(2, UNMIXED), np.empty((0, 3), np.int64), one.reshape(1, 1), working.labels, 1.0, 2,
-        0.0, np.ones(2), np.zeros(2),
+        np.array([1.0, 0.0]), np.full(2, UNMIXED), np.empty((0, 3), np.int64), one.reshape(1, 1), working.labels,
+        1.0, 2, 0.0, np.ones(2), np.zeros(2),
     )  # fmt: skip
     threads.run_sweeps(working.stencil, recurrence, (vectors, result, layout.zeros(), tallies), 1, 1, 1)
     flows = np.zeros(len(working.edges.cells))

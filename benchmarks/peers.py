@@ -1,5 +1,6 @@
 """mpmviz beside SciPy on a box, and beside a compiled sampler."""
 
+import itertools
 import json
 from functools import cache
 
@@ -69,11 +70,23 @@ def paper() -> None:
 
 
 def paper_switch() -> None:
+    """A whole run at R* = 5 is long, so its time is estimated from the pace at twelve evenly spaced points."""
     theirs, model = baseline("exclusive_switch"), mv.example("exclusive_switch")
-    ours = measure(lambda: mv.solve(model, 3600, mv.Uniformization("a", 5), threads=1, max_seconds=None))
-    ratio = ours.seconds / theirs.seconds
-    figure = f"{ratio:.2f}× the baseline's time ({ours.seconds:.3g} s, bound {ours.value[-1].error.total:.2e})"
+    starts, seconds, steps = mv.solve(model, np.arange(150, 3600, 300), mv.Series(1e-12)), 0.0, 0.0
+    for start in starts:
+        run = mv.steps(model, 3600, mv.Uniformization("a", 5), start=start, threads=1)
+        first = next(itertools.islice(run, 300, None))  # the support has settled at δ by now
+        timed = measure(lambda run=run: next(itertools.islice(run, 999, None)), repeats=1)
+        share = 300 / (timed.value.time - first.time)
+        seconds, steps = seconds + share * timed.seconds, steps + share * 1000
+    ratio = seconds / theirs.seconds
+    figure = f"about {ratio:.1f}× the baseline's time ({seconds:.0f} s for {steps:,.0f} steps, estimated)"
     report("Method a, R* = 5, exclusive switch", figure, "under 3×", ratio < 3)
+    for name in "ab":
+        whole = measure(lambda name=name: mv.solve(model, 3600, mv.Uniformization(name, 20), threads=1), repeats=1)
+        print(
+            f"        Method {name}, R* = 20, whole run: {whole.seconds / theirs.seconds:.2f}× ({whole.seconds:.0f} s)"
+        )
 
 
 def sampler() -> None:

@@ -23,7 +23,7 @@ def plot_snapshot(snapshot: Snapshot, *species: str) -> hv.Element:
     names = grid.chosen_species(snapshot, species)
     if not snapshot.probabilities.any():
         raise ModelError(f"No probability is left to plot at time {snapshot.time:g}. Solve with a smaller error.")
-    _load_bokeh()
+    load_bokeh()
     plot = _histogram(snapshot, *names) if len(names) == 1 else _heatmap(snapshot, *names)
     return plot.relabel(f"time {snapshot.time:g}")
 
@@ -33,7 +33,7 @@ def plot_result(result: Result, *species: str) -> hv.Overlay:
     times = _times(result)
     names = dict.fromkeys(species or result.model.species)
     moments = {name: np.array([(s.mean(name), s.variance(name) ** 0.5) for s in result]).T for name in names}
-    _load_bokeh()
+    load_bokeh()
     layers = []
     for (name, (mean, deviation)), colour in zip(moments.items(), itertools.cycle(palette.SPECIES)):
         spread = (times, mean, deviation), "time", ["count", "deviation"]
@@ -48,7 +48,7 @@ def plot_result(result: Result, *species: str) -> hv.Overlay:
 def plot_error(result: Result) -> hv.Overlay:
     """The three parts of the bound on a log axis. A part has no line while it is zero."""
     times = _times(result)
-    _load_bokeh()
+    load_bokeh()
     parts = np.array([[getattr(s.error, part) for s in result] for part in palette.ERROR_LABELS])
     layers = []
     for (part, label), values in zip(palette.ERROR_LABELS.items(), _blank_at_zero(parts), strict=True):
@@ -106,7 +106,7 @@ def _times(result: Result) -> np.ndarray:
     return np.array(result.times)
 
 
-def _load_bokeh() -> None:
+def load_bokeh() -> None:
     """Do for the user what `hv.extension("bokeh")` does, with the scripts inline so that plots draw offline."""
     if _SCRIPT_CELL.is_running():
         chosen = hv.Store.current_backend if hv.Store.loaded_backends() else "bokeh"

@@ -22,11 +22,11 @@ def too_many_states(last: Snapshot, runs: Runs, max_states: int) -> SolverError:
 
 
 def never_finishes(last: Snapshot, rates: Rates, until: float, max_seconds: float | None) -> SolverError:
-    length = "" if last.step is None else f" in steps of {last.step.length:.2g}"
+    length = "" if last.step is None else f" in steps of {last.step.length:.2g} on {len(last.states):,} states"
     return SolverError(
         f"The run has reached time={last.time:g} of {until:g}{length}, and would not finish within "
         f"max_seconds={max_seconds:g}. {_fastest(last, rates)} If the model does not explode, slow its fastest rates, "
-        "end the run earlier, or lift the limit with max_seconds=None.",
+        "accept a larger error, end the run earlier, or lift the limit with max_seconds=None.",
         "max_seconds",
     )
 

@@ -15,15 +15,17 @@ from mpmviz.dashboard.state.source import Source
 from mpmviz.dashboard.views.page import ControlPanel, Page
 from mpmviz.dashboard.views.watch import CloudView, ErrorView
 from mpmviz.result import Result
+from mpmviz.script_cell import ScriptCell
 from solver_core.limits import checked_time
 
 TITLE = "mpmviz"
 _CELL_HEIGHT = 720
+_SCRIPT_CELL = ScriptCell()
 
 
 class _Embeddable(Viewer):
     def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> Any:
-        if not pn.extension._loaded:
+        if _SCRIPT_CELL.is_running():
             pn.extension(inline=True)  # inline, so that the cell works without a network
         return super()._repr_mimebundle_(include, exclude)
 

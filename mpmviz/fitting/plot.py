@@ -8,7 +8,7 @@ import numpy as np
 from mpmviz import palette
 from mpmviz.fitting.cells import Sample
 from mpmviz.fitting.likelihood import Law, Likelihood
-from mpmviz.plots import _load_bokeh
+from mpmviz.plots import load_bokeh
 from solver_core.checks import suggestion
 from solver_core.errors import ModelError
 
@@ -21,7 +21,7 @@ def plot_fit(likelihood: Likelihood, *names: str) -> hv.Layout:
     for name in names:
         if name not in observed:
             raise ModelError(f"'{name}' was not observed. {suggestion(str(name), observed)}", name)
-    _load_bokeh()
+    load_bokeh()
     shown = np.unique(np.linspace(0, len(samples) - 1, _MAX_TIMES).round().astype(int))
     panels = [
         _panel(samples[index], likelihood.laws[index], observed.index(name), name).opts(show_legend=bool(index == 0))

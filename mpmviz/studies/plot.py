@@ -6,7 +6,7 @@ import holoviews as hv
 import pandas as pd
 
 from mpmviz import palette
-from mpmviz.plots import _load_bokeh
+from mpmviz.plots import load_bokeh
 from solver_core.checks import suggestion
 from solver_core.errors import ModelError
 
@@ -30,7 +30,7 @@ def plot_study(table: pd.DataFrame, y: str | None, x: str | None) -> hv.Overlay:
     lines = list(table.groupby(others, sort=False, dropna=False)) if others else [((), table)]
     if len(lines) > _MAX_LINES:
         raise ModelError(f"The plot would have {len(lines)} lines. Select rows by {' or '.join(others)} first.")
-    _load_bokeh()
+    load_bokeh()
     # Plain names, because hover tools read a name as a template and y may hold a condition.
     dimensions = hv.Dimension("x", label=x), hv.Dimension("y", label=y)
     layers = []

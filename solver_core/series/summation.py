@@ -45,7 +45,7 @@ def sum_series(cloud: Cloud, piece: Piece, poisson_budget: float, threads: int) 
     recurrence = _recurrence(cloud, piece, np.where(counted, weights, 0.0), tails / rate)
     sizes = _matrix_norms(cloud, piece)
     vectors = working.scratch(recurrence.ring + 2 * len(recurrence.mixes))
-    result, visits = working.layout.zeros(), working.layout.zeros()
+    result, visits = working.sums()
     mass = seed(cloud.vector, vectors, result, recurrence.result_weights[0], visits, tails[0] / rate)
     tallies, norms = np.zeros((2, len(weights), 2)), np.full(len(weights), mass)
     done = 0

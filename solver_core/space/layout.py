@@ -17,10 +17,8 @@ class Layout(NamedTuple):
     cells: int
 
     def zeros(self, vectors: int = 1) -> np.ndarray:
-        """Vectors end to end, starting on a cache line."""
-        memory = np.zeros(vectors * self.cells + WIDTH)
-        skip = -memory.__array_interface__["data"][0] // 8 % WIDTH
-        return memory[skip : skip + vectors * self.cells]
+        """Vectors end to end."""
+        return aligned(np.zeros(vectors * self.cells + WIDTH))
 
     def state_at(self, cell: int) -> np.ndarray:
         run = np.searchsorted(self.origins + self.runs.lows, cell, side="right") - 1
@@ -50,6 +48,12 @@ class Layout(NamedTuple):
             self.runs.lows, self.runs.highs, self.origins, vector, places, *other.runs[2:], other.origins, moved
         )
         return moved, lost
+
+
+def aligned(memory: np.ndarray) -> np.ndarray:
+    """All but WIDTH of the entries, starting on a cache line."""
+    skip = -memory.ctypes.data // 8 % WIDTH
+    return memory[skip : skip + len(memory) - WIDTH]
 
 
 def lay_out(runs: Runs, before: np.ndarray, after: np.ndarray) -> Layout:

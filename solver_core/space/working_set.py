@@ -11,7 +11,7 @@ from solver_core.kernels.vectors import add_outflow, weigh_exits
 from solver_core.limits import TooManyStates
 from solver_core.rates.split import Rates
 from solver_core.rates.timeline import Instances
-from solver_core.space.layout import lay_out
+from solver_core.space.layout import aligned, lay_out
 from solver_core.space.links import Edges, Links, add_exits, find_edges, follow, make_terms, margins, pool_margin
 from solver_core.space.runs import Runs, find_lines, first_equal
 from solver_core.space.state_factors import StateFactor, StateFactors
@@ -108,6 +108,10 @@ class WorkingSet:
             self._scratch = self.layout.zeros(vectors)
         return self._scratch
 
+    def sums(self) -> tuple[np.ndarray, np.ndarray]:
+        """Two new vectors for `seed` to fill: a step's result and its visits."""
+        return aligned(np.empty(self.layout.cells + WIDTH)), aligned(np.empty(self.layout.cells + WIDTH))
+
     def release(self) -> None:
         """Free the scratch space, before the next working set takes its own."""
         self._scratch = _NOTHING
@@ -134,7 +138,7 @@ class WorkingSet:
                 self.links.pointers[:, channel] = places[id(shared)] - self._factors.lowest
             else:
                 self.links.pointers[:, channel] = margin - runs.lows
-        pool = self.layout._replace(cells=end + (groups + 1) * cells + margin).zeros()
+        pool = aligned(np.zeros(end + (groups + 1) * cells + margin + WIDTH))
         pool[: 3 * margin] = 1.0
         for place, row in rows:
             pool[place] = row

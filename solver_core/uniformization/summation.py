@@ -60,7 +60,7 @@ class Summation:
         visit_weights = np.zeros(jumps + 1)
         visit_weights[:-1] = result_weights[:0:-1].cumsum()[::-1]
         vectors = working.scratch(2 + 2 * len(self._mixes))
-        result, visits, flows = working.layout.zeros(), working.layout.zeros(), np.zeros(len(working.edges.cells))
+        (result, visits), flows = working.sums(), np.zeros(len(working.edges.cells))
         arrays = vectors, result, visits, self._tallies
 
         mass = seed(cloud.vector, vectors, result, weights[0], visits, visit_weights[0])

@@ -139,6 +139,18 @@ def test_a_dashboard_cell_advances_and_leaves_the_kernel_free(lab, new_page):
     assert page.problems == []
 
 
+def test_a_dashboard_cell_that_was_run_twice_still_draws_after_a_reload(lab, new_page):
+    page = new_page()
+    notebook = lab.open(page, 'import mpmviz as mv\nmv.Dashboard("call_centre", until=1)')
+    for _ in range(2):  # the second run erases the output that brought the scripts
+        expect(notebook.run(0).locator("[data-key=status]")).to_have_text("ready")
+    notebook.save_and_reload()
+    expect(page.get_by_text(re.compile(r"^Python 3.* \| Idle$"))).to_be_visible()
+    live = notebook.run(0)
+    live.get_by_role("button", name="Step", exact=True).click()
+    expect(live.locator("[data-key=status]")).to_have_text("paused")
+
+
 def test_parts_in_separate_cells_follow_one_run(lab, new_page):
     page = new_page()
     notebook = lab.open(

@@ -1,4 +1,4 @@
-"""WIDTH doubles handled as one value inside a kernel, which LLVM maps to the machine's vector registers.
+"""Several doubles handled as one value inside a kernel, which LLVM maps to the machine's vector registers.
 
 Runs are short and a sweep reads from many places in one array, so the automatic vectoriser spends its gain on
 alias checks and scalar tails, and it may not split a sum without `fastmath`. Here the order of every sum is
@@ -13,25 +13,24 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, register_model
 
-WIDTH = 8
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+WIDTH = 8  # one cache line
+WIDE = 4 * WIDTH  # enough to hide the cost of looking up what to load. A vector's length is a multiple of it
 _INDEX = ir.IntType(32)
-_ZERO = ir.Constant(_VECTOR, [0.0] * WIDTH)
 
 
-class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name=f"Lanes{WIDTH}")
+class _Lanes(types.Type):
+    def __init__(self, width: int) -> None:
+        self.width = width
+        super().__init__(name=f"Lanes{width}")
 
 
-@register_model(_LanesType)
+@register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+    def __init__(self, manager: Any, lanes: _Lanes) -> None:
+        super().__init__(manager, lanes, ir.VectorType(ir.DoubleType(), lanes.width))
 
 
 intrinsic: Callable[[Any], Any] = extending.intrinsic  # each function below takes numba's typing context first
-_LANES = _LanesType()
 _ARRAY = types.float64[::1]
 
 
@@ -40,95 +39,128 @@ def _typed(signature: Any, emit: Callable[..., Any]) -> tuple[Any, Callable[...,
 
 
 def _llvm(builder: Any, name: str, *arguments: Any) -> Any:
-    kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(arguments))
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
+    vector = arguments[0].type
+    kind = ir.FunctionType(vector, [vector] * len(arguments))
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{vector.count}f64")
     return builder.call(function, arguments)
 
 
-def _address(context: Any, builder: Any, array: Any, index: Any) -> Any:
+def _address(context: Any, builder: Any, array: Any, index: Any, width: int) -> Any:
     data = context.make_array(_ARRAY)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [index]), _VECTOR.as_pointer())
+    return builder.bitcast(builder.gep(data, [index]), ir.VectorType(ir.DoubleType(), width).as_pointer())
 
 
-def _repeat(builder: Any, number: Any) -> Any:
-    one = builder.insert_element(_ZERO, number, _INDEX(0))
-    return builder.shuffle_vector(one, _ZERO, ir.Constant(ir.VectorType(_INDEX, WIDTH), [0] * WIDTH))
+def _constant(numbers: list[float]) -> Any:
+    return ir.Constant(ir.VectorType(ir.DoubleType(), len(numbers)), numbers)
 
 
-@intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
-    """array[index : index + WIDTH]"""
-    return _typed(_LANES(_ARRAY, types.int64), lambda c, b, a, i: b.load(_address(c, b, a, i), align=8))
+def _pick(builder: Any, values: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(values, values, ir.Constant(ir.VectorType(_INDEX, len(lanes)), lanes))
+
+
+def _repeat(builder: Any, number: Any, width: int) -> Any:
+    return _pick(builder, builder.insert_element(_constant([0.0]), number, _INDEX(0)), [0] * width)
+
+
+def _unless(builder: Any, condition: Any, values: Any) -> Any:
+    return builder.select(condition, _constant([0.0] * values.type.count), values)
+
+
+def makers(width: int) -> tuple[Any, Any]:
+    """`load` and `spread` for values of this many lanes. The other functions take values of any width."""
+
+    @intrinsic
+    def load(_: Any, array: Any, index: Any) -> Any:
+        """array[index : index + width]"""
+        signature = _Lanes(width)(_ARRAY, types.int64)
+        return _typed(signature, lambda c, b, a, i: b.load(_address(c, b, a, i, width), align=8))
+
+    @intrinsic
+    def spread(_: Any, number: Any) -> Any:
+        """The number in every lane."""
+        return _typed(_Lanes(width)(types.float64), lambda c, b, x: _repeat(b, x, width))
+
+    return load, spread
+
+
+load, spread = makers(WIDTH)
+load_wide, spread_wide = makers(WIDE)
 
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, values: Any) -> Any:
     def emit(context: Any, builder: Any, array: Any, index: Any, values: Any) -> Any:
-        builder.store(values, _address(context, builder, array, index), align=8)
+        builder.store(values, _address(context, builder, array, index, values.type.count), align=8)
         return context.get_dummy_value()
 
-    return _typed(types.none(_ARRAY, types.int64, _LANES), emit)
-
-
-@intrinsic
-def spread(_: Any, number: Any) -> Any:
-    """The number in every lane."""
-    return _typed(_LANES(types.float64), lambda c, b, x: _repeat(b, x))
+    return _typed(types.none(_ARRAY, types.int64, values), emit)
 
 
 @intrinsic
 def plus(_: Any, left: Any, right: Any) -> Any:
-    return _typed(_LANES(_LANES, _LANES), lambda c, b, x, y: b.fadd(x, y))
+    return _typed(left(left, left), lambda c, b, x, y: b.fadd(x, y))
 
 
 @intrinsic
 def minus(_: Any, left: Any, right: Any) -> Any:
-    return _typed(_LANES(_LANES, _LANES), lambda c, b, x, y: b.fsub(x, y))
+    return _typed(left(left, left), lambda c, b, x, y: b.fsub(x, y))
 
 
 @intrinsic
 def times(_: Any, left: Any, right: Any) -> Any:
-    return _typed(_LANES(_LANES, _LANES), lambda c, b, x, y: b.fmul(x, y))
+    return _typed(left(left, left), lambda c, b, x, y: b.fmul(x, y))
 
 
 @intrinsic
 def times_plus(_: Any, left: Any, right: Any, addend: Any) -> Any:
     """left·right + addend, fused where the processor can."""
-    return _typed(_LANES(_LANES, _LANES, _LANES), lambda c, b, x, y, z: _llvm(b, "fmuladd", x, y, z))
+    return _typed(left(left, left, left), lambda c, b, x, y, z: _llvm(b, "fmuladd", x, y, z))
 
 
 @intrinsic
 def absolute(_: Any, values: Any) -> Any:
-    return _typed(_LANES(_LANES), lambda c, b, x: _llvm(b, "fabs", x))
+    return _typed(values(values), lambda c, b, x: _llvm(b, "fabs", x))
 
 
 @intrinsic
 def larger(_: Any, left: Any, right: Any) -> Any:
-    return _typed(_LANES(_LANES, _LANES), lambda c, b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
+    return _typed(left(left, left), lambda c, b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
 
 
 @intrinsic
 def zero_below(_: Any, values: Any, sizes: Any, threshold: Any) -> Any:
     """`values`, with zero where `sizes` is below `threshold`. NaN is kept, so that it shows."""
-    return _typed(_LANES(_LANES, _LANES, _LANES), lambda c, b, x, s, t: b.select(b.fcmp_ordered("<", s, t), _ZERO, x))
+    return _typed(values(values, values, values), lambda c, b, x, s, t: _unless(b, b.fcmp_ordered("<", s, t), x))
 
 
 @intrinsic
 def first_lanes(_: Any, values: Any, count: Any) -> Any:
     """`values`, with zero from lane `count` on."""
-    order = ir.Constant(_VECTOR, [float(lane) for lane in range(WIDTH)])
+    order = _constant([float(lane) for lane in range(values.width)])
     return _typed(
-        _LANES(_LANES, types.float64),
-        lambda c, b, x, n: b.select(b.fcmp_ordered("<", order, _repeat(b, n)), x, _ZERO),
+        values(values, types.float64),
+        lambda c, b, x, n: _unless(b, b.fcmp_ordered(">=", order, _repeat(b, n, values.width)), x),
     )
+
+
+@intrinsic
+def folded(_: Any, values: Any) -> Any:
+    """WIDTH lanes with the same total."""
+
+    def emit(context: Any, builder: Any, values: Any) -> Any:
+        parts = [_pick(builder, values, [*range(at, at + WIDTH)]) for at in range(0, values.type.count, WIDTH)]
+        while len(parts) > 1:
+            parts = [*parts[2:], builder.fadd(*parts[:2])]
+        return parts[0]
+
+    return _typed(_Lanes(WIDTH)(values), emit)
 
 
 @intrinsic
 def total(_: Any, values: Any) -> Any:
     def emit(context: Any, builder: Any, values: Any) -> Any:
-        result = builder.extract_element(values, _INDEX(0))
-        for lane in range(1, WIDTH):
-            result = builder.fadd(result, builder.extract_element(values, _INDEX(lane)))
-        return result
+        while (half := values.type.count // 2) > 0:
+            values = builder.fadd(*(_pick(builder, values, [*range(at, at + half)]) for at in (0, half)))
+        return builder.extract_element(values, _INDEX(0))
 
-    return _typed(types.float64(_LANES), emit)
+    return _typed(types.float64(values), emit)

@@ -1,196 +1,211 @@
-"""The inner loop of both methods: v_{k+1} from v_k, in one sweep over the runs.
+"""The inner loop of both methods: products of a vector with a matrix, each in one sweep over the runs.
 
-Every vector has one cell for each state, run after run, with zeros between the runs. A transition maps a run
-onto a run, so each way into a run is a *term*: scale × pool[cell + a] × source[cell + b]. Terms are grouped in
-*slots*, and a step gives each slot a weight and a source. The source is v_k itself, or a *mix*
-
-    z_k = Σ_m c_m · k(k−1)…(k−m+1)/μ^m · v_{k−m}
-
-through which a time factor with the polynomial Σ c_m σ^m costs no extra sweep.
+A sweep needs the one before it only near the block that it is at. So several go through the blocks together, each
+`reach` blocks behind the last, and find their vectors still in the cache. `stencil` describes the arguments.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver_core.kernels.compiling import inner, kernel
+from solver_core.kernels.compiling import inlined, kernel
 from solver_core.kernels.lanes import (
+    WIDE,
     WIDTH,
     absolute,
     first_lanes,
+    folded,
     load,
+    load_wide,
+    makers,
     minus,
     plus,
     spread,
+    spread_wide,
     store,
     times,
     times_plus,
     total,
     zero_below,
 )
+from solver_core.kernels.stencil import NO_ROW, UNMIXED, Matrices, Schedule, Stencil, Vectors
 
-# Smaller entries count as underflow and become zero: subnormal numbers are up to 100 times slower.
-TINY = 1e-250
-UNMIXED = -1
-
-
-class Stencil(NamedTuple):
-    """The terms of one working set."""
-
-    starts: np.ndarray  # the first cell of each run
-    lengths: np.ndarray
-    blocks: np.ndarray  # the first run of each stretch that fits the fastest cache, and the number of runs
-    first_term: np.ndarray  # of each run, and the number of terms
-    slots: np.ndarray
-    scales: np.ndarray
-    rate_offsets: np.ndarray
-    source_offsets: np.ndarray
-    pool: np.ndarray  # every table of rates
-    stay: int  # where the pool holds the factor by which each cell keeps its own value
-    cells: int  # the length of one vector
+_SLOT = np.dtype([("weight", "f8"), ("source", "i8")], align=True)  # the source is negative if the weight is zero
 
 
-class Recurrence(NamedTuple):
-    """What one step makes of the terms."""
+class _Product(NamedTuple):
+    """One sweep's numbers, with each vector as its offset in the scratch array."""
 
-    weights: np.ndarray  # by slot
-    sources: np.ndarray  # by slot: a mix, or UNMIXED
-    mixes: np.ndarray  # by mix: its degree, its first row of `coefficients`, and its row of `labels` or -1
-    coefficients: np.ndarray
-    labels: np.ndarray  # by cell, the row of `coefficients`, for a time factor that differs between states
-    jump_mean: float
-    ring: int  # how many v_k are kept; two copies of each mix follow them
-    threshold: float  # smaller entries are dropped
-    result_weights: np.ndarray  # result += result_weights[k]·v_k
-    visit_weights: np.ndarray  # visits += visit_weights[k]·|v_k|
+    level: float
+    table_weight: float
+    table: int
+    threshold: float
+    before: int
+    after: int
+    result_weight: float
+    visit_weight: float
 
 
 @kernel
 def sweep(
     stencil: Stencil,
-    recurrence: Recurrence,
-    vectors: np.ndarray,
-    result: np.ndarray,
-    visits: np.ndarray,
-    tallies: np.ndarray,
+    matrices: Matrices,
+    schedule: Schedule,
+    vectors: Vectors,
     first: int,
     last: int,
-    first_part: int,
-    last_part: int,
-    computing: bool,
+    together: int,
+    first_front: int,
+    end_front: int,
 ) -> None:
-    """Compute v_k for first ≤ k ≤ last, and its mixes. Without `computing`, v_k is given and is only mixed.
+    """Run sweeps first..last, `together` at a time, with the leading one going from `first_front` to `end_front`.
 
-    The blocks form two parts, which two threads may take for one k. tallies[part, k] gets ‖v_k‖₁ and the mass
-    dropped from v_k. The parts are summed apart in any case, so the result does not depend on the threads.
+    A front is a block's number. It passes the last block by as much as the other sweeps lie behind.
     """
-    blocks, starts, cells, ring = stencil.blocks, stencil.starts, stencil.cells, recurrence.ring
-    slot_count, mix_count = len(recurrence.weights), len(recurrence.mixes)
-    bases = np.empty(slot_count, np.int64)
-    room = 1
-    for run in range(len(starts)):
-        room = max(room, stencil.first_term[run + 1] - stencil.first_term[run])
-    factors, offsets = np.empty(room), np.empty(2 * room, np.int64)
-    falling = np.empty(ring)
-    for k in range(first, last + 1):
-        before, after = (k - 1) % ring * cells, k % ring * cells
-        for slot in range(slot_count):
-            mix = recurrence.sources[slot]
-            bases[slot] = before if mix == UNMIXED else (ring + 2 * mix + (k - 1) % 2) * cells
-        falling[0] = 1.0
-        for m in range(1, ring):
-            falling[m] = falling[m - 1] * max(k - m + 1, 0) / recurrence.jump_mean
-        for part in range(first_part, last_part + 1):
-            norm = dropped = 0.0
-            for block in range(part * (len(blocks) - 1) // 2, (part + 1) * (len(blocks) - 1) // 2):
-                first_run, end_run = blocks[block], blocks[block + 1]
-                if computing:
-                    block_norm, block_dropped = _sweep_runs(
-                        stencil, recurrence, vectors, result, visits, first_run, end_run, k, before, after, bases,
-                        factors, offsets,
-                    )  # fmt: skip
-                    norm += block_norm
-                    dropped += block_dropped
-                end = starts[end_run - 1] + stencil.lengths[end_run - 1]
-                for mix in range(mix_count):
-                    _mix(recurrence, vectors, cells, mix, k, falling, starts[first_run], end)
-            if computing:
-                tallies[part, k, 0], tallies[part, k, 1] = norm, dropped
+    cells, blocks, mix_count = stencil.cells, len(stencil.blocks) - 1, len(matrices.mixes)
+    slots = np.empty(len(matrices.sources), _SLOT)
+    factors, offsets = np.empty(matrices.coefficients.shape[2]), np.empty(matrices.coefficients.shape[2], np.int64)
+    for leader in range(first, last + 1, together):
+        for front in range(first_front, end_front):
+            for k in range(leader, min(leader + together, last + 1)):
+                block = front - (k - leader) * stencil.reach
+                if not 0 <= block < blocks:
+                    continue
+                first_run, end_run = stencil.blocks[block], stencil.blocks[block + 1]
+                start = stencil.starts[first_run] if block else 0
+                end = stencil.starts[end_run] if block + 1 < blocks else cells
+                if k:
+                    product = _product(matrices, schedule, cells, k, slots)
+                    norm, dropped = _sweep_runs(stencil, product, slots, vectors, first_run, end_run)
+                else:
+                    norm, dropped = _seed(schedule, vectors, 2 * mix_count * cells, start, end), 0.0
+                vectors.norms[k] += norm
+                vectors.dropped[k] += dropped
+                for mix in range(mix_count if k + 1 < len(schedule.reads) else 0):
+                    _mix(matrices, schedule, vectors.scratch, cells, mix, k, start, end, factors, offsets)
 
 
-@inner
+@inlined
+def _product(matrices: Matrices, schedule: Schedule, cells: int, k: int, slots: np.ndarray) -> _Product:
+    """The numbers of sweep k. Those that differ by slot are written to `slots`."""
+    matrix, first = schedule.matrices[k], 2 * len(matrices.mixes)
+    before, after = (first + schedule.reads[k]) * cells, (first + schedule.writes[k]) * cells
+    for slot in range(len(slots)):
+        mix, weight = matrices.sources[slot], matrices.weights[matrix, slot]
+        slots[slot].weight = weight
+        slots[slot].source = -1 if weight == 0 else before if mix == UNMIXED else (2 * mix + k % 2) * cells
+    return _Product(
+        matrices.levels[matrix], matrices.table_weights[matrix], matrices.tables[matrix],
+        matrices.thresholds[matrix], before, after, schedule.result_weights[k], schedule.visit_weights[k],
+    )  # fmt: skip
+
+
+@inlined
+def _seed(schedule: Schedule, vectors: Vectors, target: int, start: int, end: int) -> float:
+    mass, result_weight, visit_weight = spread(0.0), schedule.result_weights[0], schedule.visit_weights[0]
+    for cell in range(start, end, WIDTH):
+        value = load(vectors.start, cell)
+        mass = plus(mass, value)
+        store(vectors.scratch, target + cell, value)
+        store(vectors.result, cell, times(spread(result_weight), value))
+        store(vectors.visits, cell, times(spread(visit_weight), value))
+    return total(mass)
+
+
+def _stretch_of(width: int) -> Any:
+    """The function that computes `width` cells of a run. A wide one looks up each term once for all of them."""
+    load, spread = makers(width)
+
+    @inlined
+    def compute(
+        stencil: Stencil, product: _Product, slots: np.ndarray, vectors: Vectors, run: int, cell: int, end: int
+    ) -> Any:
+        pool, scratch = stencil.pool, vectors.scratch
+        stay = times_plus(spread(product.table_weight), load(pool, product.table + cell), spread(product.level))
+        value = times(stay, load(scratch, product.before + cell))
+        # Unsigned indices spare numba's test for a negative one.
+        for index in range(np.uint64(stencil.first_term[run]), np.uint64(stencil.first_term[run + np.uint64(1)])):
+            term = stencil.terms[index]
+            slot = slots[term.slot]
+            if slot.source >= 0:
+                rate, source = spread(slot.weight * term.scale), load(scratch, slot.source + term.b + cell)
+                if term.a != NO_ROW:
+                    source = times(load(pool, term.a + cell), source)
+                value = times_plus(rate, source, value)
+        if end - cell < width:
+            value = first_lanes(value, end - cell)
+        kept = zero_below(value, absolute(value), spread(product.threshold))
+        size = absolute(kept)
+        store(scratch, product.after + cell, kept)
+        if product.visit_weight != 0:
+            store(vectors.visits, cell, times_plus(spread(product.visit_weight), size, load(vectors.visits, cell)))
+        if product.result_weight != 0:
+            store(vectors.result, cell, times_plus(spread(product.result_weight), kept, load(vectors.result, cell)))
+        return folded(size), folded(minus(value, kept))
+
+    return compute
+
+
+_four_lines, _two_lines, _one_line = (_stretch_of(lines * WIDTH) for lines in (4, 2, 1))
+
+
+@inlined
 def _sweep_runs(
-    stencil: Stencil,
-    recurrence: Recurrence,
-    vectors: np.ndarray,
-    result: np.ndarray,
-    visits: np.ndarray,
-    first_run: int,
-    end_run: int,
-    k: int,
-    before: int,
-    after: int,
-    bases: np.ndarray,
-    factors: np.ndarray,
-    offsets: np.ndarray,
+    stencil: Stencil, product: _Product, slots: np.ndarray, vectors: Vectors, first_run: int, end_run: int
 ) -> tuple[float, float]:
-    pool, stay = stencil.pool, stencil.stay
-    result_weight, visit_weight = recurrence.result_weights[k], recurrence.visit_weights[k]
-    threshold = spread(recurrence.threshold)
     norm = dropped = spread(0.0)
-    # Unsigned indices spare numba's test for a negative one.
-    zero, one = np.uint64(0), np.uint64(1)
     for run in range(np.uint64(first_run), np.uint64(end_run)):
-        count = zero
-        for term in range(np.uint64(stencil.first_term[run]), np.uint64(stencil.first_term[run + one])):
-            slot = stencil.slots[term]
-            factors[count] = recurrence.weights[slot] * stencil.scales[term]
-            offsets[count + count] = stencil.rate_offsets[term]
-            offsets[count + count + one] = bases[slot] + stencil.source_offsets[term]
-            count += np.uint64(recurrence.weights[slot] != 0)
         cell, end = stencil.starts[run], stencil.starts[run] + stencil.lengths[run]
         while cell < end:
-            value = times(load(pool, stay + cell), load(vectors, before + cell))
-            for term in range(zero, count):
-                rate = times(spread(factors[term]), load(pool, offsets[term + term] + cell))
-                value = times_plus(rate, load(vectors, offsets[term + term + one] + cell), value)
-            if end - cell < WIDTH:
-                value = first_lanes(value, end - cell)
-            kept = zero_below(value, absolute(value), threshold)
-            size = absolute(kept)
-            dropped = plus(dropped, minus(value, kept))
-            norm = plus(norm, size)
-            store(vectors, after + cell, kept)
-            if visit_weight != 0:
-                store(visits, cell, times_plus(spread(visit_weight), size, load(visits, cell)))
-            if result_weight != 0:
-                store(result, cell, times_plus(spread(result_weight), kept, load(result, cell)))
-            cell += WIDTH
+            if end - cell > 3 * WIDTH:
+                size, lost = _four_lines(stencil, product, slots, vectors, run, cell, end)
+                cell += 4 * WIDTH
+            elif end - cell > WIDTH:
+                size, lost = _two_lines(stencil, product, slots, vectors, run, cell, end)
+                cell += 2 * WIDTH
+            else:
+                size, lost = _one_line(stencil, product, slots, vectors, run, cell, end)
+                cell += WIDTH
+            norm, dropped = plus(norm, size), plus(dropped, lost)
     return total(norm), total(dropped)
 
 
-@inner
+@inlined
 def _mix(
-    recurrence: Recurrence, vectors: np.ndarray, cells: int, mix: int, k: int, falling: np.ndarray, start: int, end: int
+    matrices: Matrices,
+    schedule: Schedule,
+    scratch: np.ndarray,
+    cells: int,
+    mix: int,
+    k: int,
+    start: int,
+    end: int,
+    factors: np.ndarray,
+    offsets: np.ndarray,
 ) -> None:
-    degree, row, label_row = recurrence.mixes[mix, 0], recurrence.mixes[mix, 1], recurrence.mixes[mix, 2]
-    ring, coefficients = recurrence.ring, recurrence.coefficients
-    target = (ring + 2 * mix + k % 2) * cells
+    """z_k, for sweep k + 1."""
+    count, row, label_row = min(matrices.mixes[mix, 0], k) + 1, matrices.mixes[mix, 1], matrices.mixes[mix, 2]
+    coefficients, target = matrices.coefficients[schedule.matrices[k + 1]], (2 * mix + (k + 1) % 2) * cells
+    falling = 1.0
+    for m in range(count):
+        factors[m] = falling if label_row >= 0 else falling * coefficients[row, m]
+        offsets[m] = (2 * len(matrices.mixes) + schedule.reads[k + 1 - m]) * cells
+        falling *= (k - m) / matrices.jump_mean
     if label_row >= 0:
-        for cell in range(start, end):
-            vectors[target + cell] = 0.0
-        for m in range(min(degree, k) + 1):
-            source = (k - m) % ring * cells
-            for cell in range(start, end):
-                weight = coefficients[recurrence.labels[label_row, cell], m] * falling[m]
-                vectors[target + cell] += weight * vectors[source + cell]
+        for cell in range(np.uint64(start), np.uint64(end)):
+            own, value = np.uint64(row + matrices.labels[label_row, cell]), 0.0
+            for m in range(np.uint64(count)):
+                value += coefficients[own, m] * factors[m] * scratch[np.uint64(offsets[m]) + cell]
+            scratch[np.uint64(target) + cell] = value
         return
-    # Two earlier vectors at a time: a straight line, the commonest case, then takes a single loop.
-    for m in range(0, degree + 1, 2):
-        newer, older = (k - m) % ring * cells, (k - m - 1) % ring * cells
-        newer_weight = spread(coefficients[row, m] * falling[m])
-        older_weight = spread(coefficients[row, m + 1] * falling[m + 1] if m < degree else 0.0)
-        for cell in range(start, end, WIDTH):
-            value = times(newer_weight, load(vectors, newer + cell))
-            value = times_plus(older_weight, load(vectors, older + cell), value)
-            store(vectors, target + cell, plus(value, load(vectors, target + cell)) if m else value)
+    rest = end - (end - start) % WIDE
+    for cell in range(start, rest, WIDE):
+        four = spread_wide(0.0)
+        for m in range(np.uint64(count)):
+            four = times_plus(spread_wide(factors[m]), load_wide(scratch, offsets[m] + cell), four)
+        store(scratch, target + cell, four)
+    for cell in range(rest, end, WIDTH):
+        one = spread(0.0)
+        for m in range(np.uint64(count)):
+            one = times_plus(spread(factors[m]), load(scratch, offsets[m] + cell), one)
+        store(scratch, target + cell, one)

@@ -4,12 +4,16 @@ import numpy as np
 
 from solver_core.kernels.compiling import kernel
 from solver_core.kernels.lanes import (
+    WIDE,
     WIDTH,
+    folded,
     larger,
     load,
+    load_wide,
     minus,
     plus,
     spread,
+    spread_wide,
     store,
     times,
     times_plus,
@@ -33,42 +37,25 @@ def weigh_exits(
     Return Σ α·`against`. Either array may be empty. `exits` is flat, and groups[g] holds the group's first instance
     and its row of `labels` or -1.
     """
-    cells = len(exits) // len(groups)
-    lanes = np.empty(WIDTH)
-    product = spread(0.0)
-    for cell in range(0, cells, WIDTH):
-        largest = spread(-np.inf)
+    cells, lanes, product = len(exits) // len(groups), np.empty(WIDE), spread(0.0)
+    for cell in range(0, cells, WIDE):
+        largest = spread_wide(-np.inf)
         for point in range(np.uint64(len(weights))):
-            rate = spread(0.0)
+            rate = spread_wide(0.0)
             for group in range(np.uint64(len(groups))):
                 if groups[group, 1] < 0:
-                    weight = spread(weights[point, np.uint64(groups[group, 0])])
+                    weight = spread_wide(weights[point, np.uint64(groups[group, 0])])
                 else:
-                    for lane in range(WIDTH):
+                    for lane in range(WIDE):
                         lanes[lane] = weights[point, labels[groups[group, 1], cell + lane]]
-                    weight = load(lanes, 0)
-                rate = times_plus(weight, load(exits, np.int64(group) * cells + cell), rate)
+                    weight = load_wide(lanes, 0)
+                rate = times_plus(weight, load_wide(exits, np.int64(group) * cells + cell), rate)
             largest = larger(rate, largest)
         if len(out):
-            store(out, cell, minus(spread(level), largest))
+            store(out, cell, minus(spread_wide(level), largest))
         if len(against):
-            product = times_plus(largest, load(against, cell), product)
+            product = plus(product, folded(times(largest, load_wide(against, cell))))
     return total(product)
-
-
-@kernel
-def seed(
-    start: np.ndarray, vectors: np.ndarray, result: np.ndarray, keep: float, visits: np.ndarray, visit: float
-) -> float:
-    """Set v_0 to `start`, which is not negative, and begin the two sums with it. Return its mass."""
-    mass = spread(0.0)
-    for cell in range(0, len(start), WIDTH):
-        value = load(start, cell)
-        mass = plus(mass, value)
-        store(vectors, cell, value)
-        store(result, cell, times(spread(keep), value))
-        store(visits, cell, times(spread(visit), value))
-    return total(mass)
 
 
 @kernel

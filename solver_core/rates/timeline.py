@@ -52,7 +52,7 @@ def enclosures(instances: Instances, window: Window, start: float, end: float, d
     if _all_constant(instances):
         return Enclosures(np.eye(1, degree + 1), np.zeros(1), np.ones(1), np.ones(1))
     table = expand(instances, window.fault_times, start, end, degree, to_chebyshev())
-    return Enclosures(table[:, : degree + 1], table[:, REMAINDER], table[:, LOW], table[:, HIGH])
+    return Enclosures(table[:, : degree + 1], table[:, REMAINDER], table[:, LOW], table[:, HIGH].copy())
 
 
 def _all_constant(instances: Instances) -> bool:

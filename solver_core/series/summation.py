@@ -14,9 +14,9 @@ import numpy as np
 
 from solver_core.kernels.compiling import kernel
 from solver_core.kernels.poisson import poisson_weights
-from solver_core.kernels.sweep import TINY, UNMIXED, Recurrence
+from solver_core.kernels.stencil import TINY, UNMIXED, Matrices, Schedule
 from solver_core.kernels.threads import run_sweeps
-from solver_core.kernels.vectors import prune, seed
+from solver_core.kernels.vectors import prune
 from solver_core.series.piece import Piece
 from solver_core.space.cloud import Cloud
 
@@ -42,25 +42,25 @@ def sum_series(cloud: Cloud, piece: Piece, poisson_budget: float, threads: int) 
     jump_mean = rate * piece.length
     weights, tails = poisson_weights(jump_mean, 200)
     counted = np.maximum.accumulate(weights >= _NEGLIGIBLE * poisson_budget)
-    recurrence = _recurrence(cloud, piece, np.where(counted, weights, 0.0), tails / rate)
-    sizes = _matrix_norms(cloud, piece)
-    vectors = working.scratch(recurrence.ring + 2 * len(recurrence.mixes))
-    result, visits = working.sums()
-    mass = seed(cloud.vector, vectors, result, recurrence.result_weights[0], visits, tails[0] / rate)
-    tallies, norms = np.zeros((2, len(weights), 2)), np.full(len(weights), mass)
-    done = 0
+    matrices, sizes = _matrices(cloud, piece), _matrix_norms(cloud, piece)
+    ring = max(len(sizes), 2)  # as many v_k as the mixes need
+    writes = np.arange(-1, len(weights)) % ring
+    schedule = Schedule(np.zeros(len(weights), np.int64), writes[:-1], writes[1:], weights * counted, tails / rate)
+    vectors = working.vectors(cloud.vector, matrices, schedule)
+    result, visits, norms = vectors.result, vectors.visits, np.ones(len(weights))
+    done = -1
     while True:
         # Later terms are taken to be as large as the last one, and the cut is then checked against the true norms.
         terms, residual = _cut(norms, sizes, tails, jump_mean, max(done, 1), 0.99 * poisson_budget)
         if terms == done or terms < 0:
             break
-        run_sweeps(working.stencil, recurrence, (vectors, result, visits, tallies), done + 1, terms, threads)
-        norms[1 : terms + 1] = tallies[0, 1 : terms + 1, 0] + tallies[1, 1 : terms + 1, 0]
+        run_sweeps(working.stencil, matrices, schedule, vectors, done + 1, terms, threads)
+        norms[: terms + 1] = vectors.norms[: terms + 1]
         norms[terms:], done = norms[terms], terms
     weighted = (weights * norms)[: done + 1]
     left_out = float(weighted[~counted[: done + 1]].sum())
-    if terms < 0 or not (weighted.sum() <= MOST_CANCELLATION * mass and left_out <= 0.01 * poisson_budget):
-        working.scratch(0, clean=True)
+    if terms < 0 or not (weighted.sum() <= MOST_CANCELLATION * norms[0] and left_out <= 0.01 * poisson_budget):
+        working.release()
         return None
     # Negative entries go for free, since the truth is not negative. So little else goes that no flow could need it.
     pruned = prune(result, poisson_budget / (10 * working.size * (1 + jump_mean)))
@@ -71,7 +71,7 @@ def sum_series(cloud: Cloud, piece: Piece, poisson_budget: float, threads: int) 
     return Sum(result, visits, flows, residual + left_out, bounding, pruned, terms)
 
 
-def _recurrence(cloud: Cloud, piece: Piece, result_weights: np.ndarray, visit_weights: np.ndarray) -> Recurrence:
+def _matrices(cloud: Cloud, piece: Piece) -> Matrices:
     """Groups that are constant in this step leave through `stay`. The others, and any with labels, get a mix."""
     working, rate = cloud.working, piece.uniformization_rate
     firsts, label_rows = working.groups.T
@@ -81,10 +81,10 @@ def _recurrence(cloud: Cloud, piece: Piece, result_weights: np.ndarray, visit_we
     working.weigh(steady, level=1.0, out=working.stay)
     weights = np.concatenate([steady[firsts] + mixed / rate, mixed / -rate])
     sources = np.where(mixed, np.cumsum(mixed) - 1, UNMIXED)
-    mixes = np.column_stack([piece.degrees, firsts, label_rows])[mixed]
-    return Recurrence(
-        weights, np.concatenate([sources, sources]), mixes, piece.powers, working.labels, rate * piece.length,
-        max(int(piece.degrees.max()), 1) + 1, TINY, result_weights, visit_weights,
+    mixes = np.column_stack([piece.degrees, np.where(label_rows < 0, firsts, 0), label_rows])[mixed]
+    return Matrices(
+        weights[None], np.zeros(1), np.ones(1), np.array([working.stay_at]), np.array([TINY]), piece.powers[None],
+        np.concatenate([sources, sources]), mixes, working.labels, rate * piece.length,
     )  # fmt: skip
 
 

@@ -39,9 +39,11 @@ def widened(
         raise SolverError(f"'{name}' passes 9e15, where doubles stop counting exactly. Count it in larger units.", name)
     # A ray may at most double the set's width in its direction.
     longest = max(blind, 8) + np.where(changes != 0, (greatest - least) // np.maximum(abs(changes), 1), 0).max(axis=1)
-    runs, channels, hops, ray_lows, ray_highs = _cast_rays(
+    rays = _cast_rays(
         *working.runs[2:], working.layout.origins, working.links, *edges[:3], levels, *forecast, longest, blind, bend
     )
+    lows, highs = lows.copy(), highs.copy()
+    runs, channels, hops, ray_lows, ray_highs = rays[:, _absorb_rays(rays, working.links, lows, highs)]
     ray_bases, shifts = project(bases[runs] + hops[:, None] * changes[channels], direction)
     pieces = [(bases, ray_bases), (lows, ray_lows + shifts), (highs, ray_highs + shifts)]
     return merged(Runs(direction, *map(np.concatenate, pieces)))
@@ -127,3 +129,24 @@ def _cast_rays(
                 count += 1
             rays[4, ray] = position + 1
     return rays
+
+
+@kernel
+def _absorb_rays(rays: np.ndarray, links: Links, lows: np.ndarray, highs: np.ndarray) -> np.ndarray:
+    """Widen `lows` and `highs` by the rays that land on a line of the set, as most do. Mark the others."""
+    beyond = np.zeros(rays.shape[1], np.bool_)
+    line = shift = 0
+    for ray in range(len(beyond)):
+        channel = rays[1, ray]
+        if rays[2, ray] == 1:
+            line, shift = rays[0, ray], 0
+        if line >= 0:
+            line, shift = links.targets[line, channel], shift + links.shifts[line, channel]
+        low, high = rays[3, ray] + shift, rays[4, ray] + shift
+        if line < 0:
+            beyond[ray] = True
+        elif lows[line] < highs[line]:
+            lows[line], highs[line] = min(lows[line], low), max(highs[line], high)
+        else:
+            lows[line], highs[line] = low, high
+    return beyond

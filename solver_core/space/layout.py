@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver_core.kernels.compiling import kernel
-from solver_core.kernels.lanes import WIDTH
+from solver_core.kernels.lanes import WIDE, WIDTH
 from solver_core.space.runs import Runs, find_lines, project
 
 
@@ -61,8 +61,8 @@ def lay_out(runs: Runs, before: np.ndarray, after: np.ndarray) -> Layout:
     gaps = np.concatenate([before[:1], np.maximum(after[:-1], before[1:]), after[-1:]])
     gaps[1:] += runs.highs - runs.lows
     ends = np.cumsum((gaps + WIDTH - 1) // WIDTH * WIDTH)
-    # An odd number of cache lines, so that the vectors of a step do not compete for the same cache sets.
-    cells = (int(ends[-1]) // WIDTH + 1 | 1) * WIDTH
+    # An odd multiple, so that the vectors of a step do not compete for the same cache sets.
+    cells = (int(ends[-1]) // WIDE + 1 | 1) * WIDE
     return Layout(runs, ends[:-1] - runs.lows, cells)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from solver_core.kernels.compiling import kernel
 from solver_core.kernels.lanes import WIDTH
+from solver_core.kernels.stencil import NO_ROW, TERM
 from solver_core.space.runs import Runs, find_lines, project
 
 
@@ -111,11 +112,13 @@ def make_terms(
     channel_groups: np.ndarray,
     pool: np.ndarray,
     exit_tables: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each run's first term; each term's slot, rate offset and source offset; and its scale.
+    has_row: np.ndarray,
+    blocks: np.ndarray,
+) -> tuple[int, np.ndarray, np.ndarray]:
+    """The stencil's `reach`, `first_term` and `terms`.
 
     Slot g holds the flow in through group g, and slot G + g the flow out through it. Group 0 needs none of the
-    second kind, since it is always part of the `stay` table. The pool starts with a row of ones.
+    second kind, since it is always part of what a cell keeps. `has_row` is by transition, and `blocks` by run.
     """
     runs, channels, groups = len(lows), len(channel_groups), len(exit_tables)
     sources = np.zeros((runs, channels), np.int64)  # 1 + the run that feeds this one
@@ -127,29 +130,30 @@ def make_terms(
             if feeds and links.scales[run, channel] != 0:
                 sources[target, channel] = run + 1
                 count += 1
-    first_term, terms, scales = np.zeros(runs + 1, np.int64), np.zeros((3, count), np.int64), np.empty(count)
-    count = 0
+    first_term, terms = np.zeros(runs + 1, np.int64), np.empty(count, TERM)
+    count = reach = 0
     for run in range(runs):
         start = origins[run] + lows[run]
         for channel in range(channels):
             source = sources[run, channel] - 1
             if source >= 0:
-                back = links.shifts[source, channel] + origins[run]
-                terms[0, count] = channel_groups[channel]
-                terms[1, count] = links.pointers[source, channel] - back
-                terms[2, count] = origins[source] - back
-                scales[count] = links.scales[source, channel]
+                term, back = terms[count], links.shifts[source, channel] + origins[run]
+                term.slot, term.scale = channel_groups[channel], links.scales[source, channel]
+                term.a = links.pointers[source, channel] - back if has_row[channel] else NO_ROW
+                term.b = origins[source] - back
+                reach = max(reach, abs(blocks[source] - blocks[run]))
                 count += 1
         for group in range(1, groups):
             table, level = exit_tables[group], True
             for cell in range(start + 1, origins[run] + highs[run]):
                 level &= pool[table + cell] == pool[table + start]
             if not level or pool[table + start] != 0:
-                terms[0, count] = groups + group
-                terms[1, count], scales[count] = (-start, pool[table + start]) if level else (table, 1.0)
+                term = terms[count]
+                term.slot, term.b = groups + group, 0
+                term.a, term.scale = (NO_ROW, pool[table + start]) if level else (table, 1.0)
                 count += 1
         first_term[run + 1] = count
-    return first_term, terms, scales
+    return reach, first_term, terms
 
 
 def pool_margin(runs: Runs) -> int:

@@ -48,7 +48,8 @@ def runs_through(states: np.ndarray, direction: np.ndarray) -> Runs:
 def merged(pieces: Runs) -> Runs:
     """One run for each line, covering all pieces on it and no negative count. Neighbours lie close in order."""
     bases, lows, highs = _merge(pieces.direction, pieces.bases, pieces.lows, pieces.highs, first_equal(pieces.bases))
-    order = np.lexsort(bases.T)
+    # The widest coordinate changes slowest, so that no transition leads far in the order.
+    order = np.lexsort(bases.T[np.ptp(bases, axis=0).argsort(kind="stable")]) if len(bases) > 1 else slice(None)
     return Runs(pieces.direction, bases[order], lows[order], highs[order])
 
 

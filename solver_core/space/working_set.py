@@ -6,7 +6,7 @@ import numpy as np
 
 from solver_core.formula import evaluate
 from solver_core.kernels.lanes import WIDTH
-from solver_core.kernels.sweep import Stencil
+from solver_core.kernels.stencil import Matrices, Schedule, Stencil, Vectors
 from solver_core.kernels.vectors import add_outflow, weigh_exits
 from solver_core.limits import TooManyStates
 from solver_core.rates.split import Rates
@@ -16,7 +16,8 @@ from solver_core.space.links import Edges, Links, add_exits, find_edges, follow,
 from solver_core.space.runs import Runs, find_lines, first_equal
 from solver_core.space.state_factors import StateFactor, StateFactors
 
-BLOCK_CELLS = 1024
+# Blocks are long enough for the processor to read ahead, and many enough for two threads to share.
+LEAST_BLOCK_CELLS, MOST_BLOCKS = 1024, 100
 # Short runs are mostly padding and links, so a set can fill memory long before it has `max_states` states.
 BYTES_PER_STATE = 600
 _NOTHING = np.empty(0)
@@ -101,19 +102,18 @@ class WorkingSet:
     def add_outflow(self, flows: np.ndarray, weights: np.ndarray, mass: np.ndarray) -> None:
         add_outflow(flows, self.edges.cells, self.edges.factors, self.edge_instances, weights, mass)
 
-    def scratch(self, vectors: int, clean: bool = False) -> np.ndarray:
-        """Room for the vectors of a step, kept from one step to the next. It is finite, and zero between the runs."""
-        if clean or len(self._scratch) < vectors * self.layout.cells:
-            self._scratch = _NOTHING
-            self._scratch = self.layout.zeros(vectors)
-        return self._scratch
-
-    def sums(self) -> tuple[np.ndarray, np.ndarray]:
-        """Two new vectors for `seed` to fill: a step's result and its visits."""
-        return aligned(np.empty(self.layout.cells + WIDTH)), aligned(np.empty(self.layout.cells + WIDTH))
+    def vectors(self, start: np.ndarray, matrices: Matrices, schedule: Schedule) -> Vectors:
+        """Room for a step. The scratch vectors are kept between steps: they are finite, and zero between the runs."""
+        cells, count = self.layout.cells, 2 * len(matrices.mixes) + int(schedule.writes.max()) + 1
+        sweeps = len(schedule.writes)
+        if len(self._scratch) < count * cells:
+            self.release()
+            self._scratch = self.layout.zeros(count)
+        result, visits = aligned(np.empty(cells + WIDTH)), aligned(np.empty(cells + WIDTH))
+        return Vectors(start, self._scratch, result, visits, np.zeros(sweeps), np.zeros(sweeps))
 
     def release(self) -> None:
-        """Free the scratch space, before the next working set takes its own."""
+        """Free the scratch space: before the next working set takes its own, or if a step has left it infinite."""
         self._scratch = _NOTHING
 
     def _fill_pool(self, factors: list[StateFactor]) -> None:
@@ -148,15 +148,17 @@ class WorkingSet:
         self._flat_exits = pool[end:stay]
         self.exits = self._flat_exits.reshape(groups, cells)
         self.stay = pool[stay : stay + cells]
-        first_term, terms, scales = make_terms(
-            runs.lows, runs.highs, origins, self.links, self.rates.channel_groups, pool, exit_tables
-        )
+        self.exits_at, self.stay_at = end, stay
         starts = self.stencil_starts
-        blocks = np.flatnonzero(np.diff(starts // BLOCK_CELLS, prepend=-1, append=-1))
-        self.stencil = Stencil(
-            starts, runs.highs - runs.lows, blocks, first_term, terms[0].view(np.uint64), scales, terms[1], terms[2],
-            pool, stay, cells,
+        opens = np.ones(len(starts) + 1, dtype=bool)  # whether a run opens a block
+        stretches = starts // max(LEAST_BLOCK_CELLS, cells // MOST_BLOCKS)
+        opens[1:-1] = stretches[1:] > stretches[:-1]
+        has_row = np.array([factor.shared is not None or factor.table is not None for factor in factors], dtype=bool)
+        terms = make_terms(
+            runs.lows, runs.highs, origins, self.links, self.rates.channel_groups, pool, exit_tables, has_row,
+            opens.cumsum(),
         )  # fmt: skip
+        self.stencil = Stencil(starts, runs.highs - runs.lows, opens.nonzero()[0], *terms, pool, cells)
 
     def _find_instances(self) -> None:
         """Give each group one instance, or one for each distinct value of its arguments among the states it moves."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from solver_core.kernels.sweep import TINY
+from solver_core.kernels.stencil import TINY
 from solver_core.limits import StepTooShort
 from solver_core.method import Outcome, Run
 from solver_core.rates.split import Rates
@@ -63,7 +63,7 @@ class UniformizationStepper:
                 corner = corner.astype(np.int64)
             plan, working = self._plan(time, stop, corner), self.cloud.working
             length, largest = plan.end - time, max(largest, working.size)
-            found = self._summation.sum(self.cloud, plan, length, self._delta)
+            found = self._summation.sum(self.cloud.vector, plan, length, self._delta)
             support = self._greatest(found.vector)
             if spread is not None:
                 reach = np.maximum(support, self._greatest(found.visits))

@@ -1,5 +1,7 @@
 """Each fast kernel against a slow, obvious twin."""
 
+import threading
+
 import numpy as np
 import pytest
 from scipy.special import pdtrc
@@ -9,9 +11,10 @@ import mpmviz as mv
 from solver_core.formula import TIME, evaluate
 from solver_core.kernels import threads
 from solver_core.kernels.poisson import poisson_weights
-from solver_core.kernels.sweep import UNMIXED, Recurrence
+from solver_core.kernels.stencil import UNMIXED, Matrices, Schedule
 from solver_core.kernels.vectors import prune
 from solver_core.rates.split import split_rates
+from solver_core.space import working_set
 from solver_core.space.cloud import Cloud
 from solver_core.space.runs import first_equal, runs_through
 from solver_core.space.working_set import WorkingSet
@@ -68,18 +71,17 @@ def test_a_sweep_is_a_product_with_the_generator(direction):
                 outflow += rates[i] * values[i]
 
     layout, one = working.layout, np.ones(1)
-    vectors, result, tallies = layout.zeros(2), layout.zeros(), np.zeros((2, 2, 2))
-    vectors[: layout.cells] = layout.vector_of(states, values)
-    working.weigh(one, level=1000.0, out=working.stay)
-    recurrence = Recurrence(
-        np.array([1.0, 0.0]), np.full(2, UNMIXED), np.empty((0, 3), np.int64), one.reshape(1, 1), working.labels,
-        1.0, 2, 0.0, np.ones(2), np.zeros(2),
+    matrices = Matrices(
+        np.array([[1.0, 0.0]]), 1000 * one, -one, np.array([working.exits_at]), 0 * one, one.reshape(1, 1, 1),
+        np.full(2, UNMIXED), np.empty((0, 3), np.int64), working.labels, 1.0,
     )  # fmt: skip
-    threads.run_sweeps(working.stencil, recurrence, (vectors, result, layout.zeros(), tallies), 1, 1, 1)
+    schedule = Schedule(np.array([0, 0]), np.array([0, 0]), np.array([0, 1]), np.array([0.0, 1.0]), np.zeros(2))
+    vectors = working.vectors(layout.vector_of(states, values), matrices, schedule)
+    threads.run_sweeps(working.stencil, matrices, schedule, vectors, 0, 1, 1)
     flows = np.zeros(len(working.edges.cells))
-    working.add_outflow(flows, one, vectors)
-    assert result == pytest.approx(layout.vector_of(states, expected), rel=1e-12, abs=1e-10)
-    assert tallies[:, 1, 0].sum() == pytest.approx(np.abs(expected).sum())
+    working.add_outflow(flows, one, vectors.start)
+    assert vectors.result == pytest.approx(layout.vector_of(states, expected), rel=1e-12, abs=1e-10)
+    assert vectors.norms == pytest.approx([values.sum(), np.abs(expected).sum()])
     assert flows.sum() == pytest.approx(outflow)
 
 
@@ -138,14 +140,59 @@ def test_the_moment_equations_follow_a_poisson_law():
     assert spread.deviations[[0, -1], 0] ** 2 == pytest.approx([20, mean], abs=0.01)
 
 
-@pytest.mark.parametrize("method", [mv.Series(), mv.Uniformization(r_star=20)])
-def test_a_second_thread_gives_identical_results(method, monkeypatch):
-    shared = []
-    run_shared = threads._run_shared
+# Three species, so that a term reaches over many blocks; a long polynomial; and a rate that does not split.
+WIDE_MODEL = """=> X; 8*(1 + sin(3*time)); X => Y; X; 2 Y => Z; 0.2*Y; => Z; 9/(1 + time + Z); Z => ; Z
+X = 0; Y = 0; Z = 0"""
+both_methods = pytest.mark.parametrize("method", [mv.Series(), mv.Uniformization(r_star=20)], ids=["series", "a"])
+
+
+def assert_identical(one, other):
+    assert np.array_equal(one.probabilities, other.probabilities)
+    assert one.error == other.error
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    monkeypatch.setattr(working_set, "LEAST_BLOCK_CELLS", 64)
+    monkeypatch.setattr(working_set, "MOST_BLOCKS", 1000)
+
+
+@pytest.fixture
+def sweeping_threads(monkeypatch, small_blocks):
+    """Share every set between two threads, and collect their names."""
+    names, sweep = set(), threads.sweep
     monkeypatch.setattr(threads, "SHARED_FROM", 0)
     monkeypatch.setattr(threads, "usable_cores", lambda: 2)
-    monkeypatch.setattr(threads, "_run_shared", lambda *arguments: shared.append(run_shared(*arguments)))
-    one, two = (mv.solve(mv.example("gene_expression"), 500, method, threads=count)[-1] for count in (1, 2))
-    assert shared
-    assert np.array_equal(one.probabilities, two.probabilities)
-    assert one.error == two.error
+    monkeypatch.setattr(threads, "sweep", lambda *given: names.add(threading.current_thread().name) or sweep(*given))
+    return names
+
+
+@both_methods
+def test_sweeps_that_go_together_give_what_they_give_one_by_one(method, monkeypatch, small_blocks):
+    together = mv.solve(mv.loads(WIDE_MODEL), 1.5, method)[-1]
+    monkeypatch.setattr(threads, "TOGETHER", 1)
+    assert_identical(together, mv.solve(mv.loads(WIDE_MODEL), 1.5, method)[-1])
+
+
+@both_methods
+def test_a_second_thread_gives_identical_results(method, sweeping_threads):
+    one = mv.solve(mv.loads(WIDE_MODEL), 1.5, method, threads=1)[-1]
+    assert len(sweeping_threads) == 1
+    assert_identical(one, mv.solve(mv.loads(WIDE_MODEL), 1.5, method, threads=2)[-1])
+    assert len(sweeping_threads) == 2
+
+
+@pytest.mark.parametrize("on_second", [False, True])
+def test_a_fault_on_either_thread_ends_both(on_second, sweeping_threads, monkeypatch):
+    sweep, before = threads.sweep, threading.active_count()
+
+    def failing(*given):
+        if threading.current_thread().name.startswith("mpmviz") == on_second and len(sweeping_threads) == 2:
+            raise MemoryError
+        sweep(*given)
+
+    monkeypatch.setattr(threads, "sweep", failing)
+    with pytest.raises(MemoryError):
+        mv.solve(mv.loads(WIDE_MODEL), 1.5, threads=2)
+    assert threading.active_count() <= before
+    assert not threads._large_runs

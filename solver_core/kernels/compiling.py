@@ -6,12 +6,12 @@ from typing import Any
 from numba import njit
 from numba.extending import register_jitable
 
-kernel: Callable[[Callable[..., Any]], Callable[..., Any]] = njit(cache=True, nogil=True, error_model="numpy")
+_Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
-# For functions that only kernels call. They need no wrapper for Python, which is much of the compile time.
-inner: Callable[[Callable[..., Any]], Callable[..., Any]] = register_jitable(error_model="numpy")
+kernel: _Decorator = njit(cache=True, nogil=True, error_model="numpy")
 
-# For the innermost of those: no call, and no counting of references. They must neither allocate nor return an array.
-inlined: Callable[[Callable[..., Any]], Callable[..., Any]] = register_jitable(
-    error_model="numpy", forceinline=True, _nrt=False
-)
+# The rest are for functions that only kernels call. They need no wrapper for Python, which saves compile time.
+allocating: _Decorator = register_jitable(error_model="numpy")
+# These count no references, so they must neither make an array nor return one.
+inner: _Decorator = register_jitable(error_model="numpy", _nrt=False)
+inlined: _Decorator = register_jitable(error_model="numpy", _nrt=False, forceinline=True)

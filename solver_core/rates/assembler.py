@@ -16,8 +16,10 @@ from solver_core.rates.interpreter import (
     COS,
     DIVIDE,
     EXP,
+    EXPM1,
     FLOOR,
     LOG,
+    LOG1P,
     MAXIMUM,
     MULTIPLY,
     POSITIVE,
@@ -172,22 +174,30 @@ class _Assembler:
         return self.scaled(self.emit(ATAN, self.div(a, self.shifted(cosine, 1))), 2)
 
     def sinh(self, a: int) -> int:
-        return self.scaled(self.sub(self.emit(EXP, a), self.emit(EXP, self.neg(a))), 0.5)
+        return self.scaled(self.sub(self.emit(EXPM1, a), self.emit(EXPM1, self.neg(a))), 0.5)
 
     def cosh(self, a: int) -> int:
         return self.scaled(self.sum(self.emit(EXP, a), self.emit(EXP, self.neg(a))), 0.5)
 
+    def odd(self, of_positive: Callable[[int], int], a: int) -> int:
+        """An odd function, from a formula that would cancel or overflow for negative a."""
+        return self.select(self.emit(POSITIVE, a), of_positive(a), self.neg(of_positive(self.neg(a))))
+
+    def tanh_of_positive(self, a: int) -> int:
+        fall = self.emit(EXPM1, self.scaled(a, -2))
+        return self.div(self.neg(fall), self.shifted(fall, 2))
+
     def tanh(self, a: int) -> int:
-        logistic = self.raised(self.shifted(self.emit(EXP, self.scaled(a, -2)), 1), -1)
-        return self.shifted(self.scaled(logistic, 2), -1)
+        return self.odd(self.tanh_of_positive, a)
 
-    def area(self, a: int, shift: float) -> int:
-        """log(a + √(a² + shift)): asinh for 1, acosh for −1."""
-        return self.log(self.sum(a, self.raised(self.shifted(self.raised(a, 2), shift), 0.5)))
+    def asinh_of_positive(self, a: int) -> int:
+        square = self.raised(a, 2)
+        return self.emit(
+            LOG1P, self.sum(a, self.div(square, self.shifted(self.raised(self.shifted(square, 1), 0.5), 1)))
+        )
 
-    def asinh(self, a: int) -> int:
-        # The formula cancels for negative a, and the function is odd.
-        return self.select(self.emit(POSITIVE, a), self.area(a, 1), self.neg(self.area(self.neg(a), 1)))
+    def acosh(self, a: int) -> int:
+        return self.log(self.sum(a, self.raised(self.mul(self.shifted(a, -1), self.shifted(a, 1)), 0.5)))
 
 
 _LOWERING: dict[str, Callable[..., int]] = {
@@ -219,9 +229,9 @@ _LOWERING: dict[str, Callable[..., int]] = {
     "sech": lambda to, a: to.raised(to.cosh(a), -1),
     "csch": lambda to, a: to.raised(to.sinh(a), -1),
     "coth": lambda to, a: to.raised(to.tanh(a), -1),
-    "asinh": _Assembler.asinh,
-    "acosh": lambda to, a: to.area(a, -1),
-    "atanh": lambda to, a: to.scaled(to.sub(to.log(to.shifted(a, 1)), to.log(to.shifted(to.neg(a), 1))), 0.5),
+    "asinh": lambda to, a: to.odd(to.asinh_of_positive, a),
+    "acosh": _Assembler.acosh,
+    "atanh": lambda to, a: to.scaled(to.sub(to.emit(LOG1P, a), to.emit(LOG1P, to.neg(a))), 0.5),
     "abs": _Assembler.abs,
     "floor": lambda to, a: to.emit(FLOOR, a),
     "ceil": _Assembler.ceil,

@@ -5,29 +5,41 @@ import math
 import numpy as np
 
 from solver_core.kernels.compiling import inner
-from solver_core.rates.taylor import HIGH, LOW, MIDDLE, NOISE, ROUGH, SCALE, SHAPE, compose, set_range, settle
+from solver_core.rates.taylor import HIGH, LOW, MIDDLE, NOISE, ROUGH, SCALE, SHAPE, compose, radius, set_range, settle
 
 
 @inner
-def exponential(out: np.ndarray, degree: int, a: np.ndarray, series: np.ndarray) -> None:
+def exponential(out: np.ndarray, degree: int, a: np.ndarray, less_one: bool, series: np.ndarray) -> None:
+    """exp(a), or exp(a) − 1 without its cancellation near 0."""
     factor, value = 1.0, math.exp(a[0])
     for k in range(degree + 1):
         series[k] = value * factor
-        factor /= k + 1
-    series[degree + 1] = math.exp(max(a[HIGH], a[0])) * factor
+        factor *= radius(a) / (k + 1)
+    series[0], series[degree + 1] = _exp(a[0], less_one), math.exp(max(a[HIGH], a[0])) * factor
     compose(out, degree, a, series)
-    settle(out, degree, math.exp(a[LOW]), math.exp(a[HIGH]), math.exp(a[MIDDLE]), a[SHAPE], 0.0)
+    settle(out, degree, _exp(a[LOW], less_one), _exp(a[HIGH], less_one), _exp(a[MIDDLE], less_one), a[SHAPE], 0.0)
 
 
 @inner
-def logarithm(out: np.ndarray, degree: int, a: np.ndarray, series: np.ndarray) -> None:
-    series[0], factor = np.log(a[0]), -1.0
+def logarithm(out: np.ndarray, degree: int, a: np.ndarray, plus_one: bool, series: np.ndarray) -> None:
+    """log(a), or log(1 + a) without its cancellation near 0."""
+    series[0], factor = _log(a[0], plus_one), -1.0
     for k in range(1, degree + 1):
-        factor /= -a[0]
+        factor *= radius(a) / -(a[0] + plus_one)
         series[k] = factor / k
-    series[degree + 1] = min(a[LOW], a[0]) ** -(degree + 1.0) / (degree + 1)
+    series[degree + 1] = (radius(a) / (min(a[LOW], a[0]) + plus_one)) ** (degree + 1.0) / (degree + 1)
     compose(out, degree, a, series)
-    settle(out, degree, np.log(a[LOW]), np.log(a[HIGH]), np.log(a[MIDDLE]), a[SHAPE], 0.0)
+    settle(out, degree, _log(a[LOW], plus_one), _log(a[HIGH], plus_one), _log(a[MIDDLE], plus_one), a[SHAPE], 0.0)
+
+
+@inner
+def _exp(x: float, less_one: bool) -> float:
+    return math.expm1(x) if less_one else math.exp(x)
+
+
+@inner
+def _log(x: float, plus_one: bool) -> float:
+    return np.log1p(x) if plus_one else np.log(x)
 
 
 @inner
@@ -42,7 +54,9 @@ def power(out: np.ndarray, degree: int, a: np.ndarray, exponent: float, series: 
     binomial = 1.0
     for k in range(degree + 2):
         at = a[0] if k <= degree else (max(-bottom, top) if exponent >= k else max(bottom, -top, 0.0))
-        series[k] = binomial * at ** (exponent - k) if binomial != 0 else 0.0
+        unit = max(-bottom, top) if exponent > 0 else abs(at)  # so that only the function's own size can underflow
+        relative = (at / unit) ** (exponent - k) * (radius(a) / unit) ** float(k)
+        series[k] = binomial * relative * unit**exponent if binomial != 0 else 0.0
         binomial *= (exponent - k) / (k + 1)
     compose(out, degree, a, series)
     # The sign of a zero end says from which side a pole is met.
@@ -64,7 +78,7 @@ def wave(out: np.ndarray, degree: int, a: np.ndarray, cosine: bool, series: np.n
     factor = 1.0
     for k in range(degree + 1):
         series[k] = value * factor
-        value, slope, factor = slope, -value, factor / (k + 1)
+        value, slope, factor = slope, -value, factor * radius(a) / (k + 1)
     series[degree + 1] = factor
     compose(out, degree, a, series)
     if cosine:
@@ -85,8 +99,8 @@ def arctangent(out: np.ndarray, degree: int, a: np.ndarray, series: np.ndarray) 
     angle = math.atan(a[0])
     series[0] = angle
     for k in range(1, degree + 1):
-        series[k] = math.cos(angle) ** float(k) * math.sin(k * (angle + math.pi / 2)) / k
+        series[k] = (radius(a) / math.hypot(1.0, a[0])) ** float(k) * math.sin(k * (angle + math.pi / 2)) / k
     nearest = max(min(a[LOW], a[0]), -max(a[HIGH], a[0]), 0.0)
-    series[degree + 1] = (1 + nearest * nearest) ** (-(degree + 1) / 2) / (degree + 1)
+    series[degree + 1] = (radius(a) / math.hypot(1.0, nearest)) ** (degree + 1.0) / (degree + 1)
     compose(out, degree, a, series)
     settle(out, degree, math.atan(a[LOW]), math.atan(a[HIGH]), math.atan(a[MIDDLE]), a[SHAPE], 0.0)

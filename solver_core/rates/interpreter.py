@@ -9,12 +9,12 @@ import numpy as np
 
 from solver_core.kernels.compiling import kernel
 from solver_core.rates import branches, elementary, taylor
-from solver_core.rates.taylor import HIGH, LOW, MIDDLE, REMAINDER, SCALE, SHAPE, SMOOTH
+from solver_core.rates.taylor import HIGH, LOW, MIDDLE, REMAINDER, ROUGH, SCALE, SHAPE, SMOOTH
 
 (
-    CONSTANT, ARGUMENT, CLOCK, ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, EXP, LOG, SIN, COS, ATAN,
+    CONSTANT, ARGUMENT, CLOCK, ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, EXP, EXPM1, LOG, LOG1P, SIN, COS, ATAN,
     POSITIVE, ZERO, SELECT, MAXIMUM, FLOOR, TABLE,
-) = range(19)  # fmt: skip
+) = range(21)  # fmt: skip
 
 
 @kernel
@@ -38,9 +38,9 @@ def enclose(
         operation, out = code[row, 0], registers[row]
         if operation <= CLOCK:
             if operation == CLOCK:
-                middle = start + (end - start) / 2
+                middle, half = taylor.clock(start, end)
                 taylor.set_range(out, start, end, middle, SMOOTH)
-                out[1], out[REMAINDER] = (end - start) / 2, 0.0
+                out[0], out[1], out[REMAINDER] = middle, half, 0.0
             else:
                 value = data[code[row, 1]] if operation == CONSTANT else arguments[code[row, 1]]
                 taylor.set_range(out, value, value, value, SMOOTH)
@@ -64,10 +64,10 @@ def enclose(
             else:
                 branches.copy(out, c)
                 out[SHAPE] = max(out[SHAPE], b[SHAPE])
-        elif operation == EXP:
-            elementary.exponential(out, degree, a, series)
-        elif operation == LOG:
-            elementary.logarithm(out, degree, a, series)
+        elif operation <= EXPM1:
+            elementary.exponential(out, degree, a, operation == EXPM1, series)
+        elif operation <= LOG1P:
+            elementary.logarithm(out, degree, a, operation == LOG1P, series)
         elif operation <= COS:
             elementary.wave(out, degree, a, operation == COS, series)
         elif operation == ATAN:
@@ -82,5 +82,8 @@ def enclose(
             branches.maximum(out, degree, a, b, c)
         else:
             branches.floor(out, a)
-        if math.isnan(out[MIDDLE]) or math.isnan(out[SCALE]):
-            out[MIDDLE], out[SCALE] = min(max(out[0], out[LOW]), out[HIGH]), 0.0
+        if math.isnan(out[SCALE]):
+            out[SCALE] = 0.0
+        if math.isnan(out[MIDDLE]):  # a guess will do, but no condition may be decided by it
+            out[MIDDLE], out[SHAPE] = min(max(out[0], out[LOW]), out[HIGH]), max(out[SHAPE], ROUGH)
+    taylor.recentre(registers[last], degree, start, end)

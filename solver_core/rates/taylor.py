@@ -70,27 +70,37 @@ def settle(out: np.ndarray, degree: int, low: float, high: float, middle: float,
 @inner
 def combine(out: np.ndarray, degree: int, a: np.ndarray, sign: float, b: np.ndarray) -> None:
     """a + sign·b, with sign ±1."""
+    motion = motion_left = 0.0
     for k in range(degree + 1):
         out[k] = a[k] + sign * b[k]
+        if k:
+            motion, motion_left = motion + abs(a[k]) + abs(b[k]), motion_left + abs(out[k])
     out[REMAINDER] = a[REMAINDER] + b[REMAINDER]
+    noise, scale = NOISE * (motion + abs(a[0]) + abs(b[0])), a[SCALE] + b[SCALE]
+    if motion_left < NOISE * motion and abs(out[0]) + out[REMAINDER] <= noise < np.inf:
+        # Two spellings of one function. What is left is rounding, and its sign must not decide a condition.
+        set_range(out, 0.0, 0.0, 0.0, SMOOTH)
+        out[SCALE] = scale
+        return
     low, high = (a[LOW] + b[LOW], a[HIGH] + b[HIGH]) if sign > 0 else (a[LOW] - b[HIGH], a[HIGH] - b[LOW])
-    settle(out, degree, low, high, a[MIDDLE] + sign * b[MIDDLE], max(a[SHAPE], b[SHAPE]), a[SCALE] + b[SCALE])
+    settle(out, degree, low, high, a[MIDDLE] + sign * b[MIDDLE], max(a[SHAPE], b[SHAPE]), scale)
 
 
 @inner
-def product(out: np.ndarray, degree: int, a: np.ndarray, b: np.ndarray, b_constant: float) -> None:
-    """The polynomial and remainder of a·b, with `b_constant` in place of b's constant term. `out` may be `a`."""
+def product(out: np.ndarray, degree: int, a: np.ndarray, b: np.ndarray, b_constant: float, scale: float) -> None:
+    """The polynomial and remainder of a·(b_constant + scale·(b − b[0])). `out` may be `a`."""
     a_size = b_size = excess = 0.0
     for k in range(degree + 1):
         # b_size sums b's k highest terms here: those that take a's term k past the degree.
         excess += abs(a[k]) * b_size
         a_size += abs(a[k])
-        b_size += abs(b[degree - k] if k < degree else b_constant)
-    out[REMAINDER] = excess + a_size * b[REMAINDER] + (b_size + b[REMAINDER]) * a[REMAINDER]
+        b_size += abs(scale * b[degree - k] if k < degree else b_constant)
+    b_remainder = scale * b[REMAINDER]
+    out[REMAINDER] = excess + a_size * b_remainder + (b_size + b_remainder) * a[REMAINDER]
     for k in range(degree, -1, -1):
         term = a[k] * b_constant
         for i in range(k):
-            term += a[i] * b[k - i]
+            term += a[i] * (scale * b[k - i])
         out[k] = term
 
 
@@ -105,15 +115,17 @@ def hull(first: float, second: float, third: float, fourth: float) -> tuple[floa
 
 @inner
 def multiply(out: np.ndarray, degree: int, a: np.ndarray, b: np.ndarray) -> None:
-    product(out, degree, a, b, b[0])
+    product(out, degree, a, b, b[0], 1.0)
     low, high = hull(a[LOW] * b[LOW], a[LOW] * b[HIGH], a[HIGH] * b[LOW], a[HIGH] * b[HIGH])
+    if low <= high and (a[LOW] == 0 or a[HIGH] == 0 or b[LOW] == 0 or b[HIGH] == 0):
+        low, high = min(low, 0.0), max(high, 0.0)  # even times ∞, so that 0^b = exp(b·log 0) holds 0^0 = 1
     settle(out, degree, low, high, a[MIDDLE] * b[MIDDLE], max(a[SHAPE], b[SHAPE]), a[SCALE] * b[SCALE])
 
 
 @inner
 def divide(out: np.ndarray, degree: int, a: np.ndarray, b: np.ndarray, reciprocal: np.ndarray) -> None:
     """a/b, given the model of 1/b. The range comes from true quotients, so that time/24 is exactly 2 at 48."""
-    product(out, degree, a, reciprocal, reciprocal[0])
+    product(out, degree, a, reciprocal, reciprocal[0], 1.0)
     if b[LOW] < 0 < b[HIGH] and a[LOW] <= a[HIGH]:
         low, high = -np.inf, np.inf
     else:
@@ -123,16 +135,44 @@ def divide(out: np.ndarray, degree: int, a: np.ndarray, b: np.ndarray, reciproca
 
 
 @inner
+def radius(a: np.ndarray) -> float:
+    """How far a strays from its constant term."""
+    return max(a[HIGH] - a[0], a[0] - a[LOW])
+
+
+@inner
 def compose(out: np.ndarray, degree: int, a: np.ndarray, series: np.ndarray) -> None:
     """The polynomial and remainder of f(a), by Horner's rule and Lagrange's remainder.
 
-    series[k] is f's k-th Taylor coefficient at a[0], and series[degree + 1] bounds the next one over a's range.
+    series[k] is f's k-th Taylor coefficient at a[0], times radius(a)ᵏ, and series[degree + 1] bounds the next one
+    over a's range. Without that factor, the coefficients of 1/a at a = 1e30 would underflow, and the remainder too.
     """
     for k in range(degree + 1):
         out[k] = 0.0
     out[0], out[REMAINDER] = series[degree], 0.0
+    scale = 1 / radius(a) if radius(a) != 0 else 0.0
     for k in range(degree - 1, -1, -1):
-        product(out, degree, out, a, 0.0)
+        product(out, degree, out, a, 0.0, scale)
         out[0] += series[k]
-    if series[degree + 1] != 0:
-        out[REMAINDER] += abs(series[degree + 1]) * max(a[HIGH] - a[0], a[0] - a[LOW]) ** (degree + 1.0)
+    out[REMAINDER] += abs(series[degree + 1])
+
+
+@inner
+def clock(start: float, end: float) -> tuple[float, float]:
+    """Time is centre + half·u. The true middle may lie between two doubles, so u covers a little more on one side."""
+    centre = start + (end - start) / 2
+    return centre, max(centre - start, end - centre)
+
+
+@inner
+def recentre(model: np.ndarray, degree: int, start: float, end: float) -> None:
+    """Rewrite the polynomial so that u = −1 is exactly `start` and u = 1 is `end`."""
+    centre, half = clock(start, end)
+    if centre - start != end - centre:
+        shift, shrink = ((end - centre) - (centre - start)) / (2 * half), (end - start) / (2 * half)
+        for lowest in range(degree):
+            for k in range(degree - 1, lowest - 1, -1):
+                model[k] += shift * model[k + 1]
+        factor = 1.0
+        for k in range(degree + 1):
+            model[k], factor = model[k] * factor, factor * shrink

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver_core.kernels.compiling import inner, kernel
+from solver_core.kernels.compiling import allocating, inner, kernel
 from solver_core.rates.interpreter import enclose
 from solver_core.rates.taylor import EPSILON, FIELDS, HIGH, KINKED, LOW, MAX_DEGREE, NOISE, REMAINDER, SCALE, SHAPE
 
@@ -116,7 +116,7 @@ def _scan(instances: Instances, start: float, end: float) -> tuple[float, np.nda
     return end, fault_times
 
 
-@inner
+@allocating
 def _model(
     instances: Instances, instance: int, start: float, end: float, degree: int, registers: np.ndarray
 ) -> np.ndarray:
@@ -131,7 +131,7 @@ def _tick(time: float) -> float:
     return max(EPSILON * time, 1e-100)
 
 
-@inner
+@allocating
 def _smooth_until(instances: Instances, instance: int, start: float, end: float, registers: np.ndarray) -> float:
     """The next kink, by bisection. If one sits at `start`, the end of the thinnest sliver that holds it."""
     degree = np.int64(SCAN_DEGREE)
@@ -157,7 +157,7 @@ def _smooth_until(instances: Instances, instance: int, start: float, end: float,
     return end
 
 
-@inner
+@allocating
 def _sign_until(
     instances: Instances, instance: int, start: float, end: float, registers: np.ndarray
 ) -> tuple[float, float]:

@@ -154,11 +154,13 @@ class WorkingSet:
         stretches = starts // max(LEAST_BLOCK_CELLS, cells // MOST_BLOCKS)
         opens[1:-1] = stretches[1:] > stretches[:-1]
         has_row = np.array([factor.shared is not None or factor.table is not None for factor in factors], dtype=bool)
-        terms = make_terms(
+        reach, first_term, terms = make_terms(
             runs.lows, runs.highs, origins, self.links, self.rates.channel_groups, pool, exit_tables, has_row,
             opens.cumsum(),
         )  # fmt: skip
-        self.stencil = Stencil(starts, runs.highs - runs.lows, opens.nonzero()[0], *terms, pool, cells)
+        self.stencil = Stencil(
+            starts, runs.highs - runs.lows, opens.nonzero()[0], reach, first_term, terms, pool, cells
+        )
 
     def _find_instances(self) -> None:
         """Give each group one instance, or one for each distinct value of its arguments among the states it moves."""

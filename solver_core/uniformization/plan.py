@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver_core.kernels.compiling import inner, kernel
+from solver_core.kernels.compiling import allocating, inner, kernel
 from solver_core.kernels.poisson import poisson_weights
 from solver_core.rates.taylor import HIGH, LOW, REMAINDER
 from solver_core.rates.timeline import Instances, Window, expand, to_chebyshev, to_powers
@@ -110,7 +110,7 @@ def _plan(
     return end, jump_mean, controls, _ratios(controls)
 
 
-@inner
+@allocating
 def _enclose(
     models: np.ndarray, firsts: np.ndarray, ceilings: np.ndarray, scale: float, bernstein: np.ndarray
 ) -> tuple[np.ndarray, float]:
@@ -137,7 +137,9 @@ def _enclose(
                 value += models[instance, k] * bernstein[degree, k, i]
             noise = 1e-15 * models[instance, HIGH]
             lower_dips |= value - remainder < -noise
-            controls[i, lower], controls[i, upper] = max(value - remainder, 0.0), max(value + remainder, 0.0)
+            controls[i, lower], controls[i, upper] = max(value - remainder, 0.0), value + remainder
+            if value + remainder <= noise < np.inf:  # or a ratio of two roundings would set u for the whole step
+                controls[i, lower] = controls[i, upper] = 0.0
         # Raising a control point to zero keeps an upper bound, but not a lower one.
         for i in range(degree + 1 if lower_dips else 0):
             controls[i, lower] = min(models[instance, LOW], controls[i, upper])
@@ -159,7 +161,7 @@ def _restrict(points: np.ndarray, share: float) -> None:
             points[i] = points[i - 1] + share * (points[i] - points[i - 1])
 
 
-@inner
+@allocating
 def _mean_rate(controls: np.ndarray, share: float) -> float:
     """The mean of Λ over the first `share` of the step."""
     points = np.empty((len(controls), 2))[:, 0]
@@ -172,7 +174,7 @@ def _mean_rate(controls: np.ndarray, share: float) -> float:
     return total / len(points)
 
 
-@inner
+@allocating
 def _ratios(controls: np.ndarray) -> np.ndarray:
     count = controls.shape[1] // 2
     ratios = np.zeros((1 + len(controls), count))

@@ -53,6 +53,18 @@ RATES = {
         lambda t: 1 + 4000 * math.exp(-(((t - 1.00123) / 0.0005) ** 2)),
         [0.997, 1.00123, 1.005],
     ),
+    # Numbers so large or small that plain Taylor coefficients underflow, or a plain formula cancels.
+    "time^200/(2^200 + time^200)": (lambda t: t**200 / (2**200 + t**200), [1.8, 2, 2.2]),
+    "3*(3600*time)^10/(3600^10 + (3600*time)^10)": (lambda t: 3 * t**10 / (1 + t**10), []),
+    "exp(40*time)/(exp(100) + exp(40*time))": (lambda t: 1 / (1 + math.exp(100 - 40 * t)), [2.5]),
+    "log(1e40*(0.01 + time)) - 85": (lambda t: math.log(1e40 * (0.01 + t)) - 85, []),
+    "1e12*(tanh(1e-12*time) + sinh(1e-12*time))": (lambda t: 2 * t, []),
+    "1e12*(atanh(1e-12*time) + asinh(1e-12*time))": (lambda t: 2 * t, []),
+    # Conditions on a difference that is zero for a while.
+    "piecewise(4, max(time, time^3) <= time, 1)": (lambda t: 4 if t < 1 else 1, [1]),
+    "piecewise(4, abs(time - 2) == 2 - time, 1)": (lambda t: 4 if t < 2 else 1, [2]),
+    "piecewise(4, 0^time != 0, 1)": (lambda t: 1, []),
+    "5*0^piecewise(0, time < 1, 1)": (lambda t: 5 * (t < 1), [1]),
     "piecewise(9, time == 1, 2)": (lambda t: 2, []),
     "piecewise(log(time), time > 1, 0)": (lambda t: math.log(max(t, 1)), [1]),
 }
@@ -66,6 +78,13 @@ def test_arrivals_at_any_rate_are_poisson(rate, method):
     for snapshot in result:
         assert_poisson(snapshot, integral(function, 0, snapshot.time, kinks), slack=1e-10)
     assert result[-1].error.total <= (1e-8 if isinstance(method, mv.Series) else 1e-3)
+
+
+@every_method
+@pytest.mark.parametrize("width", [1e-6, 1e-9])
+def test_a_pulse_a_few_thousand_doubles_wide_keeps_its_area(width, method):
+    last = mv.solve(arrivals(f"exp(-((time - 777.7)/{width})^2)/{width}"), 1000, method)[-1]
+    assert_poisson(last, math.sqrt(math.pi))
 
 
 def call_centre_mean(t):

@@ -50,6 +50,21 @@ def test_the_function_lies_within_its_remainder_and_its_range(function):
     assert useful >= 5
 
 
+@pytest.mark.parametrize("size", [1e-100, 1e-30, 1e30, 1e100])
+@pytest.mark.parametrize(
+    "shape", ["1/{}", "sqrt({})", "{}^-1.5", "{}^2.5", "log({})", "atan({})", "asinh({})", "tanh({})"]
+)
+def test_an_enclosure_holds_and_is_tight_at_any_scale(shape, size):
+    formula = MODEL.resolve(shape.format(f"({size}*time)"))
+    code, data, ((first, last),) = assemble([formula])
+    registers, points = np.empty((len(code) + 1, FIELDS)), np.linspace(-1, 1, 41)
+    for end, loosest in ((1.9, 1.0), (1.01, 1e-10)):
+        enclose(code, data, first, last, np.empty(0), 1.0, end, 4, registers)
+        values = evaluate(formula, {TIME: 1 + (end - 1) * (points + 1) / 2})
+        misfit = np.abs(values - np.polynomial.polynomial.polyval(points, registers[last, :5])).max()
+        assert misfit - 1e-14 * abs(values).max() <= registers[last, REMAINDER] <= loosest * abs(values).max()
+
+
 def window(text, start, end):
     code, data, spans = assemble([MODEL.resolve(text)])
     return open_window(Instances(code, data, spans, np.empty((1, 0)), np.ones(1)), start, end)

@@ -5,6 +5,7 @@ Marks that only the layout shows, such as a fraction's bar, are also there as te
 its meaning when it is copied, read aloud or stripped of its styles.
 """
 
+import itertools
 from collections.abc import Iterable, Mapping
 from html import escape
 
@@ -34,9 +35,9 @@ _STACK = "display:inline-flex;flex-direction:column;vertical-align:middle"
 
 
 def reactions_html(model: Model) -> str:
-    """One row for each transition (its net change, rate and guard), rule, table and event."""
+    """One row for each transition (what it takes and makes, its rate and guard), rule, table and event."""
     rows = [
-        *map(_transition, model.transitions[:MAX_ROWS]),
+        *(_transition(transition, model.species) for transition in model.transitions[:MAX_ROWS]),
         *(_row("rule", _definition(name, "=", text)) for name, text in list(model.rules.items())[:MAX_ROWS]),
         *(_table(name, table) for name, table in model.tables.items()),
         *map(_event, model.events[:MAX_ROWS]),
@@ -53,12 +54,25 @@ def formula_html(text: str) -> str:
     return _math(_html(parse(text)))
 
 
-def _transition(transition: Transition) -> str:
-    taken, made = ({name: sign * step for name, step in transition.change.items()} for sign in (-1, 1))
+def _transition(transition: Transition, species: Mapping[str, int]) -> str:
+    """A transition knows only its net change. Its rate tells the catalysts: k·X·(X − 1) needs two X."""
+    taken = {name: -step for name, step in transition.change.items() if step < 0}
+    factors = _factors(parse(transition.rate))
+    for name in (factor.name for factor in factors if isinstance(factor, Symbol) and factor.name in species):
+        needed = next(n for n in itertools.count(1) if parse(f"{name} - {n}") not in factors)
+        taken[name] = max(taken.get(name, 0), needed)
+    made = {name: taken.get(name, 0) + transition.change.get(name, 0) for name in (*taken, *transition.change)}
     rate = formula_html(transition.rate)
     if transition.guard is not None:
         rate += f' <span style="display:inline-block">{_quiet("if")} {formula_html(transition.guard)}</span>'
     return _row(transition.name, _math(f"{_side(taken)} → {_side(made)}"), rate)
+
+
+def _factors(formula: Formula) -> list[Formula]:
+    if isinstance(formula, Call) and formula.function in ("mul", "div"):
+        above = formula.arguments[: 1 if formula.function == "div" else None]
+        return [factor for argument in above for factor in _factors(argument)]
+    return [formula]
 
 
 def _side(amounts: Mapping[str, int]) -> str:

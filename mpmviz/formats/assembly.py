@@ -70,7 +70,7 @@ class _Assembly:
         set_by_events = {target for event, _ in self._events for target in event.assignments}
         structural = {*network.compartments, *network.stoichiometries} - network.used_names() - set_by_events
         parameters, rules = {}, dict(network.rules)
-        for name, formula in network.initial.items():
+        for name, formula in sorted(network.initial.items(), key=lambda item: network.lines.get(item[0], 0)):
             if name in self._counts or name in rules or name in structural:
                 continue
             constant = start.constant(formula)

@@ -2,6 +2,7 @@ import random
 
 import numpy as np
 import pytest
+import pytest
 
 import mpmviz as mv
 from mpmviz.typeset import MAX_ROWS, formula_html, reactions_html
@@ -41,6 +42,22 @@ def test_every_part_of_a_model_has_its_row():
         "pair 2 P_1 → D k·V if D ≤ 5 lose D → ∅ κ·D rule V = 1 if time < 2; 3 otherwise; "
         "table k 2 rows, linear, period 24 divide at 10, then every 20 D ← binomial(D, 0.5)"
     )
+
+
+@pytest.mark.parametrize(
+    ("change", "rate", "shown"),
+    [
+        ({"Y": 1}, "2*X", "X → X + Y"),
+        ({"X": -1, "Y": 1}, "2*X*Y/30", "X + Y → 2 Y"),
+        ({"X": -1}, "X*(X - 1)*(X - 2)/6", "3 X → 2 X"),
+        ({"X": -2}, "X", "2 X → ∅"),
+        ({"Y": 1}, "2/X + 1", "∅ → Y"),
+        ({"Y": 1}, "2/X", "∅ → Y"),
+    ],
+)
+def test_catalysts_are_read_from_the_rate(change, rate, shown):
+    model = mv.Model({"X": 0, "Y": 0}, {}, [mv.Transition("r", change, rate)])
+    assert Markup(reactions_html(model)).text.startswith(f"r {shown} ")
 
 
 def test_names_stay_text():

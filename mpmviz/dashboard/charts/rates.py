@@ -38,4 +38,4 @@ class RatesChart(TimeChart):
 
 
 def _names(transitions: list[str]) -> str:
-    return transitions[0][:24] + (f" +{len(transitions) - 1}" if len(transitions) > 1 else "")
+    return transitions[0][:16] + (f" and {len(transitions) - 1} more" if len(transitions) > 1 else "")

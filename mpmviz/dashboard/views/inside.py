@@ -109,7 +109,8 @@ class Inside(View):
         )
         self._rate.show(rates.get(name or ""), before.species)
         choice = Field("rate", "select", "rate of", "The transition drawn below", options=[Option(n, n) for n in rates])
-        self._form.offer([_NEXT, *axis_fields(self.session.settings), choice])
+        axes = axis_fields(self.session.settings) if len(before.species) > 1 else []
+        self._form.offer([_NEXT, *axes, choice])
         self._form.fill(self.session.settings.texts() | {"rate": name or ""})
 
     def _edit(self, key: str, text: str) -> None:

@@ -202,7 +202,9 @@ def bound_text(bound: float) -> str:
 
 
 def describe_state(species: Sequence[str], state: Any) -> str:
-    return ", ".join(f"{name}={int(count)}" for name, count in zip(species, state, strict=True))
+    """A long state is given by the species that are present."""
+    counts = [f"{name}={int(count)}" for name, count in zip(species, state, strict=True) if count or len(species) <= 12]
+    return ", ".join(counts + ["all others 0" if counts else "all counts 0"] * (len(counts) < len(species)))
 
 
 def _read_only(arrays: Arrays) -> Arrays:

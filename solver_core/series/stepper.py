@@ -15,6 +15,7 @@ from solver_core.snapshot import ErrorBound, Step
 from solver_core.space.cloud import Cloud
 from solver_core.space.faults import check_reached, has_faults
 from solver_core.space.growth import Forecast, widened
+from solver_core.space.runs import Runs
 
 # Shares of a step's budget. Bounding aims at a third of its limit, since it is only measured after the sum.
 POISSON_SHARE, BOUNDING_SHARE, OUTFLOW_SHARE = 0.1, 0.3, 0.6
@@ -136,13 +137,22 @@ class SeriesStepper:
             runs = widened(working, core, edges, vector, Forecast(depths, jumps), 16 if last is None else 1, bend=0.2)
             moving = 1 - (1 + np.fmax(at_rest, 0).sum()) / (1 + np.fmax(depths, 0).sum())
             self._margin_waste = moving * (runs.size - core.size) / (runs.size + 500)
-            if working.holds(runs) and working.size < 1.15 * runs.size + 50:
+            if self._still_fits(runs):
                 return 0.0
             moved, pruned = cloud.on(runs, self._run.max_states)
             if pruned <= min(0.3 * budget, 0.5 * self._savings(time)):
                 self.cloud = moved
                 return pruned
             floor /= 10
+
+    def _still_fits(self, runs: Runs) -> bool:
+        """Whether the working set holds `runs` and little else: few states, and none so fast that it sets Λ."""
+        working = self.cloud.working
+        return (
+            working.size < 1.15 * runs.size + 50
+            and working.holds(runs)
+            and working.stay.max() < 1.5 * working.layout.largest(working.stay, runs)
+        )
 
     def _widen(self, time: float, piece: Piece, found: Sum, budget: float, repeats: int) -> float:
         """Widen the working set where too much flowed out. Return where the repeated step should end."""

@@ -40,6 +40,12 @@ class Layout(NamedTuple):
         direction, bases, lows, highs = self.runs
         return Runs(direction, bases, *_trim(lows, highs, self.origins, vector, threshold))
 
+    def largest(self, vector: np.ndarray, part: Runs) -> float:
+        """The largest entry of `vector` in runs that lie within these, none of them empty."""
+        origins = self.origins[find_lines(self.runs, part.bases)]
+        ends = np.column_stack([origins + part.lows, origins + part.highs]).ravel()
+        return float(np.maximum.reduceat(vector, ends)[::2].max())
+
     def moved(self, vector: np.ndarray, other: "Layout") -> tuple[np.ndarray, float]:
         """`vector` in another layout with the same direction, and the mass that has no place there."""
         moved = other.zeros()

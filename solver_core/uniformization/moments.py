@@ -13,6 +13,7 @@ from solver_core.kernels.compiling import kernel
 from solver_core.space.cloud import Cloud
 
 SUBSTEPS = 2
+MOST_SPECIES = 24  # the equations cost the fourth power of this. With more, the present moments stand for the step
 
 
 class Spread(NamedTuple):
@@ -38,6 +39,8 @@ def forecast_spread(cloud: Cloud, time: float, length: float) -> Spread:
     """
     working = cloud.working
     mean, covariance = _moments(*working.runs, working.layout.origins, cloud.vector)
+    if len(mean) > MOST_SPECIES:
+        return Spread(mean[None], np.sqrt(np.maximum(covariance.diagonal(), 0.0))[None])
     offsets, fit = _quadratic_fit(len(mean))
     centre = np.maximum(mean, 1.0)  # the points stay at counts of zero or more
     values = {**dict(zip(working.rates.species, (centre + offsets).T, strict=True)), TIME: time + length / 2}

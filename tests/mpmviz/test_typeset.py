@@ -2,7 +2,6 @@ import random
 
 import numpy as np
 import pytest
-import pytest
 
 import mpmviz as mv
 from mpmviz.typeset import MAX_ROWS, formula_html, reactions_html

@@ -1,5 +1,6 @@
 """Both methods against laws that are known exactly."""
 
+import itertools
 import math
 
 import mpmath
@@ -165,3 +166,20 @@ def test_large_counts_lose_no_accuracy():
     model = mv.Model({"X": 10**12}, {}, [T("arrive", {"X": 1}, "7")])
     for method in (mv.Series(), A):
         assert_follows(mv.solve(model, 1, method)[-1], lambda x: poisson.pmf(x - 10**12, 7))
+
+
+@every_method
+@pytest.mark.parametrize("fuel", [1, 5])
+def test_fast_states_stop_setting_the_pace_once_they_have_drained(fuel, method):
+    transitions = [T("burn", {"F": -1}, "1e9*F"), T("arrive", {"X": 1}, "5"), T("leave", {"X": -1}, "X")]
+    *_, last = itertools.islice(mv.steps(mv.Model({"F": fuel, "X": 0}, {}, transitions), 4, method), 1000)
+    assert last.time == 4
+    assert_follows(last, lambda f, x: (f == 0) * poisson.pmf(x, 5 * (1 - math.exp(-4))))
+
+
+@every_method
+def test_one_molecule_along_a_chain_of_many_species(method):
+    names = [f"S{k}" for k in range(40)]
+    transitions = [T(f"on_{a}", {a: -1, b: 1}, f"2*{a}") for a, b in itertools.pairwise(names)]
+    last = mv.solve(mv.Model(dict.fromkeys(names, 0) | {"S0": 1}, {}, transitions), 1, method)[-1]
+    assert_follows(last, lambda *counts: poisson.pmf(np.argmax(counts, axis=0), 2))

@@ -140,3 +140,10 @@ def test_a_count_too_large_for_doubles_stops_the_run():
 def test_a_run_past_the_end_of_a_table_is_refused_at_once():
     with pytest.raises(mv.ModelError, match=r"'k' covers time 0 to 2.*past its end"):
         mv.steps(arrivals("k", tables={"k": Table([0, 2], [1, 1], "linear")}), 3)
+
+
+@pytest.mark.parametrize(("count", "state"), [(0, "all counts 0"), (3, "S7=3, all others 0")])
+def test_a_long_state_is_named_by_the_species_that_are_present(count, state):
+    species = {f"S{k}": 0 for k in range(30)} | {"S7": count}
+    with pytest.raises(mv.SolverError, match=f"is -1 at {state}, time=0"):
+        mv.solve(mv.Model(species, {}, [mv.Transition("make", {"S0": 1}, "-1")]), 1)

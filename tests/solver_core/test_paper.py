@@ -9,6 +9,8 @@ from tests.solver_core.laws import A, arrivals, assert_poisson, every_method
 from tests.solver_core.reference import Reference, compare
 
 T = mv.Transition
+# By R*, at the end, from a dense implementation with one exact term. Short steps drop more of the tail.
+KEPT_STATES = {5: 32_791, 10: 34_917, 15: 35_244, 20: 35_123}
 
 
 def gene_expression_case(r_star, steps, errors):
@@ -34,7 +36,7 @@ def test_gene_expression_with_method_a(r_star, exact_terms, steps, error):
     assert last.error.total == pytest.approx(error, rel=0.02)
     assert last.error.total == pytest.approx(1 - last.probabilities.sum(), abs=1e-11)
     assert last.error.poisson <= count * 1e-10
-    assert 33_000 < len(last.states) < 36_000
+    assert len(last.states) == pytest.approx(KEPT_STATES[r_star], rel=1e-4 if exact_terms == 1 else 0.01)
 
 
 def test_series_gives_the_means_of_gene_expression():

@@ -6,52 +6,68 @@ import numpy as np
 from numba import njit
 
 import mpmviz as mv
-from benchmarks.measuring import measure
+from benchmarks.measuring import measure, remark
 from benchmarks.scaling import three_queues
-from solver_core.kernels.lanes import WIDTH, load, spread, store, times_plus, total
-from solver_core.kernels.sweep import sweep
+from solver_core.kernels.lanes import WIDE, WIDTH, folded, load_wide, spread_wide, store, times_plus, total
+from solver_core.kernels.threads import run_sweeps
 from solver_core.series import summation
+from solver_core.space.layout import aligned
+
+SWEEPS = 20
 
 
 @njit
 def _stream(source, target, repeats):
     for _ in range(repeats):
-        for cell in range(0, len(source), WIDTH):
-            store(target, cell, times_plus(spread(0.5), load(source, cell), load(target, cell)))
+        for cell in range(0, len(source), WIDE):
+            store(target, cell, times_plus(spread_wide(0.5), load_wide(source, cell), load_wide(target, cell)))
 
 
 @njit
 def _multiply_add(x, repeats):
-    a, b, c, d, e, factor = spread(x), spread(2 * x), spread(3 * x), spread(4 * x), spread(5 * x), spread(0.5)
+    """Three chains that do not wait for each other."""
+    a, b, c, factor = load_wide(x, 0), load_wide(x, WIDE), load_wide(x, 2 * WIDE), spread_wide(0.5)
     for _ in range(repeats):
         a, b, c = times_plus(a, factor, factor), times_plus(b, factor, factor), times_plus(c, factor, factor)
-        d, e = times_plus(d, factor, factor), times_plus(e, factor, factor)
-    return total(a) + total(b) + total(c) + total(d) + total(e)
+    return total(folded(a)) + total(folded(b)) + total(folded(c))
 
 
 def main() -> None:
-    operation = measure(lambda: _multiply_add(1.0, 10**7)).seconds / (10**7 * 5 * WIDTH)
+    operation = measure(lambda: _multiply_add(np.ones(3 * WIDE), 10**7)).seconds / (10**7 * 3 * WIDE)
     for label, model, until in (
         ("gene expression", mv.example("gene_expression"), 3600),
+        ("exclusive switch", mv.example("exclusive_switch"), 1000),
         ("three queues", three_queues(80), 2),
     ):
-        with mock.patch.object(summation, "run_sweeps", wraps=summation.run_sweeps) as spy:
-            spy.side_effect = lambda *_, spy=spy: spy.call_args_list.clear() or spy.mock_calls.clear() or mock.DEFAULT
-            mv.solve(model, until, threads=1)
-        _compare(label, *spy.call_args.args[:3], operation)
+        _compare(label, *_last_step(model, until), operation)
 
 
-def _compare(label, stencil, recurrence, arrays, operation: float) -> None:
-    first, states, mixes = int(recurrence.jump_mean), stencil.lengths.sum(), len(recurrence.mixes)
-    seconds = measure(lambda: sweep(stencil, recurrence, *arrays, first, first + 9, 0, 1, True), 30).seconds / 10
+def _last_step(model: mv.Model, until: float) -> tuple:
+    """The arguments of the run's last call of `run_sweeps` that held enough sweeps."""
+    kept = []
+
+    def keep(stencil, matrices, schedule, vectors, first, last, threads):
+        if last - first >= SWEEPS:
+            kept[:] = stencil, matrices, schedule, vectors, last
+        run_sweeps(stencil, matrices, schedule, vectors, first, last, threads)
+
+    with mock.patch.object(summation, "run_sweeps", keep):
+        mv.solve(model, until, threads=1)
+    return tuple(kept)
+
+
+def _compare(label, stencil, matrices, schedule, vectors, last: int, operation: float) -> None:
+    states, mixes = stencil.lengths.sum(), len(matrices.mixes)
+    arguments = stencil, matrices, schedule, vectors, last + 1 - SWEEPS, last, 1
+    seconds = measure(lambda: run_sweeps(*arguments), 30).seconds / SWEEPS
     terms = (np.diff(stencil.first_term) * stencil.lengths).sum() / states
-    # For each state: two operations a term, and eight for `stay`, the threshold, the norms and the two sums.
-    arithmetic = states * (2 * terms + 8 + 2 * mixes) * operation
+    # For each state: at most two operations a term, and ten for `stay`, the threshold, the norms and the two sums.
+    arithmetic = states * (2 * terms + 10 + (matrices.mixes[:, 0] + 1).sum()) * operation
     # Vectors read or written: v_k, v_(k+1), stay, result and visits, and the two copies of each mix.
-    half = stencil.cells * (5 + 2 * mixes) // 2 // WIDTH * WIDTH
-    source, target = np.zeros(half) + 1, np.zeros(half) + 1
-    traffic = measure(lambda: _stream(source, target, 10), 30).seconds / 10
-    print(
-        f"        Sweep on {label}, {states:,} states: {1e9 * seconds / states:.2f} ns a state. Streaming as many "
+    half = stencil.cells * (5 + 2 * mixes) // 2 // WIDE * WIDE
+    source, target = aligned(np.ones(half + WIDTH)), aligned(np.ones(half + WIDTH))
+    traffic = measure(lambda: _stream(source, target, SWEEPS), 30).seconds / SWEEPS
+    remark(
+        f"Sweep on {label}, {states:,} states: {1e9 * seconds / states:.2f} ns a state. Streaming as many "
         f"bytes takes {traffic / seconds:.0%} of that, and its arithmetic at the peak rate {arithmetic / seconds:.0%}"
     )

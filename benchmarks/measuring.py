@@ -4,7 +4,7 @@ import ctypes
 import gc
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,8 +27,19 @@ def measure(call: Callable[[], Any], repeats: int = 5, budget: float = 8.0) -> M
     return Measurement(min(times), _status("VmHWM") - before, value)
 
 
+def interleaved(calls: Sequence[Callable[[], Any]], rounds: int) -> list[float]:
+    """The best time of each call. They take turns, so that a slow spell of the machine meets them all."""
+    times = [[measure(call, repeats=1).seconds for call in calls] for _ in range(rounds)]
+    return [min(column) for column in zip(*times, strict=True)]
+
+
 def report(work: str, figure: str, target: str, met: bool) -> None:
     print(f"{'met   ' if met else 'MISSED'}  {work}: {figure} (target: {target})", flush=True)
+
+
+def remark(text: str) -> None:
+    """A figure without a target."""
+    print(f"        {text}", flush=True)
 
 
 def _reset_peak() -> float:

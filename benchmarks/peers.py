@@ -1,7 +1,7 @@
 """mpmviz beside SciPy on a box, and beside a compiled sampler."""
 
-import itertools
 import json
+from collections import deque
 from functools import cache
 
 import numpy as np
@@ -9,7 +9,7 @@ import rebop
 
 import mpmviz as mv
 from benchmarks.baseline import Box
-from benchmarks.measuring import Measurement, measure, report
+from benchmarks.measuring import Measurement, measure, remark, report
 from benchmarks.workloads import CALIBRATION, WORKLOADS
 from solver_core.snapshot import sum_duplicates
 
@@ -34,10 +34,9 @@ def baseline(name: str) -> Measurement:
     for choice in choices:
         run = measure(lambda choice=choice: box.solve(work.until, *choice), repeats=15)
         runs.append(run)
-        print(
-            f"        {name}, {choice[0]} on {len(box.states):,} states: {run.seconds:.3g} s, "
+        remark(
+            f"{name}, {choice[0]} on {len(box.states):,} states: {run.seconds:.3g} s, "
             f"true error {box.distance(run.value, truth(name)):.1e}, {run.megabytes:.0f} MB beyond its matrices",
-            flush=True,
         )
     return min(runs, key=lambda run: run.seconds)
 
@@ -52,7 +51,10 @@ def series() -> None:
             f"true error {_distance(last.states, last.probabilities, truth(name)):.1e}, {ours.megabytes:.0f} MB)"
         )
         target = TARGETS.get(name, 5 if theirs.seconds > 1 else 1 if len(truth(name).states) < 600 else 0)
-        report(f"Series, {name}", figure, f"{target}×" if target else "none", ratio >= target)
+        if target:
+            report(f"Series, {name}", figure, f"{target}×", ratio >= target)
+        else:
+            remark(f"Series, {name}: {figure}")
 
 
 def paper() -> None:
@@ -70,23 +72,20 @@ def paper() -> None:
 
 
 def paper_switch() -> None:
-    """A whole run at R* = 5 is long, so its time is estimated from the pace at twelve evenly spaced points."""
+    """Whole runs, which take about twenty minutes together."""
     theirs, model = baseline("exclusive_switch"), mv.example("exclusive_switch")
-    starts, seconds, steps = mv.solve(model, np.arange(150, 3600, 300), mv.Series(1e-12)), 0.0, 0.0
-    for start in starts:
-        run = mv.steps(model, 3600, mv.Uniformization("a", 5), start=start, threads=1)
-        first = next(itertools.islice(run, 300, None))  # the support has settled at δ by now
-        timed = measure(lambda run=run: next(itertools.islice(run, 999, None)), repeats=1)
-        share = 300 / (timed.value.time - first.time)
-        seconds, steps = seconds + share * timed.seconds, steps + share * 1000
-    ratio = seconds / theirs.seconds
-    figure = f"about {ratio:.1f}× the baseline's time ({seconds:.0f} s for {steps:,.0f} steps, estimated)"
+
+    def timed(max_state: str, r_star: int) -> tuple[float, str]:
+        method = mv.Uniformization(max_state, r_star)
+        run = measure(lambda: deque(enumerate(mv.steps(model, 3600, method, threads=1)), 1)[0], repeats=1)
+        steps, last = run.value
+        ratio = run.seconds / theirs.seconds
+        return ratio, f"{ratio:.2f}× the time ({run.seconds:.0f} s, {steps:,} steps, error {last.error.total:.2e})"
+
+    for max_state in "ab":
+        remark(f"Method {max_state}, R* = 10, exclusive switch: {timed(max_state, 10)[1]}")
+    ratio, figure = timed("a", 5)
     report("Method a, R* = 5, exclusive switch", figure, "under 3×", ratio < 3)
-    for name in "ab":
-        whole = measure(lambda name=name: mv.solve(model, 3600, mv.Uniformization(name, 20), threads=1), repeats=1)
-        print(
-            f"        Method {name}, R* = 20, whole run: {whole.seconds / theirs.seconds:.2f}× ({whole.seconds:.0f} s)"
-        )
 
 
 def sampler() -> None:
@@ -105,8 +104,8 @@ def sampler() -> None:
 
     theirs, ours = measure(sample, repeats=1), measure(lambda: mv.solve(model, work.until))
     states, counts = np.unique(theirs.value, axis=0, return_counts=True)
-    print(
-        f"        rebop, {PATHS:,} paths of toggle_switch: {theirs.seconds / ours.seconds:.0f}× the time of Series "
+    remark(
+        f"rebop, {PATHS:,} paths of toggle_switch: {theirs.seconds / ours.seconds:.0f}× the time of Series "
         f"({theirs.seconds:.3g} s), true error {_distance(states, counts / PATHS, truth('toggle_switch')):.2g}"
     )
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import mpmviz as mv
-from benchmarks.measuring import measure, report
+from benchmarks.measuring import interleaved, measure, remark, report
 
 
 def three_queues(mean: int) -> mv.Model:
@@ -42,7 +42,8 @@ def states() -> None:
 
 def threads() -> None:
     for mean in (30, 80):
-        one, two = (min((_settled(mean, count) for _ in range(2)), key=lambda run: run[0]) for count in (1, 2))
+        rounds = [[_settled(mean, count) for count in (1, 2)] for _ in range(5)]
+        one, two = (min(runs, key=lambda run: run[0]) for runs in zip(*rounds, strict=True))
         same = np.array_equal(one[2].probabilities, two[2].probabilities)
         figure = f"{one[0] / two[0]:.2f}×, results {'identical' if same else 'DIFFER'}"
         report(
@@ -77,22 +78,26 @@ total(numpy.ones(3))
 """
 _SMALL = "import mpmviz as mv\nmv.solve({model}, 1, {method})[-1].mean('Calls')\n"
 _BY_HAND = "mv.Model({'Calls': 0}, {}, [mv.Transition('in', {'Calls': 1}, '100 + 20*sin(time)')])"
+_MODELS = {
+    "written in Python": _BY_HAND,
+    "from the examples": "mv.example('call_centre')",
+    "read from Antimony": "mv.loads('=> Calls; 100 + 20*sin(time); Calls = 0')",
+}
 
 
 def start_up() -> None:
     with tempfile.TemporaryDirectory() as folder:
 
-        def seconds(code: str, repeats: int = 7, **environment: str) -> float:
+        def process(code: str, **environment: str):
             script = Path(folder, f"script_{abs(hash(code))}.py")
             script.write_text(code)
-            command, settings = [sys.executable, script], os.environ | environment
-            return measure(lambda: subprocess.run(command, check=True, env=settings), repeats, budget=60).seconds
+            return lambda: subprocess.run([sys.executable, script], check=True, env=os.environ | environment)
 
-        bare = seconds(_BARE)
-        for origin, model in (("written in Python", _BY_HAND), ("read from Antimony", "mv.example('call_centre')")):
-            ours = seconds(_SMALL.format(model=model, method="mv.Series()"))
+        scripts = [_BARE, *(_SMALL.format(model=model, method="mv.Series()") for model in _MODELS.values())]
+        bare, *times = interleaved([process(script) for script in scripts], 9)
+        for origin, ours in zip(_MODELS, times, strict=True):
             figure = f"{ours / bare:.2f}× ({ours:.2f} s)"
             report(f"Process start to the answer of a model {origin}", figure, "at most 1.5×", ours <= 1.5 * bare)
         for label, method in (("Series", "mv.Series()"), ("methods a and b after it", "mv.Uniformization('b')")):
-            cold = seconds(_SMALL.format(model=_BY_HAND, method=method), 1, NUMBA_CACHE_DIR=folder + "/cache")
-            print(f"        First compile of {label}: {cold / bare:.0f}× the bare start ({cold:.1f} s)")
+            cold = measure(process(_SMALL.format(model=_BY_HAND, method=method), NUMBA_CACHE_DIR=folder + "/cache"), 1)
+            remark(f"First compile of {label}: {cold.seconds / bare:.0f}× the bare start ({cold.seconds:.1f} s)")

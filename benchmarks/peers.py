@@ -9,6 +9,7 @@ import rebop
 
 import mpmviz as mv
 from benchmarks.baseline import Box
+from benchmarks.calibrate import attempt
 from benchmarks.measuring import Measurement, measure, remark, report
 from benchmarks.workloads import CALIBRATION, WORKLOADS
 from solver_core.snapshot import sum_duplicates
@@ -27,18 +28,23 @@ def baseline(name: str) -> Measurement:
     """The best of the calibrated integrator and, for constant rates, `expm_multiply`."""
     work, settings = WORKLOADS[name], json.loads(CALIBRATION.read_text())[name]
     box = Box(work.model(), settings["box"], work.kinks)
-    choices = [(settings["integrator"], settings["rtol"], settings["atol"])]
-    if not box.varying and not work.model().events:
-        choices.append(("expm_multiply",))
-    runs = []
-    for choice in choices:
-        run = measure(lambda choice=choice: box.solve(work.until, *choice), repeats=15)
-        runs.append(run)
+
+    def timed(*choice) -> Measurement:
+        run = measure(lambda: box.solve(work.until, *choice), repeats=15)
         remark(
             f"{name}, {choice[0]} on {len(box.states):,} states: {run.seconds:.3g} s, "
             f"true error {box.distance(run.value, truth(name)):.1e}, {run.megabytes:.0f} MB beyond its matrices",
         )
-    return min(runs, key=lambda run: run.seconds)
+        return run
+
+    best = timed(settings["integrator"], settings["rtol"], settings["atol"])
+    if box.varying or work.model().events:
+        return best
+    limit = max(1.1 * best.seconds, 5)
+    if attempt(box, (work.until, "expm_multiply"), limit)[0] is None:
+        remark(f"{name}, expm_multiply: given up after {limit:.3g} s")
+        return best
+    return min(best, timed("expm_multiply"), key=lambda run: run.seconds)
 
 
 def series() -> None:

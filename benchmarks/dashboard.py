@@ -134,8 +134,8 @@ def leaks(bench):
         tab.page.close()
 
     def settled():
-        """Closed tabs are kept for 15 s, in case their browser comes back."""
-        time.sleep(25)
+        """Closed tabs are kept for 15 s, in case their browser comes back, and freed some 10 s later."""
+        time.sleep(30)
         return process.num_threads(), process.memory_info().rss / 2**20
 
     visit(1)

@@ -8,19 +8,14 @@ import panel as pn
 
 from mpmviz.dashboard.elements.pulse import Pulse
 from mpmviz.dashboard.elements.theme import page_styles
-from mpmviz.dashboard.live.slots import SLOTS
-from mpmviz.dashboard.live.warmup import warmup
+from mpmviz.dashboard.live.memory import release_soon
+from mpmviz.dashboard.live.tempo import Tempo
 from mpmviz.dashboard.state import links
 from mpmviz.dashboard.state.commands import perform
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.state.settings import Settings
 from mpmviz.dashboard.view import View
 
-_FRAME_MS = 60
-_FRAME_MS_AT_FULL_PACE = 200
-_SLOWEST_FRAME_MS = 500
-_LARGEST_SHARE = 0.25  # of the time, for drawing a very large cloud
-_WAITING_MS = 400  # while queued or compiling, when little but a notice can change
 _WHOLE_PAGE = {"height": "100vh", "min-height": "640px", "min-width": "900px"}
 _EMBEDDED = {"outline": "none"}  # it takes the focus only so that keys reach it
 
@@ -37,6 +32,7 @@ class Stage:
         self._pulse = Pulse(self._on_signal, query=None if opening is None else "")
         self._view = make_view(session, self._pulse.download)
         self._settings: Settings | None = None
+        self._tempo = Tempo()
         sizing = "stretch_width" if height else "stretch_both"
         self.layout = pn.Column(self._view.layout, self._pulse, margin=0, sizing_mode=sizing, height=height)
         self._draw()
@@ -67,17 +63,9 @@ class Stage:
             if session.settings is not self._settings:
                 self._show(session.settings)
             more = was_working or session.playing or session.errands or self._view.busy or session.unreported
+            wait = self._tempo.wait(session.run, time.thread_time() - began) if more else 0
             # In a notebook, changing a Panel object is also what sends the Bokeh changes made before it.
-            self._pulse.beat = [self._pulse.beat[0] + 1, self._wait(time.thread_time() - began) if more else 0]
-
-    def _wait(self, cost: float) -> int:
-        """Milliseconds to the next frame. Drawing takes the interpreter away from every solver in the process."""
-        run = self._session.run
-        if run.place_in_queue or warmup().pending:
-            return _WAITING_MS
-        ending = run.time > 0.95 * self._session.track.until  # the last frame should not be kept waiting
-        each = _FRAME_MS_AT_FULL_PACE if run.playing and not (run.seconds or ending) else _FRAME_MS
-        return round(min(max(each * max(SLOTS.in_use, 1), 1000 * cost / _LARGEST_SHARE), _SLOWEST_FRAME_MS))
+            self._pulse.beat = [self._pulse.beat[0] + 1, wait]
 
     def _show(self, settings: Settings) -> None:
         self._settings = settings
@@ -89,3 +77,4 @@ class Stage:
         self._session.param.unwatch(self._watcher)
         self._session.run.pause()
         self._session.presence.check = lambda: True
+        release_soon()

@@ -1,0 +1,37 @@
+"""How long the browser should wait before it asks for the next frame."""
+
+from collections.abc import Callable
+from time import monotonic
+
+from mpmviz.dashboard.live.run import Run
+from mpmviz.dashboard.live.slots import SLOTS
+from mpmviz.dashboard.live.warmup import warmup
+
+FASTEST_MS = 60
+SLOWEST_MS = 500
+_LARGEST_SHARE = 0.25  # of the time, for drawing a very large cloud
+_WAITING_MS = 400  # while queued or compiling, when little but a notice can change
+
+
+class Tempo:
+    """Drawing takes the interpreter away from every solver in the process, so a run at full pace is drawn seldom."""
+
+    def __init__(self, clock: Callable[[], float] = monotonic) -> None:
+        self._clock = clock
+        self._last = clock(), 1.0  # when the last frame was drawn, and the share of its run that was done
+
+    def wait(self, run: Run, cost: float) -> int:
+        """In milliseconds. `cost` is the seconds that the frame just drawn took."""
+        seconds_left = self._seconds_left(run)
+        if run.place_in_queue or warmup().pending:
+            return _WAITING_MS
+        wait = max(FASTEST_MS * max(SLOTS.in_use, 1), 1000 * cost / _LARGEST_SHARE)
+        if run.playing and not run.seconds:
+            wait = max(wait, 1000 * seconds_left)  # no longer, so that the last frame is not kept waiting
+        return round(min(wait, SLOWEST_MS))
+
+    def _seconds_left(self, run: Run) -> float:
+        """At the run's speed since the last frame, or 0 if it has not moved on."""
+        now, done = self._clock(), run.time / (run.tracks[0].until or 1)
+        (then, before), self._last = self._last, (now, done)
+        return (1 - done) * (now - then) / (done - before) if done > before else 0.0

@@ -1,0 +1,38 @@
+from types import SimpleNamespace
+
+import pytest
+
+from mpmviz.dashboard.live import tempo
+from mpmviz.dashboard.live.tempo import FASTEST_MS, SLOWEST_MS, Tempo
+
+
+@pytest.fixture
+def waits(monkeypatch):
+    """The waits after frames at (seconds on the clock, time of a run to 100)."""
+    monkeypatch.setattr(tempo, "warmup", lambda: SimpleNamespace(pending=False))
+    monkeypatch.setattr(tempo, "SLOTS", SimpleNamespace(in_use=1))
+
+    def waits(frames, seconds=0, cost=0.0):
+        clock = iter([0.0, *(when for when, _ in frames)])
+        pacer, tracks = Tempo(lambda: next(clock)), [SimpleNamespace(until=100)]
+        runs = [
+            SimpleNamespace(time=t, tracks=tracks, seconds=seconds, playing=True, place_in_queue=0) for _, t in frames
+        ]
+        return [pacer.wait(run, cost) for run in runs]
+
+    return waits
+
+
+def test_at_full_pace_frames_are_few_but_one_is_due_when_the_run_should_end(waits):
+    frames = [(0, 0), (1, 25), (3.6, 90), (3.99, 99.75)]
+    assert waits(frames) == [FASTEST_MS, SLOWEST_MS, 400, FASTEST_MS]
+
+
+def test_a_run_that_starts_again_is_looked_at_soon(waits):
+    assert waits([(0, 0), (1, 25), (1.2, 0)])[-1] == FASTEST_MS
+
+
+def test_a_paced_run_is_drawn_often_unless_drawing_is_costly(waits):
+    frames = [(0, 0), (1, 5)]
+    assert waits(frames, seconds=20) == [FASTEST_MS] * 2
+    assert waits(frames, seconds=20, cost=0.05) == [200] * 2

@@ -6,10 +6,12 @@ from typing import Any
 
 from solver_core.checks import finite
 from solver_core.errors import ModelError
+from solver_core.snapshot import Step
 
 MAX_STATES = 5_000_000
 MAX_SECONDS = 6 * 3600.0
 GRACE_SECONDS = 25.0  # no forecast is trusted before this much computing
+_WORK_OF_A_STEP = 100_000  # planning a step costs about as much as a sweep over this many states
 
 
 class TooManyStates(Exception):
@@ -29,35 +31,46 @@ def checked_time(value: Any, argument: str) -> float:
 
 
 class Forecast:
-    """Watches model time against computing time, to tell a long run from one that would never finish."""
+    """Watches model time against the work done, to tell a long run from one that would never finish.
+
+    The trend is taken from a count of work, and only its scale from the clock. A slow spell of the machine would
+    otherwise look like the start of an explosion.
+    """
 
     def __init__(self, start: float, until: float, max_seconds: float | None) -> None:
         self._until = until
         self._max_seconds = math.inf if max_seconds is None else max_seconds
-        self._seconds = [0.0]
+        self._work = 0.0  # in sweeps of one state
+        self._last_look = 0.0
+        self._works = [0.0]
         self._times = [start]
 
+    def count(self, step: Step | None) -> None:
+        if step is not None:
+            self._work += (1 + step.repeats) * (_WORK_OF_A_STEP + step.working_states * (1 + step.jumps))
+
     def hopeless(self, seconds: float, time: float) -> bool:
-        """Whether a run that has reached `time` in `seconds` will pass the limit."""
+        """Whether a run that has reached `time` in `seconds`, by the steps counted, will pass the limit."""
         if seconds > self._max_seconds:
             return True
-        if seconds < 1.02 * self._seconds[-1] + 0.05 or self._max_seconds == math.inf:
+        if seconds < 1.02 * self._last_look + 0.05 or self._max_seconds == math.inf or not self._work:
             return False
-        self._seconds.append(seconds)
+        self._last_look = seconds
+        self._works.append(self._work)
         self._times.append(time)
         if seconds < GRACE_SECONDS:
             return False
-        quarter, half = self._time_at(seconds / 4), self._time_at(seconds / 2)
+        quarter, half = self._time_at(self._work / 4), self._time_at(self._work / 2)
         gain, left = time - half, self._until - time
         if left * seconds / 2 <= gain * min(600.0, self._max_seconds - seconds):
             return False  # nearly done at the present pace
-        # Each doubling of the computing time gains this many times the model time that the one before it gained:
+        # Each doubling of the work gains this many times the model time that the one before it gained:
         # 2 at a steady pace, 1 under exponential growth, less in an explosion.
         ratio = min(2.0, gain / (half - quarter)) if half > quarter else 2.0
         doublings = math.ceil(math.log2(self._max_seconds / seconds))
         return sum(gain * ratio**n for n in range(1, doublings + 1)) < left
 
-    def _time_at(self, seconds: float) -> float:
-        after = bisect.bisect_right(self._seconds, seconds)
-        share = (seconds - self._seconds[after - 1]) / (self._seconds[after] - self._seconds[after - 1])
+    def _time_at(self, work: float) -> float:
+        after = bisect.bisect_right(self._works, work)
+        share = (work - self._works[after - 1]) / (self._works[after] - self._works[after - 1])
         return self._times[after - 1] + share * (self._times[after] - self._times[after - 1])

@@ -10,6 +10,7 @@ import pytest
 import mpmviz as mv
 from solver_core import limits
 from solver_core.kernels import threads
+from solver_core.snapshot import Step
 from solver_core.table import Table
 from tests.solver_core.laws import arrivals, assert_poisson, every_method
 
@@ -93,10 +94,16 @@ def test_an_explosion_is_stopped_and_its_species_named(method, monkeypatch):
         (lambda s: 1 - 1 / (1 + s), True),  # an explosion
     ],
 )
-def test_the_forecast_tells_long_runs_from_endless_ones(progress, hopeless):
+@pytest.mark.parametrize("slow_spell", [1, 4])
+def test_the_forecast_tells_long_runs_from_endless_ones(progress, hopeless, slow_spell):
+    """`progress` is by the seconds of a quiet machine. The one here is `slow_spell` times slower from 15 to 25."""
+    step = Step(1.0, 1.0, 1.0, 9, None, 1000, 0)
     for max_seconds in (limits.MAX_SECONDS, None):
-        forecast = limits.Forecast(0, 100, max_seconds)
-        verdicts = [forecast.hopeless(seconds, progress(seconds)) for seconds in np.arange(0.1, 45, 0.1)]
+        forecast, verdicts = limits.Forecast(0, 100, max_seconds), []
+        for quiet in np.arange(0.1, 45, 0.1):
+            forecast.count(step)
+            seconds = quiet + (slow_spell - 1) * np.clip(quiet - 15, 0, 10)
+            verdicts.append(forecast.hopeless(seconds, progress(quiet)))
         assert any(verdicts) == (hopeless and max_seconds is not None)
 
 

@@ -78,7 +78,7 @@ def paper() -> None:
 
 
 def paper_switch() -> None:
-    """Whole runs, which take about twenty minutes together."""
+    """Whole runs, which take about forty minutes together."""
     theirs, model = baseline("exclusive_switch"), mv.example("exclusive_switch")
 
     def timed(max_state: str, r_star: int) -> tuple[float, str]:

@@ -11,6 +11,7 @@ from solver_core.snapshot import Step
 MAX_STATES = 5_000_000
 MAX_SECONDS = 6 * 3600.0
 GRACE_SECONDS = 25.0  # no forecast is trusted before this much computing
+_SPARE_DOUBLINGS = 4  # a young cloud grows fast and later levels off, so the trend must miss the limit by far
 _WORK_OF_A_STEP = 100_000  # planning a step costs about as much as a sweep over this many states
 
 
@@ -68,7 +69,9 @@ class Forecast:
         # 2 at a steady pace, 1 under exponential growth, less in an explosion.
         ratio = min(2.0, gain / (half - quarter)) if half > quarter else 2.0
         doublings = math.ceil(math.log2(self._max_seconds / seconds))
-        return sum(gain * ratio**n for n in range(1, doublings + 1)) < left
+        at_this_pace = gain * (2 ** (doublings + 1) - 2)
+        by_the_trend = sum(gain * ratio**n for n in range(1, doublings + _SPARE_DOUBLINGS + 1))
+        return min(at_this_pace, by_the_trend) < left
 
     def _time_at(self, work: float) -> float:
         after = bisect.bisect_right(self._works, work)

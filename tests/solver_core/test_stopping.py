@@ -89,6 +89,7 @@ def test_an_explosion_is_stopped_and_its_species_named(method, monkeypatch):
     [
         (lambda s: s / 30, False),  # steady, and done in 50 minutes
         (lambda s: s**0.5, False),  # slowing down, and done in under three hours
+        (lambda s: s**0.4 + s / 200, False),  # slowing down, but less and less, and done in about three hours
         (lambda s: s / 1e4, True),  # steady, for 11 days
         (lambda s: math.log(1 + s), True),  # exponential growth
         (lambda s: 1 - 1 / (1 + s), True),  # an explosion

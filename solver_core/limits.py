@@ -46,12 +46,10 @@ class Forecast:
         self._works = [0.0]
         self._times = [start]
 
-    def count(self, step: Step | None) -> None:
+    def hopeless(self, seconds: float, time: float, step: Step | None) -> bool:
+        """Whether a run that has reached `time` in `seconds` will pass the limit. Ask once after each `step`."""
         if step is not None:
             self._work += (1 + step.repeats) * (_WORK_OF_A_STEP + step.working_states * (1 + step.jumps))
-
-    def hopeless(self, seconds: float, time: float) -> bool:
-        """Whether a run that has reached `time` in `seconds`, by the steps counted, will pass the limit."""
         if seconds > self._max_seconds:
             return True
         if seconds < 1.02 * self._last_look + 0.05 or self._max_seconds == math.inf or not self._work:

@@ -116,7 +116,7 @@ def _snapshots(
                 rates = split_rates(model, parameters)
                 occupied = last.probabilities > 0
                 stepper.restart(rates, last.states[occupied], last.probabilities[occupied])
-            if forecast.hopeless(seconds, last.time):
+            if forecast.hopeless(seconds, last.time, last.step):
                 raise diagnosis.never_finishes(last, rates, run.until, max_seconds)
             time, added, step = stepper.advance(last.time, end)
         except TooManyStates as limit:
@@ -125,7 +125,6 @@ def _snapshots(
             raise diagnosis.step_too_short(last, split_rates(model, parameters)) from None
         except SystemError as error:
             raise _interruption(error) from None
-        forecast.count(step)
         first_step, is_lower_bound = last.time == run.start, last.is_lower_bound and stepper.is_lower_bound
         last = Snapshot.deferred(model, time, stepper.cloud.listing(), last.error + added, step, is_lower_bound)
         # The first step may wait for the kernels to compile, which says nothing about the model.

@@ -45,8 +45,7 @@ def _run(plan: Plan, model: Model, method: Any) -> Iterator[Snapshot]:
     run = steps(model, until, method, times=plan.times, max_states=plan.max_states, max_seconds=None, threads=1)
     for snapshot in run:
         yield snapshot
-        forecast.count(snapshot.step)
-        if snapshot.time < until and forecast.hopeless(thread_time() - began, snapshot.time):
+        if snapshot.time < until and forecast.hopeless(thread_time() - began, snapshot.time, snapshot.step):
             rates = split_rates(model, parameters_at(model, snapshot.time))
             raise never_finishes(snapshot, rates, until, plan.max_seconds)
 

@@ -102,9 +102,8 @@ def test_the_forecast_tells_long_runs_from_endless_ones(progress, hopeless, slow
     for max_seconds in (limits.MAX_SECONDS, None):
         forecast, verdicts = limits.Forecast(0, 100, max_seconds), []
         for quiet in np.arange(0.1, 45, 0.1):
-            forecast.count(step)
             seconds = quiet + (slow_spell - 1) * np.clip(quiet - 15, 0, 10)
-            verdicts.append(forecast.hopeless(seconds, progress(quiet)))
+            verdicts.append(forecast.hopeless(seconds, progress(quiet), step))
         assert any(verdicts) == (hopeless and max_seconds is not None)
 
 

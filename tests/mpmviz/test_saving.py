@@ -15,7 +15,7 @@ import mpmviz as mv
 from solver_core.snapshot import ErrorBound, Step
 from solver_core.table import Table
 
-VERSION_1 = Path(__file__).with_name("saved_run_version_1.npz")
+VERSION_1 = Path(__file__).parents[1] / "released" / "saved_run_version_1.npz"
 
 
 def full_run():

@@ -17,13 +17,13 @@ from scipy.sparse.linalg import expm_multiply
 from scipy.stats import binom
 
 import mpmviz as mv
-from solver_core.formula import Formula, Number, Symbol, evaluate
+from solver_core.generator.state_factors import state_factor
 from solver_core.model import draw_arguments
+from solver_core.model.firings import firings
+from solver_core.model.formula import Formula, Number, Symbol, evaluate
 from solver_core.rates.split import split_rates
-from solver_core.schedule import firings
 from solver_core.snapshot import distinct_rows
 from solver_core.space.runs import first_equal
-from solver_core.space.state_factors import state_factor
 
 INTEGRATORS = {"RK45": RK45, "DOP853": DOP853, "BDF": BDF}
 _PLAIN: dict[str, Callable[..., float]] = {

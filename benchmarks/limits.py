@@ -8,9 +8,9 @@ from numba import njit
 import mpmviz as mv
 from benchmarks.measuring import measure, remark
 from benchmarks.scaling import three_queues
+from solver_core.generator.threads import run_sweeps
 from solver_core.kernels.lanes import WIDE, WIDTH, folded, load_wide, spread_wide, store, times_plus, total
-from solver_core.kernels.threads import run_sweeps
-from solver_core.series import summation
+from solver_core.methods.series import summation
 from solver_core.space.layout import aligned
 
 SWEEPS = 20

@@ -5,19 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 from mpmviz.model import Model
 from mpmviz.result import Result
+from mpmviz.running.solving import solve, steps
 from mpmviz.snapshot import Snapshot
-from mpmviz.solving import solve, steps
-from solver_core.errors import ModelError, SolverError
-from solver_core.series.settings import Series
-from solver_core.transition import Event, Transition
-from solver_core.uniformization.settings import Uniformization
+from solver_core import Event, FixedBox, ModelError, Series, SolverError, Transition, Uniformization
 
 if TYPE_CHECKING:
     from mpmviz.catalogue import example, examples
     from mpmviz.dashboard import Dashboard
     from mpmviz.fitting import fit
     from mpmviz.formats import load, loads
-    from mpmviz.passage import first_passage
+    from mpmviz.running.passage import first_passage
     from mpmviz.saving import load_result
     from mpmviz.studies import study
 
@@ -25,6 +22,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Dashboard",
     "Event",
+    "FixedBox",
     "Model",
     "ModelError",
     "Result",
@@ -50,7 +48,7 @@ _ON_DEMAND = {
     "Dashboard": "dashboard",
     "example": "catalogue",
     "examples": "catalogue",
-    "first_passage": "passage",
+    "first_passage": "running.passage",
     "fit": "fitting",
     "load": "formats",
     "load_result": "saving",

@@ -13,9 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mpmviz.model import Model
-from solver_core.checks import suggestion
-from solver_core.errors import ModelError
-from solver_core.transition import Event, Transition
+from solver_core import Event, ModelError, Transition, suggestion
 
 _FOLDER = Path(__file__).with_name("models")
 _PARSED = _FOLDER / "parsed.json"

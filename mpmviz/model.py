@@ -2,7 +2,7 @@
 
 from typing import Any, Self
 
-from solver_core import model as core
+import solver_core as core
 
 
 class Model(core.Model):
@@ -21,23 +21,23 @@ class Model(core.Model):
 
         `columns` names the time column and the value column. Without it they are the first two.
         """
-        from mpmviz.formats.rate_table import read_rate_table
+        from mpmviz.sheets.rate_table import read_rate_table
 
         return self.following(name, read_rate_table(path_or_frame, between, period, columns))
 
     def to_antimony(self) -> str:
         """Antimony text that `loads` reads back to the same model."""
-        from mpmviz.formats.antimony_writer import to_antimony
+        from mpmviz.formats.antimony.writer import to_antimony
 
         return to_antimony(self)
 
     def to_sbml(self) -> str:
         """SBML Level 3 that `loads` reads back to the same model."""
-        from mpmviz.formats.sbml_writer import to_sbml
+        from mpmviz.formats.sbml.writer import to_sbml
 
         return to_sbml(self)
 
     def _repr_html_(self) -> str:
-        from mpmviz.display import model_html
+        from mpmviz.drawing.display import model_html
 
         return model_html(self)

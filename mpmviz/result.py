@@ -6,15 +6,12 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, overload
 
 from mpmviz.snapshot import Snapshot
-from solver_core.checks import finite
-from solver_core.errors import ModelError
-from solver_core.model import Model
-from solver_core.snapshot import bound_text
+from solver_core import Model, ModelError, bound_text, finite
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from solver_core.method import Method
+    from solver_core import Method
 
 
 class Result(Sequence[Snapshot]):
@@ -56,7 +53,7 @@ class Result(Sequence[Snapshot]):
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each snapshot: the time, each species' mean and deviation, and the error parts."""
-        from mpmviz.frames import result_frame
+        from mpmviz.running.frames import result_frame
 
         return result_frame(self)
 
@@ -68,17 +65,17 @@ class Result(Sequence[Snapshot]):
 
     def plot(self, *species: str) -> Any:
         """A HoloViews plot of each species' mean and spread over time."""
-        from mpmviz.plots import plot_result
+        from mpmviz.drawing.plots import plot_result
 
         return plot_result(self, *species)
 
     def plot_error(self) -> Any:
         """A HoloViews plot of the three error parts over time."""
-        from mpmviz.plots import plot_error
+        from mpmviz.drawing.plots import plot_error
 
         return plot_error(self)
 
     def _repr_html_(self) -> str:
-        from mpmviz.display import result_html
+        from mpmviz.drawing.display import result_html
 
         return result_html(self)

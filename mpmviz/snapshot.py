@@ -2,7 +2,7 @@
 
 from typing import Any, Self
 
-from solver_core import snapshot as core
+import solver_core as core
 
 
 class Snapshot(core.Snapshot):
@@ -10,17 +10,17 @@ class Snapshot(core.Snapshot):
 
     @classmethod
     def of(cls, snapshot: core.Snapshot) -> Self:
-        same = cls.__new__(cls)
-        vars(same).update(vars(snapshot))
-        return same
+        """The same snapshot as one of this class."""
+        law = snapshot.states, snapshot.probabilities
+        return cls(snapshot.model, snapshot.time, *law, snapshot.error, snapshot.step, snapshot.is_lower_bound)
 
     def plot(self, *species: str) -> Any:
         """A HoloViews plot of the marginal of one species, or a heatmap of two."""
-        from mpmviz.plots import plot_snapshot
+        from mpmviz.drawing.plots import plot_snapshot
 
         return plot_snapshot(self, *species)
 
     def _repr_html_(self) -> str:
-        from mpmviz.display import snapshot_html
+        from mpmviz.drawing.display import snapshot_html
 
         return snapshot_html(self)

@@ -1,1 +1,137 @@
-"""The mathematics of mpmviz. Users import from `mpmviz`; nothing here knows a file format or a view."""
+"""The mathematics of mpmviz. Nothing here knows a file format or a view, and `mpmviz` imports only these names."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from solver_core.checks import (
+    LARGEST_COUNT,
+    as_text,
+    finite,
+    read_choice,
+    read_number,
+    read_switch,
+    suggestion,
+    whole,
+)
+from solver_core.errors import ModelError, SolverError
+from solver_core.methods import (
+    CHOICES,
+    KNOBS,
+    METHODS,
+    checked_method,
+    choice_of,
+    choices_with,
+    method_for,
+    settings_of,
+)
+from solver_core.methods.fixed_box.settings import FixedBox
+from solver_core.methods.knobs import Choice, Knob
+from solver_core.methods.series.settings import SMALLEST_TOLERANCE, Series
+from solver_core.methods.uniformization.settings import Uniformization
+from solver_core.model.firings import firings, parameters_after, parameters_at
+from solver_core.model.formula import (
+    CONSTANTS,
+    FUNCTIONS,
+    TIME,
+    Call,
+    Formula,
+    Lookup,
+    Number,
+    Symbol,
+    call,
+    evaluate,
+    parse,
+    substitute,
+    to_text,
+)
+from solver_core.model.formula.functions import ALIASES
+from solver_core.model.model import Model, draw_arguments
+from solver_core.model.table import Table
+from solver_core.model.transition import Event, Transition
+from solver_core.released_paths import keep_released_paths
+from solver_core.snapshot import ErrorBound, Snapshot, Step, bound_text, distinct_rows, sum_duplicates
+from solver_core.stepping.limits import MAX_SECONDS, MAX_STATES, checked_time
+from solver_core.stepping.method import Method
+
+if TYPE_CHECKING:
+    from solver_core.stepping.inside import RateInside, StepInside
+    from solver_core.stepping.loop import inside_step, steps
+
+# These load numba, which takes a second that reading a model or opening the page should not wait for.
+_ON_DEMAND = {
+    "RateInside": "stepping.inside",
+    "StepInside": "stepping.inside",
+    "inside_step": "stepping.loop",
+    "steps": "stepping.loop",
+}
+
+__all__ = [
+    "ALIASES",
+    "CHOICES",
+    "CONSTANTS",
+    "FUNCTIONS",
+    "KNOBS",
+    "LARGEST_COUNT",
+    "MAX_SECONDS",
+    "MAX_STATES",
+    "METHODS",
+    "SMALLEST_TOLERANCE",
+    "TIME",
+    "Call",
+    "Choice",
+    "ErrorBound",
+    "Event",
+    "FixedBox",
+    "Formula",
+    "Knob",
+    "Lookup",
+    "Method",
+    "Model",
+    "ModelError",
+    "Number",
+    "RateInside",
+    "Series",
+    "Snapshot",
+    "SolverError",
+    "Step",
+    "StepInside",
+    "Symbol",
+    "Table",
+    "Transition",
+    "Uniformization",
+    "as_text",
+    "bound_text",
+    "call",
+    "checked_method",
+    "checked_time",
+    "choice_of",
+    "choices_with",
+    "distinct_rows",
+    "draw_arguments",
+    "evaluate",
+    "finite",
+    "firings",
+    "inside_step",
+    "method_for",
+    "parameters_after",
+    "parameters_at",
+    "parse",
+    "read_choice",
+    "read_number",
+    "read_switch",
+    "settings_of",
+    "steps",
+    "substitute",
+    "suggestion",
+    "sum_duplicates",
+    "to_text",
+    "whole",
+]
+
+keep_released_paths()
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _ON_DEMAND:
+        raise AttributeError(f"module 'solver_core' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"solver_core.{_ON_DEMAND[name]}"), name)

@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from solver_core.errors import ModelError
@@ -46,3 +46,33 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     if close:
         return f"Did you mean '{close[0]}'?"
     return f"Known names: {', '.join(names[:12]) or 'none'}{', ...' if len(names) > 12 else ''}."
+
+
+def read_number(text: str, what: str) -> float:
+    try:
+        value = float(text.replace("−", "-"))
+    except ValueError:
+        remedy = "Use a point for decimals, and no commas." if "," in text else "Type one, such as 20, 0.5 or 1e-8."
+        raise ModelError(f"{what} is '{text:.40}', which is not a number. {remedy}") from None
+    return finite(value, what, what)
+
+
+def read_choice(text: str, what: str, choices: Collection[str]) -> str:
+    if text not in choices:
+        raise ModelError(f"{what} is '{text:.40}'. Use one of {', '.join(list(choices)[:12])}.")
+    return text
+
+
+def read_switch(text: str, what: str) -> bool:
+    return read_choice(text, what, ("on", "off")) == "on"
+
+
+def as_text(value: float | bool | str | Mapping[str, int] | None) -> str:
+    """Text that reads back to exactly `value`."""
+    if isinstance(value, bool):
+        return "on" if value else "off"
+    if isinstance(value, float):
+        return repr(float(value)).removesuffix(".0").replace("e-0", "e-")
+    if isinstance(value, Mapping):
+        return ", ".join(f"{name}={count}" for name, count in value.items())
+    return "" if value is None else str(value)

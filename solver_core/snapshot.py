@@ -9,9 +9,9 @@ from typing import Any, Self
 import numpy as np
 
 from solver_core.errors import ModelError
-from solver_core.formula import TIME, Call, evaluate
-from solver_core.model import Model
-from solver_core.schedule import parameters_at
+from solver_core.model.firings import parameters_at
+from solver_core.model.formula import TIME, Call, evaluate
+from solver_core.model.model import Model
 
 # The ends of an interval move outward by this share of their size, so that rounding alone does not put the truth
 # outside when the error bound is next to zero.

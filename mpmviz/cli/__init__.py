@@ -9,7 +9,7 @@ from mpmviz import __version__
 from mpmviz.cli import fit, serve, solve, study
 from mpmviz.cli.arguments import Parser
 from mpmviz.cli.output import BAD_INPUT, INCOMPLETE, INTERRUPTED, tell
-from solver_core.errors import ModelError, SolverError
+from solver_core import ModelError, SolverError
 
 _STATUSES = """\
 MODEL is an Antimony or SBML file, a saved run, or the name of a bundled example.

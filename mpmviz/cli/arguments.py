@@ -9,9 +9,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 import mpmviz as mv
-from solver_core.checks import suggestion, whole
-from solver_core.errors import ModelError
-from solver_core.limits import MAX_STATES, checked_time
+from solver_core import MAX_STATES, ModelError, checked_time, suggestion, whole
 
 _MAX_RANGE = 100_000
 _SETTINGS = {

@@ -7,7 +7,7 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 from mpmviz.saving.atomic import replacing, writable_path
-from solver_core.errors import ModelError
+from solver_core import ModelError
 
 if TYPE_CHECKING:
     import pandas as pd

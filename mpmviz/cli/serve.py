@@ -5,8 +5,7 @@ import errno
 
 from mpmviz.cli import arguments
 from mpmviz.cli.output import DONE
-from solver_core.errors import ModelError
-from solver_core.limits import checked_time
+from solver_core import ModelError, checked_time
 
 EXAMPLES = """\
 examples:

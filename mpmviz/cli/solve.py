@@ -6,8 +6,7 @@ import mpmviz as mv
 from mpmviz.cli import arguments
 from mpmviz.cli.output import DONE, INCOMPLETE, INTERRUPTED, check_target, print_json, print_table, tell
 from mpmviz.saving.records import method_record
-from solver_core.errors import ModelError, SolverError
-from solver_core.limits import MAX_SECONDS
+from solver_core import MAX_SECONDS, ModelError, SolverError
 
 EXAMPLES = """\
 A saved run as MODEL goes on from its last snapshot, with its own method unless
@@ -28,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from mpmviz.frames import checked_conditions
+    from mpmviz.running.frames import checked_conditions
 
     times = arguments.times_of(options)
     model, saved = arguments.model_of(options)
@@ -69,7 +68,7 @@ def _check_continuation(options: argparse.Namespace, earlier: list[mv.Snapshot],
 
 
 def _report(result: mv.Result, conditions: tuple[str, ...], as_json: bool, complete: bool) -> None:
-    from mpmviz.frames import result_frame
+    from mpmviz.running.frames import result_frame
 
     table = result_frame(result, conditions)
     if as_json:

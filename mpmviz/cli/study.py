@@ -8,9 +8,7 @@ from typing import Any
 
 import mpmviz as mv
 from mpmviz.cli import arguments, output
-from solver_core.checks import suggestion
-from solver_core.errors import ModelError
-from solver_core.limits import MAX_SECONDS
+from solver_core import MAX_SECONDS, ModelError, suggestion
 
 EXAMPLES = """\
 With -o, each point is written as it finishes, and the same command resumes.
@@ -72,7 +70,7 @@ def _axis(text: str) -> tuple[str, list[Any]]:
 
 
 def _check_plot_column(options: argparse.Namespace, model: mv.Model) -> None:
-    from mpmviz.frames import checked_conditions, summary_columns
+    from mpmviz.running.frames import checked_conditions, summary_columns
 
     known = [*summary_columns(model.species, checked_conditions(model, options.event))[1:], "steps", "working_states"]
     if options.plot_column not in (None, *known):

@@ -14,9 +14,9 @@ from mpmviz.dashboard.state.settings import Settings
 from mpmviz.dashboard.state.source import Source
 from mpmviz.dashboard.views.page import ControlPanel, Page
 from mpmviz.dashboard.views.watch import CloudView, ErrorView
+from mpmviz.drawing.script_cell import ScriptCell
 from mpmviz.result import Result
-from mpmviz.script_cell import ScriptCell
-from solver_core.limits import checked_time
+from solver_core import checked_time
 
 TITLE = "mpmviz"
 _CELL_HEIGHT = 720

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from html import escape
 from typing import NamedTuple
 
-from solver_core.snapshot import bound_text
+from solver_core import bound_text
 
 
 class Key(NamedTuple):

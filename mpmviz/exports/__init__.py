@@ -1,6 +1,6 @@
 """What a run can be taken away as: tables, pictures and Python lines. Each is returned, and any thread may ask."""
 
-from mpmviz.exports.pictures import animation_gif, figure_png
+from mpmviz.drawing.pictures import animation_gif, figure_png
 from mpmviz.exports.script import python_script
 from mpmviz.exports.tables import distribution_csv, error_csv
 

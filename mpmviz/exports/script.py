@@ -6,11 +6,8 @@ import textwrap
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from mpmviz.solving import output_times
-from solver_core.limits import MAX_STATES, checked_time
-from solver_core.model import Model
-from solver_core.series.settings import Series
-from solver_core.table import Table
+from mpmviz.running.solving import output_times
+from solver_core import MAX_STATES, Model, Series, Table, checked_time
 
 _WIDTH = 100
 

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mpmviz.exports.history import Errors, Times, history_arrays
-from mpmviz.grid import probability_name
-from mpmviz.palette import ERROR_LABELS
-from solver_core.snapshot import Snapshot
+from mpmviz.drawing.grid import probability_name
+from mpmviz.drawing.history import Errors, Times, history_arrays
+from mpmviz.drawing.palette import ERROR_LABELS
+from solver_core import Snapshot
 
 
 def distribution_csv(snapshot: Snapshot) -> str:

@@ -9,12 +9,8 @@ import pandas as pd
 
 from mpmviz.formats.files import read_bytes
 from mpmviz.formats.limits import MAX_SHEET_BYTES
-from mpmviz.formats.sheet import read_sheet
-from solver_core.checks import LARGEST_COUNT, finite
-from solver_core.errors import ModelError
-from solver_core.formula import TIME
-from solver_core.model import Model
-from solver_core.snapshot import sum_duplicates
+from mpmviz.sheets.sheet import read_sheet
+from solver_core import LARGEST_COUNT, TIME, Model, ModelError, finite, sum_duplicates
 
 
 class Sample(NamedTuple):

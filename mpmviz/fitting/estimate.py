@@ -14,11 +14,8 @@ from mpmviz.fitting.outcome import Fit
 from mpmviz.fitting.search import climb, on_bound
 from mpmviz.fitting.surface import Surface
 from mpmviz.fitting.uncertainty import log_standard_errors
-from mpmviz.solving import steps
-from solver_core.errors import SolverError
-from solver_core.limits import MAX_STATES
-from solver_core.model import Model
-from solver_core.series.settings import SMALLEST_TOLERANCE, Series
+from mpmviz.running.solving import steps
+from solver_core import MAX_STATES, SMALLEST_TOLERANCE, Model, Series, SolverError
 
 _SHARP = 0.02  # the widest bounds on the log-likelihood that need no tighter solve
 _CONVERGED = 0.01  # the most that a further step may promise

@@ -6,10 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mpmviz.fitting.cells import Cells, Sample
-from mpmviz.solving import solve
-from solver_core.model import Model
-from solver_core.series.settings import Series
-from solver_core.snapshot import distinct_rows
+from mpmviz.running.solving import solve
+from solver_core import Model, Series, distinct_rows
 
 
 class Law(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from mpmviz.fitting.likelihood import Likelihood
-from solver_core.model import Model
+from solver_core import Model
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -5,12 +5,11 @@ import math
 import holoviews as hv
 import numpy as np
 
-from mpmviz import palette
+from mpmviz.drawing import palette
+from mpmviz.drawing.plots import load_bokeh
 from mpmviz.fitting.cells import Sample
 from mpmviz.fitting.likelihood import Law, Likelihood
-from mpmviz.plots import load_bokeh
-from solver_core.checks import suggestion
-from solver_core.errors import ModelError
+from solver_core import ModelError, suggestion
 
 _BARS = 40
 _MAX_TIMES = 24  # of more, an even selection is shown

@@ -10,7 +10,7 @@ from scipy import linalg, optimize
 
 from mpmviz.fitting.likelihood import Likelihood
 from mpmviz.fitting.surface import Surface
-from solver_core.errors import ModelError, SolverError
+from solver_core import ModelError, SolverError
 
 _ROUNDS = 40
 _ITERATIONS = 12  # in one round

@@ -8,9 +8,7 @@ import numpy as np
 
 from mpmviz.fitting.cells import Cells
 from mpmviz.fitting.likelihood import Likelihood, likelihood
-from solver_core.checks import finite
-from solver_core.errors import ModelError, SolverError
-from solver_core.model import Model
+from solver_core import Model, ModelError, SolverError, finite
 
 
 class Surface:

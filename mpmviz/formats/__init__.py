@@ -11,7 +11,7 @@ from typing import NamedTuple
 from mpmviz.formats.files import decode, is_path, read_bytes
 from mpmviz.formats.limits import MAX_SBML_BYTES, check_limit
 from mpmviz.model import Model
-from solver_core.errors import ModelError
+from solver_core import ModelError
 
 _FENCE = re.compile(r"\A(\s*)```\w*(.*?)```\s*\Z", re.DOTALL)  # round a model copied from a README
 
@@ -46,11 +46,11 @@ def read_model(text: str | bytes) -> Reading:
     text = _FENCE.sub(r"\1\2", text) if text.lstrip().startswith("```") else text
     try:
         if text.lstrip().startswith("<"):
-            from mpmviz.formats.sbml_reader import read_sbml
+            from mpmviz.formats.sbml.reader import read_sbml
 
             network = read_sbml(text)
         else:
-            from mpmviz.formats.antimony_reader import read_antimony
+            from mpmviz.formats.antimony.reader import read_antimony
 
             network = read_antimony(text)
         return Reading(assemble(network), tuple(network.warnings))

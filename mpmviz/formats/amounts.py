@@ -4,8 +4,7 @@ from dataclasses import replace
 
 from mpmviz.formats.limits import Budget
 from mpmviz.formats.network import ONE, Network, Species
-from solver_core.errors import ModelError
-from solver_core.formula import Call, Formula, Number, Symbol, call, substitute
+from solver_core import Call, Formula, ModelError, Number, Symbol, call, substitute
 
 
 def to_amounts(network: Network) -> None:

@@ -10,10 +10,7 @@ from mpmviz.formats.net_rates import Sides, net_rate
 from mpmviz.formats.network import Network, Reaction, unused_name
 from mpmviz.formats.start import Start
 from mpmviz.model import Model
-from solver_core.errors import ModelError
-from solver_core.formula import Formula, Lookup, Symbol, substitute, to_text
-from solver_core.model import draw_arguments
-from solver_core.transition import Event, Transition
+from solver_core import Event, Formula, Lookup, ModelError, Symbol, Transition, draw_arguments, substitute, to_text
 
 
 def assemble(network: Network) -> Model:

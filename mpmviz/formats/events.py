@@ -9,10 +9,7 @@ from typing import NamedTuple
 from mpmviz.formats.network import Network, TriggeredEvent
 from mpmviz.formats.start import Start
 from mpmviz.formats.triggers import Timing, timing_of
-from solver_core.errors import ModelError
-from solver_core.formula import TIME, Call, Formula, Number, Symbol, call, parse, to_text
-from solver_core.model import Model
-from solver_core.schedule import firings
+from solver_core import TIME, Call, Formula, Model, ModelError, Number, Symbol, call, firings, parse, to_text
 
 _FIRINGS_CHECKED = 20_000
 

@@ -5,7 +5,7 @@ import os
 import stat
 from typing import Any
 
-from solver_core.errors import ModelError
+from solver_core import ModelError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -4,8 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from mpmviz.formats.limits import Budget
-from solver_core.errors import ModelError
-from solver_core.formula import Formula, parse, substitute
+from solver_core import Formula, ModelError, parse, substitute
 
 AVOGADRO = 6.02214179e23  # as SBML Level 3 fixes it
 

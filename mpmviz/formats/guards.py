@@ -1,9 +1,7 @@
 """Neither format has guards, so a guarded rate is written as `piecewise(0, !(guard), rate)`."""
 
 from mpmviz.formats.net_rates import Sides, net_rate
-from solver_core.formula import Call, Formula, Number, parse, substitute
-from solver_core.model import Model
-from solver_core.transition import Transition
+from solver_core import Call, Formula, Model, Number, Transition, parse, substitute
 
 _ALWAYS = "1"
 

@@ -1,7 +1,6 @@
 """How large a file may be. Each limit is far above real use, and is checked before the work that it bounds."""
 
-from solver_core.errors import ModelError
-from solver_core.formula import Formula
+from solver_core import Formula, ModelError
 
 MAX_SBML_BYTES = 10_000_000
 MAX_ANTIMONY_CHARACTERS = 1_000_000

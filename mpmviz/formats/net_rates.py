@@ -3,7 +3,7 @@
 from collections.abc import Container, Iterator, Mapping
 from typing import NamedTuple
 
-from solver_core.formula import Call, Formula, Symbol, call
+from solver_core import Call, Formula, Symbol, call
 
 
 class Sides(NamedTuple):

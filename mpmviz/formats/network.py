@@ -5,8 +5,7 @@ from collections.abc import Container, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from solver_core.errors import ModelError
-from solver_core.formula import Formula, Number, to_text
+from solver_core import Formula, ModelError, Number, to_text
 
 
 @dataclass(frozen=True)

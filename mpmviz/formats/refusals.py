@@ -1,6 +1,6 @@
 """What both formats can say and a Markov model cannot hold."""
 
-from solver_core.errors import ModelError
+from solver_core import ModelError
 
 
 def rate_rule(name: str, line: int | None) -> ModelError:

@@ -5,9 +5,7 @@ from collections.abc import Iterable, Mapping
 
 from mpmviz.formats.limits import Budget
 from mpmviz.formats.network import Network
-from solver_core.checks import suggestion
-from solver_core.errors import ModelError
-from solver_core.formula import CONSTANTS, TIME, Call, Formula, Number, evaluate, substitute
+from solver_core import CONSTANTS, TIME, Call, Formula, ModelError, Number, evaluate, substitute, suggestion
 
 
 class Start:

@@ -2,9 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from solver_core.errors import ModelError
-from solver_core.formula import TIME, Call, Formula, Number, Symbol, call, to_text
-from solver_core.table import Table
+from solver_core import TIME, Call, Formula, ModelError, Number, Symbol, Table, call, to_text
 
 
 def table_parts(table: Table) -> list[Formula]:

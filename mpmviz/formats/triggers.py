@@ -3,8 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from solver_core.formula import TIME, Call, Formula, Number, Symbol, call, parse
-from solver_core.transition import Event
+from solver_core import TIME, Call, Event, Formula, Number, Symbol, call, parse
 
 _MIRRORED = {"lt": "gt", "leq": "geq", "gt": "lt", "geq": "leq", "eq": "eq"}
 _NEGATED = {"lt": "geq", "leq": "gt", "gt": "leq", "geq": "lt", "neq": "eq"}

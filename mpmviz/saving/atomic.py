@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from solver_core.errors import ModelError
+from solver_core import ModelError
 
 
 def writable_path(path: Any) -> Path:

@@ -14,9 +14,7 @@ import numpy as np
 from mpmviz.result import Result
 from mpmviz.saving.records import FORMAT, VERSION, method_from, model_from, step_from
 from mpmviz.snapshot import Snapshot
-from solver_core.checks import finite
-from solver_core.errors import ModelError
-from solver_core.snapshot import ErrorBound
+from solver_core import ErrorBound, ModelError, finite
 
 MAX_BYTES = 4 * 2**30
 _JSON_GROWTH = 32  # parsed JSON takes up to this many times the memory of its text

@@ -1,24 +1,25 @@
 """Models, methods and steps as plain JSON data. The keys are part of the file format."""
 
-import dataclasses
 from typing import Any
 
+import solver_core as core
 from mpmviz.model import Model
-from solver_core import model as core
-from solver_core.checks import finite, whole
-from solver_core.errors import ModelError
-from solver_core.series.settings import Series
-from solver_core.snapshot import Step
-from solver_core.table import Table
-from solver_core.transition import Event, Transition
-from solver_core.uniformization.settings import Uniformization
+from solver_core import (
+    METHODS,
+    Event,
+    Step,
+    Table,
+    Transition,
+    checked_method,
+    finite,
+    settings_of,
+    whole,
+)
 
 FORMAT = "mpmviz-run"
 VERSION = 1
 
 Record = dict[str, Any]
-
-_METHODS: dict[str, Any] = {"series": Series, "uniformization": Uniformization}
 
 
 def model_record(model: core.Model) -> Record:
@@ -54,14 +55,12 @@ def model_from(record: Record) -> Model:
 
 
 def method_record(method: Any) -> Record:
-    for name, kind in _METHODS.items():
-        if type(method) is kind:
-            return {"name": name, "settings": dataclasses.asdict(method)}
-    raise ModelError(f"The method is {method!r:.60}. Use Series(...) or Uniformization(...).", "method")
+    method = checked_method(method)
+    return {"name": method.name, "settings": settings_of(method)}
 
 
 def method_from(record: Record) -> Any:
-    return _METHODS[record["name"]](**record["settings"])
+    return METHODS[record["name"]](**record["settings"])
 
 
 def step_record(step: Step | None) -> Record | None:

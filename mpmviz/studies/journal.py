@@ -13,7 +13,7 @@ from mpmviz.saving.atomic import replacing, writable_path
 from mpmviz.saving.records import method_record, model_record
 from mpmviz.studies.plan import ID_COLUMN, Plan, Point
 from mpmviz.studies.point import STOPPED, Rows
-from solver_core.errors import ModelError
+from solver_core import ModelError
 
 Lines = list[list[str]]
 

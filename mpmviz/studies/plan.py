@@ -9,11 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpmviz.frames import summary_columns
-from solver_core.checks import suggestion
-from solver_core.errors import ModelError
-from solver_core.model import Model
-from solver_core.uniformization.settings import Uniformization
+from mpmviz.running.frames import summary_columns
+from solver_core import Model, ModelError, Uniformization, suggestion
 
 MAX_POINTS = 100_000
 ID_COLUMN = "study_id"  # in the file only

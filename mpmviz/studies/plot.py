@@ -5,10 +5,9 @@ import itertools
 import holoviews as hv
 import pandas as pd
 
-from mpmviz import palette
-from mpmviz.plots import load_bokeh
-from solver_core.checks import suggestion
-from solver_core.errors import ModelError
+from mpmviz.drawing import palette
+from mpmviz.drawing.plots import load_bokeh
+from solver_core import ModelError, suggestion
 
 _MAX_LINES = 50
 

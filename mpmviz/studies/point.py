@@ -5,16 +5,10 @@ from collections.abc import Iterator
 from time import thread_time
 from typing import Any
 
-from mpmviz.frames import summary
-from mpmviz.solving import steps
+import solver_core as core
+from mpmviz.running.frames import summary
 from mpmviz.studies.plan import Plan, Point
-from solver_core.diagnosis import never_finishes
-from solver_core.errors import ModelError, SolverError
-from solver_core.limits import Forecast
-from solver_core.model import Model
-from solver_core.rates.split import split_rates
-from solver_core.schedule import parameters_at
-from solver_core.snapshot import Snapshot
+from solver_core import Model, ModelError, Snapshot, SolverError
 
 # Every failure starts with one of these, so no user's text can start a spreadsheet formula.
 STOPPED = "Stopped: "  # by the model or a limit: it would happen again
@@ -40,14 +34,10 @@ def solve_point(plan: Plan, point: Point) -> Rows:
 
 def _run(plan: Plan, model: Model, method: Any) -> Iterator[Snapshot]:
     """The point's snapshots. The limit counts this thread's CPU time, so a busy machine fails no point."""
-    until, began = plan.times[-1], thread_time()
-    forecast = Forecast(0.0, until, plan.max_seconds)
-    run = steps(model, until, method, times=plan.times, max_states=plan.max_states, max_seconds=None, threads=1)
-    for snapshot in run:
-        yield snapshot
-        if snapshot.time < until and forecast.hopeless(thread_time() - began, snapshot.time, snapshot.step):
-            rates = split_rates(model, parameters_at(model, snapshot.time))
-            raise never_finishes(snapshot, rates, until, plan.max_seconds)
+    return core.steps(
+        model, plan.times[-1], method, times=plan.times, max_states=plan.max_states, max_seconds=plan.max_seconds,
+        threads=1, clock=thread_time,
+    )  # fmt: skip
 
 
 def crashed(plan: Plan, error: BaseException) -> Rows:

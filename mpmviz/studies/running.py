@@ -9,18 +9,14 @@ from typing import Any
 import loky
 from tqdm.auto import tqdm
 
-from mpmviz.frames import checked_conditions
-from mpmviz.solving import output_times, steps
+from mpmviz.running.frames import checked_conditions
+from mpmviz.running.solving import output_times, steps
 from mpmviz.studies.journal import Journal
 from mpmviz.studies.plan import Plan, Point, spread
 from mpmviz.studies.point import Rows
 from mpmviz.studies.table import StudyTable, study_table
 from mpmviz.studies.workers import Finished, in_local_processes, in_this_process, on_executor
-from solver_core.checks import whole
-from solver_core.errors import ModelError
-from solver_core.limits import MAX_SECONDS, MAX_STATES
-from solver_core.model import Model
-from solver_core.series.settings import Series
+from solver_core import MAX_SECONDS, MAX_STATES, Model, ModelError, Series, whole
 
 
 def study(

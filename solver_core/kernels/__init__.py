@@ -1,1 +1,1 @@
-"""The numerical inner loops that both methods share."""
+"""What all compiled code stands on: how it is compiled, vector lanes, and Poisson weights."""

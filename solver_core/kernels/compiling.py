@@ -1,17 +1,61 @@
 """How every kernel is compiled: once, cached on disk, without the GIL, and with IEEE division and sums."""
 
+import hashlib
+import re
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any
 
-from numba import njit
+from numba import config, njit
+from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 
 _Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+CHECKS_BOUNDS = bool(vars(config)["BOUNDSCHECK"])  # set by NUMBA_BOUNDSCHECK=1
+_SITE = Path(__file__).parents[2]
+_IMPORT = re.compile(rb"^from (solver_core[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
-kernel: _Decorator = njit(cache=True, nogil=True, error_model="numpy")
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile on first use. Where no folder can be written, each process compiles for itself."""
+    compiled: Any = njit(nogil=True, error_model="numpy")(function)
+    with suppress(RuntimeError):
+        compiled._cache = _SourcesCache(function)
+    return compiled
+
 
 # The rest are for functions that only kernels call. They need no wrapper for Python, which saves compile time.
 allocating: _Decorator = register_jitable(error_model="numpy")
 # These count no references, so they must neither make an array nor return one.
 inner: _Decorator = register_jitable(error_model="numpy", _nrt=False)
 inlined: _Decorator = register_jitable(error_model="numpy", _nrt=False, forceinline=True)
+
+
+class _SourcesCache(FunctionCache):
+    """numba's own cache watches only the kernel's file, and would go on running the old code of a function it calls."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        sources = _sources_digest(function.__module__)
+        self._cache_file._source_stamp = (self._cache_file._source_stamp, sources, CHECKS_BOUNDS)
+
+
+@cache
+def _sources_digest(module: str) -> str:
+    """A digest of the module and of all that it imports from this package, however indirectly."""
+    found, waiting = {module}, [module]
+    while waiting:
+        for package, names in _IMPORT.findall(_source(waiting.pop())):
+            imported = {package.decode(), *(f"{package.decode()}.{n}" for n in re.findall(r"\w+", names.decode()))}
+            waiting += imported - found
+            found |= imported
+    return hashlib.sha256(b"".join(map(_source, sorted(found)))).hexdigest()
+
+
+@cache
+def _source(module: str) -> bytes:
+    """Nothing, if the name is not a module's."""
+    path = _SITE.joinpath(*module.split("."))
+    return b"".join(file.read_bytes() for file in (path.with_suffix(".py"), path / "__init__.py") if file.is_file())

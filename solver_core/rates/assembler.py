@@ -6,7 +6,8 @@ from functools import reduce
 
 import numpy as np
 
-from solver_core.formula import TIME, Formula, Lookup, Number, Symbol
+from solver_core.model.formula import TIME, Formula, Lookup, Number, Symbol
+from solver_core.model.table import Table
 from solver_core.rates.interpreter import (
     ADD,
     ARGUMENT,
@@ -30,7 +31,6 @@ from solver_core.rates.interpreter import (
     TABLE,
     ZERO,
 )
-from solver_core.table import Table
 
 
 def argument_name(position: int) -> str:

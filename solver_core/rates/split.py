@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver_core.formula import TIME, Call, Formula, Number, Symbol, call
-from solver_core.model import Model
+from solver_core.model.formula import TIME, Call, Formula, Number, Symbol, call
+from solver_core.model.model import Model
+from solver_core.model.transition import Transition
 from solver_core.rates.assembler import argument_name, assemble
-from solver_core.transition import Transition
 
 ONE = Number(1.0)
 # These are never negative, or never so when their arguments are not.

@@ -4,17 +4,17 @@ from functools import cached_property
 
 import numpy as np
 
-from solver_core.formula import evaluate
+from solver_core.generator.links import Edges, Links, add_exits, find_edges, follow, make_terms, margins, pool_margin
+from solver_core.generator.state_factors import StateFactor, StateFactors
+from solver_core.generator.stencil import Matrices, Schedule, Stencil, Vectors
+from solver_core.generator.vectors import add_outflow, weigh_exits
 from solver_core.kernels.lanes import WIDTH
-from solver_core.kernels.stencil import Matrices, Schedule, Stencil, Vectors
-from solver_core.kernels.vectors import add_outflow, weigh_exits
-from solver_core.limits import TooManyStates
+from solver_core.model.formula import evaluate
 from solver_core.rates.split import Rates
 from solver_core.rates.timeline import Instances
 from solver_core.space.layout import aligned, lay_out
-from solver_core.space.links import Edges, Links, add_exits, find_edges, follow, make_terms, margins, pool_margin
 from solver_core.space.runs import Runs, find_lines, first_equal
-from solver_core.space.state_factors import StateFactor, StateFactors
+from solver_core.stepping.limits import TooManyStates
 
 # Blocks are long enough for the processor to read ahead, and many enough for two threads to share.
 LEAST_BLOCK_CELLS, MOST_BLOCKS = 1024, 100

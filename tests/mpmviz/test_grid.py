@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import poisson
 
 import mpmviz as mv
-from mpmviz import grid
+from mpmviz.drawing import grid
 from tests.mpmviz.poisson_cloud import MODEL, cloud, emptied
 
 

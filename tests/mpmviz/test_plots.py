@@ -5,7 +5,7 @@ from bokeh.models import GlyphRenderer, LogColorMapper, LogScale
 from scipy.stats import poisson
 
 import mpmviz as mv
-from mpmviz import palette
+from mpmviz.drawing import palette
 from tests.mpmviz.poisson_cloud import cloud, emptied, run
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -12,8 +12,8 @@ import pytest
 from scipy import stats
 
 import mpmviz as mv
+from solver_core.model.table import Table
 from solver_core.snapshot import ErrorBound, Step
-from solver_core.table import Table
 
 VERSION_1 = Path(__file__).parents[1] / "released" / "saved_run_version_1.npz"
 

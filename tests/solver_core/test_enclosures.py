@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import mpmviz as mv
-from solver_core.formula import FUNCTIONS, TIME, evaluate
+from solver_core.model.formula import FUNCTIONS, TIME, evaluate
 from solver_core.rates.assembler import assemble
 from solver_core.rates.interpreter import enclose
 from solver_core.rates.taylor import FIELDS, HIGH, LOW, REMAINDER

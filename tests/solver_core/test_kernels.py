@@ -8,19 +8,19 @@ from scipy.special import pdtrc
 from scipy.stats import poisson
 
 import mpmviz as mv
-from solver_core.formula import TIME, evaluate
-from solver_core.kernels import threads
+from solver_core.generator import threads
+from solver_core.generator.stencil import UNMIXED, Matrices, Schedule
+from solver_core.generator.vectors import prune
 from solver_core.kernels.poisson import poisson_weights
-from solver_core.kernels.stencil import UNMIXED, Matrices, Schedule
-from solver_core.kernels.vectors import prune
+from solver_core.methods.uniformization.max_state import ceilings
+from solver_core.methods.uniformization.moments import forecast_spread
+from solver_core.methods.uniformization.plan import largest_jump_mean
+from solver_core.model.formula import TIME, evaluate
 from solver_core.rates.split import split_rates
 from solver_core.space import working_set
-from solver_core.space.cloud import Cloud
 from solver_core.space.runs import first_equal, runs_through
 from solver_core.space.working_set import WorkingSet
-from solver_core.uniformization.max_state import ceilings
-from solver_core.uniformization.moments import forecast_spread
-from solver_core.uniformization.plan import largest_jump_mean
+from solver_core.stepping.cloud import Cloud
 from tests.solver_core.laws import arrivals
 
 T = mv.Transition

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mpmviz as mv
-from solver_core.loop import inside_step
+from solver_core.stepping.loop import inside_step
 from tests.solver_core.laws import A, arrivals, assert_poisson, every_method
 from tests.solver_core.reference import Reference, compare
 

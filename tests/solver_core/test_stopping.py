@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import mpmviz as mv
-from solver_core import limits
-from solver_core.kernels import threads
+from solver_core.generator import threads
+from solver_core.model.table import Table
 from solver_core.snapshot import Step
-from solver_core.table import Table
+from solver_core.stepping import limits
 from tests.solver_core.laws import arrivals, assert_poisson, every_method
 
 

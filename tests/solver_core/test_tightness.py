@@ -8,11 +8,11 @@ import pytest
 from scipy.stats import poisson
 
 import mpmviz as mv
+from solver_core.methods.series.piece import fit_piece
+from solver_core.methods.series.summation import sum_series
 from solver_core.rates.split import split_rates
-from solver_core.series.piece import fit_piece
-from solver_core.series.summation import sum_series
 from solver_core.snapshot import ErrorBound
-from solver_core.space.cloud import Cloud
+from solver_core.stepping.cloud import Cloud
 from tests.solver_core.laws import arrivals, assert_follows
 
 

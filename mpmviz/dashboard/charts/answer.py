@@ -9,7 +9,7 @@ from mpmviz.dashboard.charts.chart import TimeChart, ceiling
 from mpmviz.dashboard.readings.curve import Curve
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.wording import Key, heading, number, tidy
-from mpmviz.passage import stop_at
+from mpmviz.running.passage import stop_at
 
 COLOUR = "#c98a00"
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpmviz import grid
 from mpmviz.dashboard.charts.window import Window
 from mpmviz.dashboard.live.replay import FRAMES
 from mpmviz.dashboard.live.track import Track
 from mpmviz.dashboard.readings.curve import Curve
+from mpmviz.drawing import grid
 from mpmviz.snapshot import Snapshot
-from solver_core.formula import TIME
+from solver_core import TIME
 
 BINS = 360  # fewer than the heatmap has pixels on a projector
 _BINS_OVER_TIME = 256

@@ -8,7 +8,7 @@ from mpmviz.dashboard.charts.chart import POINTS, TimeChart, decades, positive
 from mpmviz.dashboard.live.history import Rows
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.wording import Key, heading
-from mpmviz.palette import ERROR_COLOURS, ERROR_LABELS
+from mpmviz.drawing.palette import ERROR_COLOURS, ERROR_LABELS
 
 _WIDEST_DECADES = 24
 

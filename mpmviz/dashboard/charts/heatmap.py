@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from mpmviz import grid, palette
 from mpmviz.dashboard.charts.chart import Chart
 from mpmviz.dashboard.charts.cloud import Cloud, Picture
 from mpmviz.dashboard.charts.heatmap_figure import REGION_TINT, HeatmapFigure, empty_image, image_data
@@ -14,9 +13,9 @@ from mpmviz.dashboard.charts.window import Window
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.state.source import has_no_ceiling
 from mpmviz.dashboard.wording import Key, heading
+from mpmviz.drawing import grid, palette
 from mpmviz.snapshot import Snapshot
-from solver_core.formula import TIME
-from solver_core.series.settings import Series
+from solver_core import TIME, Series
 
 _ROOM = 15  # counts beside a small cloud, but for a species such as a gene that is either on or off
 _FLOOR_WITHOUT_DELTA = -30

@@ -15,9 +15,9 @@ from bokeh.models import (
 )
 from bokeh.models.annotations.legends import ColorBar
 
-from mpmviz import palette
 from mpmviz.dashboard.charts.chart import LEFT_BORDER, plain_figure, whole_ticks
 from mpmviz.dashboard.elements.theme import FONT
+from mpmviz.drawing import palette
 
 REGION_TINT = "#8a93a647"
 _MARGINAL_PX = 54

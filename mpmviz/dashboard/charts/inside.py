@@ -6,16 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from bokeh.models import ColumnDataSource, DataRange1d, LinearColorMapper
 
-from mpmviz import grid, palette
+import solver_core as core
 from mpmviz.dashboard.charts.chart import Chart, decades, plain_figure, whole_ticks
 from mpmviz.dashboard.charts.cloud import BINS
 from mpmviz.dashboard.charts.heatmap_figure import empty_image, framed_figure, image_data
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.wording import Key, heading, number
+from mpmviz.drawing import grid, palette
 from mpmviz.snapshot import Snapshot
-from solver_core import snapshot as core
-from solver_core.formula import TIME
-from solver_core.inside import RateInside, StepInside
+from solver_core import TIME, RateInside, StepInside
 
 REACHED = "#d99000"
 _KEPT = "#9fb6dc"  # lighter than either fringe, so that the edge shows without telling hues apart

@@ -4,13 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpmviz import grid
 from mpmviz.dashboard.charts.cloud import BINS, Span
 from mpmviz.dashboard.charts.window import Window
 from mpmviz.dashboard.live.replay import FRAMES
+from mpmviz.drawing import grid
 from mpmviz.snapshot import Snapshot
-from solver_core.formula import TIME, evaluate
-from solver_core.schedule import parameters_at
+from solver_core import TIME, evaluate, parameters_at
 
 _MOST_CELLS = 2_000_000
 

@@ -3,13 +3,13 @@
 import numpy as np
 from bokeh.models import ColumnDataSource, Range1d
 
-from mpmviz import grid, palette
 from mpmviz.dashboard.charts.chart import POINTS, Chart, TimeChart, decades, plain_figure, positive, whole_ticks
 from mpmviz.dashboard.charts.window import Window
 from mpmviz.dashboard.readings.curve import Curve
 from mpmviz.dashboard.readings.truth import Truth
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.wording import Key, heading
+from mpmviz.drawing import grid, palette
 
 _MOST_COUNTS = 1500
 _DOTS = 48

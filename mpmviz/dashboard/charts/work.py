@@ -6,7 +6,7 @@ from bokeh.models import ColumnDataSource, LinearAxis, Range1d
 from mpmviz.dashboard.charts.chart import POINTS, TimeChart, ceiling, style_axis
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.wording import Key, heading
-from mpmviz.palette import MARGINAL
+from mpmviz.drawing.palette import MARGINAL
 
 
 class WorkChart(TimeChart):

@@ -3,7 +3,7 @@
 from bokeh.models import Plot
 from bokeh.models.annotations.legends import ColorBar
 
-from mpmviz import palette
+from mpmviz.drawing import palette
 
 FONT = "Helvetica, Arial, sans-serif"
 COLOURS = {"light": palette.LIGHT, "dark": palette.DARK}

@@ -5,13 +5,13 @@ import string
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from mpmviz import grid
 from mpmviz.dashboard.lessons import Lesson
 from mpmviz.dashboard.live.track import Track
 from mpmviz.dashboard.readings.truth import Truth
 from mpmviz.dashboard.wording import bound, number
+from mpmviz.drawing import grid
 from mpmviz.snapshot import Snapshot
-from solver_core.formula import evaluate, parse
+from solver_core import evaluate, parse
 
 _RIVAL = "rival_"  # before a measure's name, it means the right-hand side of Compare
 

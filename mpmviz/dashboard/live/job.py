@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from solver_core.errors import ModelError, SolverError
+from solver_core import ModelError, SolverError
 
 
 class Outcome(NamedTuple):

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from solver_core.errors import ModelError
+from solver_core import ModelError
 
 DEFAULT_LIMIT = 4
 _LOOK_AGAIN_SECONDS = 0.05

@@ -7,14 +7,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from mpmviz import solving
 from mpmviz.dashboard.live.history import History
 from mpmviz.dashboard.live.replay import BUDGET_BYTES, FRAMES, Replay
 from mpmviz.result import Result
+from mpmviz.running import solving
 from mpmviz.snapshot import Snapshot
-from solver_core.errors import ModelError, SolverError
-from solver_core.model import Model
-from solver_core.series.settings import Series
+from solver_core import Model, ModelError, Series, SolverError
 
 
 class Track:

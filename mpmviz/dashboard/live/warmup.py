@@ -2,12 +2,9 @@
 
 import threading
 
-from mpmviz import solving
 from mpmviz.dashboard.live.job import Job
-from solver_core.model import Model
-from solver_core.series.settings import Series
-from solver_core.transition import Transition
-from solver_core.uniformization.settings import Uniformization
+from mpmviz.running import solving
+from solver_core import Model, Series, Transition, Uniformization
 
 _JOB = Job()
 _FIRST_CALL = threading.Lock()  # taken once and never released

@@ -8,7 +8,7 @@ import numpy as np
 
 from mpmviz.dashboard.live.track import Track
 from mpmviz.snapshot import Snapshot
-from solver_core.errors import ModelError
+from solver_core import ModelError
 
 _SLICE_SECONDS = 0.03
 

@@ -13,7 +13,7 @@ import scipy  # its submodules load on first use, which spares the page a second
 
 from mpmviz.dashboard.live.track import Track
 from mpmviz.snapshot import Snapshot
-from solver_core.formula import TIME, Call, Formula, Number, Symbol, call, evaluate, substitute
+from solver_core import TIME, Call, Formula, Number, Symbol, call, evaluate, substitute
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2

@@ -5,10 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver_core.errors import SolverError
-from solver_core.formula import TIME, evaluate
-from solver_core.model import Model
-from solver_core.schedule import firings, parameters_after
+from solver_core import TIME, Model, SolverError, evaluate, firings, parameters_after
 
 POINTS = 600
 MOST_CURVES = 4

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from mpmviz.dashboard.state import knobs
 from mpmviz.dashboard.state.settings import PARAMETER, RIVAL, Settings
-from solver_core.formula import parse
+from solver_core import parse
 
 
 def blamed_key(fault: Exception, role: str, settings: Settings, edited: Sequence[str]) -> str | None:

@@ -13,7 +13,7 @@ from mpmviz.dashboard.state.settings import Settings
 from mpmviz.result import Result
 from mpmviz.saving import save_result
 from mpmviz.snapshot import Snapshot
-from solver_core.formula import TIME
+from solver_core import TIME
 
 
 class Moment(NamedTuple):

@@ -4,10 +4,7 @@ import dataclasses
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from mpmviz.dashboard.state.texts import as_text, read_choice, read_number, read_switch
-from solver_core.errors import ModelError
-from solver_core.series.settings import Series
-from solver_core.uniformization.settings import Uniformization
+from solver_core import ModelError, Series, Uniformization, as_text, read_choice, read_number, read_switch
 
 METHODS = ("a", "b", "series")
 _PAPER = ("r_star", "delta", "epsilon", "exact_terms", "ell", "rho", "use_conservation")

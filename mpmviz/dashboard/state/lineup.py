@@ -6,8 +6,8 @@ from typing import Any
 from mpmviz.dashboard.live.replay import BUDGET_BYTES
 from mpmviz.dashboard.live.track import Track
 from mpmviz.dashboard.state.settings import Settings
-from mpmviz.passage import stop_at
-from solver_core.model import Model
+from mpmviz.running.passage import stop_at
+from solver_core import Model
 
 SIDE_BUDGET_BYTES = 48 * 2**20
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from urllib.parse import urlencode
 
 from mpmviz.dashboard.state.settings import COUNT, PARAMETER, Settings
-from solver_core.errors import ModelError
+from solver_core import ModelError
 
 _OF_THE_MODEL = ("until", "x", "y", "question")
 

@@ -3,11 +3,10 @@
 from mpmviz.dashboard.state.session import Fault, Session
 from mpmviz.dashboard.state.settings import Settings
 from mpmviz.dashboard.state.source import Source
-from mpmviz.dashboard.state.texts import read_number
 from mpmviz.formats import Reading, read_model
 from mpmviz.model import Model
 from mpmviz.saving import load_result
-from solver_core.errors import ModelError
+from solver_core import ModelError, read_number
 
 MAX_RUN_BYTES = 2**30  # of an uploaded run, once unpacked
 _ZIP = b"PK"

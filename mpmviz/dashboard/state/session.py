@@ -18,7 +18,7 @@ from mpmviz.dashboard.state.settings import PACES, Settings
 from mpmviz.dashboard.state.source import Source
 from mpmviz.result import Result
 from mpmviz.snapshot import Snapshot
-from solver_core.errors import ModelError
+from solver_core import ModelError
 
 GHOST_POINTS = 300
 EDITOR_KEYS = ("text", "table")

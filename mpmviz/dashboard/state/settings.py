@@ -12,13 +12,10 @@ from mpmviz.dashboard.lessons import lessons
 from mpmviz.dashboard.state import knobs
 from mpmviz.dashboard.state.knobs import Knobs
 from mpmviz.dashboard.state.source import Source
-from mpmviz.dashboard.state.texts import as_text, read_choice, read_number, read_switch
 from mpmviz.model import Model
-from mpmviz.passage import stop_at
+from mpmviz.running.passage import stop_at
 from mpmviz.snapshot import Snapshot
-from solver_core.errors import ModelError
-from solver_core.formula import TIME
-from solver_core.limits import checked_time
+from solver_core import TIME, ModelError, as_text, checked_time, read_choice, read_number, read_switch
 
 PARAMETER, COUNT, RIVAL = "p.", "n.", "vs."  # the prefixes of keys
 VIEWS = ("watch", "inside", "compare", "truth", "model", "download")

@@ -5,10 +5,8 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from mpmviz import catalogue, formats
-from mpmviz.dashboard.state.texts import read_choice
 from mpmviz.model import Model
-from solver_core.errors import ModelError
-from solver_core.formula import TIME
+from solver_core import TIME, ModelError, read_choice
 
 OPENING_EXAMPLE = "gene_expression"
 DEFAULT_UNTIL = 10.0

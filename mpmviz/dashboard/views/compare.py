@@ -5,10 +5,9 @@ from mpmviz.dashboard.charts.heatmap import Heatmaps
 from mpmviz.dashboard.elements.boxes import column, row
 from mpmviz.dashboard.elements.text import Text
 from mpmviz.dashboard.state.session import Session
-from mpmviz.dashboard.state.texts import as_text
 from mpmviz.dashboard.view import View
 from mpmviz.dashboard.views.readout import Readout
-from solver_core.series.settings import Series
+from solver_core import Series, as_text
 
 _ROLES = ("main", "rival")
 

@@ -10,7 +10,7 @@ from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.state.settings import RIVAL
 from mpmviz.dashboard.view import View
 from mpmviz.dashboard.views.fields import method_fields, model_fields
-from mpmviz.typeset import reactions_html
+from mpmviz.drawing.typeset import reactions_html
 
 _OWN = ""  # the value of the user's own model among the examples
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from mpmviz.dashboard.elements.form import Field, Option
 from mpmviz.dashboard.state.knobs import Knobs
 from mpmviz.dashboard.state.settings import COUNT, PARAMETER, Settings
-from mpmviz.dashboard.state.texts import as_text
+from solver_core import as_text
 
 MOST_FIELDS = 300  # of each kind; a larger model is edited as text
 _MORE = "more: ε, ℓ, ρ"

@@ -15,17 +15,14 @@ from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.view import View
 from mpmviz.dashboard.views.watch import axis_fields
 from mpmviz.dashboard.wording import number
-from mpmviz.palette import ERROR_COLOURS
-from solver_core.errors import ModelError
-from solver_core.inside import RateInside, StepInside
-from solver_core.series.settings import SMALLEST_TOLERANCE, Series
-from solver_core.snapshot import Snapshot
+from mpmviz.drawing.palette import ERROR_COLOURS
+from solver_core import SMALLEST_TOLERANCE, ModelError, RateInside, Series, Snapshot, StepInside
 
 _NEXT = Field("next", "button", "Next step", "Walk on from here one solver step at a time, without moving the run")
 
 
 def _look_inside(track: Track, start: Snapshot) -> StepInside:
-    from solver_core.loop import inside_step  # loads the kernels, which the page does not need to open
+    from solver_core import inside_step  # loads the kernels, which the page does not need to open
 
     if start.time >= track.until:
         raise ModelError("The run ends here, so no step follows. Drag the replay slider back, or raise the end time.")

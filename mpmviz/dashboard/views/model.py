@@ -7,7 +7,7 @@ from mpmviz.dashboard.elements.text import Text
 from mpmviz.dashboard.state.loading import model_text, use_file, use_table, use_text
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.view import View
-from solver_core.errors import ModelError
+from solver_core import ModelError
 
 _ACTIONS = (
     Field("apply", "button", "Use this model", "Ctrl+Enter in the editor does the same"),

@@ -4,8 +4,8 @@ from mpmviz.dashboard.elements.text import Text
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.view import View
 from mpmviz.dashboard.wording import error_figure, figures
-from mpmviz.palette import ERROR_CAUSES, ERROR_COLOURS, ERROR_LABELS
-from solver_core.series.settings import Series
+from mpmviz.drawing.palette import ERROR_CAUSES, ERROR_COLOURS, ERROR_LABELS
+from solver_core import Series
 
 _KNOBS = {"bounding": "R*", "poisson": "ε", "dropped": "δ"}
 

@@ -11,7 +11,7 @@ from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.state.settings import Settings
 from mpmviz.dashboard.view import View
 from mpmviz.dashboard.views.readout import Readout, Shares
-from solver_core.formula import TIME
+from solver_core import TIME
 
 
 def axis_fields(settings: Settings) -> list[Field]:

@@ -7,7 +7,7 @@ import pytest
 from PIL import Image, ImageColor, ImageSequence
 
 import mpmviz as mv
-from mpmviz import palette
+from mpmviz.drawing import palette
 from mpmviz.exports import animation_gif, figure_png
 from tests.mpmviz.poisson_cloud import MODEL, cloud, emptied, run
 

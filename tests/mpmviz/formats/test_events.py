@@ -5,7 +5,7 @@ from itertools import islice
 import pytest
 
 import mpmviz as mv
-from solver_core.schedule import firings
+from solver_core.model.firings import firings
 
 BASE = "=> X; k; k = 1; X = 0; T = 3; P = 10\n"
 

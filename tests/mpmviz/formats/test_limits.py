@@ -5,7 +5,8 @@ import importlib.util
 import pytest
 
 import mpmviz as mv
-from mpmviz.formats import antimony_reader, limits
+from mpmviz.formats import limits
+from mpmviz.formats.antimony import reader as antimony_reader
 
 SBML = mv.Model({"X": 0}, {}, [mv.Transition("birth", {"X": 1}, "7")]).to_sbml()
 SEVEN = "<cn>7</cn>"

@@ -4,7 +4,7 @@ import libsbml
 import pytest
 
 import mpmviz as mv
-from solver_core.formula import evaluate
+from solver_core.model.formula import evaluate
 
 PACKAGES = "http://www.sbml.org/sbml/level3/version1"
 

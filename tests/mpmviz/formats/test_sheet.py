@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import mpmviz as mv
-from mpmviz.formats.sheet import read_sheet
+from mpmviz.sheets.sheet import read_sheet
 
 MODEL = mv.Model({"X": 0}, {"k": 1}, [mv.Transition("arrive", {"X": 1}, "k")])
 CLEAN = "hour,rate\n0,1.5\n6,1234.25\n18.5,0.125\n"

@@ -1,0 +1,1 @@
+"""Plots, pictures and typeset models, for notebooks, downloads and the page."""

@@ -1,0 +1,90 @@
+"""A run as a PNG figure or an animated GIF, drawn without a browser."""
+
+import io
+import threading
+from collections.abc import Iterable
+
+import numpy as np
+from PIL import Image, ImageColor
+
+from mpmviz.drawing import palette
+from mpmviz.drawing.history import Errors, Times
+from mpmviz.drawing.scene import Scene
+from solver_core import ModelError, Snapshot, finite, whole
+
+_PNG_WIDTH, _GIF_WIDTH = 1920, 960
+_HOLD_MS = 1500  # on the last frame
+_SHORTEST_MS = 20  # browsers slow down any frame that is shorter
+
+# Separate matplotlib figures still share caches of fonts and text sizes.
+_DRAWING = threading.Lock()
+
+
+def figure_png(
+    snapshots: Snapshot | Iterable[Snapshot],
+    x: str | None = None,
+    y: str | None = None,
+    *,
+    history: tuple[Times, Errors] | None = None,
+    dark: bool = False,
+) -> bytes:
+    """The last snapshot as a heatmap of the species `x` and `y`, with the mean's trail and the error up to then.
+
+    With `x` alone, or in a model of one species, the heatmap is of time against count. `history` is the times and
+    errors of every step, where those are finer than the snapshots.
+    """
+    scene = Scene.of(snapshots, x, y, history)
+    (image,) = _drawn(scene, [len(scene.snapshots) - 1], dark, _PNG_WIDTH)
+    file = io.BytesIO()
+    image.save(file, "PNG", dpi=(200, 200))
+    return file.getvalue()
+
+
+def animation_gif(
+    snapshots: Iterable[Snapshot],
+    x: str | None = None,
+    y: str | None = None,
+    *,
+    history: tuple[Times, Errors] | None = None,
+    dark: bool = False,
+    seconds: float = 6.0,
+    frames: int = 60,
+) -> bytes:
+    """The figure of `figure_png` in motion: at most `frames` frames over `seconds`, with model time running evenly."""
+    if not 0 < finite(seconds, "seconds", "seconds") <= 600:
+        raise ModelError(f"seconds is {seconds:g}. Give a length above 0 and up to 600.", "seconds")
+    scene = Scene.of(snapshots, x, y, history)
+    chosen = scene.frames(whole(frames, "frames", "frames", least=2))
+    images = _drawn(scene, chosen, dark, _GIF_WIDTH)
+    # One colour table for all frames: nothing flickers, and only the pixels that change are stored.
+    table = _colour_table([images[len(images) // 2], images[-1]])
+    first, *rest = (image.quantize(palette=table, dither=Image.Dither.NONE) for image in images)
+    gaps = np.diff(scene.times[chosen])
+    durations = [max(round(100 * seconds * gap / (gaps.sum() or 1)) * 10, _SHORTEST_MS) for gap in gaps]
+    file = io.BytesIO()
+    first.save(file, "GIF", save_all=True, append_images=rest, duration=[*durations, _HOLD_MS], loop=0)
+    return file.getvalue()
+
+
+def _drawn(scene: Scene, frames: list[int], dark: bool, width: int) -> list[Image.Image]:
+    from mpmviz.drawing.canvas import Canvas  # matplotlib is slow to import, and CSV needs none of it
+
+    with _DRAWING:
+        canvas = Canvas(scene, palette.DARK if dark else palette.LIGHT, width)
+    images = []
+    for frame in frames:
+        with _DRAWING:  # frame by frame, so that a figure need not wait for a whole animation
+            images.append(canvas.draw(frame))
+    return images
+
+
+def _colour_table(samples: list[Image.Image]) -> Image.Image:
+    """The ground exactly, enough of the heatmap's colours to look smooth, and what the text and lines need."""
+    pixels = np.vstack([np.asarray(sample) for sample in samples])
+    ground = pixels[0, 0].astype(int)
+    found = np.reshape(Image.fromarray(pixels).quantize(168, Image.Quantize.MAXCOVERAGE).getpalette() or [], (-1, 3))
+    apart = found[np.abs(found - ground).max(axis=1) > 8]  # Pillow matches coarsely, and might take a near colour
+    colours = np.vstack([ground, *map(ImageColor.getrgb, palette.HEATMAP[::3]), apart])
+    table = Image.new("P", (1, 1))
+    table.putpalette(colours.ravel().tolist())
+    return table

@@ -1,0 +1,1 @@
+"""Antimony text, read and written."""

@@ -1,0 +1,78 @@
+"""A model as Antimony text, with names and formulas as they were typed."""
+
+import json
+from collections.abc import Iterator, Mapping
+
+from mpmviz.formats.antimony.statements import statements
+from mpmviz.formats.guards import law_text, sides_of
+from mpmviz.formats.limits import MAX_ANTIMONY_CHARACTERS, check_limit
+from mpmviz.formats.network import identifier, unused_name
+from mpmviz.formats.table_formula import table_parts
+from mpmviz.formats.triggers import trigger_of
+from solver_core import CONSTANTS, TIME, Model, Number, Table, to_text
+
+
+def to_antimony(model: Model) -> str:
+    taken = {TIME, *CONSTANTS, *model.species, *model.parameters, *model.rules, *model.tables}
+    titles: list[str] = []
+
+    def label(title: str) -> str:
+        name = unused_name(identifier(title), taken)
+        taken.add(name)
+        if name != title:
+            titles.append(f"{name} is {_quoted(title)}")
+        return name
+
+    reactions = []
+    for transition in model.transitions:
+        equation = " => ".join(map(_side, sides_of(transition))).lstrip()
+        reactions.append(f"{label(transition.name)}: {equation}; {_one_line(law_text(model, transition))}")
+    events = list(_events(model, [label(event.name) for event in model.events]))
+    name = label(model.name) if model.name else None
+    blocks = [
+        ["species " + ", ".join(f"{species} = {count}" for species, count in model.species.items())],
+        reactions,
+        [f"{rule} := {_one_line(text)}" for rule, text in model.rules.items()],
+        [f"{parameter} := {_piecewise(table)}" for parameter, table in model.tables.items()],
+        events,
+        [f"{parameter} = {to_text(Number(value))}" for parameter, value in model.parameters.items()],
+        [title for title in titles if not title.startswith(f"{name} is ")],
+        [f"model notes {_notes(model.notes)}"] if model.notes else [],
+    ]
+    indent = "  " if name else ""
+    text = "\n\n".join("\n".join(indent + line for line in block) for block in blocks if block) + "\n"
+    if name:
+        text = f"model {name}\n{text}end\n" + "".join(f"{t}\n" for t in titles if t.startswith(f"{name} is "))
+    check_limit(len(text), MAX_ANTIMONY_CHARACTERS, "characters as Antimony text, its tables included")
+    for _ in statements(text):  # raises if the text is too long to load back
+        pass
+    return text
+
+
+def _events(model: Model, labels: list[str]) -> Iterator[str]:
+    for position, (label, event) in enumerate(zip(labels, model.events, strict=True)):
+        order = f", priority = {len(labels) - position}, fromTrigger = false" if len(labels) > 1 else ""
+        assignments = ", ".join(f"{target} = {_one_line(text)}" for target, text in event.set.items())
+        yield f"{label}: at ({to_text(trigger_of(event))}), t0 = false{order}: {assignments or ';'}"
+
+
+def _side(counts: Mapping[str, int]) -> str:
+    return " + ".join(name if count == 1 else f"{count} {name}" for name, count in counts.items())
+
+
+def _piecewise(table: Table) -> str:
+    parts = list(map(to_text, table_parts(table)))
+    rows = [f"    {value}, {condition}" for value, condition in zip(parts[::2], parts[1::2], strict=True)]
+    return "piecewise( \\\n" + ", \\\n".join(rows) + ")"
+
+
+def _one_line(formula: str) -> str:
+    return " ".join(formula.split())
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)
+
+
+def _notes(notes: str) -> str:
+    return f"```\n{notes}\n```" if "`" not in notes and notes.replace("\n", "").isprintable() else _quoted(notes)

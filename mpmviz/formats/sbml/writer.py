@@ -1,0 +1,133 @@
+"""A model as SBML Level 3 Version 2. An annotation keeps the names and spellings that SBML has no place for."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from mpmviz.formats.guards import law_text, sides_of
+from mpmviz.formats.limits import MAX_SBML_BYTES, MAX_XML_ELEMENTS, check_limit
+from mpmviz.formats.network import IMPLICIT_COMPARTMENT, identifier, unused_name
+from mpmviz.formats.sbml.math_writer import math_element
+from mpmviz.formats.sbml.xml_screen import DISTRIB, OWN_NAMESPACE
+from mpmviz.formats.triggers import trigger_of
+from solver_core import TIME, Event, Formula, Lookup, Model, Number, Transition, draw_arguments, parse, to_text
+
+_CORE = "http://www.sbml.org/sbml/level3/version2/core"
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def to_sbml(model: Model) -> str:
+    root = Element("sbml", xmlns=_CORE, level="3", version="2")
+    if any(draw_arguments(parse(text)) for event in model.events for text in event.set.values()):
+        root.attrib |= {"xmlns:distrib": DISTRIB, "distrib:required": "true"}
+    root.append(_Writer(model).element())
+    check_limit(sum(1 for _ in root.iter()), MAX_XML_ELEMENTS, "XML elements as SBML, its tables included")
+    indent(root)
+    text = _NOT_XML.sub(" ", tostring(root, encoding="unicode"))
+    check_limit(len(text), MAX_SBML_BYTES, "bytes as SBML, its tables included")
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{text}\n'
+
+
+class _Writer:
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._typed = Element("typed", xmlns=OWN_NAMESPACE)
+        self._taken = {TIME, IMPLICIT_COMPARTMENT}
+        self._ids = {n: self._new_id(n) for n in (*model.species, *model.parameters, *model.rules, *model.tables)}
+
+    def element(self) -> Element:
+        model = self._model
+        element = Element("model", substanceUnits="item", extentUnits="item")
+        if model.name:
+            element.set("name", model.name)
+        if model.notes:
+            body = SubElement(SubElement(element, "notes"), "body", xmlns="http://www.w3.org/1999/xhtml")
+            for line in model.notes.splitlines():
+                SubElement(body, "p").text = line
+        lists = {
+            "listOfCompartments": [Element("compartment", id=IMPLICIT_COMPARTMENT, size="1", constant="true")],
+            "listOfSpecies": [self._species(name, count) for name, count in model.species.items()],
+            "listOfParameters": list(self._parameters()),
+            "listOfRules": list(self._rules()),
+            "listOfReactions": [self._reaction(transition) for transition in model.transitions],
+            "listOfEvents": [self._event(event, len(model.events) - at) for at, event in enumerate(model.events)],
+        }
+        if len(self._typed):
+            SubElement(element, "annotation").append(self._typed)
+        for tag, children in lists.items():
+            if children:
+                SubElement(element, tag).extend(children)
+        return element
+
+    def _new_id(self, name: str) -> str:
+        id = unused_name(identifier("".join(map(_ascii, name))), self._taken)
+        self._taken.add(id)
+        if id != name:
+            SubElement(self._typed, "name", id=id, text=name)
+        return id
+
+    def _with_math(self, tag: str, formula: Formula, *spellings: str | None, **attributes: str) -> Element:
+        for text in spellings:
+            if text is not None and text != to_text(parse(text)):
+                SubElement(self._typed, "formula", text=text)
+        element = Element(tag, attributes)
+        element.append(math_element(formula, self._ids))
+        return element
+
+    def _species(self, name: str, count: int) -> Element:
+        kind = {"hasOnlySubstanceUnits": "true", "boundaryCondition": "false", "constant": "false"}
+        place = {"id": self._ids[name], "name": name, "compartment": IMPLICIT_COMPARTMENT}
+        return Element("species", {**place, "initialAmount": str(count), **kind})
+
+    def _parameters(self) -> Iterator[Element]:
+        model = self._model
+        for name, value in model.parameters.items():
+            constant = "false" if any(name in event.set for event in model.events) else "true"
+            yield Element("parameter", id=self._ids[name], name=name, value=repr(value), constant=constant)
+        for name in (*model.rules, *model.tables):
+            yield Element("parameter", id=self._ids[name], name=name, constant="false")
+
+    def _rules(self) -> Iterator[Element]:
+        for name, text in self._model.rules.items():
+            yield self._with_math("assignmentRule", parse(text), text, variable=self._ids[name])
+        for name, table in self._model.tables.items():
+            yield self._with_math("assignmentRule", Lookup(table), variable=self._ids[name])
+
+    def _reaction(self, transition: Transition) -> Element:
+        element = Element("reaction", id=self._new_id(transition.name), name=transition.name, reversible="false")
+        for tag, side in zip(("listOfReactants", "listOfProducts"), sides_of(transition), strict=True):
+            if side:
+                SubElement(element, tag).extend(
+                    Element("speciesReference", species=self._ids[name], stoichiometry=str(count), constant="true")
+                    for name, count in side.items()
+                )
+        law = parse(law_text(self._model, transition))
+        if modifiers := [name for name in self._model.species if name in law.names and name not in transition.change]:
+            references = [Element("modifierSpeciesReference", species=self._ids[name]) for name in modifiers]
+            SubElement(element, "listOfModifiers").extend(references)
+        element.append(self._with_math("kineticLaw", law, transition.rate, transition.guard))
+        return element
+
+    def _event(self, event: Event, priority: int) -> Element:
+        element = Element("event", id=self._new_id(event.name), name=event.name, useValuesFromTriggerTime="false")
+        options = {"initialValue": "false", "persistent": "true"}
+        element.append(self._with_math("trigger", trigger_of(event), event.time, event.every, **options))
+        element.append(self._with_math("priority", Number(priority)))
+        SubElement(element, "listOfEventAssignments").extend(
+            self._with_math("eventAssignment", parse(text), text, variable=self._ids[target])
+            for target, text in event.set.items()
+        )
+        return element
+
+
+def _ascii(character: str) -> str:
+    """An SBML id is ASCII, so μ becomes mu and é becomes e."""
+    base = unicodedata.normalize("NFKD", character)[0]
+    if base.isascii():
+        return base
+    words = unicodedata.name(base, "").split()
+    if words[:1] != ["GREEK"]:
+        return "_"
+    letter = words[-1].replace("LAMDA", "LAMBDA")
+    return letter.capitalize() if "CAPITAL" in words else letter.lower()

@@ -1,0 +1,20 @@
+"""A progress bar over model time, for terminals and notebooks."""
+
+from collections.abc import Iterator
+
+from tqdm.auto import tqdm
+
+from mpmviz.snapshot import Snapshot
+from solver_core import bound_text
+
+_LAYOUT = "{percentage:3.0f}%|{bar}| time {n:.4g} of {total:.4g} [{elapsed}{postfix}]"
+
+
+def with_progress(snapshots: Iterator[Snapshot], until: float) -> Iterator[Snapshot]:
+    """Pass the snapshots on, and draw the bar on standard error."""
+    with tqdm(total=until, bar_format=_LAYOUT, miniters=0, disable=until == 0) as bar:
+        for snapshot in snapshots:
+            bar.set_postfix_str(f"error <= {bound_text(snapshot.error.total)}", refresh=False)
+            bar.n = snapshot.time
+            bar.update(0)
+            yield snapshot

@@ -1,0 +1,102 @@
+"""Running a model: step by step, or to a list of times."""
+
+import numbers
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any
+
+import solver_core as core
+from mpmviz.result import Result
+from mpmviz.snapshot import Snapshot
+from solver_core import MAX_SECONDS, MAX_STATES, Model, ModelError, SolverError, checked_method, checked_time
+
+if TYPE_CHECKING:
+    from solver_core import Method
+
+
+def steps(
+    model: Model,
+    until: float,
+    method: "Method | None" = None,
+    *,
+    times: Iterable[float] = (),
+    start: Any = None,
+    max_states: int = MAX_STATES,
+    max_seconds: float | None = MAX_SECONDS,
+    threads: int | None = None,
+) -> Iterator[Snapshot]:
+    """Yield the starting snapshot, then one for each time step up to `until`.
+
+    method       `Series()` unless given
+    times        further times on which a step must end
+    start        a snapshot to go on from, its error included, or a distribution at time 0 as {state: probability}
+    max_states   stop before the working set passes this size
+    max_seconds  stop once it is clear that the run would compute for longer than this; None lifts the limit
+    threads      1 keeps the run on the calling thread; by default large sets use a second one. Results are the same
+
+    Bad arguments raise `ModelError` at once. A `SolverError` carries the last good snapshot in `.partial`.
+    """
+    chosen = checked_method(method)
+    snapshots = core.steps(
+        model, until, chosen, times=times, start=start, max_states=max_states, max_seconds=max_seconds, threads=threads,
+        kind=Snapshot,
+    )  # fmt: skip
+
+    def generate() -> Iterator[Snapshot]:
+        latest: list[Snapshot] = []
+        try:
+            for snapshot in snapshots:
+                latest = [snapshot]
+                yield snapshot
+        except SolverError as error:
+            error.partial = Result(model, chosen, latest)
+            raise
+
+    return generate()
+
+
+def solve(
+    model: Model,
+    times: Iterable[float] | float,
+    method: "Method | None" = None,
+    *,
+    start: Any = None,
+    max_states: int = MAX_STATES,
+    max_seconds: float | None = MAX_SECONDS,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Result:
+    """The distribution at each of `times`, in increasing order. The other arguments are those of `steps`.
+
+    `progress=True` shows a bar. If the run stops early, by a `SolverError` or by Ctrl-C, the exception's `.partial`
+    holds the times that were reached and then the last good snapshot.
+    """
+    wanted = output_times(times)
+    chosen = checked_method(method)
+    run = steps(
+        model, wanted[-1], chosen, times=wanted, start=start, max_states=max_states, max_seconds=max_seconds,
+        threads=threads,
+    )  # fmt: skip
+    if progress:
+        from mpmviz.running.progress import with_progress
+
+        run = with_progress(run, wanted[-1])
+    kept: list[Snapshot] = []
+    passing: list[Snapshot] = []
+    try:
+        for snapshot in run:
+            passing = [snapshot]
+            if snapshot.time == wanted[len(kept)]:
+                kept.append(passing.pop())
+    except (SolverError, KeyboardInterrupt) as error:
+        vars(error)["partial"] = Result(model, chosen, kept + passing)
+        raise
+    return Result(model, chosen, kept)
+
+
+def output_times(times: Any) -> list[float]:
+    """One time or several, checked, sorted and without repeats."""
+    listed = [times] if isinstance(times, numbers.Real | str) or not isinstance(times, Iterable) else times
+    wanted = sorted({checked_time(time, "times") for time in listed})
+    if not wanted:
+        raise ModelError("times is empty. Give at least one time.", "times")
+    return wanted

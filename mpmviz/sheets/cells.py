@@ -1,0 +1,126 @@
+"""The cells of a CSV, TSV or xlsx file, row by row, before anything is known about what they mean."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from typing import Any, NamedTuple
+
+from mpmviz.formats.files import decode
+from mpmviz.formats.limits import MAX_CELLS, MAX_SHEET_BYTES
+from mpmviz.sheets.numerals import looks_numeric
+from solver_core import ModelError
+
+Cell = str | float
+_REMEDY = "Save the table as CSV, TSV or xlsx."
+_SAMPLE_ROWS = 200
+
+
+class Row(NamedTuple):
+    number: int  # as the user's editor or spreadsheet counts it
+    cells: list[Cell]  # without the empty ones at the end
+
+
+class Grid(NamedTuple):
+    rows: list[Row]
+    title: str = ""  # the worksheet's
+    separator: str = ""
+
+
+def grids_of(content: bytes) -> list[Grid]:
+    """One grid for each visible worksheet, or one for a text file. Empty rows are left out."""
+    if content.startswith(b"PK"):
+        return _workbook(content)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise ModelError(f"The file is an old .xls workbook, or has a password. {_REMEDY}", "table")
+    text = decode(content, _REMEDY)
+    check_cells(text.count("\n"))
+    lines = ["" if line.startswith("```") else line for line in text.split("\n")]
+    if declared := re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE):
+        lines[0] = ""
+    separator = declared[1] if declared else _separator(lines)
+    check_cells(len(lines) + text.count(separator))
+    return [Grid(_rows(lines, separator), separator=separator)]
+
+
+def cell_of(value: Any) -> Cell:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(value) if value == value else ""
+    return "" if value is None else str(value).strip()
+
+
+def check_cells(count: int) -> None:
+    if count > MAX_CELLS:
+        raise ModelError(f"The table has more than {MAX_CELLS:,} cells, which is the limit. Keep fewer.", "table")
+
+
+def _row(number: int, values: Any) -> Row:
+    cells = list(map(cell_of, values))
+    while cells and cells[-1] == "":
+        cells.pop()
+    return Row(number, cells)
+
+
+def _rows(lines: list[str], separator: str) -> list[Row]:
+    if separator == " ":
+        lines = [line.strip().replace("\t", " ") for line in lines]
+    reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
+    rows, number = [], 1
+    try:
+        for values in reader:
+            if reader.line_num > number and any(sum(map(looks_numeric, _inner(v, separator))) > 1 for v in values):
+                raise csv.Error("a quote is opened and swallows the rows below it")
+            rows.append(_row(number, values))
+            number = reader.line_num + 1
+    except csv.Error as error:
+        raise ModelError(
+            f"Cannot read row {number} of the table: {error}. Check its quotes.", "table", number
+        ) from None
+    return [row for row in rows if row.cells]
+
+
+def _inner(value: str, separator: str) -> list[str]:
+    return [part.strip() for line in value.split("\n")[1:] for part in line.split(separator)]
+
+
+def _separator(lines: list[str]) -> str:
+    """A comma or a space may be part of a number, so any other separator that most rows hold comes first."""
+    sample = [re.sub(r'"[^"]*"', "0", line[:2000]) for line in lines[-_SAMPLE_ROWS * 50 :] if re.search(r"\d", line)]
+    sample = sample[-_SAMPLE_ROWS:]
+
+    def numbers(separator: str) -> list[int]:
+        split = [line.split(None if separator == " " else separator) for line in sample]
+        return [sum(looks_numeric(cell.strip()) for cell in cells) for cells in split if len(cells) > 1]
+
+    for separator in "\t;|":
+        if (
+            2 * sum(map(bool, numbers(separator))) >= max(len(sample), 1)
+            and sum(numbers(separator)) >= sum(numbers(",")) / 2
+        ):
+            return separator
+    return max(",\t;| ", key=lambda separator: sum(numbers(separator)))
+
+
+def _workbook(content: bytes) -> list[Grid]:
+    import openpyxl
+
+    grids, count = [], 0
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if sum(part.file_size for part in archive.infolist()) > MAX_SHEET_BYTES:
+                raise ModelError(f"The workbook unpacks to more than {MAX_SHEET_BYTES:,} bytes. Keep less.", "table")
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
+            for sheet in (sheet for sheet in book.worksheets if sheet.sheet_state == "visible"):
+                sheet.reset_dimensions()  # some programs write a wrong size
+                rows = []
+                for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+                    check_cells(count := count + 1 + len(values))
+                    rows.append(_row(number, values))
+                grids.append(Grid([row for row in rows if row.cells], sheet.title))
+    except ModelError:
+        raise
+    except Exception as error:  # openpyxl raises whatever its parsers raise on a damaged file
+        raise ModelError(f"The file is not a readable xlsx workbook ({error!s:.100}). {_REMEDY}", "table") from None
+    return grids

@@ -1,0 +1,149 @@
+"""Columns of numbers from a table as people save it. Where a file can be read in two ways, it is refused."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from mpmviz.formats.files import read_bytes
+from mpmviz.formats.limits import MAX_SHEET_BYTES
+from mpmviz.sheets.cells import Row, cell_of, check_cells, grids_of
+from mpmviz.sheets.layout import Layout, cell_at, layout_of
+from mpmviz.sheets.numerals import looks_numeric, readings
+from solver_core import ModelError, suggestion
+
+_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"}
+
+
+def read_sheet(source: Any, columns: Sequence[str | int] | None = None) -> pd.DataFrame:
+    """A frame of floats from a CSV, TSV or xlsx file (a path, bytes or an open file) or from a pandas frame.
+
+    `columns` gives names, in any letter case, or positions from 0, and each of their cells must hold a number.
+    Without it, every column of numbers is returned, with NaN for missing values. The index is the row in the file.
+    """
+    wanted = [name for name in columns or () if isinstance(name, str)]
+    is_frame = isinstance(source, pd.DataFrame | pd.Series)
+    layout = _frame_layout(source) if is_frame else _file_layout(read_bytes(source, MAX_SHEET_BYTES), wanted)
+    positions = layout.numeric if columns is None else [_position(layout, column) for column in columns]
+    names = [layout.names[at] or f"column {at + 1}" for at in positions]
+    for at, name in zip(positions, names, strict=True):
+        _check_cells(layout.rows, at, name, may_be_missing=columns is None)
+    mark = _decimal_mark(layout, positions)
+    values = [[readings(cell_at(row, at))[mark] for at in positions] for row in layout.rows]
+    labels = [asked if isinstance(asked, str) else name for asked, name in zip(columns or names, names, strict=True)]
+    return pd.DataFrame(values, pd.Index([row.number for row in layout.rows], name="row"), labels, dtype=float)
+
+
+def _frame_layout(source: pd.DataFrame | pd.Series) -> Layout:
+    has_named_index = all(
+        name is not None and name not in getattr(source, "columns", ()) for name in source.index.names
+    )
+    is_own_result = source.index.name == "row"
+    frame = source.reset_index() if source.ndim == 1 or (has_named_index and not is_own_result) else source
+    check_cells(frame.size)
+    numbers = source.index if is_own_result else range(1, len(frame) + 1)
+    rows = [
+        Row(n, list(map(cell_of, cells))) for n, cells in zip(numbers, frame.astype(object).to_numpy(), strict=True)
+    ]
+    rows = [row for row in rows if any(cell != "" for cell in row.cells)]
+    if not rows:
+        raise ModelError("The table has no rows. Give it some.", "table")
+    names = {at: str(name).strip() for at, name in enumerate(frame.columns)}
+    numeric = [at for at in names if 2 * sum(looks_numeric(row.cells[at]) for row in rows) >= len(rows)]
+    return Layout(names, numeric, rows)
+
+
+def _file_layout(content: bytes, wanted: list[str]) -> Layout:
+    found = {grid.title: layout for grid in grids_of(content) if (layout := layout_of(grid, wanted))}
+    if not found:
+        raise ModelError(
+            "The table has no rows of numbers. Check that the file is complete, and that its columns are separated "
+            "by commas, semicolons or tabs.",
+            "table",
+        )
+
+    def merit(layout: Layout) -> tuple[int, bool, bool]:
+        names = {name.casefold() for name in layout.names.values()}
+        return sum(name.strip().casefold() in names for name in wanted), len(layout.rows) > 1, len(layout.numeric) > 1
+
+    best = [title for title, layout in found.items() if merit(layout) == max(map(merit, found.values()))]
+    if len(best) > 1:
+        raise ModelError(
+            f"The worksheets '{best[0]}' and '{best[1]}' both hold a table. Name columns that only one of them has, "
+            "or save that one alone.",
+            "table",
+        )
+    return found[best[0]]
+
+
+def _position(layout: Layout, column: str | int) -> int:
+    names = layout.names
+    if isinstance(column, int) and not isinstance(column, bool):
+        if not 0 <= column < len(names):
+            listed = ", ".join(names.values())
+            raise ModelError(f"The table has only the columns {listed:.200}. Give it a column {column + 1}.", "table")
+        position = list(names)[column]
+        if names[position] in ("", "Unnamed: 0") and position == 0 and _is_row_count(layout.rows) and len(names) > 2:
+            raise ModelError("The first column has no name, and only numbers the rows. Name the columns.", "columns")
+        return position
+    if not isinstance(column, str):
+        raise ModelError(f"{column!r:.60} is not a column. Give a name from the header.", "columns")
+    exact = [at for at, name in names.items() if name == column.strip()]
+    matches = exact or [at for at, name in names.items() if name.casefold() == column.strip().casefold()]
+    if not matches:
+        raise ModelError(f"The table has no column '{column:.60}'. {suggestion(column, names.values())}", column)
+    if len(matches) > 1:
+        raise ModelError(f"The table has {len(matches)} columns called '{column:.60}'. Give each its own name.", column)
+    return matches[0]
+
+
+def _is_row_count(rows: list[Row]) -> bool:
+    first = [readings(row.cells[0]).point for row in rows]
+    return any(first == list(range(start, start + len(rows))) for start in (0, 1))
+
+
+def _check_cells(rows: list[Row], position: int, name: str, may_be_missing: bool) -> None:
+    for row in rows:
+        cell = cell_at(row, position)
+        if any(value is not None and math.isfinite(value) for value in readings(cell)):
+            continue
+        if may_be_missing and str(cell).lower() in _MISSING:
+            continue
+        problem = "is empty" if cell == "" else f"holds '{cell!s:.60}', which is not a finite number"
+        remedy = "Give times as plain numbers, such as hours" if ":" in str(cell) else "Give a number or remove the row"
+        if not any(looks_numeric(cell_at(other, position)) for other in rows) and ":" not in str(cell):
+            remedy = "That column has no numbers at all: name the columns to read"
+        raise ModelError(f"Row {row.number} of column '{name:.60}' {problem}. {remedy}.", "table", row.number)
+
+
+def _decimal_mark(layout: Layout, positions: list[int]) -> int:
+    """0 for a point and 1 for a comma, as `Readings` lists them. One cell that allows only one of them decides."""
+    chosen = list(_uncertain_cells(layout, positions))
+    for cells in (chosen, _uncertain_cells(layout, layout.numeric) if chosen else []):
+        witnesses = {readings(cell).index(None): (row, cell) for row, cell in cells if None in readings(cell)}
+        if len(witnesses) == 1:
+            return 1 - next(iter(witnesses))
+        if witnesses and cells is chosen:
+            (comma_row, comma), (point_row, point) = witnesses[0], witnesses[1]
+            raise ModelError(
+                f"The table has a decimal point in row {point_row} ({point}) and a decimal comma in row {comma_row} "
+                f"({comma}). Use one of them throughout.",
+                "table",
+                comma_row,
+            )
+    for row, cell in chosen:
+        if "," in cell or layout.separator == ";":
+            low, high = sorted(value or 0 for value in readings(cell))
+            raise ModelError(
+                f"'{cell}' in row {row} of the table could mean {low:.15g} or {high:.15g}. Save the table without "
+                "thousands separators, and with a decimal point and commas between the columns.",
+                "table",
+                row,
+            )
+    return 0
+
+
+def _uncertain_cells(layout: Layout, positions: list[int]) -> Iterable[tuple[int, str]]:
+    cells = ((row.number, cell_at(row, at)) for row in layout.rows for at in positions)
+    return ((row, cell) for row, cell in cells if isinstance(cell, str) and len(set(readings(cell))) > 1)

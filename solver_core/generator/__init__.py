@@ -1,0 +1,1 @@
+"""Q(t) on a working set, and the kernels that apply it."""

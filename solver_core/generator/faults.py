@@ -1,0 +1,63 @@
+"""Stopping a run that has reached a state whose rate is negative, infinite or undefined.
+
+A working set also holds states that the process cannot reach, and there a formula may be anything. So faulty
+rates count as zero while a step is computed, and the step is refused if any probability came to such a state.
+"""
+
+import math
+
+import numpy as np
+
+from solver_core.errors import SolverError
+from solver_core.generator.state_factors import state_factor
+from solver_core.model.formula import TIME, evaluate
+from solver_core.rates.timeline import Window
+from solver_core.snapshot import describe_state
+from solver_core.space.working_set import WorkingSet
+
+
+def has_faults(working: WorkingSet, window: Window) -> bool:
+    return bool(working.faulty) or not np.isnan(window.fault_times).all()
+
+
+def check_reached(working: WorkingSet, window: Window, highs: np.ndarray, reached: np.ndarray, time: float) -> None:
+    """Raise if `reached` is positive in a faulty state. `highs` bounds each instance during the step from `time`."""
+    for channel, cells in working.faulty.items():
+        instances = working.instances_at(np.full(len(cells), working.rates.channel_groups[channel]), cells)
+        on = cells[(reached[cells] > 0) & ((highs[instances] > 0) | ~np.isnan(window.fault_times[instances]))]
+        if len(on):
+            raise _error(working, channel, working.layout.state_at(on[reached[on].argmax()]), time)
+    for group in np.flatnonzero(working.by_group(~np.isnan(window.fault_times))):
+        cells = np.flatnonzero((working.exits[group] > 0) & (reached > 0))
+        times = window.fault_times[working.instances_at(np.full(len(cells), group), cells)]
+        if not np.isnan(times).all():
+            first = cells[times == np.nanmin(times)]
+            state = working.layout.state_at(first[reached[first].argmax()])
+            counts = dict(zip(working.rates.species, state, strict=True))
+            channels = np.flatnonzero(working.rates.channel_groups == group)
+            channel = next(int(c) for c in channels if state_factor(working.rates.channels[c], counts) > 0)
+            raise _error(working, channel, state, float(np.nanmin(times)))
+
+
+def _error(working: WorkingSet, index: int, state: np.ndarray, time: float) -> SolverError:
+    channel, species = working.rates.channels[index], working.rates.species
+    times = time + np.array([0, 1e-14, 1e-12, 1e-9]) * (time or 1.0)  # the fault may begin just after `time`
+    rates = np.broadcast_to(
+        evaluate(channel.rate, {**dict(zip(species, state, strict=True)), TIME: times}), times.shape
+    )
+    if np.isnan(rates).any():
+        fault, rule = "is undefined", "Rates must be finite"
+    elif np.isinf(rates).any() or (np.abs(rates).max() > 1e12 and not np.allclose(rates, rates[0])):
+        fault, rule = "is infinite", "Rates must be finite"
+    elif rates[1] < 0 and math.isclose(rates[1], rates[2], rel_tol=1e-3):
+        fault, rule = f"is {rates[1]:.6g}", "Rates cannot be negative"
+    elif rates.min() < 0:
+        fault, rule = "turns negative", "Rates cannot be negative"
+    else:
+        fault, rule = "turns negative or undefined", "Rates must be finite and cannot be negative"
+    name = channel.transition.name
+    return SolverError(
+        f"Rate of '{name}' {fault} at {describe_state(species, state)}, time={time:.10g}. "
+        f"{rule}: check {channel.transition.rate:.200}, or switch it off there with a guard.",
+        name,
+    )

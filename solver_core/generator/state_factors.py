@@ -1,0 +1,101 @@
+"""The state factor r_j of every transition on a set of runs, as a scalar for each run times a row of numbers.
+
+A factor that is the same all along each run goes into the scalar. One that depends only on the position goes into
+a row that all runs share, which stays in the fastest cache. Only what is left needs a number for each state.
+"""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from solver_core.model.formula import Formula, evaluate
+from solver_core.rates.split import Channel
+from solver_core.space.runs import Runs
+
+
+class StateFactor(NamedTuple):
+    scales: np.ndarray  # by run
+    shared: np.ndarray | None = None  # by position, from the lowest of any run
+    table: np.ndarray | None = None  # by state, run after run
+    faulty: np.ndarray | None = None  # the states where r_j is negative or not finite; `table` has zero there
+
+
+class Counts(Mapping[str, np.ndarray]):
+    """The count of each species in every state, run after run. Each is computed when first asked for."""
+
+    def __init__(self, species: tuple[str, ...], runs: Runs) -> None:
+        self._columns = {name: column for column, name in enumerate(species)}
+        self._runs = runs
+        self._known: dict[str, np.ndarray] = {}
+        self.lengths = runs.highs - runs.lows
+
+    @cached_property
+    def positions(self) -> np.ndarray:
+        firsts = np.cumsum(self.lengths) - self.lengths
+        return np.arange(self.lengths.sum()) + np.repeat(self._runs.lows - firsts, self.lengths)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self._known:
+            column = self._columns[name]
+            counts = (
+                np.repeat(self._runs.bases[:, column], self.lengths) + self.positions * self._runs.direction[column]
+            )
+            self._known[name] = counts.astype(float)
+        return self._known[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns)
+
+
+class StateFactors:
+    def __init__(self, species: tuple[str, ...], runs: Runs) -> None:
+        self.counts = Counts(species, runs)
+        self.lowest = int(runs.lows.min())
+        self._run_count = len(runs.lows)
+        self._span = int(runs.highs.max()) - self.lowest
+        self._across = {
+            name: runs.bases[:, column] for column, name in enumerate(species) if not runs.direction[column]
+        }
+        self._along = {
+            name: float(runs.bases[0, column]) + np.arange(self.lowest, self.lowest + self._span) * float(step)
+            for column, (name, step) in enumerate(zip(species, runs.direction, strict=True))
+            if step and self._span <= runs.size and (runs.bases[:, column] == runs.bases[0, column]).all()
+        }
+        self._known: dict[Formula, tuple[int, np.ndarray]] = {}
+
+    def of(self, channel: Channel) -> StateFactor:
+        parts: list[np.ndarray | None] = [np.full(self._run_count, channel.constant), None, None]
+        with np.errstate(all="ignore"):
+            for formula in (*channel.factors, *channel.conditions):
+                kind, values = self._values(formula)
+                parts[kind] = values if parts[kind] is None else parts[kind] * values
+            largest = np.prod([part.max() for part in parts if part is not None])
+        if largest < np.inf and all(part is None or part.min() >= 0 for part in parts):
+            return StateFactor(*parts)  # type: ignore[arg-type]
+        table = np.broadcast_to(state_factor(channel, self.counts), self.counts.positions.shape)
+        valid = (table >= 0) & (table < np.inf)
+        return StateFactor(np.ones(self._run_count), None, np.where(valid, table, 0.0), np.flatnonzero(~valid))
+
+    def _values(self, formula: Formula) -> tuple[int, np.ndarray]:
+        if formula not in self._known:
+            for kind, counts in enumerate((self._across, self._along, self.counts)):
+                if kind == 2 or all(name in counts for name in formula.names):
+                    self._known[formula] = kind, evaluate(formula, counts)
+                    break
+        return self._known[formula]
+
+
+def state_factor(channel: Channel, counts: Mapping[str, np.ndarray]) -> np.ndarray:
+    """r_j in the given states, the plain way. Where the transition is off it is zero, whatever its formula gives."""
+    value = np.asarray(channel.constant)
+    with np.errstate(all="ignore"):
+        for formula in (*channel.factors, *channel.conditions):
+            value = value * evaluate(formula, counts)
+    for condition in channel.conditions:
+        value = np.where(evaluate(condition, counts) == 0, 0.0, value)
+    return value

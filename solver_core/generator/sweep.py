@@ -1,0 +1,211 @@
+"""The inner loop of both methods: products of a vector with a matrix, each in one sweep over the runs.
+
+A sweep needs the one before it only near the block that it is at. So several go through the blocks together, each
+`reach` blocks behind the last, and find their vectors still in the cache. `stencil` describes the arguments.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solver_core.generator.stencil import NO_ROW, UNMIXED, Matrices, Schedule, Stencil, Vectors
+from solver_core.kernels.compiling import inlined, kernel
+from solver_core.kernels.lanes import (
+    WIDE,
+    WIDTH,
+    absolute,
+    first_lanes,
+    folded,
+    load,
+    load_wide,
+    makers,
+    minus,
+    plus,
+    spread,
+    spread_wide,
+    store,
+    times,
+    times_plus,
+    total,
+    zero_below,
+)
+
+_SLOT = np.dtype([("weight", "f8"), ("source", "i8")], align=True)  # the source is negative if the weight is zero
+
+
+class _Product(NamedTuple):
+    """One sweep's numbers, with each vector as its offset in the scratch array."""
+
+    level: float
+    table_weight: float
+    table: int
+    threshold: float
+    before: int
+    after: int
+    result_weight: float
+    visit_weight: float
+
+
+@kernel
+def sweep(
+    stencil: Stencil,
+    matrices: Matrices,
+    schedule: Schedule,
+    vectors: Vectors,
+    first: int,
+    last: int,
+    together: int,
+    first_front: int,
+    end_front: int,
+) -> None:
+    """Run sweeps first..last, `together` at a time, with the leading one going from `first_front` to `end_front`.
+
+    A front is a block's number. It passes the last block by as much as the other sweeps lie behind.
+    """
+    cells, blocks, mix_count = stencil.cells, len(stencil.blocks) - 1, len(matrices.mixes)
+    slots = np.empty(len(matrices.sources), _SLOT)
+    factors, offsets = np.empty(matrices.coefficients.shape[2]), np.empty(matrices.coefficients.shape[2], np.int64)
+    for leader in range(first, last + 1, together):
+        for front in range(first_front, end_front):
+            for k in range(leader, min(leader + together, last + 1)):
+                block = front - (k - leader) * stencil.reach
+                if not 0 <= block < blocks:
+                    continue
+                first_run, end_run = stencil.blocks[block], stencil.blocks[block + 1]
+                start = stencil.starts[first_run] if block else 0
+                end = stencil.starts[end_run] if block + 1 < blocks else cells
+                if k:
+                    product = _product(matrices, schedule, cells, k, slots)
+                    norm, dropped = _sweep_runs(stencil, product, slots, vectors, first_run, end_run)
+                else:
+                    norm, dropped = _seed(schedule, vectors, 2 * mix_count * cells, start, end), 0.0
+                vectors.norms[k] += norm
+                vectors.dropped[k] += dropped
+                for mix in range(mix_count if k + 1 < len(schedule.reads) else 0):
+                    _mix(matrices, schedule, vectors.scratch, cells, mix, k, start, end, factors, offsets)
+
+
+@inlined
+def _product(matrices: Matrices, schedule: Schedule, cells: int, k: int, slots: np.ndarray) -> _Product:
+    """The numbers of sweep k. Those that differ by slot are written to `slots`."""
+    matrix, first = schedule.matrices[k], 2 * len(matrices.mixes)
+    before, after = (first + schedule.reads[k]) * cells, (first + schedule.writes[k]) * cells
+    for slot in range(len(slots)):
+        mix, weight = matrices.sources[slot], matrices.weights[matrix, slot]
+        slots[slot].weight = weight
+        slots[slot].source = -1 if weight == 0 else before if mix == UNMIXED else (2 * mix + k % 2) * cells
+    return _Product(
+        matrices.levels[matrix], matrices.table_weights[matrix], matrices.tables[matrix],
+        matrices.thresholds[matrix], before, after, schedule.result_weights[k], schedule.visit_weights[k],
+    )  # fmt: skip
+
+
+@inlined
+def _seed(schedule: Schedule, vectors: Vectors, target: int, start: int, end: int) -> float:
+    mass, result_weight, visit_weight = spread(0.0), schedule.result_weights[0], schedule.visit_weights[0]
+    for cell in range(start, end, WIDTH):
+        value = load(vectors.start, cell)
+        mass = plus(mass, value)
+        store(vectors.scratch, target + cell, value)
+        store(vectors.result, cell, times(spread(result_weight), value))
+        store(vectors.visits, cell, times(spread(visit_weight), value))
+    return total(mass)
+
+
+def _stretch_of(width: int) -> Any:
+    """The function that computes `width` cells of a run. A wide one looks up each term once for all of them."""
+    load, spread = makers(width)
+
+    @inlined
+    def compute(
+        stencil: Stencil, product: _Product, slots: np.ndarray, vectors: Vectors, run: int, cell: int, end: int
+    ) -> Any:
+        pool, scratch = stencil.pool, vectors.scratch
+        stay = times_plus(spread(product.table_weight), load(pool, product.table + cell), spread(product.level))
+        value = times(stay, load(scratch, product.before + cell))
+        # Unsigned indices spare numba's test for a negative one.
+        for index in range(np.uint64(stencil.first_term[run]), np.uint64(stencil.first_term[run + np.uint64(1)])):
+            term = stencil.terms[index]
+            slot = slots[term.slot]
+            if slot.source >= 0:
+                rate, source = spread(slot.weight * term.scale), load(scratch, slot.source + term.b + cell)
+                if term.a != NO_ROW:
+                    source = times(load(pool, term.a + cell), source)
+                value = times_plus(rate, source, value)
+        if end - cell < width:
+            value = first_lanes(value, end - cell)
+        kept = zero_below(value, absolute(value), spread(product.threshold))
+        size = absolute(kept)
+        store(scratch, product.after + cell, kept)
+        if product.visit_weight != 0:
+            store(vectors.visits, cell, times_plus(spread(product.visit_weight), size, load(vectors.visits, cell)))
+        if product.result_weight != 0:
+            store(vectors.result, cell, times_plus(spread(product.result_weight), kept, load(vectors.result, cell)))
+        return folded(size), folded(minus(value, kept))
+
+    return compute
+
+
+_four_lines, _two_lines, _one_line = (_stretch_of(lines * WIDTH) for lines in (4, 2, 1))
+
+
+@inlined
+def _sweep_runs(
+    stencil: Stencil, product: _Product, slots: np.ndarray, vectors: Vectors, first_run: int, end_run: int
+) -> tuple[float, float]:
+    norm = dropped = spread(0.0)
+    for run in range(np.uint64(first_run), np.uint64(end_run)):
+        cell, end = stencil.starts[run], stencil.starts[run] + stencil.lengths[run]
+        while cell < end:
+            if end - cell > 3 * WIDTH:
+                size, lost = _four_lines(stencil, product, slots, vectors, run, cell, end)
+                cell += 4 * WIDTH
+            elif end - cell > WIDTH:
+                size, lost = _two_lines(stencil, product, slots, vectors, run, cell, end)
+                cell += 2 * WIDTH
+            else:
+                size, lost = _one_line(stencil, product, slots, vectors, run, cell, end)
+                cell += WIDTH
+            norm, dropped = plus(norm, size), plus(dropped, lost)
+    return total(norm), total(dropped)
+
+
+@inlined
+def _mix(
+    matrices: Matrices,
+    schedule: Schedule,
+    scratch: np.ndarray,
+    cells: int,
+    mix: int,
+    k: int,
+    start: int,
+    end: int,
+    factors: np.ndarray,
+    offsets: np.ndarray,
+) -> None:
+    """z_k, for sweep k + 1."""
+    count, row, label_row = min(matrices.mixes[mix, 0], k) + 1, matrices.mixes[mix, 1], matrices.mixes[mix, 2]
+    coefficients, target = matrices.coefficients[schedule.matrices[k + 1]], (2 * mix + (k + 1) % 2) * cells
+    falling = 1.0
+    for m in range(count):
+        factors[m] = falling if label_row >= 0 else falling * coefficients[row, m]
+        offsets[m] = (2 * len(matrices.mixes) + schedule.reads[k + 1 - m]) * cells
+        falling *= (k - m) / matrices.jump_mean
+    if label_row >= 0:
+        for cell in range(np.uint64(start), np.uint64(end)):
+            own, value = np.uint64(row + matrices.labels[label_row, cell]), 0.0
+            for m in range(np.uint64(count)):
+                value += coefficients[own, m] * factors[m] * scratch[np.uint64(offsets[m]) + cell]
+            scratch[np.uint64(target) + cell] = value
+        return
+    rest = end - (end - start) % WIDE
+    for cell in range(start, rest, WIDE):
+        four = spread_wide(0.0)
+        for m in range(np.uint64(count)):
+            four = times_plus(spread_wide(factors[m]), load_wide(scratch, offsets[m] + cell), four)
+        store(scratch, target + cell, four)
+    for cell in range(rest, end, WIDTH):
+        one = spread(0.0)
+        for m in range(np.uint64(count)):
+            one = times_plus(spread(factors[m]), load(scratch, offsets[m] + cell), one)
+        store(scratch, target + cell, one)

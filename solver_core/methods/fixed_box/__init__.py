@@ -1,0 +1,1 @@
+"""The classic finite state projection. See docs/mathematics.md."""

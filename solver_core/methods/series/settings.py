@@ -1,0 +1,54 @@
+"""The one knob of the series method."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from solver_core.checks import finite
+from solver_core.errors import ModelError
+from solver_core.methods.knobs import Choice, Knob, powers_of_ten
+from solver_core.stepping.method import Limits, Stepper
+
+SMALLEST_TOLERANCE = 1e-12
+_KEPT_BELOW_TOLERANCE = 1e-6
+TOLERANCE = Knob(
+    "tolerance", "tolerance", "total error", "The most that the three error parts may add up to by the end time.",
+    values=powers_of_ten(-12, -2),
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Series:
+    """Uniformization with the time dependence kept as a polynomial. A run adds at most `tolerance` to the error."""
+
+    tolerance: float = 1e-8
+
+    name: ClassVar[str] = "series"
+    knobs: ClassVar[tuple[Knob, ...]] = (TOLERANCE,)
+    choices: ClassVar[tuple[Choice, ...]] = (
+        Choice("series", "Series", "Keeps the time dependence exactly, and meets any tolerance that you name."),
+    )
+    takes_long_steps: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        vars(self)["tolerance"] = finite(self.tolerance, "tolerance", "tolerance")
+        if not 0 < self.tolerance < 1:
+            raise ModelError(f"tolerance is {self.tolerance:g}. Give a value in [1e-12, 1), such as 1e-8.", "tolerance")
+        if self.tolerance < SMALLEST_TOLERANCE:
+            raise ModelError(
+                f"tolerance is {self.tolerance:g}, which is below what double precision can keep: rounding would "
+                f"exceed the bound. Give {SMALLEST_TOLERANCE:g} or more. For a rare event, use the lower end from "
+                "Uniformization(epsilon=1e-25, delta=1e-30).",
+                "tolerance",
+            )
+
+    @property
+    def least_kept(self) -> float:
+        return self.tolerance * _KEPT_BELOW_TOLERANCE
+
+    def stepper(self, limits: Limits) -> Stepper:
+        from solver_core.methods.series.stepper import SeriesStepper
+
+        return SeriesStepper(self, limits)
+
+    def remedy(self, part: str) -> str:
+        return "a smaller tolerance"

@@ -1,0 +1,85 @@
+"""FindMaxState: the corner x^max of a box that holds the whole step, and the largest rates in that box."""
+
+import numpy as np
+
+from solver_core.generator.links import Links
+from solver_core.generator.state_factors import state_factor
+from solver_core.kernels.compiling import kernel
+from solver_core.space.working_set import WorkingSet
+
+
+def conserved_limits(changes: np.ndarray, states: np.ndarray) -> np.ndarray:
+    """The largest count of each species that the conserved totals of `states` allow, or infinity."""
+    species = states.shape[1]
+    limits = np.full(species, np.inf)
+    _, singular, basis = np.linalg.svd(np.vstack([changes, np.zeros(species)]).astype(float))
+    laws = basis[(singular > 1e-9 * singular.max()).sum() :]
+    if len(laws):
+        from scipy.optimize import linprog
+
+        totals = states @ laws.T
+        slack = 1e-9 * (1 + np.abs(totals).max())
+        bounds = np.concatenate([totals.max(axis=0), -totals.min(axis=0)]) + slack
+        for k in np.flatnonzero(np.abs(laws).max(axis=0) > 1e-9):
+            best = linprog(-np.eye(species)[k], A_ub=np.vstack([laws, -laws]), b_ub=bounds)
+            if best.status == 0:
+                limits[k] = np.floor(-best.fun + 1e-4)
+    return limits
+
+
+def ceilings(working: WorkingSet, corner: np.ndarray) -> np.ndarray:
+    """By instance, a bound on the sum of the state factors that multiply it, wherever the step can be.
+
+    The step stays in the part of the working set below the corner, and each transition's maximum there is found by
+    going through all of it. So a rate may fall with a count. The corner itself counts too, which for rising rates
+    makes Λ the paper's: the exit rate of x^max.
+    """
+    rates, (direction, bases, lows, highs) = working.rates, working.runs
+    room = corner - bases
+    steps = np.where(direction == 0, 1, direction)
+    highs = np.minimum(highs, (room // steps + 1)[:, direction > 0].min(axis=1))
+    if (direction < 0).any():
+        lows = np.maximum(lows, (-(-room // steps))[:, direction < 0].max(axis=1))
+    highs = np.where((room[:, direction == 0] < 0).any(axis=1), lows, highs)
+    largest = _largest_factors(lows, highs, working.links, working.stencil.pool)
+    counts = dict(zip(rates.species, corner, strict=True))
+    at_corner = np.array([state_factor(channel, counts) for channel in rates.channels])
+    largest = np.maximum(largest, np.where(np.isfinite(at_corner), at_corner, 0.0))
+    by_group = np.bincount(rates.channel_groups, largest, len(rates.groups)).astype(float)
+    if not len(working.labels):
+        return by_group
+    bounds = np.zeros(len(working.instances.loads))
+    bounds[working.groups[:, 0]] = by_group
+    lengths = np.maximum(highs - lows, 0)
+    cells = np.arange(lengths.sum()) + np.repeat(
+        working.layout.origins + lows - (np.cumsum(lengths) - lengths), lengths
+    )
+    for group in np.flatnonzero(working.groups[:, 1] >= 0):
+        first, row = working.groups[group]
+        bounds[first] = 0.0
+        np.maximum.at(bounds, working.labels[row, cells], working.exits[group, cells])
+    return bounds
+
+
+@kernel
+def _largest_factors(lows: np.ndarray, highs: np.ndarray, links: Links, pool: np.ndarray) -> np.ndarray:
+    largest = np.zeros(links.scales.shape[1])
+    for run in range(len(lows)):
+        for channel in range(len(largest)):
+            if links.scales[run, channel] != 0 and lows[run] < highs[run]:
+                pointer, most = links.pointers[run, channel], 0.0
+                for cell in range(np.uint64(pointer + lows[run]), np.uint64(pointer + highs[run])):
+                    most = max(most, pool[cell])
+                largest[channel] = max(largest[channel], links.scales[run, channel] * most)
+    return largest
+
+
+@kernel
+def greatest_counts(direction: np.ndarray, bases: np.ndarray, lows: np.ndarray, highs: np.ndarray) -> np.ndarray:
+    """The greatest count of each species in runs of which some may be empty."""
+    greatest = np.zeros(len(direction), np.int64)
+    for run in range(len(lows)):
+        for species in range(len(direction) if lows[run] < highs[run] else 0):
+            position = highs[run] - 1 if direction[species] > 0 else lows[run]
+            greatest[species] = max(greatest[species], bases[run, species] + position * direction[species])
+    return greatest

@@ -1,0 +1,171 @@
+"""Control of the paper's method: x^max, the step length, and repeats with a larger ℓ or a smaller δ."""
+
+import math
+
+import numpy as np
+
+from solver_core.generator.faults import check_reached, has_faults
+from solver_core.generator.state_factors import state_factor
+from solver_core.generator.stencil import TINY
+from solver_core.methods.uniformization.max_state import ceilings, conserved_limits, greatest_counts
+from solver_core.methods.uniformization.moments import forecast_spread
+from solver_core.methods.uniformization.plan import Plan, bernstein_basis, largest_jump_mean, plan_step
+from solver_core.methods.uniformization.settings import Uniformization
+from solver_core.methods.uniformization.summation import Sum, Summation
+from solver_core.rates.split import Rates
+from solver_core.rates.timeline import Window, open_window
+from solver_core.snapshot import ErrorBound, Step, distinct_rows
+from solver_core.stepping.cloud import Cloud
+from solver_core.stepping.growth import Forecast, widened
+from solver_core.stepping.limits import StepTooShort
+from solver_core.stepping.method import Limits, Outcome
+
+WINDOW_STEPS = 64  # how far ahead kinks and signs are settled at a time
+MARGIN_DEPTH = 5.0  # how far below δ, in log p, the working set reaches
+REFIT_STEPS = 500  # a shrinking support asks for no new working set, so look again after this many steps
+
+
+class UniformizationStepper:
+    is_lower_bound = True
+    cloud: Cloud
+    _window: Window
+    _renew_at: float
+
+    def __init__(self, settings: Uniformization, limits: Limits) -> None:
+        self._settings, self._limits = settings, limits
+        self._most_jump_mean = largest_jump_mean(settings.r_star, settings.epsilon)
+        self._ell, self._delta = settings.ell, settings.delta
+        self._length = math.inf
+
+    def restart(self, rates: Rates, states: np.ndarray, probabilities: np.ndarray) -> None:
+        self._rises = rates.changes.max(axis=0, initial=0)  # max_j w_jk
+        self._conserved = np.full(len(rates.species), np.inf)
+        if self._settings.use_conservation:
+            self._conserved = conserved_limits(rates.changes, states)
+        self._adopt(Cloud.of(rates, states, probabilities, self._limits.max_states))
+        self._support = states.max(axis=0)
+
+    def advance(self, time: float, stop: float) -> Outcome:
+        settings, spread = self._settings, None
+        self._steps_here += 1
+        if self._steps_here > REFIT_STEPS:
+            self._refit(self.cloud.vector, hops=1)
+        worst_case = self._clipped(self._support + settings.r_star * self._rises)
+        if settings.max_state == "b":
+            horizon = self._length if self._length < math.inf else self._plan(time, stop, worst_case).end - time
+            spread = forecast_spread(self.cloud, time, min(horizon, stop - time))
+        repeats = widenings = largest = 0
+        while True:
+            corner = worst_case
+            if spread is not None:
+                # One jump of room keeps the exact terms inside the box, and the worst case ends the repeats.
+                corner = np.minimum(np.maximum(spread.corner(self._ell), self._support + self._rises), worst_case)
+                corner = corner.astype(np.int64)
+            plan, working = self._plan(time, stop, corner), self.cloud.working
+            length, largest = plan.end - time, max(largest, working.size)
+            found = self._summation.sum(self.cloud.vector, plan, length, self._delta)
+            support = self._greatest(found.vector)
+            if spread is not None:
+                reach = np.maximum(support, self._greatest(found.visits))
+                if (reach > corner).any():
+                    needed = spread.ell_to_reach(np.where(reach > corner, reach + 1, 0))
+                    self._ell, repeats = max(needed, self._ell + 0.5), repeats + 1
+                    spread = spread if repeats < 8 else None  # no ℓ helps where σ = 0
+                    continue
+            if has_faults(working, self._window):
+                highs = plan.controls[:, 1 + len(plan.ratios[0]) :].max(axis=0)
+                check_reached(working, self._window, highs, found.visits + found.vector, time)
+            if found.flows.max(initial=0.0) > max(self._delta, TINY):  # a state that should be kept was left out
+                widenings += 1
+                self._refit(np.maximum(found.vector, self.cloud.vector), widenings, keep_all=widenings > 1)
+                continue
+            dropped = found.pruned + float(found.flows.sum())
+            if not self._within_rho(dropped, length):
+                self._delta, repeats = self._delta / 10 if self._delta > TINY else 0.0, repeats + 1
+                continue
+            break
+        ell = self._ell if settings.max_state == "b" else None
+        if spread is not None:  # carry on with what this step needed, so that ℓ falls again as σ grows
+            self._ell = max(settings.ell, spread.ell_to_reach(np.minimum(reach + self._rises, worst_case)))
+        self._accept(found, plan, support, time)
+        step = Step(
+            length, plan.jump_mean / length, plan.jump_mean, found.jumps, tuple(corner.tolist()), largest, repeats, ell
+        )
+        return Outcome(plan.end, ErrorBound(float(found.bounding), found.poisson, dropped), step)
+
+    def reached(self, before: np.ndarray) -> np.ndarray:
+        rates, states, frontier = self.cloud.working.rates, before, before
+        for _ in range(self._jumps):
+            counts = dict(zip(rates.species, frontier.T, strict=True))
+            moved = [
+                frontier[np.broadcast_to(state_factor(channel, counts) > 0, len(frontier))] + change
+                for channel, change in zip(rates.channels, rates.changes, strict=True)
+            ]
+            known = len(states)
+            states, labels = distinct_rows(np.concatenate([states, *moved]))
+            frontier = np.delete(states, labels[:known], axis=0)
+            if not len(frontier) or len(states) > self._limits.max_states:
+                break
+        return states
+
+    def lower_factors(self, shares: np.ndarray) -> np.ndarray:
+        controls, least = self._last_plan.controls, self._last_plan.ratios[0]
+        return np.outer(least, bernstein_basis(len(controls) - 1, shares) @ controls[:, 0])
+
+    def _accept(self, found: Sum, plan: Plan, support: np.ndarray, time: float) -> None:
+        if plan.end < self._window.end or self._renew_at < math.inf:  # not cut short by a kink or an output time
+            self._length = plan.end - time
+        self.cloud, self._support = Cloud(self.cloud.working, found.vector), support
+        self._last_plan, self._jumps = plan, found.jumps
+
+    def _within_rho(self, dropped: float, length: float) -> bool:
+        rho = self._settings.rho
+        return rho is None or self._delta == 0 or dropped <= rho * length / (self._limits.until - self._limits.start)
+
+    def _greatest(self, vector: np.ndarray) -> np.ndarray:
+        return greatest_counts(*self.cloud.working.layout.trimmed(vector, 0.0))
+
+    def _clipped(self, corner: np.ndarray) -> np.ndarray:
+        return np.minimum(corner, self._conserved).astype(np.int64)
+
+    def _plan(self, time: float, stop: float, corner: np.ndarray) -> Plan:
+        working = self.cloud.working
+        if self._window.end <= time:
+            ahead = max(time + WINDOW_STEPS * self._length, math.nextafter(time, math.inf))
+            self._window = open_window(working.instances, time, min(stop, ahead))
+            if self._window.end == ahead < stop:  # an arbitrary end, which must not cut a step short
+                self._renew_at = time + (ahead - time) / 2
+            else:
+                self._renew_at = math.inf
+        elif time > self._renew_at:
+            self._window = Window(-math.inf, self._window.fault_times)
+            return self._plan(time, stop, corner)
+        key = corner.tobytes()
+        if key not in self._ceilings:
+            self._ceilings[key] = ceilings(working, corner)
+        guess = 1.05 * self._length
+        plan = plan_step(
+            working.instances, self._firsts, self._ceilings[key], self._window, time, guess, self._most_jump_mean
+        )
+        if not (plan.end > time and plan.jump_mean < math.inf):
+            raise StepTooShort
+        return plan
+
+    def _refit(self, levels: np.ndarray, hops: int, keep_all: bool = False) -> None:
+        """Move to a working set that holds the states where `levels` is positive, and a margin."""
+        working, settings = self.cloud.working, self._settings
+        core = working.runs if keep_all else working.layout.trimmed(levels, 0.0)
+        edges = working.edges_of(core)
+        floor = max(self._delta, TINY)
+        depths = np.log(np.maximum(levels[edges.cells], floor) / floor) + MARGIN_DEPTH
+        forecast = Forecast(depths, np.full(len(depths), self._most_jump_mean))
+        runs = widened(working, core, edges, levels, forecast, min(1 + hops, settings.r_star))
+        self._adopt(self.cloud.on(runs, self._limits.max_states)[0])
+
+    def _adopt(self, cloud: Cloud) -> None:
+        self.cloud, working = cloud, cloud.working
+        self._summation = Summation(working, self._settings, self._limits.threads)
+        self._firsts = np.append(working.groups[:, 0], len(working.instances.loads))
+        self._ceilings: dict[bytes, np.ndarray] = {}
+        self._window, self._renew_at = Window(-math.inf, np.empty(0)), math.inf
+        self._steps_here = 0

@@ -1,0 +1,114 @@
+"""The sweeps of one step of the paper's method, as the tables that the kernel reads.
+
+Sweeps 1 to R are the chain p Uⁱ, with matrix 0. Each later sweep has a matrix of its own and serves the exact terms.
+Term 1 alone is p∫A. Terms 1 and 2 together are ∫ y(s) A(s) ds with y(s) = p(I + ∫₀ˢA). That is a polynomial, so
+Gauss's rule is exact, and each node takes two sweeps. A matrix is given like a row of `Plan.controls`.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from solver_core.generator.stencil import TINY, UNMIXED, Matrices, Schedule
+from solver_core.kernels.compiling import kernel
+from solver_core.methods.uniformization.plan import bernstein_basis
+from solver_core.space.working_set import WorkingSet
+
+
+class Sweeps(NamedTuple):
+    """What all steps with the same R and degree share, and room for the numbers of one."""
+
+    matrices: Matrices
+    schedule: Schedule
+    jumps: int  # R
+    exact_terms: int
+    # By later matrix: the weight of each control point in it, that of I, and that of its product in the exact terms.
+    combinations: np.ndarray
+    identities: np.ndarray
+    shares: np.ndarray
+
+
+def sweeps_for(working: WorkingSet, jumps: int, degree: int, exact_terms: int) -> Sweeps:
+    """Vector 0 is p, the chain alternates between 1 and 2, and y has a vector for each node."""
+    exact_terms = min(exact_terms, jumps + 1) if degree else 1  # with constant rates the chain is exact already
+    moves = [(0, 0), (0, 1)] + [(1 + k % 2, 2 - k % 2) for k in range(jumps - 1)]
+    later = []
+    if exact_terms == 2:
+        moves += [(0, 1)]
+        later += [[*[1 / (degree + 1)] * (degree + 1), 0, 1]]
+    if exact_terms == 3:
+        for node, (weight, value, integral) in enumerate(zip(*_quadrature(degree), strict=True)):
+            moves += [(0, 3 + node), (3 + node, 1)]
+            later += [[*integral, 1, 0], [*value, 0, weight]]
+    table = np.array(later, dtype=float).reshape(-1, degree + 3)
+    order = np.maximum(np.arange(len(moves)) - jumps, 0)
+    schedule = Schedule(order, *np.array(moves).T.copy(), *np.zeros((2, len(moves))))
+    matrices = _empty_matrices(working, 1 + len(later))
+    return Sweeps(matrices, schedule, jumps, exact_terms, table[:, :-2].copy(), *table[:, -2:].T.copy())
+
+
+@kernel
+def fill(
+    sweeps: Sweeps, groups: np.ndarray, controls: np.ndarray, least: np.ndarray, poisson: np.ndarray, length: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Write one step's numbers. Return L and U − L of each later matrix, times what its product is worth."""
+    matrices, schedule, jumps, count = sweeps.matrices, sweeps.schedule, sweeps.jumps, len(least)
+    # What is lost on the way from v_k to v_(k+1) is missing from all later terms of the chain.
+    following = 0.0
+    for k in range(jumps, -1, -1):
+        schedule.result_weights[k] = 0.0 if 0 < k < sweeps.exact_terms else poisson[k]
+        schedule.visit_weights[k] = following
+        following += schedule.result_weights[k]
+    rows = matrices.coefficients[:, :, 0]
+    for instance in range(count):
+        rows[0, 1 + instance] = least[instance]
+    inflows, gaps = np.empty((len(rows) - 1, count)), np.empty((len(rows) - 1, count))
+    worth = 0.0
+    for later in range(len(rows) - 2, -1, -1):
+        row, share = rows[1 + later], poisson[0] * sweeps.shares[later]
+        for column in range(len(row)):
+            row[column] = 0.0 if column else sweeps.identities[later]
+            for point in range(len(controls)):
+                row[column] += length * sweeps.combinations[later, point] * controls[point, column]
+        matrices.levels[1 + later], matrices.table_weights[1 + later] = row[0], -row[1 + count]
+        schedule.result_weights[1 + jumps + later] = share
+        worth = worth * rows[2 + later, 0] if sweeps.identities[later] else share  # y counts through the next sweep
+        for instance in range(count):
+            inflows[later, instance] = worth * row[1 + instance]
+            gaps[later, instance] = worth * (row[1 + count + instance] - row[1 + instance])
+    for matrix in range(len(rows)):
+        for group in range(len(groups)):
+            first, is_mixed = 1 + groups[group, 0], groups[group, 1] >= 0
+            matrices.weights[matrix, group] = 1.0 if is_mixed else rows[matrix, first]
+            if matrix:  # U has all its outflow in the `stay` table
+                matrices.weights[matrix, len(groups) + group] = -1.0 if is_mixed else -rows[matrix, count + first]
+    return inflows, gaps
+
+
+def _empty_matrices(working: WorkingSet, count: int) -> Matrices:
+    """A time factor that differs between states needs two mixes: L for the flow in, and U for the flow out."""
+    instances, label_rows = len(working.instances.loads), np.tile(working.groups[:, 1], 2)
+    is_mixed, rows = label_rows >= 0, np.repeat([1, 1 + instances], len(working.groups))
+    return Matrices(
+        weights=np.zeros((count, len(rows))),
+        levels=np.zeros(count),
+        table_weights=np.ones(count),
+        tables=np.array([working.stay_at] + [working.exits_at] * (count - 1)),
+        thresholds=np.full(count, TINY),
+        coefficients=np.zeros((count, 1 + 2 * instances, 1)),
+        sources=np.where(is_mixed, np.cumsum(is_mixed) - 1, UNMIXED),
+        mixes=np.column_stack([np.zeros_like(rows), rows, label_rows])[is_mixed],
+        labels=working.labels,
+        jump_mean=1.0,
+    )
+
+
+@cache
+def _quadrature(degree: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Gauss's weights on [0, 1], and matrices from control points to the values and the integrals at its nodes."""
+    nodes, weights = np.polynomial.legendre.leggauss(degree + 1)
+    nodes = (nodes + 1) / 2
+    higher = bernstein_basis(degree + 1, nodes)
+    integrals = np.cumsum(higher[:, :0:-1], axis=1)[:, ::-1] / (degree + 1)
+    return weights / 2, bernstein_basis(degree, nodes), integrals

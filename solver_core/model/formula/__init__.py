@@ -1,0 +1,24 @@
+"""Formulas in SBML's infix syntax: parsed to trees, printed, and evaluated on arrays. Nothing is executed."""
+
+from solver_core.model.formula.evaluation import evaluate, fold
+from solver_core.model.formula.functions import CONSTANTS, FUNCTIONS
+from solver_core.model.formula.parser import parse
+from solver_core.model.formula.printer import to_text
+from solver_core.model.formula.tree import TIME, Call, Formula, Lookup, Number, Symbol, call, substitute
+
+__all__ = [
+    "CONSTANTS",
+    "FUNCTIONS",
+    "TIME",
+    "Call",
+    "Formula",
+    "Lookup",
+    "Number",
+    "Symbol",
+    "call",
+    "evaluate",
+    "fold",
+    "parse",
+    "substitute",
+    "to_text",
+]

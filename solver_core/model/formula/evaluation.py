@@ -1,0 +1,43 @@
+"""The value of a formula, for numbers or whole arrays of states."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from solver_core.model.formula.functions import FUNCTIONS
+from solver_core.model.formula.tree import TIME, Call, Formula, Lookup, Number, Symbol
+from solver_core.model.table import Table
+
+
+def evaluate(formula: Formula, values: Mapping[str, Any]) -> np.ndarray:
+    """The formula's value as floats: NaN where it is undefined, and 1 or 0 for a condition."""
+    with np.errstate(all="ignore"):
+        return np.asarray(_value(formula, values), dtype=float)
+
+
+def fold(formula: Formula) -> Formula:
+    """The formula with every part that names nothing replaced by its value."""
+    if not isinstance(formula, Call):
+        return formula
+    if not formula.names and formula.function in FUNCTIONS:
+        return Number(float(evaluate(formula, {})))
+    return Call(formula.function, tuple(map(fold, formula.arguments)))
+
+
+def _value(formula: Formula, values: Mapping[str, Any]) -> Any:
+    if isinstance(formula, Number):
+        return formula.value
+    if isinstance(formula, Symbol):
+        return np.asarray(values[formula.name], dtype=float)
+    if isinstance(formula, Lookup):
+        return _look_up(formula.table, np.asarray(values[TIME], dtype=float))
+    return FUNCTIONS[formula.function].apply(*[_value(argument, values) for argument in formula.arguments])
+
+
+def _look_up(table: Table, time: np.ndarray) -> np.ndarray:
+    starts, values, slopes = map(np.array, table.segments())
+    if table.period is not None:
+        time = starts[0] + np.mod(time - starts[0], table.period)
+    row = np.maximum(np.searchsorted(starts, time, side="right") - 1, 0)
+    return values[row] + slopes[row] * (time - starts[row])

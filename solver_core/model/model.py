@@ -1,0 +1,183 @@
+"""A Markov population model: checked once, then immutable."""
+
+import dataclasses
+import graphlib
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Self
+
+from solver_core.checks import finite, suggestion, whole
+from solver_core.errors import ModelError
+from solver_core.frozen import FrozenMapping
+from solver_core.model.formula import CONSTANTS, TIME, Call, Formula, Lookup, Number, Symbol, fold, parse, substitute
+from solver_core.model.table import Table
+from solver_core.model.transition import Event, Transition, as_mapping, formula_text
+
+_NAME = re.compile(r"[^\W\d]\w*")
+
+
+@dataclass(frozen=True)
+class Model:
+    """Species with their initial counts, in the order of the state vector, and what changes them.
+
+    `rules` are named formulas that hold at all times, such as {"V": "1 + time/10"}. `tables` are parameters that
+    follow a table. `name` and `notes` are for people, and two models that differ only there are equal.
+    """
+
+    species: Mapping[str, int]
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    transitions: Sequence[Transition] = ()
+    rules: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    events: Sequence[Event] = field(default=(), kw_only=True)
+    tables: Mapping[str, Table] = field(default_factory=dict, kw_only=True)
+    name: str = field(default="", kw_only=True, compare=False)
+    notes: str = field(default="", kw_only=True, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        species, parameters, rules, tables = (
+            as_mapping(getattr(self, part), part, part).items() for part in ("species", "parameters", "rules", "tables")
+        )
+        vars(self).update(
+            species=FrozenMapping({n: whole(v, f"The initial count of '{n}'", n) for n, v in species}),
+            parameters=FrozenMapping({n: finite(v, f"Parameter '{n}'", n) for n, v in parameters}),
+            rules=FrozenMapping({n: formula_text(v, f"Rule '{n}'", n) for n, v in rules}),
+            tables=FrozenMapping(dict(tables)),
+            transitions=tuple(self.transitions),
+            events=tuple(self.events),
+        )
+        self._check_names()
+        self._check_formulas()
+
+    def with_parameters(self, /, **values: float) -> Self:
+        """A copy with other parameter values. A parameter that followed a table becomes a constant again."""
+        self._require(values, [*self.parameters, *self.tables], "parameter")
+        tables = {name: table for name, table in self.tables.items() if name not in values}
+        return dataclasses.replace(self, parameters={**self.parameters, **values}, tables=tables)
+
+    def with_initial(self, /, **counts: int) -> Self:
+        """A copy with other initial counts."""
+        self._require(counts, self.species, "species")
+        return dataclasses.replace(self, species={**self.species, **counts})
+
+    def following(self, name: str, table: Table) -> Self:
+        """A copy in which the parameter `name` follows `table`."""
+        self._require([name], [*self.parameters, *self.tables], "parameter")
+        parameters = {other: value for other, value in self.parameters.items() if other != name}
+        return dataclasses.replace(self, parameters=parameters, tables={**self.tables, name: table})
+
+    def resolve(self, text: str, parameters: Mapping[str, float] | None = None, may_draw: bool = False) -> Formula:
+        """A formula of species and time alone: rules, tables and parameter values are written out.
+
+        `parameters` replaces the model's own values, as events do during a run. `may_draw` admits `binomial`.
+        """
+        formula = self._expand(parse(text), f"The formula '{text:.200}'", None, may_draw)
+        values = self.parameters if parameters is None else parameters
+        return fold(substitute(formula, {name: Number(values[name]) for name in formula.names if name in values}))
+
+    def _require(self, names: Iterable[str], known: Iterable[str], kind: str) -> None:
+        for name in names:
+            if name in self.rules:
+                raise ModelError(f"'{name}' is set by the rule {self.rules[name]}. Change what that rule uses.", name)
+            if name not in known:
+                raise ModelError(f"The model has no {kind} '{name}'. {suggestion(str(name), known)}", name)
+
+    def _check_names(self) -> None:
+        if not self.species:
+            raise ModelError("The model has no species. Give at least one, with its initial count.", "species")
+        for parts, kind in ((self.transitions, Transition), (self.events, Event), (self.tables.values(), Table)):
+            for part in parts:
+                if not isinstance(part, kind):
+                    raise ModelError(f"{part!r:.60} stands where a {kind.__name__} belongs. Use {kind.__name__}(...).")
+        symbols = [*self.species, *self.parameters, *self.rules, *self.tables]
+        for name in symbols:
+            if not isinstance(name, str) or not _NAME.fullmatch(name) or name == TIME:
+                raise ModelError(
+                    f"{name!r:.60} cannot be a name. Use letters, digits and _, start with a letter, and avoid 'time'.",
+                    str(name),
+                )
+        for names in (symbols, [t.name for t in self.transitions], [e.name for e in self.events]):
+            for name, uses in Counter(names).items():
+                if uses > 1:
+                    raise ModelError(f"The name '{name}' is defined {uses} times. Give each its own name.", name)
+
+    def _check_formulas(self) -> None:
+        definitions: dict[str, Formula] = {name: Number(value) for name, value in CONSTANTS.items()}
+        definitions |= {name: Symbol(name) for name in (*self.species, *self.parameters, TIME)}
+        definitions |= {name: Lookup(table) for name, table in self.tables.items()}
+        vars(self)["_definitions"] = definitions
+        uses = {name: [n for n in parse(text).names if n in self.rules] for name, text in self.rules.items()}
+        try:
+            for name in graphlib.TopologicalSorter(uses).static_order():
+                definitions[name] = self._expand(parse(self.rules[name]), f"Rule '{name}'", name)
+        except graphlib.CycleError as error:
+            circle = error.args[1]
+            raise ModelError(f"Rules define each other: {' → '.join(circle)}. Break the circle.", circle[0]) from None
+        for transition in self.transitions:
+            self._check_transition(transition)
+        for event in self.events:
+            self._check_event(event)
+
+    def _check_transition(self, transition: Transition) -> None:
+        name = transition.name
+        for species in transition.change:
+            if species not in self.species:
+                hint = suggestion(str(species), self.species)
+                raise ModelError(f"'{name}' changes '{species}', which is not a species. {hint}", name)
+        self._expand(parse(transition.rate), f"Rate of '{name}'", name)
+        if transition.guard is not None:
+            self._expand(parse(transition.guard), f"Guard of '{name}'", name)
+
+    def _check_event(self, event: Event) -> None:
+        name, what = event.name, f"Event '{event.name}'"
+        changing = {TIME, *self.species, *(target for other in self.events for target in other.set)}
+        for text in filter(None, (event.time, event.every)):
+            for used in sorted(self._expand(parse(text), what, name).names & changing):
+                raise ModelError(f"{what} is timed by '{used}', which changes in a run. Time it by constants.", name)
+        first = _value(self.resolve(event.time))
+        if not first >= 0:
+            raise ModelError(f"{what} is at time {event.time}. Give a time of 0 or more.", name)
+        if event.every is not None and not _value(self.resolve(event.every)) > 1e-12 * first:
+            raise ModelError(f"{what} repeats every {event.every}. Give a positive period, and not a tiny one.", name)
+        for target, text in event.set.items():
+            if target not in self.species and target not in self.parameters:
+                hint = suggestion(str(target), [*self.species, *self.parameters])
+                raise ModelError(f"{what} sets '{target}', which is no species or plain parameter. {hint}", name)
+            value = self._expand(parse(text), what, name, may_draw=target in self.species)
+            if target in self.parameters and not value.names.isdisjoint(self.species):
+                raise ModelError(
+                    f"{what} sets the parameter '{target}' from a count, which would make it random. "
+                    f"Make '{target}' a species.",
+                    name,
+                )
+
+    def _expand(self, formula: Formula, what: str, subject: str | None, may_draw: bool = False) -> Formula:
+        definitions = vars(self)["_definitions"]
+        for name in sorted(n for n in formula.names if n not in definitions):
+            hint = suggestion(name, [*self.species, *self.parameters, *self.rules, *self.tables, TIME])
+            raise ModelError(f"{what} uses '{name}', which is not defined. {hint}", subject or name)
+        expanded = substitute(formula, definitions)
+        for part in (may_draw and draw_arguments(expanded)) or (expanded,):
+            _check_calls(part, what, subject)
+        return expanded
+
+
+def draw_arguments(formula: Formula) -> tuple[Formula, ...]:
+    """(n, q) if the formula is binomial(n, q), and () otherwise."""
+    return formula.arguments if isinstance(formula, Call) and formula.function == "binomial" else ()
+
+
+def _value(formula: Formula) -> float:
+    return formula.value if isinstance(formula, Number) else float("nan")
+
+
+def _check_calls(formula: Formula, what: str, subject: str | None) -> None:
+    if not isinstance(formula, Call):
+        return
+    if formula.function == "binomial":
+        raise ModelError(f"{what} draws from binomial. Use it only as the whole new count in an event.", subject)
+    if formula.function == "factorial" and TIME in formula.names:
+        raise ModelError(f"{what} takes the factorial of a function of time. Use it on counts only.", subject)
+    for argument in formula.arguments:
+        _check_calls(argument, what, subject)

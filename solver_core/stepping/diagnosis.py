@@ -1,0 +1,54 @@
+"""Messages for a run that has hit a limit. Each names the species and the rate behind it."""
+
+import numpy as np
+
+from solver_core.errors import SolverError
+from solver_core.model.formula import TIME, evaluate
+from solver_core.rates.split import Rates
+from solver_core.snapshot import Snapshot, describe_state
+from solver_core.space.runs import Runs
+
+
+def too_many_states(last: Snapshot, runs: Runs, max_states: int) -> SolverError:
+    least, greatest = runs.extent()
+    widest = np.argsort(least - greatest, kind="stable")[:3]
+    spans = ", ".join(f"{last.species[k]} spans {least[k]:,} to {greatest[k]:,}" for k in widest)
+    passed = "more than" if runs.size > max_states else "so scattered that they take more memory than"
+    return SolverError(
+        f"At time={last.time:g} the run needs {runs.size:,.0f} states, {passed} max_states={max_states:,} "
+        f"allows: {spans}. Raise max_states, accept a larger error (tolerance or δ), or end the run earlier.",
+        "max_states",
+    )
+
+
+def never_finishes(last: Snapshot, rates: Rates, until: float, max_seconds: float | None) -> SolverError:
+    length = "" if last.step is None else f" in steps of {last.step.length:.2g} on {len(last.states):,} states"
+    return SolverError(
+        f"The run has reached time={last.time:g} of {until:g}{length}, and would not finish within "
+        f"max_seconds={max_seconds:g}. {_fastest(last, rates)} If the model does not explode, slow its fastest rates, "
+        "accept a larger error, end the run earlier, or lift the limit with max_seconds=None.",
+        "max_seconds",
+    )
+
+
+def step_too_short(last: Snapshot, rates: Rates) -> SolverError:
+    return SolverError(
+        f"At time={last.time:.17g} the error bound needs a step shorter than double precision can tell. "
+        f"{_fastest(last, rates)} Check that rate, accept a larger error, or rescale time."
+    )
+
+
+def _fastest(last: Snapshot, rates: Rates) -> str:
+    if not rates.channels or not len(last.states):
+        return ""
+    values = {**dict(zip(last.species, last.states.T, strict=True)), TIME: last.time * (1 + 1e-15)}
+    peaks = []
+    for channel, change in zip(rates.channels, rates.changes, strict=True):
+        on = (last.states + change >= 0).all(axis=1)
+        rate = np.where(on, np.nan_to_num(evaluate(channel.rate, values), posinf=np.inf), 0.0)
+        peaks.append((rate.max(), rate.argmax(), channel.transition))
+    peak, row, transition = max(peaks, key=lambda entry: entry[0])
+    return (
+        f"The fastest rate is that of '{transition.name}', {transition.rate:.100}, which is {peak:.3g} at "
+        f"{describe_state(last.species, last.states[row])}."
+    )

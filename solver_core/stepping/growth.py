@@ -1,0 +1,152 @@
+"""Widening a set where the flow leaves it. All of this is a guess that saves work: the bound never rests on it.
+
+From each edge, a ray of states is added along its transition. The ray is as long as the tail of the distribution,
+continued at its present slope in log p, needs to fall to a floor. So a broad front gets a wide margin, and a
+thin arm beside a cliff, where the rates are often highest, gets a narrow one.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from solver_core.errors import SolverError
+from solver_core.generator.links import Edges, Links
+from solver_core.kernels.compiling import kernel
+from solver_core.rates.split import Rates
+from solver_core.space.runs import Runs, merged, oriented, project, runs_through
+from solver_core.space.working_set import WorkingSet
+
+
+class Forecast(NamedTuple):
+    """By edge."""
+
+    depths: np.ndarray  # how far, in log p, the tail must fall along the ray; no ray where this is not positive
+    jumps: np.ndarray  # the mean number of such jumps in a step, which limits the ray
+
+
+def widened(
+    working: WorkingSet, core: Runs, edges: Edges, levels: np.ndarray, forecast: Forecast, blind: int, bend: float = 0.0
+) -> Runs:
+    """`core`, a part of the working set, with rays from its edges.
+
+    `blind` is their length where `levels` shows no slope, and `bend` is the share of its curvature to rely on.
+    """
+    changes, (direction, bases, lows, highs) = working.rates.changes, core
+    least, greatest = working.runs.extent()
+    if greatest.max() > 2**53:
+        name = working.rates.species[greatest.argmax()]
+        raise SolverError(f"'{name}' passes 9e15, where doubles stop counting exactly. Count it in larger units.", name)
+    # A ray may at most double the set's width in its direction.
+    longest = max(blind, 8) + np.where(changes != 0, (greatest - least) // np.maximum(abs(changes), 1), 0).max(axis=1)
+    rays = _cast_rays(
+        *working.runs[2:], working.layout.origins, working.links, *edges[:3], levels, *forecast, longest, blind, bend
+    )
+    lows, highs = lows.copy(), highs.copy()
+    runs, channels, hops, ray_lows, ray_highs = rays[:, _absorb_rays(rays, working.links, lows, highs)]
+    ray_bases, shifts = project(bases[runs] + hops[:, None] * changes[channels], direction)
+    pieces = [(bases, ray_bases), (lows, ray_lows + shifts), (highs, ray_highs + shifts)]
+    return merged(Runs(direction, *map(np.concatenate, pieces)))
+
+
+def first_runs(rates: Rates, states: np.ndarray) -> Runs:
+    """Runs through the states, along the change vector that gives the fewest."""
+    candidates = {tuple(oriented(change)) for change in rates.changes} or {(1,) + (0,) * (len(rates.species) - 1)}
+    by_size = sorted(candidates, key=lambda change: (sum(map(abs, change)), change))[:12]
+    choices = [runs_through(states, np.array(direction)) for direction in by_size[: 1 if len(states) == 1 else None]]
+    return min(choices, key=lambda runs: runs.size + 16 * len(runs.lows))
+
+
+def better_direction(working: WorkingSet) -> np.ndarray | None:
+    """A change vector along which the set would have far fewer runs, if there is one."""
+    (_, _, lows, highs), (targets, shifts, _, _) = working.runs, working.links
+    if len(lows) < 8:
+        return None
+    inside = np.minimum(highs[:, None], highs[targets] - shifts) - np.maximum(lows[:, None], lows[targets] - shifts)
+    run_counts = working.size - np.where(targets >= 0, np.maximum(inside, 0), 0).sum(axis=0)
+    best = run_counts.argmin()
+    return oriented(working.rates.changes[best]) if run_counts[best] < 0.7 * len(lows) else None
+
+
+@kernel
+def _cast_rays(
+    lows: np.ndarray,
+    highs: np.ndarray,
+    origins: np.ndarray,
+    links: Links,
+    runs: np.ndarray,
+    channels: np.ndarray,
+    cells: np.ndarray,
+    levels: np.ndarray,
+    depths: np.ndarray,
+    jumps: np.ndarray,
+    longest: np.ndarray,
+    blind: int,
+    bend: float,
+) -> np.ndarray:
+    """Five rows: for each run, transition and number of hops, the positions whose rays reach that far."""
+    sources = np.zeros(links.targets.shape, np.int64)  # 1 + the run that leads to this one
+    for run in range(len(lows)):
+        for channel in range(len(longest)):
+            if links.targets[run, channel] >= 0:
+                sources[links.targets[run, channel], channel] = run + 1
+    hops = np.zeros(len(runs), np.int64)
+    count = most = 0
+    for edge in range(len(runs)):
+        run, channel, level = runs[edge], channels[edge], levels[cells[edge]]
+        if edge and (run != runs[edge - 1] or channel != channels[edge - 1]):
+            most = 0
+        if not depths[edge] > 0:
+            continue
+        position, slope, curvature = cells[edge] - origins[run], 0.0, 0.0
+        behind, place = run, position
+        for hop in range(2):  # the slopes of log p into this state and into the one before it
+            behind = sources[behind, channel] - 1
+            place -= links.shifts[behind, channel]
+            if behind < 0 or not lows[behind] <= place < highs[behind]:
+                break
+            fall = math.log(levels[origins[behind] + place] / level)
+            slope, curvature = (slope, bend * max(2 * slope - fall, 0.0)) if hop else (fall, 0.0)
+        target, place = links.targets[run, channel], position + links.shifts[run, channel]
+        if not (slope > 0 or curvature > 0) and target >= 0 and lows[target] <= place < highs[target]:
+            slope = math.log(level / levels[origins[target] + place])
+        length = 1 + 2 * depths[edge] / (slope + math.sqrt(slope * slope + 2 * curvature * depths[edge]))
+        if not 1 < length < np.inf:
+            length = blind
+        hops[edge] = int(min(length, jumps[edge] + 7 * math.sqrt(jumps[edge]) + 8, longest[channel]))
+        count += max(hops[edge] - most, 0)
+        most = max(most, hops[edge])
+    rays = np.empty((5, count), np.int64)
+    first = count = 0
+    for edge in range(len(runs)):
+        if edge and (runs[edge] != runs[edge - 1] or channels[edge] != channels[edge - 1]):
+            first = count
+        position = cells[edge] - origins[runs[edge]]
+        for ray in range(first, first + hops[edge]):
+            if ray == count:
+                rays[0, ray], rays[1, ray], rays[2, ray] = runs[edge], channels[edge], ray - first + 1
+                rays[3, ray] = position
+                count += 1
+            rays[4, ray] = position + 1
+    return rays
+
+
+@kernel
+def _absorb_rays(rays: np.ndarray, links: Links, lows: np.ndarray, highs: np.ndarray) -> np.ndarray:
+    """Widen `lows` and `highs` by the rays that land on a line of the set, as most do. Mark the others."""
+    beyond = np.zeros(rays.shape[1], np.bool_)
+    line = shift = 0
+    for ray in range(len(beyond)):
+        channel = rays[1, ray]
+        if rays[2, ray] == 1:
+            line, shift = rays[0, ray], 0
+        if line >= 0:
+            line, shift = links.targets[line, channel], shift + links.shifts[line, channel]
+        low, high = rays[3, ray] + shift, rays[4, ray] + shift
+        if line < 0:
+            beyond[ray] = True
+        elif lows[line] < highs[line]:
+            lows[line], highs[line] = min(lows[line], low), max(highs[line], high)
+        else:
+            lows[line], highs[line] = low, high
+    return beyond

@@ -7,6 +7,7 @@ from mpmviz.model import Model
 from mpmviz.result import Result
 from mpmviz.running.solving import solve, steps
 from mpmviz.snapshot import Snapshot
+from mpmviz.version import __version__ as __version__
 from solver_core import Event, FixedBox, ModelError, Series, SolverError, Transition, Uniformization
 
 if TYPE_CHECKING:
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
     from mpmviz.saving import load_result
     from mpmviz.studies import study
 
-__version__ = "0.1.0"
 __all__ = [
     "Dashboard",
     "Event",

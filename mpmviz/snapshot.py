@@ -12,7 +12,8 @@ class Snapshot(core.Snapshot):
     def of(cls, snapshot: core.Snapshot) -> Self:
         """The same snapshot as one of this class."""
         law = snapshot.states, snapshot.probabilities
-        return cls(snapshot.model, snapshot.time, *law, snapshot.error, snapshot.step, snapshot.is_lower_bound)
+        same = cls(snapshot.model, snapshot.time, *law, snapshot.error, snapshot.step, snapshot.is_lower_bound)
+        return same.annotated(**snapshot.annotations)
 
     def plot(self, *species: str) -> Any:
         """A HoloViews plot of the marginal of one species, or a heatmap of two."""

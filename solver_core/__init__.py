@@ -49,6 +49,7 @@ from solver_core.model.model import Model, draw_arguments
 from solver_core.model.table import Table
 from solver_core.model.transition import Event, Transition
 from solver_core.released_paths import keep_released_paths
+from solver_core.result import Result
 from solver_core.snapshot import ErrorBound, Snapshot, Step, bound_text, distinct_rows, sum_duplicates
 from solver_core.stepping.limits import MAX_SECONDS, MAX_STATES, checked_time
 from solver_core.stepping.method import Method
@@ -90,6 +91,7 @@ __all__ = [
     "ModelError",
     "Number",
     "RateInside",
+    "Result",
     "Series",
     "Snapshot",
     "SolverError",

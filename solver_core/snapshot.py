@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from solver_core.checks import finite
 from solver_core.errors import ModelError
 from solver_core.model.firings import parameters_at
 from solver_core.model.formula import TIME, Call, evaluate
@@ -17,6 +18,7 @@ from solver_core.model.model import Model
 # outside when the error bound is next to zero.
 _ROUNDING = 1e-12
 _CONDITIONS = {"lt", "leq", "gt", "geq", "eq", "neq", "and", "or", "xor", "not"}
+_ANNOTATIONS = ("awaits_events",)
 
 Arrays = tuple[np.ndarray, np.ndarray]
 
@@ -36,6 +38,9 @@ class ErrorBound:
     def __add__(self, other: "ErrorBound") -> "ErrorBound":
         return ErrorBound(self.bounding + other.bounding, self.poisson + other.poisson, self.dropped + other.dropped)
 
+    def __mul__(self, factor: float) -> "ErrorBound":
+        return ErrorBound(self.bounding * factor, self.poisson * factor, self.dropped * factor)
+
 
 @dataclass(frozen=True, slots=True)
 class Step:
@@ -54,7 +59,8 @@ class Step:
 class Snapshot:
     """The computed distribution p̂ of `model` at `time`. Read-only.
 
-    `is_lower_bound` says that p̂(x) ≤ p(x) in every state, as `Uniformization` guarantees.
+    `is_lower_bound` says that p̂(x) ≤ p(x) in every state, as `Uniformization` guarantees. `awaits_events` says that
+    the events at `time` have yet to fire, so that a run from here fires them first: see `with_time`.
     """
 
     model: Model
@@ -62,6 +68,7 @@ class Snapshot:
     error: ErrorBound
     step: Step | None
     is_lower_bound: bool
+    awaits_events: bool = False
 
     def __init__(
         self,
@@ -104,12 +111,24 @@ class Snapshot:
         raise AttributeError(f"A snapshot is read-only, so '{name}' cannot be set.")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.model, self.time, *self._arrays(), self.error, self.step, self.is_lower_bound)
+        arguments = self.model, self.time, *self._arrays(), self.error, self.step, self.is_lower_bound
+        return type(self), arguments, self.annotations
 
     def __repr__(self) -> str:
         return (
             f"Snapshot(time={self.time:g}, {len(self.probabilities):,} states, error ≤ {bound_text(self.error.total)})"
         )
+
+    @property
+    def annotations(self) -> dict[str, Any]:
+        """What the snapshot knows beyond its constructor's arguments, as `annotated` takes it."""
+        return {name: vars(self)[name] for name in _ANNOTATIONS if name in vars(self)}
+
+    def annotated(self, **annotations: Any) -> Self:
+        """A copy that knows these things too. It shares the states, listed or not."""
+        copy = type(self).__new__(type(self))
+        vars(copy).update(vars(self), **annotations)
+        return copy
 
     @property
     def species(self) -> tuple[str, ...]:
@@ -155,6 +174,39 @@ class Snapshot:
 
     def probability(self, condition: str) -> tuple[float, float]:
         """An interval that holds the true probability of `condition`, such as "P >= 400 && M == 0"."""
+        mass = float(self.probabilities[self._holds(condition)].sum())
+        low = mass if self.is_lower_bound else mass - self.error.total
+        return min(max(low * (1 - _ROUNDING), 0.0), 1.0), min((mass + self.error.total) * (1 + _ROUNDING), 1.0)
+
+    def given(self, condition: str) -> Self:
+        """The law conditional on `condition`, with a bound of its own: at most 2·error.total/P(condition)."""
+        holds = self._holds(condition)
+        mass, total = float(self.probabilities[holds].sum()), self.error.total
+        if not mass > (0 if self.is_lower_bound else total):
+            raise ModelError(
+                f"The condition '{condition:.200}' has a probability of {mass:.3g} at time {self.time:g}, which an "
+                f"error bound of {bound_text(total)} cannot tell from zero. Check the condition, or solve with a "
+                "smaller error."
+            )
+        # A lower bound stays one if divided by the most that P(condition) can be. Its error is then what it lacks.
+        divisor = mass + total if self.is_lower_bound else mass
+        error = self.error * ((1 if self.is_lower_bound else 2) / divisor)
+        law = self.states[holds], self.probabilities[holds] / divisor
+        given = type(self)(self.model, self.time, *law, error, None, self.is_lower_bound)
+        return given.annotated(awaits_events=self.awaits_events)
+
+    def with_time(self, time: float) -> Self:
+        """The same law and error at another time, to start a new experiment's clock.
+
+        A run from it is a fresh start: events at exactly that time fire, as those at time 0 do in any new run.
+        """
+        time = finite(time, "The time", "time")
+        if time < 0:
+            raise ModelError(f"The time is {time:g}, but it cannot be negative. Give 0 or more.", "time")
+        moved = type(self)(self.model, time, *self._arrays(), self.error, None, self.is_lower_bound)
+        return moved.annotated(awaits_events=True)
+
+    def _holds(self, condition: str) -> np.ndarray:
         holds = self.values(condition)
         formula = self.model.resolve(condition)
         if formula.names and not (isinstance(formula, Call) and formula.function in _CONDITIONS):
@@ -163,9 +215,7 @@ class Snapshot:
         if undefined.size:
             state = describe_state(self.species, self.states[undefined[0]])
             raise ModelError(f"The condition '{condition:.200}' is undefined at {state}. Exclude that state with &&.")
-        mass = float(self.probabilities[holds != 0].sum())
-        low = mass if self.is_lower_bound else mass - self.error.total
-        return min(max(low * (1 - _ROUNDING), 0.0), 1.0), min((mass + self.error.total) * (1 + _ROUNDING), 1.0)
+        return holds != 0
 
     def _average(self, values: np.ndarray) -> float:
         mass = self.probabilities.sum()

@@ -30,6 +30,30 @@ def test_the_core_imports_no_file_format_and_no_view():
     assert imported - sys.stdlib_module_names == {"solver_core", "numpy", "scipy", "numba", "llvmlite", "lark"}
 
 
+def test_nothing_that_a_result_or_a_snapshot_imports_leads_back_to_them():
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in (ROOT / "mpmviz").rglob("*.py")
+    }
+
+    def imported_by(module):
+        for node in ast.walk(ast.parse(paths[module].read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                members = (f"{node.module}.{alias.name}" for alias in node.names)
+                yield from (member if member in paths else node.module for member in members)
+
+    for start in ("mpmviz.result", "mpmviz.snapshot"):
+        reached, waiting = set(), [start]
+        while waiting:
+            new = (set(imported_by(waiting.pop())) & paths.keys()) - reached
+            reached |= new
+            waiting += new
+        assert "mpmviz.drawing.plots" in reached
+        assert start not in reached
+
+
 def test_solving_loads_no_view_library():
     code = "import sys, mpmviz as mv; mv.solve(mv.example('call_centre'), 1); print(*sys.modules)"
     assert not {"panel", "bokeh", "holoviews", "pandas", "matplotlib"} & set(python(code).split())

@@ -8,8 +8,7 @@ from typing import Any
 
 from mpmviz.drawing import grid, palette
 from mpmviz.drawing.typeset import reactions_html
-from mpmviz.result import Result
-from solver_core import Model, Number, Snapshot, bound_text, to_text
+from solver_core import Model, Number, Result, Snapshot, bound_text, to_text
 
 _MOST_VALUES = 60  # in a model's lists of counts and parameters
 _MOST_SPECIES = 12  # rows of a snapshot's table

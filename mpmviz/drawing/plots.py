@@ -7,8 +7,7 @@ import numpy as np
 
 from mpmviz.drawing import grid, palette
 from mpmviz.drawing.script_cell import ScriptCell
-from mpmviz.result import Result
-from solver_core import ModelError, Snapshot, bound_text
+from solver_core import ModelError, Result, Snapshot, bound_text
 
 _BINS = 512
 _FEW_TIMES = 25  # up to here each time gets a dot, because the lines between them are only a guide

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mpmviz.result import Result
-from solver_core import Model, Snapshot
+from solver_core import Model, Result, Snapshot
 
 ERROR_PARTS = ("total", "bounding", "poisson", "dropped")
 

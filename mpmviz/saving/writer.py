@@ -7,10 +7,10 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from mpmviz import __version__
-from mpmviz.result import Result
 from mpmviz.saving.atomic import replacing
 from mpmviz.saving.records import FORMAT, VERSION, method_record, model_record, step_record
+from mpmviz.version import __version__
+from solver_core import Result
 
 
 def save_result(result: Result, target: Any) -> None:

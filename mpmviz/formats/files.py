@@ -1,18 +1,15 @@
 """From a path, an upload or an open file to bytes, and from bytes to text."""
 
-import codecs
 import os
 import stat
 from typing import Any
 
+from charset_normalizer import from_bytes
+
 from solver_core import ModelError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
+_MOST_MESS = 3.0  # formulas and numbers look far messier than the prose that the library's default of 0.2 is for
 
 
 def is_path(source: Any) -> bool:
@@ -37,9 +34,9 @@ def read_bytes(source: Any, limit: int) -> bytes:
 
 def decode(content: str | bytes | bytearray, remedy: str) -> str:
     """Text with plain line ends, from UTF-8, UTF-16, UTF-32 or Windows' Western encoding."""
-    text = content if isinstance(content, str) else _decoded(bytes(content))
-    text = text.rstrip("\0\x1a")  # padding, and the end-of-file mark of DOS
-    if "\0" in text or text.startswith(("PK\x03\x04", "%PDF", "{\\rtf")):
+    text = content if isinstance(content, str) else _decoded(content)
+    text = text and text.rstrip("\0\x1a")  # padding, and the end-of-file mark of DOS
+    if text is None or "\0" in text or text.startswith(("PK\x03\x04", "%PDF", "{\\rtf")):
         raise ModelError(f"The file is not plain text. {remedy}", "path")
     return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
@@ -57,15 +54,7 @@ def _read_path(path: str, limit: int) -> bytes:
         raise ModelError(f"Cannot open '{path:.200}': {reason}. Check the path.", "path") from None
 
 
-def _decoded(content: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return content.decode(encoding, errors="replace")
-    start = content[:400]
-    for zeros, others, encoding in ((start[1::2], start[::2], "utf-16-le"), (start[::2], start[1::2], "utf-16-be")):
-        if zeros.count(0) > len(zeros) / 2 and others.count(0) < len(others) / 10:
-            return content.decode(encoding, errors="replace")
-    try:
-        return content.decode("utf-8")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
+def _decoded(content: bytes | bytearray) -> str | None:
+    matches = from_bytes(content, cp_isolation=_ENCODINGS, threshold=_MOST_MESS, preemptive_behaviour=False)
+    # The library ranks by likeness to prose, which would put "â†’" above "→".
+    return next((str(match) for match in sorted(matches, key=lambda match: match.encoding != "utf_8")), None)

@@ -6,12 +6,14 @@ from pathlib import Path
 
 import pytest
 
+from tests.outside_data import DATA, needs
+
 ROOT = Path(__file__).parents[3]
-TABLE = ROOT.parent / "shared" / "data" / "tables" / "DUSP1_Dex_100nM_Rep1_Rep2.csv"
+TABLE = DATA / "tables" / "DUSP1_Dex_100nM_Rep1_Rep2.csv"
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(not TABLE.exists(), reason=f"{TABLE.name} is not distributed with mpmviz")
+@needs("tables")
 def test_a_rate_that_rises_and_fades_beats_constant_rates(tmp_path, monkeypatch):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "fitting.md").read_text(encoding="utf-8"), re.S)
     (tmp_path / "recipe.py").write_text(next(block for block in blocks if TABLE.name in block))

@@ -1,7 +1,6 @@
 """Other people's files, read in place: the stochastic test suite, published models and a hospital's arrivals."""
 
 import warnings
-from pathlib import Path
 
 import antimony
 import libsbml
@@ -12,9 +11,9 @@ import rebop
 from scipy import linalg, stats
 
 import mpmviz as mv
+from tests.outside_data import DATA, needs
 
-DATA = Path(__file__).resolve().parents[4] / "shared" / "data"
-pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason=f"the outside data is not at {DATA}")
+pytestmark = needs("dsmts", "published", "stochss", "tables")
 
 SOLVABLE = [f"{number:05}" for number in range(1, 40) if number != 33]
 slow = pytest.mark.slow

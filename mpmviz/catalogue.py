@@ -4,7 +4,6 @@ Reading Antimony starts two large libraries, so `models/parsed.json` holds each 
 only while its checksum is that of the file. `python -m mpmviz.catalogue` writes it again.
 """
 
-import dataclasses
 import json
 import re
 import zlib
@@ -13,7 +12,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mpmviz.model import Model
-from solver_core import Event, ModelError, Transition, suggestion
+from mpmviz.saving.records import model_from, model_record
+from solver_core import ModelError, suggestion
 
 _FOLDER = Path(__file__).with_name("models")
 _PARSED = _FOLDER / "parsed.json"
@@ -76,29 +76,13 @@ def _model(name: str, text: str) -> Model:
     if entry.get("checksum") != zlib.crc32(text.encode()):
         entry = _entry(text)
     info = describe(name)
-    return Model(
-        entry["species"],
-        entry["parameters"],
-        [Transition(**transition) for transition in entry["transitions"]],
-        rules=entry["rules"],
-        events=[Event(**event) for event in entry["events"]],
-        name=name,
-        notes=f"{info.summary}\nSource: {info.source}",
-    )
+    return model_from(entry["model"] | {"name": name, "notes": f"{info.summary}\nSource: {info.source}"})
 
 
 def _entry(text: str) -> dict[str, Any]:
     from mpmviz.formats import loads
 
-    model = loads(text)
-    return {
-        "checksum": zlib.crc32(text.encode()),
-        "species": dict(model.species),
-        "parameters": dict(model.parameters),
-        "transitions": [{**dataclasses.asdict(t), "change": dict(t.change)} for t in model.transitions],
-        "rules": dict(model.rules),
-        "events": [{**dataclasses.asdict(event), "set": dict(event.set)} for event in model.events],
-    }
+    return {"checksum": zlib.crc32(text.encode()), "model": model_record(loads(text))}
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """The `mpmviz` command. Results go to standard output, and everything else to standard error."""
 
+import io
 import os
 import sys
 import warnings
@@ -20,6 +21,8 @@ converge), 2 bad input, 130 interrupted"""
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for a terminal that cannot show δ or ±
     parser = Parser(
         prog="mpmviz",
         description="Distributions of Markov population models through time, with a guaranteed error bound.",

@@ -1,26 +1,20 @@
 """The options that several commands share, and what they stand for."""
 
 import argparse
-import dataclasses
 import math
 import os
+import sys
 from typing import Any, NoReturn
 
 import numpy as np
 
 import mpmviz as mv
+import solver_core as core
 from solver_core import MAX_STATES, ModelError, checked_time, suggestion, whole
 
 _MAX_RANGE = 100_000
-_SETTINGS = {
-    "tolerance": "series: the most error that the run may add (default 1e-8)",
-    "r_star": "a, b: R*, the jumps allowed in one step (default 10)",
-    "delta": "a, b: entries below this are dropped (default 1e-15)",
-    "epsilon": "a, b: the Poisson tail that one step may cut (default 1e-10)",
-    "exact_terms": "a, b: terms that are integrated exactly, 1 to 3 (default 3)",
-    "ell": "b: deviations above the mean to start from (default 4)",
-    "rho": "a, b: a budget for all dropped mass (default none)",
-}
+_FIXED_BY_CHOICE = {name for choice in core.CHOICES.values() for name in choice.settings}
+_KNOBS = {"--" + name.replace("_", "-"): knob for name, knob in core.KNOBS.items() if name not in _FIXED_BY_CHOICE}
 
 
 class Parser(argparse.ArgumentParser):
@@ -31,6 +25,8 @@ class Parser(argparse.ArgumentParser):
         super().__init__(formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False, **options)
 
     def error(self, message: str) -> NoReturn:
+        if isinstance(cause := getattr(sys.exception(), "__context__", None), ModelError):
+            raise cause  # argparse has put words of its own in its place
         raise ModelError(f"{message}. See '{self.prog} --help'.")
 
 
@@ -100,10 +96,15 @@ def add_times(parser: argparse.ArgumentParser) -> None:
 
 
 def add_method(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("method")
-    group.add_argument("--method", choices=["series", "a", "b"], help="series (default), or the paper's a or b")
-    for name, text in _SETTINGS.items():
-        group.add_argument(_flag(name), type=number, metavar="X", help=text)
+    group, default = parser.add_argument_group("method"), core.choice_of(core.checked_method(None)).key
+    abouts = " ".join(f"{key}: {choice.about}" for key, choice in core.CHOICES.items())
+    group.add_argument("--method", choices=list(core.CHOICES), help=f"default {default}. {abouts}")
+    for flag, knob in _KNOBS.items():
+        keys = [choice.key for choice in core.choices_with(knob.name)]
+        usual = core.as_text(getattr(core.method_for(keys[0], {}), knob.name)) or "none"
+        form = {"choice": "|".join(map(str, knob.values)), "switch": "on|off", "counts": "NAME=N"}.get(knob.kind, "X")
+        text = f"{', '.join(keys)}: {knob.about} Default: {usual}."
+        group.add_argument(flag, action="append", metavar=form, help=text.replace("%", "%%"))
 
 
 def add_running(parser: argparse.ArgumentParser, max_seconds: float) -> None:
@@ -139,18 +140,16 @@ def model_of(options: argparse.Namespace) -> tuple[Any, mv.Result | None]:
     return model.with_parameters(**changes).with_initial(**counts), saved
 
 
-def method_of(options: argparse.Namespace, saved: mv.Result | None) -> Any:
-    method: Any = saved.method if saved is not None else mv.Series()
-    if options.method and (options.method == "series") != isinstance(method, mv.Series):
-        method = mv.Series() if options.method == "series" else mv.Uniformization()
-    settings = {name: value for name in _SETTINGS if (value := getattr(options, name)) is not None}
-    for name in settings:
-        if not hasattr(method, name):
-            remedy = "series" if name == "tolerance" else "a or --method b"
-            raise ModelError(f"{_flag(name)} is not a setting of this method. Use it with --method {remedy}.", name)
-    if options.method in ("a", "b"):
-        settings["max_state"] = options.method
-    return dataclasses.replace(method, **settings)
+def method_of(options: argparse.Namespace, saved: mv.Result | None) -> core.Method:
+    """The method that the options ask for. What they leave open is as in the saved run."""
+    earlier = core.checked_method(None if saved is None else saved.method)
+    key, settings = options.method or core.choice_of(earlier).key, core.settings_of(earlier)
+    for flag, knob in _KNOBS.items():
+        if texts := getattr(options, knob.name):
+            if key not in (keys := [choice.key for choice in core.choices_with(knob.name)]):
+                raise ModelError(f"{flag} is not a setting of this method. Use it with --method {' or '.join(keys)}.")
+            settings[knob.name] = knob.read(",".join(texts) if knob.kind == "counts" else texts[-1])
+    return core.method_for(key, settings)
 
 
 def times_of(options: argparse.Namespace) -> list[float]:
@@ -167,10 +166,6 @@ def times_of(options: argparse.Namespace) -> list[float]:
 def _named_number(text: str) -> tuple[str, float]:
     name, value = named(text)
     return name, number(value)
-
-
-def _flag(setting: str) -> str:
-    return "--" + setting.replace("_", "-")
 
 
 def _is_saved_run(path: str) -> bool:

@@ -58,7 +58,7 @@ def run(options: argparse.Namespace) -> int:
         report: dict[str, Any] = {name: getattr(best, name) for name in _REPORTED}
         output.print_json(report | {"unexplained": best.unexplained.to_dict("records")})
     else:
-        output.print_text(repr(best))
+        print(best)
     if options.plot is not None:
         output.save_plot(best.plot(), options.plot)
     return output.DONE if best.converged else output.INCOMPLETE

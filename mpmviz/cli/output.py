@@ -21,12 +21,6 @@ def tell(message: str) -> None:
     print(f"mpmviz: {line}", file=sys.stderr)
 
 
-def print_text(text: str) -> None:
-    """Print what the terminal's encoding can show, and escape the rest."""
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
-
-
 def print_json(data: Any) -> None:
     """Strict JSON: NaN and infinity become null."""
     print(json.dumps(_finite(data), indent=2, allow_nan=False))
@@ -36,7 +30,7 @@ def print_table(table: "pd.DataFrame") -> None:
     """Six digits, but all the digits of an interval's ends: rounded, they might no longer hold the truth."""
     if not table.empty:
         exact = {name: str for name in table.columns if name.startswith(("low[", "high["))}
-        print_text(table.to_string(index=False, formatters=exact, float_format="{:.6g}".format, na_rep="-"))
+        print(table.to_string(index=False, formatters=exact, float_format="{:.6g}".format, na_rep="-"))
 
 
 def check_target(path: str | None, *inputs: str | None) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import mpmviz as mv
 from mpmviz.cli import arguments, output
-from solver_core import MAX_SECONDS, ModelError, suggestion
+from solver_core import KNOBS, MAX_SECONDS, ModelError, suggestion
 
 EXAMPLES = """\
 With -o, each point is written as it finishes, and the same command resumes.
@@ -18,7 +18,7 @@ examples:
   mpmviz study gene_expression --until 600 --method a --vary r_star=10,20 --vary max_state=a,b
   mpmviz study model.ant --until 50 --vary k=1,2,4 --scheduler tcp://127.0.0.1:8786"""
 
-_WORDS = {"a": "a", "b": "b", "true": True, "false": False, "none": None}
+_SWITCH = {"true": "on", "false": "off"}
 _CONNECT_SECONDS = 10
 
 
@@ -64,9 +64,14 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _axis(text: str) -> tuple[str, list[Any]]:
-    name, values = arguments.named(text)
-    parts = [part.strip().lower() for part in values.split(",")]
-    return name, [value for part in parts for value in ([_WORDS[part]] if part in _WORDS else arguments.numbers(part))]
+    name, listed = arguments.named(text)
+    knob, values = KNOBS.get(name.removeprefix("method.")), list[Any]()
+    for part in map(str.strip, listed.split(",")):
+        if knob is None or not part[:1].isalpha():
+            values += arguments.numbers(part)
+        else:
+            values.append(knob.read(part if knob.kind == "counts" else _SWITCH.get(part.lower(), part.lower())))
+    return name, values
 
 
 def _check_plot_column(options: argparse.Namespace, model: mv.Model) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from mpmviz.running.solving import output_times
-from solver_core import MAX_STATES, Model, Series, Table, checked_time
+from solver_core import MAX_STATES, Model, Table, checked_method, checked_time
 
 _WIDTH = 100
 
@@ -35,7 +35,7 @@ def python_script(
         "",
         *_model(model),
         *(line for name, table in model.tables.items() for line in _table(name, table)),
-        f"method = {_record(Series() if method is None else method)}",
+        f"method = {_record(checked_method(method))}",
         f"times = {_numbers(wanted)}",
         "",
         f"result = mv.solve(model, times=times, method=method{limit})",

@@ -11,7 +11,7 @@ from typing import Any
 
 from mpmviz.saving.atomic import replacing, writable_path
 from mpmviz.saving.records import method_record, model_record
-from mpmviz.studies.plan import ID_COLUMN, Plan, Point
+from mpmviz.studies.plan import ID_COLUMN, Plan, Point, shown
 from mpmviz.studies.point import STOPPED, Rows
 from solver_core import ModelError
 
@@ -94,7 +94,7 @@ def _digest(data: Any) -> str:
 
 
 def _key(point: Point) -> tuple[str, ...]:
-    return tuple(map(_text, point))
+    return tuple(map(_text, shown(point)))
 
 
 def _text(value: Any) -> str:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mpmviz.running.frames import summary_columns
-from solver_core import Model, ModelError, Uniformization, suggestion
+from solver_core import Method, Model, ModelError, as_text, choices_with, method_for, suggestion
 
 MAX_POINTS = 100_000
 ID_COLUMN = "study_id"  # in the file only
@@ -22,6 +22,7 @@ class Axis(NamedTuple):
     column: str  # as the user wrote it
     kind: str  # "parameter", "initial" or "setting"
     name: str
+    entry: str = ""  # one species in a setting that holds counts, as in "box.P"
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Plan:
     """All that a worker needs besides the point."""
 
     model: Model
-    method: Any
+    method: Method
     times: tuple[float, ...]
     conditions: tuple[str, ...]
     max_states: int
@@ -47,11 +48,17 @@ class Plan:
 
     def at(self, point: Point) -> tuple[Model, Any]:
         """The model and the method of one point."""
-        values: dict[str, dict[str, Any]] = {"parameter": {}, "initial": {}, "setting": {}}
+        values: dict[str, dict[str, Any]] = {"parameter": {}, "initial": {}, "setting": dict(vars(self.method))}
         for axis, value in zip(self.axes, point, strict=True):
-            values[axis.kind][axis.name] = value
+            held = values[axis.kind]
+            held[axis.name] = {**held[axis.name], axis.entry: value} if axis.entry else value
         model = self.model.with_parameters(**values["parameter"]).with_initial(**values["initial"])
-        return model, dataclasses.replace(self.method, **values["setting"])
+        return model, type(self.method)(**values["setting"])
+
+
+def shown(point: Point) -> Point:
+    """The point as a table holds it: a setting of several counts is text, as in "P=200, M=40"."""
+    return tuple(as_text(value) if isinstance(value, Mapping) else value for value in point)
 
 
 def spread(plan: Plan, vary: Any) -> tuple[Plan, list[Point]]:
@@ -60,7 +67,7 @@ def spread(plan: Plan, vary: Any) -> tuple[Plan, list[Point]]:
         raise ModelError(f"vary is {vary!r:.60}. Give lists of values by name, such as {{'k': [1, 2]}}.", "vary")
     axes = tuple(_axis(plan, str(column)) for column in vary)
     for one, other in itertools.combinations(axes, 2):
-        if (one.kind, one.name) == (other.kind, other.name):
+        if (one.kind, one.name) == (other.kind, other.name) and len({one.entry, other.entry} - {""}) < 2:
             raise ModelError(f"'{one.column}' and '{other.column}' are the same thing. Vary it once.", one.name)
     values = [_values(plan, axis, given) for axis, given in zip(axes, vary.values(), strict=True)]
     if (size := math.prod(map(len, values))) > MAX_POINTS:
@@ -70,7 +77,9 @@ def spread(plan: Plan, vary: Any) -> tuple[Plan, list[Point]]:
 
 def _axis(plan: Plan, column: str) -> Axis:
     model, (owner, _, name) = plan.model, column.rpartition(".")
-    settings = [field.name for field in dataclasses.fields(plan.method)]
+    settings = [knob.name for knob in plan.method.knobs]
+    if name in model.species and any(knob.name == owner and knob.kind == "counts" for knob in plan.method.knobs):
+        return Axis(column, "setting", owner, name)
     meanings = [
         Axis(column, kind, name)
         for kind, holder, names in (
@@ -82,8 +91,9 @@ def _axis(plan: Plan, column: str) -> Axis:
     ]
     if not meanings:
         hint = suggestion(name, [*model.parameters, *model.tables, *model.species, *settings])
-        if name not in settings and name in vars(Uniformization()):
-            hint = "It belongs to Uniformization (method a or b): choose that method."
+        if (keys := [c.key for c in choices_with(name) or choices_with(owner)]) and not {name, owner} & {*settings}:
+            kind = type(method_for(keys[0], {})).__name__
+            hint = f"It belongs to {kind} (method {' or '.join(keys)}): choose that method."
         raise ModelError(f"'{column}' is no parameter, species or setting of this model and method. {hint}", column)
     if len(meanings) > 1:
         raise ModelError(f"The model and the method both have '{name}'. Vary 'model.{name}' or 'method.{name}'.", name)
@@ -94,17 +104,13 @@ def _axis(plan: Plan, column: str) -> Axis:
 
 def _values(plan: Plan, axis: Axis, given: Any) -> list[Any]:
     """The distinct values as the model or method holds them, so that 1 and 1.0 are the same point."""
-    several = isinstance(given, Iterable) and not isinstance(given, str | bytes) and getattr(given, "ndim", 1) > 0
-    listed = list(itertools.islice(given, MAX_POINTS + 1)) if several else [given]
+    several = isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping)
+    listed = list(itertools.islice(given, MAX_POINTS + 1)) if several and getattr(given, "ndim", 1) else [given]
     if not 0 < len(listed) <= MAX_POINTS:
         raise ModelError(f"'{axis.column}' has no values or too many. Give from 1 to {MAX_POINTS:,}.", axis.name)
-    held = []
+    alone, held = dataclasses.replace(plan, axes=(axis,)), []
     for value in listed:
-        change = {axis.name: value.item() if isinstance(value, np.generic) else value}
-        if axis.kind == "setting":
-            held.append(getattr(dataclasses.replace(plan.method, **change), axis.name))
-        elif axis.kind == "initial":
-            held.append(plan.model.with_initial(**change).species[axis.name])
-        else:
-            held.append(plan.model.with_parameters(**change).parameters[axis.name])
+        model, method = alone.at((value.item() if isinstance(value, np.generic) else value,))
+        holder = {"setting": vars(method), "initial": model.species, "parameter": model.parameters}[axis.kind]
+        held.append(holder[axis.name][axis.entry] if axis.entry else holder[axis.name])
     return list(dict.fromkeys(held))

@@ -16,7 +16,7 @@ from mpmviz.studies.plan import Plan, Point, spread
 from mpmviz.studies.point import Rows
 from mpmviz.studies.table import StudyTable, study_table
 from mpmviz.studies.workers import Finished, in_local_processes, in_this_process, on_executor
-from solver_core import MAX_SECONDS, MAX_STATES, Model, ModelError, Series, whole
+from solver_core import MAX_SECONDS, MAX_STATES, Model, ModelError, checked_method, whole
 
 
 def study(
@@ -44,7 +44,7 @@ def study(
     The limits apply to each point, and `max_seconds` counts its CPU time. A point that fails has its reason in the
     column `failure`, and the others go on. After Ctrl-C, the exception's `.partial` is the table so far.
     """
-    wanted, method = tuple(output_times(times)), Series() if method is None else method
+    wanted, method = tuple(output_times(times)), checked_method(method)
     steps(model, 0, method, max_states=max_states, max_seconds=max_seconds)  # refuses bad arguments here and once
     seconds = None if max_seconds is None else float(max_seconds)
     plan = Plan(model, method, wanted, checked_conditions(model, conditions), int(max_states), seconds)

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from mpmviz.studies.plan import Plan, Point
+from mpmviz.studies.plan import Plan, Point, shown
 from mpmviz.studies.point import Rows
 
 
@@ -27,5 +27,5 @@ class StudyTable(pd.DataFrame):
 
 
 def study_table(plan: Plan, points: list[Point], done: Mapping[Point, Rows]) -> StudyTable:
-    table = StudyTable([[*point, *row] for point in points for row in done.get(point, ())], columns=plan.columns)
+    table = StudyTable([[*shown(p), *row] for p in points for row in done.get(p, ())], columns=plan.columns)
     return table.astype(dict.fromkeys(("states", "steps", "working_states"), "Int64"))

@@ -3,6 +3,7 @@
 Each way yields (point, rows) as points finish, and stops its remaining work when it is closed.
 """
 
+import contextlib
 import os
 import queue
 import signal
@@ -19,6 +20,7 @@ from mpmviz.studies.point import Rows, crashed, solve_point
 
 Finished = Generator[tuple[Point, Rows], None, None]
 
+_WAKE_SECONDS = 0.1  # on Windows, Ctrl-C cannot end a wait: it is noticed only between two
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -93,7 +95,10 @@ class _Running:
         future.add_done_callback(self._done.put)
 
     def next(self) -> _Outcome:
-        future = self._done.get()
+        future = None
+        while future is None:
+            with contextlib.suppress(queue.Empty):
+                future = self._done.get(timeout=_WAKE_SECONDS)
         point, executor = self.futures.pop(future)
         try:
             return _Outcome(point, future.result(), executor)

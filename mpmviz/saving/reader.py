@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from mpmviz.result import Result
-from mpmviz.saving.records import FORMAT, VERSION, method_from, model_from, step_from
+from mpmviz.saving.records import FORMAT, VERSION, model_from, step_from
 from mpmviz.snapshot import Snapshot
-from solver_core import ErrorBound, ModelError, finite
+from solver_core import METHODS, ErrorBound, Method, ModelError, finite
 
 MAX_BYTES = 4 * 2**30
 _JSON_GROWTH = 32  # parsed JSON takes up to this many times the memory of its text
@@ -111,8 +111,15 @@ def _result(archive: zipfile.ZipFile, header: dict[str, Any]) -> Result:
         if probabilities.sum() > 1 + error.total + 1e-6:
             raise ValueError(f"'probabilities_{index}' sums to {probabilities.sum():g}")
         step, is_lower_bound = step_from(record["step"]), record["is_lower_bound"] is True
-        snapshots.append(Snapshot(own, times[index], states, probabilities, error, step, is_lower_bound))
-    return Result(model, method_from(header["method"]), snapshots)
+        snapshot = Snapshot(own, times[index], states, probabilities, error, step, is_lower_bound)
+        snapshots.append(snapshot.annotated(awaits_events=record.get("awaits_events") is True))
+    return Result(model, _method(**header["method"]), snapshots)
+
+
+def _method(name: str, settings: dict[str, Any]) -> Method:
+    if name not in METHODS or settings.keys() - {knob.name for knob in METHODS[name].knobs}:
+        raise _Refused(f"was solved by a method that this mpmviz lacks: {name!r:.40}, {settings!r:.200}. Upgrade it.")
+    return METHODS[name](**settings)
 
 
 def _array(archive: zipfile.ZipFile, name: str, kind: str, expected: tuple[int | None, ...]) -> np.ndarray:

@@ -1,23 +1,14 @@
 """Models, methods and steps as plain JSON data. The keys are part of the file format."""
 
+import dataclasses
 from typing import Any
 
 import solver_core as core
 from mpmviz.model import Model
-from solver_core import (
-    METHODS,
-    Event,
-    Step,
-    Table,
-    Transition,
-    checked_method,
-    finite,
-    settings_of,
-    whole,
-)
+from solver_core import Event, Step, Table, Transition, checked_method, finite, settings_of, whole
 
 FORMAT = "mpmviz-run"
-VERSION = 1
+VERSION = 2  # the newest. A file gets the oldest version whose readers cannot misread it
 
 Record = dict[str, Any]
 
@@ -59,23 +50,8 @@ def method_record(method: Any) -> Record:
     return {"name": method.name, "settings": settings_of(method)}
 
 
-def method_from(record: Record) -> Any:
-    return METHODS[record["name"]](**record["settings"])
-
-
 def step_record(step: Step | None) -> Record | None:
-    if step is None:
-        return None
-    return {
-        "length": float(step.length),
-        "uniformization_rate": float(step.uniformization_rate),
-        "jump_mean": float(step.jump_mean),
-        "jumps": int(step.jumps),
-        "max_state": None if step.max_state is None else [int(count) for count in step.max_state],
-        "working_states": int(step.working_states),
-        "repeats": int(step.repeats),
-        "ell": None if step.ell is None else float(step.ell),
-    }
+    return None if step is None else dataclasses.asdict(step)
 
 
 def step_from(record: Record | None) -> Step | None:

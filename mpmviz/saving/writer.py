@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from mpmviz.saving.atomic import replacing
-from mpmviz.saving.records import FORMAT, VERSION, method_record, model_record, step_record
+from mpmviz.saving.records import FORMAT, method_record, model_record, step_record
 from mpmviz.version import __version__
 from solver_core import Result
 
@@ -45,7 +45,7 @@ def _header(result: Result) -> dict[str, Any]:
 
     return {
         "format": FORMAT,
-        "version": VERSION,
+        "version": 2 if any(snapshot.awaits_events for snapshot in result) else 1,
         "written_by": f"mpmviz {__version__}",
         "model": model_record(result.model),
         "method": method_record(result.method),
@@ -55,6 +55,7 @@ def _header(result: Result) -> dict[str, Any]:
                 "step": step_record(snapshot.step),
                 "model": None if is_own(snapshot.model) else model_record(snapshot.model),
             }
+            | ({"awaits_events": True} if snapshot.awaits_events else {})
             for snapshot in result
         ],
     }

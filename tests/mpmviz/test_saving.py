@@ -1,7 +1,6 @@
 import io
 import json
 import os
-import signal
 import subprocess
 import sys
 import zipfile
@@ -14,8 +13,10 @@ from scipy import stats
 import mpmviz as mv
 from solver_core.model.table import Table
 from solver_core.snapshot import ErrorBound, Step
+from tests.mpmviz.stopping import STOPS, kill
 
 VERSION_1 = Path(__file__).parents[1] / "released" / "saved_run_version_1.npz"
+OTHER_METHODS = [mv.Series(1e-5), mv.FixedBox({"A": 7}, 1e-6)]
 
 
 def full_run():
@@ -52,7 +53,7 @@ def assert_same(found, expected):
     assert (found.model, found.method, len(found)) == (expected.model, expected.method, len(expected))
     assert (found.model.name, found.model.notes) == (expected.model.name, expected.model.notes)
     for one, other in zip(found, expected, strict=True):
-        for field in ("model", "species", "time", "error", "step", "is_lower_bound"):
+        for field in ("model", "species", "time", "error", "step", "is_lower_bound", "awaits_events"):
             assert getattr(one, field) == getattr(other, field)
         assert np.array_equal(one.states, other.states)
         assert np.array_equal(one.probabilities, other.probabilities)
@@ -71,12 +72,28 @@ def test_a_file_of_version_1_still_opens():
     assert_same(mv.load_result(VERSION_1), full_run())
 
 
-@pytest.mark.parametrize("run", [full_run(), full_run()[:0], mv.Result(full_run().model, mv.Series(1e-5), [])])
+@pytest.mark.parametrize(
+    "run", [full_run(), full_run()[:0], *(mv.Result(full_run().model, m, []) for m in OTHER_METHODS)]
+)
 def test_a_run_comes_back_exactly(run, tmp_path):
     run.save(tmp_path / "run")
     assert os.listdir(tmp_path) == ["run"]
     for source in (tmp_path / "run", io.BytesIO((tmp_path / "run").read_bytes()), (tmp_path / "run").read_bytes()):
         assert_same(mv.load_result(source), run)
+
+
+def restarted_run():
+    """The version 2 file holds exactly this."""
+    return mv.Result(full_run().model, mv.Series(), [full_run()[1].with_time(3)])
+
+
+def test_only_a_run_that_the_first_reader_would_misread_has_version_2(tmp_path):
+    for version, run in enumerate([full_run(), restarted_run()], 1):
+        run.save(tmp_path / "run.npz")
+        with np.load(tmp_path / "run.npz") as file:
+            assert json.loads(file["header"].item())["version"] == version
+        assert_same(mv.load_result(tmp_path / "run.npz"), run)
+    assert_same(mv.load_result(Path(__file__).with_name("saved_run_version_2.npz")), restarted_run())
 
 
 def test_numpy_alone_opens_it(tmp_path):
@@ -112,8 +129,10 @@ def test_a_changed_byte_is_refused_or_harmless():
     [
         (lambda: b"time,X\n0,1\n", "not a run saved by mpmviz"),
         (lambda: altered({"format": "other"}), "not a run saved by mpmviz"),
-        (lambda: altered({"version": 2, "model": "unknown to us"}), "version 2.*Upgrade"),
+        (lambda: altered({"version": 99, "model": "unknown to us"}), "version 99.*Upgrade"),
         (lambda: altered({"version": "1"}), "format version is '1'"),
+        (lambda: altered({"method": {"name": "later", "settings": {}}}), "lacks: 'later'.*Upgrade"),
+        (lambda: altered({"method": {"name": "series", "settings": {"later": 1}}}), "'later': 1.*Upgrade"),
         (lambda: altered({"model": []}), "damaged"),
         (lambda: altered(states_1=None), "lacks 'states_1'"),
         (lambda: altered(states_1=np.zeros((2, 3), int)), "'states_1' has the wrong type or shape"),
@@ -174,7 +193,7 @@ mv.Result(model, mv.Series(), [large, stalled]).save(sys.argv[1])
 """
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.parametrize("stop", STOPS)
 def test_killing_a_save_part_way_leaves_the_earlier_file_whole(stop, tmp_path):
     full_run().save(tmp_path / "run.npz")
     script = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)" + STALLED_SAVE
@@ -182,10 +201,10 @@ def test_killing_a_save_part_way_leaves_the_earlier_file_whole(stop, tmp_path):
     with subprocess.Popen([sys.executable, "-c", script, tmp_path / "run.npz"], **pipes) as process:
         assert process.stdout.readline() == b"writing\n"
         assert max(file.stat().st_size for file in tmp_path.iterdir()) > 500_000
-        process.send_signal(stop)
+        stop(process)
         process.wait()
     assert_same(mv.load_result(tmp_path / "run.npz"), full_run())
-    assert stop == signal.SIGKILL or os.listdir(tmp_path) == ["run.npz"]
+    assert stop is kill or os.listdir(tmp_path) == ["run.npz"]
 
 
 @pytest.mark.parametrize("method", [mv.Series(), mv.Uniformization("b", r_star=5)])

@@ -1,8 +1,9 @@
 """A model that can take down the worker process that solves it."""
 
 import os
-import signal
 from pathlib import Path
+
+import psutil
 
 import mpmviz as mv
 
@@ -20,7 +21,7 @@ class Fragile(mv.Model):
     def with_parameters(self, /, **values):
         if values.get("k") == 3 and str(os.getpid()) != self.name and not Path(self.notes).exists():
             Path(self.notes).touch()
-            os.kill(os.getpid(), signal.SIGKILL)
+            psutil.Process().kill()
         return super().with_parameters(**values)
 
 

@@ -69,17 +69,17 @@ class Dashboard(_Embeddable):
     @property
     def heatmap(self) -> Viewer:
         """The heatmap with the question box, to embed alone. It follows this dashboard's run."""
-        return _Part(self._session, lambda session, _: CloudView(session), 480)
+        return _Part(self._session, CloudView, 480)
 
     @property
     def error_chart(self) -> Viewer:
         """The error chart, to embed alone."""
-        return _Part(self._session, lambda session, _: ErrorView(session), 360)
+        return _Part(self._session, ErrorView, 360)
 
     @property
     def controls(self) -> Viewer:
         """The buttons and the settings, to embed alone."""
-        return _Part(self._session, lambda session, _: ControlPanel(session), 560)
+        return _Part(self._session, ControlPanel, 560)
 
     def run(self) -> None:
         """Press Run. This returns at once."""

@@ -19,7 +19,7 @@ from mpmviz.dashboard.view import View
 _WHOLE_PAGE = {"height": "100vh", "min-height": "640px", "min-width": "900px"}
 _EMBEDDED = {"outline": "none"}  # it takes the focus only so that keys reach it
 
-MakeView = Callable[[Session, Callable[[str, bytes], None]], View]
+MakeView = Callable[[Session], View]
 
 
 class Stage:
@@ -30,7 +30,7 @@ class Stage:
     ) -> None:
         self._session, self._opening = session, opening
         self._pulse = Pulse(self._on_signal, query=None if opening is None else "")
-        self._view = make_view(session, self._pulse.download)
+        self._view = make_view(session)
         self._settings: Settings | None = None
         self._tempo = Tempo()
         sizing = "stretch_width" if height else "stretch_both"
@@ -52,6 +52,8 @@ class Stage:
             self._session.presence.check = lambda: connection.connection_count > 0
         if signal == "frame":
             self._session.poll()
+            while self._session.outbox:
+                self._pulse.download(*self._session.outbox.popitem())
         else:
             perform(self._session, signal)
 

@@ -9,12 +9,14 @@ from mpmviz.dashboard.charts.window import Window
 from mpmviz.dashboard.live.replay import FRAMES
 from mpmviz.dashboard.live.track import Track
 from mpmviz.dashboard.readings.curve import Curve
+from mpmviz.dashboard.state.knobs import fixed_counts
 from mpmviz.drawing import grid
 from mpmviz.snapshot import Snapshot
 from solver_core import TIME
 
 BINS = 360  # fewer than the heatmap has pixels on a projector
 _BINS_OVER_TIME = 256
+_OUT_OF_SIGHT = 100  # a side of the box with no limit is drawn this many times as far out as the cloud
 
 Span = tuple[float, float]
 Line = tuple[np.ndarray, np.ndarray]
@@ -27,7 +29,7 @@ class Picture(NamedTuple):
     top: grid.Marginal | None
     side: grid.Marginal
     trail: Line  # the mean, up to now
-    box: Line  # x^max; empty for Series
+    box: Line  # the largest counts allowed; empty for a method that sets none
 
 
 class Cloud:
@@ -42,7 +44,7 @@ class Cloud:
     def reach(self, snapshot: Snapshot, name: str) -> tuple[int, int]:
         """The counts of one species that the picture must hold, the box included."""
         low, high = grid.extent([snapshot], name)
-        corner = _corner(snapshot, name)
+        corner = self._corner(snapshot, name)
         if self.x == TIME:
             *_, lows, highs, _ = self.path.columns()
             low, high = int(lows.min(initial=low)), int(highs.max(initial=high))
@@ -59,16 +61,18 @@ class Cloud:
             side = grid.marginal(snapshot, self.y, axis)
             return Picture(cells, span, axis.span, None, side, (times, ys), (times, corners + 0.5))
         joint = grid.joint(snapshot, self.x, self.y, BINS, BINS)
-        right, top = _corner(snapshot, self.x) + 0.5, corners[-1] + 0.5
-        box = np.array([-0.5, right, right]), np.array([top, top, -0.5])
-        box = box if not math.isnan(top) else (np.empty(0), np.empty(0))
+        right, top = self._corner(snapshot, self.x) + 0.5, corners[-1] + 0.5
+        open_sides = math.isnan(right) + math.isnan(top)
+        right, top = np.nan_to_num([right, top], nan=_OUT_OF_SIGHT * max(joint.x.span[1], joint.y.span[1]))
+        corners = np.array([[-0.5, right, right], [top, top, -0.5]])[:, : 3 if open_sides < 2 else 0]
+        box = corners[0], corners[1]
         marginals = joint.x_marginal, joint.y_marginal
         return Picture(joint.probabilities, joint.x.span, joint.y.span, *marginals, (xs, ys), box)
 
     def _summary(self, snapshot: Snapshot) -> tuple[float, ...]:
         mean_x = snapshot.time if self.x == TIME else snapshot.mean(self.x)
         extent = grid.extent([snapshot], self.y) if self.x == TIME else (0, 0)
-        return mean_x, snapshot.mean(self.y), *extent, _corner(snapshot, self.y)
+        return mean_x, snapshot.mean(self.y), *extent, self._corner(snapshot, self.y)
 
     def _over_time(self, snapshot: Snapshot, axis: grid.Axis) -> tuple[np.ndarray, Span]:
         """One column for each replay time so far, taken from the frame nearest to it."""
@@ -85,7 +89,8 @@ class Cloud:
         places = np.interp(np.arange(first, last + 1) * spacing, [f.time for f in frames], np.arange(len(frames)))
         return np.array(columns)[places.round().astype(int)].T, ((first - 0.5) * spacing, (last + 0.5) * spacing)
 
-
-def _corner(snapshot: Snapshot, name: str) -> float:
-    step = snapshot.step
-    return step.max_state[snapshot.species.index(name)] if step and step.max_state else math.nan
+    def _corner(self, snapshot: Snapshot, name: str) -> float:
+        """The box's largest count of one species, or NaN where there is no limit."""
+        step, fixed = snapshot.step, fixed_counts(self.track.method)
+        moving = step.max_state if step and not fixed else None
+        return moving[snapshot.species.index(name)] if moving else fixed.get(name, math.nan)

@@ -10,16 +10,16 @@ from mpmviz.dashboard.charts.cloud import Cloud, Picture
 from mpmviz.dashboard.charts.heatmap_figure import REGION_TINT, HeatmapFigure, empty_image, image_data
 from mpmviz.dashboard.charts.region import is_fixed, region
 from mpmviz.dashboard.charts.window import Window
+from mpmviz.dashboard.state.knobs import fixed_counts
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.state.source import has_no_ceiling
 from mpmviz.dashboard.wording import Key, heading
 from mpmviz.drawing import grid, palette
 from mpmviz.snapshot import Snapshot
-from solver_core import TIME, Series
+from solver_core import TIME
 
 _ROOM = 15  # counts beside a small cloud, but for a species such as a gene that is either on or off
-_FLOOR_WITHOUT_DELTA = -30
-_DECADES_BELOW_TOLERANCE = 6  # about where Series stops keeping states
+_LEAST_KEPT = 1e-30  # for a method that keeps every state
 
 
 class Heatmaps:
@@ -56,7 +56,8 @@ class Heatmaps:
         self.pictures = {role: self.clouds[role].picture(self.shown[role], self.windows[1]) for role in self._roles}
         peak = max(picture.probabilities.max() for picture in self.pictures.values())
         high = math.ceil(2 * math.log10(peak)) / 2 if peak > 0 else 0.0
-        self.scale = min(*(_floor(cloud.track.method) for cloud in self.clouds.values()), high - 1), min(high, 0.0)
+        least = min(cloud.track.method.least_kept or _LEAST_KEPT for cloud in self.clouds.values())
+        self.scale = min(math.log10(least), high - 1), min(high, 0.0)
 
     def _window(self, window: Window, name: str, restart: bool) -> Window:
         settings = self._session.settings
@@ -66,12 +67,6 @@ class Heatmaps:
         if restart:
             return Window.around(low, high, room)
         return (window.following if settings.follow and settings.x != TIME else window.growing)(low, high, room)
-
-
-def _floor(method: Any) -> float:
-    if isinstance(method, Series):
-        return math.log10(method.tolerance) - _DECADES_BELOW_TOLERANCE
-    return math.log10(method.delta) if method.delta else _FLOOR_WITHOUT_DELTA
 
 
 def _full_height(marginal: grid.Marginal) -> float:
@@ -131,11 +126,12 @@ class _Heatmap(Chart):
         picture = self._group.pictures[self._role]
         marginals = [marginal for marginal in (picture.top, picture.side) if marginal and self._marginals]
         cut = any(_full_height(marginal) < marginal.probabilities.max() for marginal in marginals)
-        if not self.is_new("heading", settings, track, waiting, cut):
+        boxed = bool(np.isfinite(picture.box[1]).any())
+        if not self.is_new("heading", settings, track, waiting, cut, boxed):
             return
         keys = [Key("mean", palette.MEAN, "dot")]
-        if not isinstance(track.method, Series):
-            keys.append(Key("xᵐᵃˣ box", palette.BOX, "dashed"))
+        if boxed:
+            keys.append(Key("box" if fixed_counts(track.method) else "xᵐᵃˣ box", palette.BOX, "dashed"))
         if cut:
             keys.append(Key("tallest bar cut", palette.MARGINAL, "area"))
         if settings.question:

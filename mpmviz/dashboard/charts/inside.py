@@ -6,15 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from bokeh.models import ColumnDataSource, DataRange1d, LinearColorMapper
 
-import solver_core as core
 from mpmviz.dashboard.charts.chart import Chart, decades, plain_figure, whole_ticks
 from mpmviz.dashboard.charts.cloud import BINS
 from mpmviz.dashboard.charts.heatmap_figure import empty_image, framed_figure, image_data
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.wording import Key, heading, number
 from mpmviz.drawing import grid, palette
-from mpmviz.snapshot import Snapshot
-from solver_core import TIME, RateInside, StepInside
+from solver_core import TIME, RateInside, Snapshot, StepInside, as_text
 
 REACHED = "#d99000"
 _KEPT = "#9fb6dc"  # lighter than either fringe, so that the edge shows without telling hues apart
@@ -45,7 +43,7 @@ class SupportChart(Chart):
         self.heading.styles = {"flex": "none", "min-height": "36px"}
         self.mount(figure, "1 1 0")
 
-    def show(self, title: str, inside: StepInside, kept: core.Snapshot, fringe: Fringe | None) -> None:
+    def show(self, title: str, inside: StepInside, kept: Snapshot, fringe: Fringe | None) -> None:
         settings = self.session.settings
         names = [name for name in (settings.x, settings.y) if name != TIME]
         corner = inside.after.step.max_state if inside.after.step else None
@@ -72,7 +70,7 @@ class SupportChart(Chart):
         self.heading.html = heading(title) + heading("", keys)
 
 
-def _flat(like: core.Snapshot, states: np.ndarray) -> Snapshot:
+def _flat(like: Snapshot, states: np.ndarray) -> Snapshot:
     return Snapshot(like.model, like.time, states, np.ones(len(states)))
 
 
@@ -82,7 +80,7 @@ def _padded(span: tuple[float, float], edges: Sequence[float]) -> list[float]:
 
 
 def _bars(
-    inside: StepInside, kept: core.Snapshot, behind: Snapshot, name: str, axis: grid.Axis
+    inside: StepInside, kept: Snapshot, behind: Snapshot, name: str, axis: grid.Axis
 ) -> tuple[list[np.ndarray], tuple[float, float]]:
     """For one species: kept states as bars as high as their log probability, and the others as low stubs."""
     least = min(snapshot.probabilities.min(initial=1) for snapshot in (inside.before, inside.after))
@@ -134,5 +132,5 @@ class RateChart(Chart):
             self.heading.html = heading("No transition is on in this step")
             return
         self._rate.data = {"time": rate.times - rate.times[0], "rate": rate.rate, "lower": rate.lower}
-        self._figure.title.text = f"at {core.describe_state(species, rate.state):.70}"
+        self._figure.title.text = f"at {as_text(dict(zip(species, rate.state, strict=True))):.70}"
         self.heading.html = heading("Rate over the step", self._keys)

@@ -45,7 +45,7 @@ export function render({model, view}) {
     stage.dataset.lmSuppressShortcuts = "true"
   }
   const onKey = (event) => {
-    const [source] = event.composedPath(), signal = KEYS[event.key.toLowerCase()]
+    const [source] = event.composedPath(), signal = KEYS[event.key.toLowerCase()] ?? event.key.match(/^[1-9]$/)?.[0]
     const typing = source.isContentEditable || source.matches?.("textarea, select, input:not([type=range], [type=checkbox], [type=file])")
     const pressing = event.key === " " && source.matches?.("button, summary, input:not([type=range])")
     if (!signal || typing || pressing || event.ctrlKey || event.metaKey || event.altKey) return

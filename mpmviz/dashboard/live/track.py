@@ -12,7 +12,7 @@ from mpmviz.dashboard.live.replay import BUDGET_BYTES, FRAMES, Replay
 from mpmviz.result import Result
 from mpmviz.running import solving
 from mpmviz.snapshot import Snapshot
-from solver_core import Model, ModelError, Series, SolverError
+from solver_core import Model, ModelError, SolverError
 
 
 class Track:
@@ -42,8 +42,8 @@ class Track:
 
     @property
     def times(self) -> list[float]:
-        """Where steps must end. Series takes too few steps to be watched; the paper's method is left to its own."""
-        return np.linspace(0, self.until, FRAMES + 1).tolist() if isinstance(self.method, Series) else []
+        """Where steps must end. A method whose own steps are many enough to be watched is left to them."""
+        return np.linspace(0, self.until, FRAMES + 1).tolist() if self.method.takes_long_steps else []
 
     @property
     def frames(self) -> tuple[Snapshot, ...]:

@@ -4,7 +4,7 @@ import threading
 
 from mpmviz.dashboard.live.job import Job
 from mpmviz.running import solving
-from solver_core import Model, Series, Transition, Uniformization
+from solver_core import CHOICES, Model, Transition, method_for
 
 _JOB = Job()
 _FIRST_CALL = threading.Lock()  # taken once and never released
@@ -20,5 +20,5 @@ def warmup() -> Job:
 def _use_every_method() -> None:
     transitions = [Transition("in", {"X": 1}, "1 + time"), Transition("out", {"X": -1, "Y": 1}, "X")]
     model = Model({"X": 0, "Y": 0}, {}, transitions)
-    for method in (Uniformization("a"), Series(), Uniformization("b")):
-        len(solving.solve(model, 0.5, method, max_seconds=None)[-1].states)
+    for key in CHOICES:
+        len(solving.solve(model, 0.5, method_for(key, {}), max_seconds=None)[-1].states)

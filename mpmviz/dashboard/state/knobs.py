@@ -1,50 +1,53 @@
-"""The choice of method, with the settings of the one not chosen kept for later."""
+"""The choice of method, with the settings of those not chosen kept for later. All of it comes from the core's table."""
 
-import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from solver_core import ModelError, Series, Uniformization, as_text, read_choice, read_number, read_switch
+from solver_core import (
+    CHOICES,
+    KNOBS,
+    Method,
+    as_text,
+    checked_method,
+    choice_of,
+    choices_with,
+    method_for,
+    read_choice,
+)
 
-METHODS = ("a", "b", "series")
-_PAPER = ("r_star", "delta", "epsilon", "exact_terms", "ell", "rho", "use_conservation")
-KEYS = ("method", "tolerance", *_PAPER)
-_SYMBOLS = {"r_star": "R*", "delta": "δ", "epsilon": "ε", "ell": "ℓ", "rho": "ρ"}
+FREE = {name: knob for name, knob in KNOBS.items() if not any(name in choice.settings for choice in CHOICES.values())}
+KEYS = ("method", *FREE)
 
 
 @dataclass(frozen=True)
 class Knobs:
-    name: str = "a"
-    paper: Uniformization = field(default_factory=Uniformization)
-    series: Series = field(default_factory=Series)
+    name: str = "a"  # the key of a choice
+    values: Mapping[str, Any] = field(default_factory=dict)  # by knob, where one was set
 
     @classmethod
-    def of(cls, method: Any) -> Self:
-        if isinstance(method, Uniformization):
-            return cls(method.max_state, paper=method)
-        if isinstance(method, Series):
-            return cls("series", series=method)
-        raise ModelError(f"The method is {method!r:.60}. Give mv.Uniformization(...) or mv.Series(...).", "method")
+    def of(cls, given: Any) -> Self:
+        method = checked_method(given)
+        return cls(choice_of(method).key, {knob.name: getattr(method, knob.name) for knob in method.knobs})
 
     @property
-    def method(self) -> Uniformization | Series:
-        return self.series if self.name == "series" else dataclasses.replace(self.paper, max_state=self.name)
+    def method(self) -> Method:
+        return method_for(self.name, self.values)
 
     def texts(self) -> dict[str, str]:
-        values: dict[str, Any] = {"method": self.name, "tolerance": self.series.tolerance} | {
-            k: getattr(self.paper, k) for k in _PAPER
-        }
-        return {key: as_text(value) for key, value in values.items()}
+        methods = [*(method_for(key, self.values) for key in CHOICES), self.method]
+        texts = {k.name: as_text(getattr(method, k.name)) for method in methods for k in method.knobs if k.name in FREE}
+        return {"method": self.name} | texts
 
     def edited(self, key: str, text: str) -> Self:
-        what = _SYMBOLS.get(read_choice(key, "The setting", KEYS), key)
-        if key == "method":
-            return dataclasses.replace(self, name=read_choice(text, what, METHODS))
-        if key == "tolerance":
-            return dataclasses.replace(self, series=Series(read_number(text, what)))
-        value: Any = None
-        if key == "use_conservation":
-            value = read_switch(text, what)
-        elif key != "rho" or text.strip().lower() not in ("", "none"):
-            value = read_number(text, what)
-        return dataclasses.replace(self, paper=dataclasses.replace(self.paper, **{key: value}))
+        if read_choice(key, "The setting", KEYS) == "method":
+            return type(self)(read_choice(text, key, CHOICES), self.values)
+        values = {**self.values, key: FREE[key].read(text)}
+        for choice in choices_with(key):
+            method_for(choice.key, values)  # refuses a value out of range
+        return type(self)(self.name, values)
+
+
+def fixed_counts(method: Method) -> Mapping[str, int]:
+    """The largest counts that the user has set, by species."""
+    return next((getattr(method, knob.name) for knob in method.knobs if knob.kind == "counts"), {})

@@ -6,6 +6,7 @@ from typing import Any
 from mpmviz.dashboard.live.replay import BUDGET_BYTES
 from mpmviz.dashboard.live.track import Track
 from mpmviz.dashboard.state.settings import Settings
+from mpmviz.dashboard.tabs import TABS
 from mpmviz.running.passage import stop_at
 from solver_core import Model
 
@@ -15,7 +16,7 @@ SIDE_BUDGET_BYTES = 48 * 2**20
 def lineup(settings: Settings, existing: Mapping[str, Track]) -> dict[str, Track]:
     """By role: "main", "rival" in Compare, and "passage" for first passage. What is computed already is kept."""
     plans: dict[str, tuple[Model, Any, int]] = {"main": (settings.model, settings.knobs.method, BUDGET_BYTES)}
-    if settings.view == "compare":
+    if TABS[settings.view].has_rival:
         plans["rival"] = (settings.model, settings.rival.method, SIDE_BUDGET_BYTES)
     if settings.question and settings.passage:
         stopped = stop_at(settings.model, settings.question).model

@@ -62,6 +62,7 @@ class Session(param.Parameterized):
         self.ghost: Rows | None = None  # the errors of the run before this one
         self.cursor: float | None = None  # the time shown in replay; None follows the run
         self.draft: str | None = None  # the editor's text, while it is not yet the model
+        self.outbox: dict[str, bytes] = {}  # files that are ready for the browser to save, by name
         self.presence = Presence()
         self.errands = Errands()
         self.tracks = lineup(settings, {})

@@ -12,15 +12,15 @@ from mpmviz.dashboard.lessons import lessons
 from mpmviz.dashboard.state import knobs
 from mpmviz.dashboard.state.knobs import Knobs
 from mpmviz.dashboard.state.source import Source
+from mpmviz.dashboard.tabs import TABS
 from mpmviz.model import Model
 from mpmviz.running.passage import stop_at
 from mpmviz.snapshot import Snapshot
 from solver_core import TIME, ModelError, as_text, checked_time, read_choice, read_number, read_switch
 
 PARAMETER, COUNT, RIVAL = "p.", "n.", "vs."  # the prefixes of keys
-VIEWS = ("watch", "inside", "compare", "truth", "model", "download")
 PACES = {"120": 120.0, "60": 60.0, "30": 30.0, "15": 15.0, "8": 8.0, "4": 4.0, "max": 0.0}  # seconds for a whole run
-_CHOICES = {"view": VIEWS, "pace": PACES, "theme": ("light", "dark")}
+_CHOICES = {"view": TABS, "pace": PACES, "theme": ("light", "dark")}
 _PLAIN = ("until", "x", "y", "follow", "question", "passage", *_CHOICES)
 
 

@@ -1,13 +1,16 @@
 """Two settings side by side, on one clock and one colour scale."""
 
+from html import escape
+
 from mpmviz.dashboard.charts.errors import ErrorChart
 from mpmviz.dashboard.charts.heatmap import Heatmaps
 from mpmviz.dashboard.elements.boxes import column, row
 from mpmviz.dashboard.elements.text import Text
+from mpmviz.dashboard.state.knobs import FREE
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.view import View
 from mpmviz.dashboard.views.readout import Readout
-from solver_core import Series, as_text
+from solver_core import as_text, choice_of
 
 _ROLES = ("main", "rival")
 
@@ -20,11 +23,9 @@ class _Title(View):
 
     def draw(self) -> None:
         method = self.session.tracks[self._role].method
-        if isinstance(method, Series):
-            name = f"Series, tolerance {as_text(method.tolerance)}"
-        else:
-            name = f"Method {method.max_state}, R* = {method.r_star}, δ = {as_text(method.delta)}"
-        self._text.html = f'<h2 class="side">{name}</h2>'
+        plain = [knob for knob in method.knobs if knob.name in FREE and not knob.advanced]
+        knobs = "".join(f", {knob.symbol} {as_text(getattr(method, knob.name)) or 'none'}" for knob in plain)
+        self._text.html = f'<h2 class="side">Method {escape(choice_of(method).title + knobs)}</h2>'
 
 
 class Compare(View):

@@ -8,6 +8,7 @@ from mpmviz.dashboard.elements.form import Field, Form, Option
 from mpmviz.dashboard.elements.text import Text
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.state.settings import RIVAL
+from mpmviz.dashboard.tabs import TABS
 from mpmviz.dashboard.view import View
 from mpmviz.dashboard.views.fields import method_fields, model_fields
 from mpmviz.drawing.typeset import reactions_html
@@ -45,7 +46,7 @@ class Controls(View):
             summary = source.summary and f'<p class="summary">{escape(source.summary)}</p>'
             self._reactions.html = summary + reactions_html(settings.model)
             self._numbers.offer(model_fields(settings))
-        comparing = settings.view == "compare"
+        comparing = TABS[settings.view].has_rival
         self._method.offer(method_fields(settings.knobs, "Left" if comparing else "Method"))
         self._rival.offer(method_fields(settings.rival, "Right", RIVAL) if comparing else [])
         texts = settings.texts()

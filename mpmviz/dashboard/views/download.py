@@ -1,7 +1,6 @@
 """The list of downloads. Each file is made in the background, and the browser saves it when it is ready."""
 
 import functools
-from collections.abc import Callable
 
 from mpmviz.dashboard.elements.boxes import column
 from mpmviz.dashboard.elements.form import Field, Form
@@ -15,9 +14,8 @@ _INTRODUCTION = """<div class="prose"><h2>Take the run with you</h2>
 
 
 class DownloadView(View):
-    def __init__(self, session: Session, deliver: Callable[[str, bytes], None]) -> None:
+    def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self._deliver = deliver
         fields = [
             Field(download.file, "button", download.label, download.file, download.words) for download in DOWNLOADS
         ]
@@ -33,4 +31,6 @@ class DownloadView(View):
         session = self.session
         download = next(download for download in DOWNLOADS if download.file == file)
         moment = Moment(session.settings, session.track, session.shown())
-        session.later(file, functools.partial(download.content, moment), functools.partial(self._deliver, file))
+        session.later(
+            file, functools.partial(download.content, moment), functools.partial(session.outbox.__setitem__, file)
+        )

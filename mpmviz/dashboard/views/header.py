@@ -3,16 +3,8 @@
 from mpmviz.dashboard.elements.form import Field, Form, Option
 from mpmviz.dashboard.lessons import lessons
 from mpmviz.dashboard.state.session import Session
+from mpmviz.dashboard.tabs import TABS
 from mpmviz.dashboard.view import View
-
-_VIEWS = (
-    Option("watch", "Watch", "The distribution and its error, live"),
-    Option("inside", "Inside one step", "How the support moves from t to t + Δ"),
-    Option("compare", "Compare", "Two settings side by side"),
-    Option("truth", "Bound against truth", "The true error under the bound, for a model with a closed form"),
-    Option("model", "Model", "Edit the model, or open a file"),
-    Option("download", "Download", "Tables, pictures, the run and the Python that repeats it"),
-)
 
 
 class Header(View):
@@ -21,7 +13,7 @@ class Header(View):
         numbers = [Option(number, number, f"Lesson {number}: {lesson.title}") for number, lesson in lessons().items()]
         fields = [
             Field("title", "title", "mpmviz"),
-            Field("view", "choice", "View", options=_VIEWS),
+            Field("view", "choice", "View", options=[Option(key, tab.title, tab.tip) for key, tab in TABS.items()]),
             Field("lesson", "choice", "Lessons", options=numbers),
             Field("dark", "check", "dark", "The dark theme"),
         ]

@@ -16,7 +16,7 @@ from mpmviz.dashboard.view import View
 from mpmviz.dashboard.views.watch import axis_fields
 from mpmviz.dashboard.wording import number
 from mpmviz.drawing.palette import ERROR_COLOURS
-from solver_core import SMALLEST_TOLERANCE, ModelError, RateInside, Series, Snapshot, StepInside
+from solver_core import ModelError, RateInside, Snapshot, StepInside
 
 _NEXT = Field("next", "button", "Next step", "Walk on from here one solver step at a time, without moving the run")
 
@@ -28,11 +28,7 @@ def _look_inside(track: Track, start: Snapshot) -> StepInside:
         raise ModelError("The run ends here, so no step follows. Drag the replay slider back, or raise the end time.")
     if not len(start.probabilities):
         raise ModelError("No state is kept any more, so there is no step to show. Lower δ.")
-    method, until = track.method, track.until
-    if isinstance(method, Series):  # give it the room and the share of the tolerance that it has in the run
-        until = next(time for time in track.times if time > start.time)
-        method = Series(max(method.tolerance * (until - start.time) / track.until, SMALLEST_TOLERANCE))
-    return inside_step(track.model, start, until, method)
+    return inside_step(track.model, start, next((t for t in track.times if t > start.time), track.until), track.method)
 
 
 def _interest(rate: RateInside) -> float:

@@ -42,10 +42,5 @@ class Notices(View):
         elif session.status == "running" and seconds > _FORECAST_AFTER_SECONDS:
             left = session.track.until - session.run.time
             if left * seconds > _LONG_SECONDS * gained:
-                parts.append(notice(self._remedy()))
+                parts.append(notice("This run will take minutes. An earlier end time shortens it."))
         self._text.html = "".join(parts)
-
-    def _remedy(self) -> str:
-        if self.session.settings.knobs.name == "series":
-            return "This run will take minutes. An earlier end time or a larger tolerance shortens it."
-        return "This run will take minutes. Series needs far fewer steps; a larger R* or δ also shortens it."

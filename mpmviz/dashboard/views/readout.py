@@ -5,9 +5,6 @@ from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.view import View
 from mpmviz.dashboard.wording import error_figure, figures
 from mpmviz.drawing.palette import ERROR_CAUSES, ERROR_COLOURS, ERROR_LABELS
-from solver_core import Series
-
-_KNOBS = {"bounding": "R*", "poisson": "ε", "dropped": "δ"}
 
 
 def _percent(share: float) -> str:
@@ -49,7 +46,6 @@ class Shares(View):
         lead = max(shares, key=lambda part: shares[part])
         advice = "Nothing is lost yet. The solver can lose probability in three ways, and measures each."
         if error.total:
-            knob = "tolerance" if isinstance(method, Series) else _KNOBS[lead]
             name = f'<b style="color:{ERROR_COLOURS[lead]}">{ERROR_LABELS[lead].capitalize()}</b>'
-            advice = f"{name} leads: {ERROR_CAUSES[lead]}. A smaller <b>{knob}</b> reduces it."
+            advice = f"{name} leads: {ERROR_CAUSES[lead]}. To reduce it, use <b>{method.remedy(lead)}</b>."
         self._text.html = f'<div class="shares" aria-hidden="true">{bar}</div><p class="advice">{advice}</p>'

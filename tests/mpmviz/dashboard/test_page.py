@@ -11,9 +11,11 @@ from mpmviz.dashboard.charts.region import region
 from mpmviz.dashboard.charts.window import Window
 from mpmviz.dashboard.elements.text import Text
 from mpmviz.dashboard.stage import Stage
-from mpmviz.dashboard.state.settings import VIEWS
+from mpmviz.dashboard.tabs import TABS
+from mpmviz.dashboard.views.fields import method_fields
 from mpmviz.dashboard.views.page import Page
-from tests.mpmviz.dashboard.driving import finished, session_of, settle, wait_until
+from solver_core import CHOICES
+from tests.mpmviz.dashboard.driving import finished, session_of, settings_of, settle, wait_until
 
 
 class Screen:
@@ -94,7 +96,7 @@ def test_every_view_draws_before_during_and_after_a_run(example, until, method, 
     session.edit("question", f"{session.settings.y} >= 1")
     for command in (session.step, session.play, lambda: session.scrub(float(until) / 2), session.reset):
         command()
-        for view in VIEWS:
+        for view in TABS:
             session.edit("view", view)
             screen.settle()
             assert "nan" not in screen.html
@@ -122,7 +124,7 @@ def test_every_view_draws_at_the_edges_of_the_settings(texts, caplog):
 def test_every_view_survives_a_change_of_model():
     session = finished(until="9")
     screen = Screen(session)
-    for view in VIEWS:
+    for view in TABS:
         for example in ("call_centre", "exclusive_switch", "gene_expression"):
             session.reset()
             session.edit("view", view)
@@ -144,6 +146,26 @@ def test_inside_a_step_shows_the_solvers_own_numbers():
     rate = screen.data("rate-inside")
     assert (rate["lower"] <= rate["rate"]).all()
     assert (rate["lower"] < rate["rate"]).any()
+
+
+def test_a_fixed_box_is_drawn_from_the_start_and_holds_the_cloud():
+    session = session_of(until="200", method="box", box="P=6, M=9")
+    screen = Screen(session)
+    for command in (session.reset, session.play):
+        command()
+        screen.settle()
+        marks = screen.data("marks-main")
+        assert (marks["box_x"][0].max(), marks["box_y"][0].max()) == (6.5, 9.5)
+    assert session.shown().states.max(axis=0).tolist() == [9, 6]
+    assert "use <b>a larger box</b>" in screen.html
+
+
+@pytest.mark.parametrize("choice", CHOICES.values(), ids=CHOICES)
+def test_the_form_and_the_link_have_every_knob_of_a_method(choice):
+    settings = settings_of(method=choice.key)
+    wanted = {knob.name for knob in settings.knobs.method.knobs} - choice.settings.keys() | {"method"}
+    assert {field.key for field in method_fields(settings.knobs, "Method")} == wanted
+    assert settings.with_all({key: settings.texts()[key] for key in wanted}).knobs.method == settings.knobs.method
 
 
 def test_users_text_stays_text():

@@ -1,0 +1,21 @@
+"""The table of views. The tabs, the `view` of a link and the digit keys are made from it."""
+
+from typing import NamedTuple
+
+
+class Tab(NamedTuple):
+    title: str
+    tip: str
+    view: str  # its class in the package `views`, which is imported when the tab is first opened
+    shows_run: bool = True  # if not, Run and Step first go to a tab that does
+    has_rival: bool = False  # whether a second method runs beside the first
+
+
+TABS = {
+    "watch": Tab("Watch", "The distribution and its error, live", "watch:Watch"),
+    "inside": Tab("Inside one step", "How the kept states move from t to t + Δ", "inside:Inside"),
+    "compare": Tab("Compare", "Two settings side by side", "compare:Compare", has_rival=True),
+    "truth": Tab("Bound against truth", "The true error, for a model with a closed form", "truth:TruthView"),
+    "model": Tab("Model", "Edit the model, or open a file", "model:ModelView", shows_run=False),
+    "download": Tab("Download", "Tables, pictures, the run and its Python", "download:DownloadView", shows_run=False),
+}

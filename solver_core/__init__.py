@@ -31,6 +31,7 @@ from solver_core.methods.uniformization.settings import Uniformization
 from solver_core.model.firings import firings, parameters_after, parameters_at
 from solver_core.model.formula import (
     CONSTANTS,
+    DRAWS,
     FUNCTIONS,
     TIME,
     Call,
@@ -39,6 +40,7 @@ from solver_core.model.formula import (
     Number,
     Symbol,
     call,
+    draws_in,
     evaluate,
     parse,
     substitute,
@@ -70,6 +72,7 @@ __all__ = [
     "ALIASES",
     "CHOICES",
     "CONSTANTS",
+    "DRAWS",
     "FUNCTIONS",
     "KNOBS",
     "LARGEST_COUNT",
@@ -110,6 +113,7 @@ __all__ = [
     "choices_with",
     "distinct_rows",
     "draw_arguments",
+    "draws_in",
     "evaluate",
     "finite",
     "firings",

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from mpmviz.running.solving import output_times
-from solver_core import MAX_STATES, Model, Table, checked_method, checked_time
+from solver_core import MAX_STATES, Event, Model, Table, checked_method, checked_time
 
 _WIDTH = 100
 
@@ -74,6 +74,8 @@ def _table(name: str, table: Table) -> list[str]:
 def _record(record: Any) -> str:
     """The call that makes a transition, an event or a method's settings again."""
     values = {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
+    if isinstance(record, Event):  # it has many options, and nearly all keep their defaults
+        values = {key: value for key, value in values.items() if value != getattr(Event, key, None)}
     arguments = [_literal(values.pop("name"))] if "name" in values else []
     arguments += [f"{keyword}={_literal(value)}" for keyword, value in values.items() if value is not None]
     return f"mv.{type(record).__name__}({', '.join(arguments)})"

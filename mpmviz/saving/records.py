@@ -24,12 +24,20 @@ def model_record(model: core.Model) -> Record:
             {"name": t.name, "change": dict(t.change), "rate": t.rate, "guard": t.guard} for t in model.transitions
         ],
         "rules": dict(model.rules),
-        "events": [{"name": e.name, "time": e.time, "set": dict(e.set), "every": e.every} for e in model.events],
+        "events": [_event_record(event) for event in model.events],
         "tables": {
             name: {"times": list(t.times), "values": list(t.values), "between": t.between, "period": t.period}
             for name, t in model.tables.items()
         },
     }
+
+
+def _event_record(event: Event) -> Record:
+    """A timed event has the keys of version 1 and no more, since the ids of studies are digests of them."""
+    timed = ("time", "every")
+    triggered = ("when", "priority", "at_start", "persistent", "values_at_trigger")
+    options = {key: getattr(event, key) for key in (timed if event.when is None else triggered)}
+    return {"name": event.name, "set": dict(event.set), **options}
 
 
 def model_from(record: Record) -> Model:

@@ -6,12 +6,26 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Self
 
 from solver_core.checks import finite, suggestion, whole
 from solver_core.errors import ModelError
 from solver_core.frozen import FrozenMapping
-from solver_core.model.formula import CONSTANTS, TIME, Call, Formula, Lookup, Number, Symbol, fold, parse, substitute
+from solver_core.model.formula import (
+    CONSTANTS,
+    DRAWS,
+    TIME,
+    Call,
+    Formula,
+    Lookup,
+    Number,
+    Symbol,
+    draws_in,
+    fold,
+    parse,
+    substitute,
+)
 from solver_core.model.table import Table
 from solver_core.model.transition import Event, Transition, as_mapping, formula_text
 
@@ -70,11 +84,50 @@ class Model:
     def resolve(self, text: str, parameters: Mapping[str, float] | None = None, may_draw: bool = False) -> Formula:
         """A formula of species and time alone: rules, tables and parameter values are written out.
 
-        `parameters` replaces the model's own values, as events do during a run. `may_draw` admits `binomial`.
+        `parameters` replaces the model's own values, as events do during a run. `may_draw` admits draws.
         """
         formula = self._expand(parse(text), f"The formula '{text:.200}'", None, may_draw)
         values = self.parameters if parameters is None else parameters
         return fold(substitute(formula, {name: Number(values[name]) for name in formula.names if name in values}))
+
+    @property
+    def changing(self) -> frozenset[str]:
+        """The names whose values may change in a run: time, the species, and the parameters that events set."""
+        return self._changing
+
+    @property
+    def random_parameters(self) -> tuple[str, ...]:
+        """The parameters whose values may differ from path to path. They are part of the state."""
+        return self._random_parameters
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """What a whole state lists: the species, then the random parameters."""
+        return (*self.species, *self.random_parameters)
+
+    @cached_property
+    def _changing(self) -> frozenset[str]:
+        return frozenset([TIME, *self.species, *(target for event in self.events for target in event.set)])
+
+    @cached_property
+    def _random_parameters(self) -> tuple[str, ...]:
+        constants = {name: value for name, value in self.parameters.items() if name not in self.changing}
+        setters = [event for event in self.events if not self.parameters.keys().isdisjoint(event.set)]
+        ranks = {e.name: self.resolve(e.priority, constants) for e in self.events if e.priority is not None}
+        uses = Counter(ranks.values())
+        all_known = all(isinstance(rank, Number) for rank in uses)
+        may_tie = {name for name, rank in ranks.items() if len(ranks) > 1 and (uses[rank] > 1 or not all_known)}
+        random, reads = set(self.species), []
+        for event in setters:
+            timing = [self.resolve(text, constants) for text in filter(None, (event.when, event.priority))]
+            for target in self.parameters.keys() & event.set.keys():
+                value = self.resolve(event.set[target], constants, may_draw=True)
+                reads.append((target, value.names.union(*(formula.names for formula in timing))))
+                if draws_in(value) or event.name in may_tie:
+                    random.add(target)
+        while found := {target for target, names in reads if target not in random and not random.isdisjoint(names)}:
+            random |= found
+        return tuple(name for name in self.parameters if name in random)
 
     def _require(self, names: Iterable[str], known: Iterable[str], kind: str) -> None:
         for name in names:
@@ -110,7 +163,7 @@ class Model:
         uses = {name: [n for n in parse(text).names if n in self.rules] for name, text in self.rules.items()}
         try:
             for name in graphlib.TopologicalSorter(uses).static_order():
-                definitions[name] = self._expand(parse(self.rules[name]), f"Rule '{name}'", name)
+                definitions[name] = self._expand(parse(self.rules[name]), f"Rule '{name}'", name, may_draw=True)
         except graphlib.CycleError as error:
             circle = error.args[1]
             raise ModelError(f"Rules define each other: {' → '.join(circle)}. Break the circle.", circle[0]) from None
@@ -121,36 +174,46 @@ class Model:
 
     def _check_transition(self, transition: Transition) -> None:
         name = transition.name
-        for species in transition.change:
+        for species, size in transition.change.items():
             if species not in self.species:
                 hint = suggestion(str(species), self.species)
                 raise ModelError(f"'{name}' changes '{species}', which is not a species. {hint}", name)
+            if isinstance(size, str):
+                what = f"The change of '{species}' in '{name}'"
+                is_fixed = self._expand(parse(size), what, name, may_draw=True).names.isdisjoint(self.changing)
+                if is_fixed and isinstance(value := self.resolve(size, may_draw=True), Number):
+                    whole(value.value, f"{what}, {size:.200},", name, least=None)
         self._expand(parse(transition.rate), f"Rate of '{name}'", name)
         if transition.guard is not None:
             self._expand(parse(transition.guard), f"Guard of '{name}'", name)
 
     def _check_event(self, event: Event) -> None:
         name, what = event.name, f"Event '{event.name}'"
-        changing = {TIME, *self.species, *(target for other in self.events for target in other.set)}
-        for text in filter(None, (event.time, event.every)):
-            for used in sorted(self._expand(parse(text), what, name).names & changing):
-                raise ModelError(f"{what} is timed by '{used}', which changes in a run. Time it by constants.", name)
-        first = _value(self.resolve(event.time))
-        if not first >= 0:
-            raise ModelError(f"{what} is at time {event.time}. Give a time of 0 or more.", name)
-        if event.every is not None and not _value(self.resolve(event.every)) > 1e-12 * first:
-            raise ModelError(f"{what} repeats every {event.every}. Give a positive period, and not a tiny one.", name)
+        if event.time is not None:
+            self._check_timing(name, event.time, event.every)
+        for part, text in (("condition", event.when), ("priority", event.priority)):
+            if text is not None:
+                self._expand(parse(text), f"The {part} of event '{name}'", name)
         for target, text in event.set.items():
             if target not in self.species and target not in self.parameters:
                 hint = suggestion(str(target), [*self.species, *self.parameters])
                 raise ModelError(f"{what} sets '{target}', which is no species or plain parameter. {hint}", name)
-            value = self._expand(parse(text), what, name, may_draw=target in self.species)
-            if target in self.parameters and not value.names.isdisjoint(self.species):
+            self._expand(parse(text), what, name, may_draw=True)
+
+    def _check_timing(self, name: str, time: str, every: str | None) -> None:
+        what = f"Event '{name}'"
+        for text in filter(None, (time, every)):
+            for used in sorted(self._expand(parse(text), what, name).names & self.changing):
                 raise ModelError(
-                    f"{what} sets the parameter '{target}' from a count, which would make it random. "
-                    f"Make '{target}' a species.",
+                    f"{what} is timed by '{used}', which changes in a run. Time it by constants, or give it a "
+                    "condition with when=.",
                     name,
                 )
+        first = _value(self.resolve(time))
+        if not first >= 0:
+            raise ModelError(f"{what} is at time {time}. Give a time of 0 or more.", name)
+        if every is not None and not _value(self.resolve(every)) > 1e-12 * first:
+            raise ModelError(f"{what} repeats every {every}. Give a positive period, and not a tiny one.", name)
 
     def _expand(self, formula: Formula, what: str, subject: str | None, may_draw: bool = False) -> Formula:
         definitions = vars(self)["_definitions"]
@@ -158,8 +221,7 @@ class Model:
             hint = suggestion(name, [*self.species, *self.parameters, *self.rules, *self.tables, TIME])
             raise ModelError(f"{what} uses '{name}', which is not defined. {hint}", subject or name)
         expanded = substitute(formula, definitions)
-        for part in (may_draw and draw_arguments(expanded)) or (expanded,):
-            _check_calls(part, what, subject)
+        _check_calls(expanded, what, subject, may_draw)
         return expanded
 
 
@@ -172,12 +234,14 @@ def _value(formula: Formula) -> float:
     return formula.value if isinstance(formula, Number) else float("nan")
 
 
-def _check_calls(formula: Formula, what: str, subject: str | None) -> None:
+def _check_calls(formula: Formula, what: str, subject: str | None, may_draw: bool) -> None:
     if not isinstance(formula, Call):
         return
-    if formula.function == "binomial":
-        raise ModelError(f"{what} draws from binomial. Use it only as the whole new count in an event.", subject)
+    if formula.function in DRAWS and not may_draw:
+        raise ModelError(
+            f"{what} draws from {formula.function}. Draw only the size of a jump, or a new value in an event.", subject
+        )
     if formula.function == "factorial" and TIME in formula.names:
         raise ModelError(f"{what} takes the factorial of a function of time. Use it on counts only.", subject)
     for argument in formula.arguments:
-        _check_calls(argument, what, subject)
+        _check_calls(argument, what, subject, may_draw)

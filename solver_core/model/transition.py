@@ -1,4 +1,4 @@
-"""The two ways in which a state changes: at random (`Transition`) and by the clock (`Event`)."""
+"""The two ways in which a state changes: at random (`Transition`), and at a time or on a condition (`Event`)."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import Any
 from solver_core.checks import finite, whole
 from solver_core.errors import ModelError
 from solver_core.frozen import FrozenMapping
-from solver_core.model.formula import Number, parse, to_text
+from solver_core.model.formula import Number, fold, parse, to_text
 
 
 def formula_text(value: Any, what: str, subject: str) -> str:
@@ -31,23 +31,37 @@ def _check_label(name: Any, kind: str) -> None:
         raise ModelError(f"The name of {kind} is {name!r:.60}. Give it a name as text.")
 
 
+def _size(value: Any, what: str, subject: str) -> int | str:
+    """A whole number, even if it was typed as text, or a formula."""
+    if isinstance(value, str):
+        formula = fold(parse(formula_text(value, what, subject)))
+        if not isinstance(formula, Number):
+            return value
+        value = formula.value
+    return whole(value, what, subject, least=None)
+
+
 @dataclass(frozen=True, init=False)
 class Transition:
     """The paper's transition class (G, w, α).
 
     `change` is w by species, and `rate` is the propensity α exactly as written. The transition is off where
     `guard` is false or where it would make a count negative.
+
+    A change is a whole number, or a formula such as "-min(W, 3)" that reads the state before the jump. It may draw
+    from `geometric(mean)`, `poisson(mean)` and `binomial(n, q)`. Each draw that is written is independent, and a
+    rule that draws has one value in each firing.
     """
 
     name: str
-    change: Mapping[str, int]
+    change: Mapping[str, int | str]
     rate: str
     guard: str | None
 
-    def __init__(self, name: str, change: Mapping[str, int], rate: str | float, guard: str | None = None) -> None:
+    def __init__(self, name: str, change: Mapping[str, int | str], rate: str | float, guard: str | None = None) -> None:
         _check_label(name, "a transition")
         steps = {
-            species: whole(step, f"The change of '{species}' in '{name}'", name, least=None)
+            species: _size(step, f"The change of '{species}' in '{name}'", name)
             for species, step in as_mapping(change, f"The change of '{name}'", name).items()
         }
         vars(self).update(
@@ -60,29 +74,83 @@ class Transition:
 
 @dataclass(frozen=True, init=False)
 class Event:
-    """At `time`, and again after each `every`, set parameters and counts to new values.
+    """Give counts and parameters new values: at `time` and again after each `every`, or `when` a condition turns true.
 
-    All formulas of one event read the values from just before it. A count may be set to `binomial(n, q)`, which
-    keeps each of n individuals with probability q. `time` and `every` are numbers or formulas of parameters.
-    Events at the same time act in the model's order, and a snapshot at that time shows the state after them.
+    All formulas of one event read the same state, and may draw as a transition's do. `binomial(n, q)` keeps each of n
+    individuals with probability q. A snapshot at the time of an event shows the state after it.
+
+    `time` and `every` are numbers or formulas of parameters. Such events act in the model's order, and each reads what
+    the one before it left.
+
+    `when` is any condition on time, parameters and counts. The other arguments go with it, and are those of SBML:
+
+    - `priority`: of the events that wait at one moment, the highest acts first, and equal ones in random order.
+      Events without one rank just below 0, in the model's order.
+    - `at_start`: fire at time 0 if the condition already holds.
+    - `persistent`: act even if an event that went first has made the condition false again.
+    - `values_at_trigger`: read the state in which the condition turned true, not the one that earlier events left.
     """
 
     name: str
-    time: str
+    time: str | None
     set: Mapping[str, str]
     every: str | None
+    # Pickles of release 1671895 lack these fields, and find the defaults on the class.
+    when: str | None = None
+    priority: str | None = None
+    at_start: bool = False
+    persistent: bool = True
+    values_at_trigger: bool = True
 
     def __init__(
-        self, name: str, time: str | float, set: Mapping[str, str | float], every: str | float | None = None
+        self,
+        name: str,
+        time: str | float | None = None,
+        set: Mapping[str, str | float] | None = None,
+        every: str | float | None = None,
+        *,
+        when: str | None = None,
+        priority: str | float | None = None,
+        at_start: bool = False,
+        persistent: bool = True,
+        values_at_trigger: bool = True,
     ) -> None:
         _check_label(name, "an event")
+
+        def text(value: Any, part: str) -> str | None:
+            return None if value is None else formula_text(value, f"The {part} of event '{name}'", name)
+
         assignments = {
             target: formula_text(value, f"The value of '{target}' in event '{name}'", name)
             for target, value in as_mapping(set, f"What event '{name}' sets", name).items()
         }
+        if not isinstance(when, str | None):
+            raise ModelError(f"Event '{name}' has when={when!r:.60}. Give a condition as text, or use time=.", name)
         vars(self).update(
             name=name,
-            time=formula_text(time, f"The time of event '{name}'", name),
+            time=text(time, "time"),
             set=FrozenMapping(assignments),
-            every=None if every is None else formula_text(every, f"The period of event '{name}'", name),
+            every=text(every, "period"),
+            when=text(when, "condition"),
+            priority=text(priority, "priority"),
+            at_start=at_start,
+            persistent=persistent,
+            values_at_trigger=values_at_trigger,
         )
+        self._check_options()
+
+    def _check_options(self) -> None:
+        name = self.name
+        if (self.time is None) == (self.when is None):
+            raise ModelError(f"Event '{name}' needs either a time or a condition. Give one of time= and when=.", name)
+        if self.when is not None and self.every is not None:
+            raise ModelError(f"Event '{name}' fires each time that its condition turns true. Remove every=.", name)
+        for switch in ("at_start", "persistent", "values_at_trigger"):
+            if not isinstance(value := getattr(self, switch), bool):
+                raise ModelError(f"Event '{name}' has {switch}={value!r:.60}. Give True or False.", name)
+        for option in ("priority", "at_start", "persistent", "values_at_trigger"):
+            if self.when is None and getattr(self, option) != getattr(Event, option):
+                raise ModelError(
+                    f"Event '{name}' has {option}=, which goes with a condition. Write when='time >= ...' for time=.",
+                    name,
+                )

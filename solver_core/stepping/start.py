@@ -8,13 +8,24 @@ import numpy as np
 
 from solver_core.checks import finite, whole
 from solver_core.errors import ModelError
-from solver_core.model.model import Model
+from solver_core.model.formula import draws_in
+from solver_core.model.model import Model, draw_arguments
 from solver_core.snapshot import ErrorBound, Snapshot, sum_duplicates
 
 MOST_MISSING = 1e-6  # of a given distribution; it counts as dropped
 
 
 def starting_snapshot(model: Model, start: Any, kind: type[Snapshot]) -> Snapshot:
+    for event in model.events:
+        for text in event.set.values():
+            value = model.resolve(text, may_draw=True)
+            if model.random_parameters or any(map(draws_in, draw_arguments(value) or [value])):
+                raise ModelError(f"Event '{event.name}' sets a random value, which cannot be solved yet.", event.name)
+        if event.when is not None:
+            raise ModelError(f"Event '{event.name}' has a condition, which cannot be solved yet.", event.name)
+    for transition in model.transitions:
+        if any(isinstance(size, str) for size in transition.change.values()):
+            raise ModelError(f"'{transition.name}' jumps by a formula, which cannot be solved yet.", transition.name)
     if start is None:
         return kind(model, 0.0, [list(model.species.values())], [1.0], is_lower_bound=True)
     if isinstance(start, Snapshot):

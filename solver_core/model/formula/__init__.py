@@ -1,5 +1,6 @@
 """Formulas in SBML's infix syntax: parsed to trees, printed, and evaluated on arrays. Nothing is executed."""
 
+from solver_core.model.formula.draws import DRAWS, draws_in
 from solver_core.model.formula.evaluation import evaluate, fold
 from solver_core.model.formula.functions import CONSTANTS, FUNCTIONS
 from solver_core.model.formula.parser import parse
@@ -8,6 +9,7 @@ from solver_core.model.formula.tree import TIME, Call, Formula, Lookup, Number, 
 
 __all__ = [
     "CONSTANTS",
+    "DRAWS",
     "FUNCTIONS",
     "TIME",
     "Call",
@@ -16,6 +18,7 @@ __all__ = [
     "Number",
     "Symbol",
     "call",
+    "draws_in",
     "evaluate",
     "fold",
     "parse",

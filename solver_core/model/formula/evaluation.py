@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from solver_core.model.formula.draws import draws_in
 from solver_core.model.formula.functions import FUNCTIONS
 from solver_core.model.formula.tree import TIME, Call, Formula, Lookup, Number, Symbol
 from solver_core.model.table import Table
@@ -20,7 +21,7 @@ def fold(formula: Formula) -> Formula:
     """The formula with every part that names nothing replaced by its value."""
     if not isinstance(formula, Call):
         return formula
-    if not formula.names and formula.function in FUNCTIONS:
+    if not formula.names and not draws_in(formula):
         return Number(float(evaluate(formula, {})))
     return Call(formula.function, tuple(map(fold, formula.arguments)))
 

@@ -7,6 +7,7 @@ from lark import Lark, Token, Transformer, UnexpectedInput
 
 from solver_core.checks import suggestion
 from solver_core.errors import ModelError
+from solver_core.model.formula.draws import DRAWS
 from solver_core.model.formula.functions import ALIASES, FUNCTIONS, Function
 from solver_core.model.formula.tree import Call, Formula, Number, Symbol, call
 
@@ -41,7 +42,7 @@ _HINTS = {
     "and": "Write && for 'and'.",
     "or": "Write || for 'or'.",
 }
-_BINOMIAL = Function(2, 2, NotImplementedError)  # a random draw: it has no value, and only events may use it
+_DRAWS = {law: Function(count, count, NotImplementedError) for law, count in DRAWS.items()}
 
 
 class _Builder(Transformer):
@@ -80,9 +81,9 @@ class _Builder(Transformer):
     def function(self, items: list[Any]) -> Formula:
         typed, arguments = str(items[0]), tuple(items[1:])
         name = ALIASES.get(typed, typed)
-        function = _BINOMIAL if name == "binomial" else FUNCTIONS.get(name)
+        function = _DRAWS.get(name) or FUNCTIONS.get(name)
         if function is None:
-            raise ModelError(f"There is no function '{typed}'. {suggestion(typed, FUNCTIONS)}")
+            raise ModelError(f"There is no function '{typed}'. {suggestion(typed, [*FUNCTIONS, *DRAWS])}")
         if not function.fewest <= len(arguments) <= function.most:
             raise ModelError(f"'{typed}' is given {len(arguments)} arguments. Give it {function.fewest}.")
         return Call(name, arguments)

@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-from solver_core.model.formula import TIME, Formula, Lookup, Number, Symbol
+from solver_core.model.formula import TIME, Call, Formula, Lookup, Number, Symbol
 from solver_core.model.table import Table
 from solver_core.rates.interpreter import (
     ADD,
@@ -45,6 +45,13 @@ def assemble(formulas: Sequence[Formula]) -> tuple[np.ndarray, np.ndarray, np.nd
     return np.array(assembler.code, dtype=np.int64), np.array(assembler.data), np.array(spans, dtype=np.int64)
 
 
+def _divisor(formula: Formula) -> Formula | None:
+    """x, if the formula is 1/x and x depends on time."""
+    if isinstance(formula, Call) and formula.function == "div" and formula.arguments[0] == Number(1.0):
+        return formula.arguments[1] if TIME in formula.names else None
+    return None
+
+
 class _Assembler:
     """Reduces every function to the interpreter's few operations. Each method returns a register."""
 
@@ -81,7 +88,15 @@ class _Assembler:
             return self.emit(CLOCK) if formula.name == TIME else self.emit(ARGUMENT, int(formula.name[1:]))
         if isinstance(formula, Lookup):
             return self.table(formula.table)
+        if formula.function == "mul" and any(map(_divisor, formula.arguments)):
+            return self.one_quotient(formula.arguments)
         return _LOWERING[formula.function](self, *map(self.value, formula.arguments))
+
+    def one_quotient(self, factors: Sequence[Formula]) -> int:
+        """A product with factors 1/x, as a single division. Only there can a 0/0 be seen for what it is."""
+        above = [self.value(factor) for factor in factors if not _divisor(factor)] or [self.constant(1)]
+        below = [self.value(divisor) for divisor in map(_divisor, factors) if divisor]
+        return self.div(reduce(self.mul, above), reduce(self.mul, below))
 
     def table(self, table: Table) -> int:
         starts, values, slopes = table.segments()

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from solver_core.kernels.compiling import kernel
-from solver_core.rates import branches, elementary, taylor
+from solver_core.rates import branches, elementary, removable, taylor
 from solver_core.rates.taylor import HIGH, LOW, MIDDLE, REMAINDER, ROUGH, SCALE, SHAPE, SMOOTH
 
 (
@@ -56,6 +56,7 @@ def enclose(
             taylor.multiply(out, degree, a, b)
         elif operation == DIVIDE:
             taylor.divide(out, degree, a, b, c)
+            removable.divide_at_common_zero(out, degree, a, b)
         elif operation == POWER:
             if b[LOW] == b[HIGH]:
                 elementary.power(out, degree, a, b[LOW], series)

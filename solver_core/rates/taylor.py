@@ -17,6 +17,7 @@ import math
 import numpy as np
 
 from solver_core.kernels.compiling import inner
+from solver_core.model.formula.functions import CANCELLATION, WHOLE_UP_TO
 
 MAX_DEGREE = 12
 REMAINDER, LOW, HIGH, MIDDLE, SHAPE, SCALE = range(MAX_DEGREE + 1, MAX_DEGREE + 7)
@@ -24,6 +25,7 @@ FIELDS = SCALE + 1
 SMOOTH, ROUGH, KINKED = 0.0, 1.0, 2.0
 EPSILON = 2.0**-52
 NOISE = 32 * EPSILON  # times SCALE: how far rounding alone may take a value below zero
+MOST_MAGNIFIED = 1024.0  # a difference that has lost more digits than this is taken at its word
 
 
 @inner
@@ -76,12 +78,20 @@ def combine(out: np.ndarray, degree: int, a: np.ndarray, sign: float, b: np.ndar
         if k:
             motion, motion_left = motion + abs(a[k]) + abs(b[k]), motion_left + abs(out[k])
     out[REMAINDER] = a[REMAINDER] + b[REMAINDER]
-    noise, scale = NOISE * (motion + abs(a[0]) + abs(b[0])), a[SCALE] + b[SCALE]
-    if motion_left < NOISE * motion and abs(out[0]) + out[REMAINDER] <= noise < np.inf:
-        # Two spellings of one function. What is left is rounding, and its sign must not decide a condition.
-        set_range(out, 0.0, 0.0, 0.0, SMOOTH)
-        out[SCALE] = scale
-        return
+    size, scale = motion + abs(a[0]) + abs(b[0]), a[SCALE] + b[SCALE]
+    magnified = min(max(scale / size, 1.0), MOST_MAGNIFIED) if size > 0 else 1.0  # by earlier sums that lost digits
+    if motion_left <= NOISE * magnified * motion < np.inf:
+        # The terms move as one. What is left is rounding, which must neither decide a condition nor open a transition.
+        for k in range(1, degree + 1):
+            out[k] = 0.0
+        noise = (NOISE if motion else CANCELLATION) * magnified * size
+        is_exact = not motion and size <= WHOLE_UP_TO and a[0] == np.floor(a[0]) and b[0] == np.floor(b[0])
+        if abs(out[0]) < noise and not is_exact:
+            out[0] = 0.0
+            if out[REMAINDER] <= noise:  # two spellings of one function
+                set_range(out, 0.0, 0.0, 0.0, SMOOTH)
+                out[SCALE] = scale
+                return
     low, high = (a[LOW] + b[LOW], a[HIGH] + b[HIGH]) if sign > 0 else (a[LOW] - b[HIGH], a[HIGH] - b[LOW])
     settle(out, degree, low, high, a[MIDDLE] + sign * b[MIDDLE], max(a[SHAPE], b[SHAPE]), scale)
 

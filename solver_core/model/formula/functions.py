@@ -7,7 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-CANCELLATION = 4 * np.finfo(float).eps
+# A sum counts as zero below this share of its terms' sizes. That is seven roundings, and the most that still tells
+# c*N - c*X from zero when N and X are neighbours at the largest count, 1e15.
+CANCELLATION = 1.75 * float(np.finfo(float).eps)
+WHOLE_UP_TO = 2.0**53  # up to here, a sum of whole numbers is exact
 CONSTANTS = {"pi": math.pi, "exponentiale": math.e, "true": 1.0, "false": 0.0}
 MANY = 10**9
 
@@ -20,8 +23,12 @@ class Function(NamedTuple):
 
 def _add(*terms: Any) -> Any:
     # 0.3 - 0.1*3 is -6e-17 in doubles. A rate meant to reach zero must not count as negative, or as open.
-    total = reduce(np.add, terms)
-    return np.where(np.abs(total) < CANCELLATION * reduce(np.add, map(np.abs, terms)), 0.0, total)
+    total, size = reduce(np.add, terms), reduce(np.add, map(np.abs, terms))
+    cancels = np.abs(total) < CANCELLATION * size
+    if np.any(cancels & (np.abs(total) >= 1)):
+        is_exact = reduce(np.logical_and, (term == np.floor(term) for term in terms), size <= WHOLE_UP_TO)
+        cancels = cancels & ~is_exact
+    return np.where(cancels, 0.0, total)
 
 
 def _comparison(compare: Callable[[Any, Any], Any]) -> Function:

@@ -8,10 +8,10 @@ from numba import njit
 import mpmviz as mv
 from benchmarks.measuring import measure, remark
 from benchmarks.scaling import three_queues
+from solver_core.generator import generator
 from solver_core.generator.threads import run_sweeps
 from solver_core.kernels.lanes import WIDE, WIDTH, folded, load_wide, spread_wide, store, times_plus, total
-from solver_core.methods.series import summation
-from solver_core.space.layout import aligned
+from solver_core.space.working_set import aligned
 
 SWEEPS = 20
 
@@ -51,7 +51,7 @@ def _last_step(model: mv.Model, until: float) -> tuple:
             kept[:] = stencil, matrices, schedule, vectors, last
         run_sweeps(stencil, matrices, schedule, vectors, first, last, threads)
 
-    with mock.patch.object(summation, "run_sweeps", keep):
+    with mock.patch.object(generator, "run_sweeps", keep):
         mv.solve(model, until, threads=1)
     return tuple(kept)
 
@@ -62,7 +62,7 @@ def _compare(label, stencil, matrices, schedule, vectors, last: int, operation: 
     seconds = measure(lambda: run_sweeps(*arguments), 30).seconds / SWEEPS
     terms = (np.diff(stencil.first_term) * stencil.lengths).sum() / states
     # For each state: at most two operations a term, and ten for `stay`, the threshold, the norms and the two sums.
-    arithmetic = states * (2 * terms + 10 + (matrices.mixes[:, 0] + 1).sum()) * operation
+    arithmetic = states * (2 * terms + 10 + (matrices.mixes["degree"] + 1).sum()) * operation
     # Vectors read or written: v_k, v_(k+1), stay, result and visits, and the two copies of each mix.
     half = stencil.cells * (5 + 2 * mixes) // 2 // WIDE * WIDE
     source, target = aligned(np.ones(half + WIDTH)), aligned(np.ones(half + WIDTH))

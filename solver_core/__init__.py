@@ -58,12 +58,14 @@ from solver_core.stepping.method import Method
 
 if TYPE_CHECKING:
     from solver_core.stepping.inside import RateInside, StepInside
-    from solver_core.stepping.loop import inside_step, steps
+    from solver_core.stepping.loop import Frame, frames, inside_step, steps
 
 # These load numba, which takes a second that reading a model or opening the page should not wait for.
 _ON_DEMAND = {
     "RateInside": "stepping.inside",
     "StepInside": "stepping.inside",
+    "Frame": "stepping.loop",
+    "frames": "stepping.loop",
     "inside_step": "stepping.loop",
     "steps": "stepping.loop",
 }
@@ -87,6 +89,7 @@ __all__ = [
     "Event",
     "FixedBox",
     "Formula",
+    "Frame",
     "Knob",
     "Lookup",
     "Method",
@@ -117,6 +120,7 @@ __all__ = [
     "evaluate",
     "finite",
     "firings",
+    "frames",
     "inside_step",
     "method_for",
     "parameters_after",

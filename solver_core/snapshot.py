@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, Context
 from typing import Any, Self
 
@@ -54,6 +54,12 @@ class Step:
     working_states: int  # the size of the largest working set
     repeats: int  # attempts that were thrown away
     ell: float | None = None  # the ℓ that method b ended on
+    scheme: str | None = None  # of Series: "poisson", "walk" or "implicit"
+    # An estimate for the rest of the run, or None while it cannot be told. It is neither compared nor saved.
+    seconds_left: float | None = field(default=None, compare=False, repr=False)
+
+    def __setstate__(self, values: list[Any]) -> None:
+        Step.__init__(self, *values)  # an older pickle lacks the last fields
 
 
 class Snapshot:

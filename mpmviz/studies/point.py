@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from time import thread_time
 from typing import Any
 
 import solver_core as core
@@ -36,7 +35,7 @@ def _run(plan: Plan, model: Model, method: Any) -> Iterator[Snapshot]:
     """The point's snapshots. The limit counts this thread's CPU time, so a busy machine fails no point."""
     return core.steps(
         model, plan.times[-1], method, times=plan.times, max_states=plan.max_states, max_seconds=plan.max_seconds,
-        threads=1, clock=thread_time,
+        threads=1,
     )  # fmt: skip
 
 

@@ -9,38 +9,38 @@ import math
 import numpy as np
 
 from solver_core.errors import SolverError
+from solver_core.generator.generator import Generator
 from solver_core.generator.state_factors import state_factor
 from solver_core.model.formula import TIME, evaluate
 from solver_core.rates.timeline import Window
 from solver_core.snapshot import describe_state
-from solver_core.space.working_set import WorkingSet
 
 
-def has_faults(working: WorkingSet, window: Window) -> bool:
-    return bool(working.faulty) or not np.isnan(window.fault_times).all()
+def has_faults(generator: Generator, window: Window) -> bool:
+    return bool(generator.faulty) or not np.isnan(window.fault_times).all()
 
 
-def check_reached(working: WorkingSet, window: Window, highs: np.ndarray, reached: np.ndarray, time: float) -> None:
+def check_reached(generator: Generator, window: Window, highs: np.ndarray, reached: np.ndarray, time: float) -> None:
     """Raise if `reached` is positive in a faulty state. `highs` bounds each instance during the step from `time`."""
-    for channel, cells in working.faulty.items():
-        instances = working.instances_at(np.full(len(cells), working.rates.channel_groups[channel]), cells)
+    for channel, cells in generator.faulty.items():
+        instances = generator.time_factors.at(generator.rates.channel_groups[channel], cells)
         on = cells[(reached[cells] > 0) & ((highs[instances] > 0) | ~np.isnan(window.fault_times[instances]))]
         if len(on):
-            raise _error(working, channel, working.layout.state_at(on[reached[on].argmax()]), time)
-    for group in np.flatnonzero(working.by_group(~np.isnan(window.fault_times))):
-        cells = np.flatnonzero((working.exits[group] > 0) & (reached > 0))
-        times = window.fault_times[working.instances_at(np.full(len(cells), group), cells)]
+            raise _error(generator, channel, generator.working.state_at(on[reached[on].argmax()]), time)
+    for group in np.flatnonzero(generator.time_factors.by_group(~np.isnan(window.fault_times))):
+        cells = np.flatnonzero((generator.exits[group] > 0) & (reached > 0))
+        times = window.fault_times[generator.time_factors.at(group, cells)]
         if not np.isnan(times).all():
             first = cells[times == np.nanmin(times)]
-            state = working.layout.state_at(first[reached[first].argmax()])
-            counts = dict(zip(working.rates.species, state, strict=True))
-            channels = np.flatnonzero(working.rates.channel_groups == group)
-            channel = next(int(c) for c in channels if state_factor(working.rates.channels[c], counts) > 0)
-            raise _error(working, channel, state, float(np.nanmin(times)))
+            state = generator.working.state_at(first[reached[first].argmax()])
+            counts = dict(zip(generator.rates.species, state, strict=True))
+            channels = np.flatnonzero(generator.rates.channel_groups == group)
+            channel = next(int(c) for c in channels if state_factor(generator.rates.channels[c], counts) > 0)
+            raise _error(generator, channel, state, float(np.nanmin(times)))
 
 
-def _error(working: WorkingSet, index: int, state: np.ndarray, time: float) -> SolverError:
-    channel, species = working.rates.channels[index], working.rates.species
+def _error(generator: Generator, index: int, state: np.ndarray, time: float) -> SolverError:
+    channel, species = generator.rates.channels[index], generator.rates.species
     times = time + np.array([0, 1e-14, 1e-12, 1e-9]) * (time or 1.0)  # the fault may begin just after `time`
     rates = np.broadcast_to(
         evaluate(channel.rate, {**dict(zip(species, state, strict=True)), TIME: times}), times.shape

@@ -6,7 +6,8 @@ onto a run, so each way into a run is a *term*: scale × pool[cell + a] × sourc
 
     z_k = Σ_m c_m · k(k−1)…(k−m+1)/μ^m · v_{k−m}
 
-through which a time factor with the polynomial Σ c_m σ^m costs no extra sweep.
+through which a time factor with the polynomial Σ c_m σ^m costs no extra sweep. In a walk, whose count also steps
+down, the mix is Σ_m c_m·(Dᵐv)_k. There (Dv)_k = k/(aμ)·u_k, with the *running sum* u_(k+1) = v_k + (b/a)·u_(k−1).
 """
 
 from typing import NamedTuple
@@ -18,6 +19,9 @@ TINY = 1e-250
 UNMIXED = -1
 NO_ROW = -(2**31)  # in place of a, for a term whose rate is the same all along its run
 TERM = np.dtype([("slot", "u8"), ("scale", "f8"), ("a", "i8"), ("b", "i8")], align=True)
+# `row` is of `coefficients`, and `label_row` is of `labels`, or -1.
+MIX = np.dtype([("degree", "i8"), ("row", "i8"), ("label_row", "i8")], align=True)
+RUNNING_SUMS_AT = 2  # in a walk, the v_k take turns in two vectors, and then each power of D has two for its u_k
 
 
 class Stencil(NamedTuple):
@@ -32,28 +36,34 @@ class Stencil(NamedTuple):
 
 
 class Matrices(NamedTuple):
-    """What a step makes of the terms. Each cell also keeps level + table_weight × pool[table + cell] of its value."""
+    """What a step makes of the terms. Each cell also keeps level − table_weight × exits[table + cell] of its value."""
 
     weights: np.ndarray  # by matrix and slot
     levels: np.ndarray
     table_weights: np.ndarray
     tables: np.ndarray
+    exits: np.ndarray  # vectors of exit rates, end to end
     thresholds: np.ndarray  # smaller entries of a product are dropped
     coefficients: np.ndarray  # by matrix, row and m
     sources: np.ndarray  # by slot: a mix, or UNMIXED
-    mixes: np.ndarray  # by mix: its degree, its row of `coefficients`, and its row of `labels` or -1
+    mixes: np.ndarray  # of MIX
     labels: np.ndarray  # by cell, what to add to that row, for a time factor that differs between states
-    jump_mean: float  # μ
+    rises: float  # aμ, the mean number of steps up. Without steps down it is μ
+    fall_ratio: float  # b/a
 
 
 class Schedule(NamedTuple):
-    """By sweep: vector `writes` = vector `reads` × matrix. Sweep 0 copies the start to vector 0 instead."""
+    """By sweep: vector `writes` = vector `reads` × matrix. Sweep 0 copies the start to vector 0 instead.
+
+    In a walk, sweep k > 1 also subtracts b_(k−1)/a times the vector that it overwrites.
+    """
 
     matrices: np.ndarray
     reads: np.ndarray
     writes: np.ndarray  # never the vector that the same sweep reads
     result_weights: np.ndarray  # result += weight × what is written
     visit_weights: np.ndarray  # visits += weight × |what is written|
+    extra_weights: np.ndarray  # by sweep and extra vector, as for the result
 
 
 class Vectors(NamedTuple):
@@ -61,5 +71,12 @@ class Vectors(NamedTuple):
     scratch: np.ndarray  # two copies of each mix, and then the numbered vectors
     result: np.ndarray
     visits: np.ndarray
+    extras: np.ndarray  # vectors end to end, zero at first
     norms: np.ndarray  # by sweep: the 1-norm of what it wrote
     dropped: np.ndarray  # by sweep: the mass below the threshold
+
+
+def mixes_of(degrees: np.ndarray, rows: np.ndarray, label_rows: np.ndarray) -> np.ndarray:
+    mixes = np.empty(len(rows), MIX)
+    mixes["degree"], mixes["row"], mixes["label_row"] = degrees, rows, label_rows
+    return mixes

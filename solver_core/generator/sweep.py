@@ -1,4 +1,4 @@
-"""The inner loop of both methods: products of a vector with a matrix, each in one sweep over the runs.
+"""The inner loop of every method: products of a vector with a matrix, each in one sweep over the runs.
 
 A sweep needs the one before it only near the block that it is at. So several go through the blocks together, each
 `reach` blocks behind the last, and find their vectors still in the cache. `stencil` describes the arguments.
@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver_core.generator.stencil import NO_ROW, UNMIXED, Matrices, Schedule, Stencil, Vectors
-from solver_core.kernels.compiling import inlined, kernel
+from solver_core.generator.stencil import NO_ROW, RUNNING_SUMS_AT, UNMIXED, Matrices, Schedule, Stencil, Vectors
+from solver_core.kernels.compiling import inlined, inner, kernel
 from solver_core.kernels.lanes import (
     WIDE,
     WIDTH,
@@ -42,6 +42,7 @@ class _Product(NamedTuple):
     threshold: float
     before: int
     after: int
+    fall_weight: float  # of what `after` held
     result_weight: float
     visit_weight: float
 
@@ -76,13 +77,14 @@ def sweep(
                 end = stencil.starts[end_run] if block + 1 < blocks else cells
                 if k:
                     product = _product(matrices, schedule, cells, k, slots)
-                    norm, dropped = _sweep_runs(stencil, product, slots, vectors, first_run, end_run)
+                    norm, dropped = _sweep_runs(stencil, matrices.exits, product, slots, vectors, first_run, end_run)
                 else:
                     norm, dropped = _seed(schedule, vectors, 2 * mix_count * cells, start, end), 0.0
                 vectors.norms[k] += norm
                 vectors.dropped[k] += dropped
                 for mix in range(mix_count if k + 1 < len(schedule.reads) else 0):
                     _mix(matrices, schedule, vectors.scratch, cells, mix, k, start, end, factors, offsets)
+                _follow_up(matrices, schedule, vectors, cells, k, start, end)
 
 
 @inlined
@@ -94,9 +96,10 @@ def _product(matrices: Matrices, schedule: Schedule, cells: int, k: int, slots: 
         mix, weight = matrices.sources[slot], matrices.weights[matrix, slot]
         slots[slot].weight = weight
         slots[slot].source = -1 if weight == 0 else before if mix == UNMIXED else (2 * mix + k % 2) * cells
+    fall_weight = -matrices.fall_ratio * (0.0 if k == 1 else 2.0 if k == 2 else 1.0)
     return _Product(
-        matrices.levels[matrix], matrices.table_weights[matrix], matrices.tables[matrix],
-        matrices.thresholds[matrix], before, after, schedule.result_weights[k], schedule.visit_weights[k],
+        matrices.levels[matrix], -matrices.table_weights[matrix], matrices.tables[matrix],
+        matrices.thresholds[matrix], before, after, fall_weight, schedule.result_weights[k], schedule.visit_weights[k],
     )  # fmt: skip
 
 
@@ -118,10 +121,17 @@ def _stretch_of(width: int) -> Any:
 
     @inlined
     def compute(
-        stencil: Stencil, product: _Product, slots: np.ndarray, vectors: Vectors, run: int, cell: int, end: int
+        stencil: Stencil,
+        exits: np.ndarray,
+        product: _Product,
+        slots: np.ndarray,
+        vectors: Vectors,
+        run: int,
+        cell: int,
+        end: int,
     ) -> Any:
         pool, scratch = stencil.pool, vectors.scratch
-        stay = times_plus(spread(product.table_weight), load(pool, product.table + cell), spread(product.level))
+        stay = times_plus(spread(product.table_weight), load(exits, product.table + cell), spread(product.level))
         value = times(stay, load(scratch, product.before + cell))
         # Unsigned indices spare numba's test for a negative one.
         for index in range(np.uint64(stencil.first_term[run]), np.uint64(stencil.first_term[run + np.uint64(1)])):
@@ -132,6 +142,8 @@ def _stretch_of(width: int) -> Any:
                 if term.a != NO_ROW:
                     source = times(load(pool, term.a + cell), source)
                 value = times_plus(rate, source, value)
+        if product.fall_weight != 0:
+            value = times_plus(spread(product.fall_weight), load(scratch, product.after + cell), value)
         if end - cell < width:
             value = first_lanes(value, end - cell)
         kept = zero_below(value, absolute(value), spread(product.threshold))
@@ -151,20 +163,26 @@ _four_lines, _two_lines, _one_line = (_stretch_of(lines * WIDTH) for lines in (4
 
 @inlined
 def _sweep_runs(
-    stencil: Stencil, product: _Product, slots: np.ndarray, vectors: Vectors, first_run: int, end_run: int
+    stencil: Stencil,
+    exits: np.ndarray,
+    product: _Product,
+    slots: np.ndarray,
+    vectors: Vectors,
+    first_run: int,
+    end_run: int,
 ) -> tuple[float, float]:
     norm = dropped = spread(0.0)
     for run in range(np.uint64(first_run), np.uint64(end_run)):
         cell, end = stencil.starts[run], stencil.starts[run] + stencil.lengths[run]
         while cell < end:
             if end - cell > 3 * WIDTH:
-                size, lost = _four_lines(stencil, product, slots, vectors, run, cell, end)
+                size, lost = _four_lines(stencil, exits, product, slots, vectors, run, cell, end)
                 cell += 4 * WIDTH
             elif end - cell > WIDTH:
-                size, lost = _two_lines(stencil, product, slots, vectors, run, cell, end)
+                size, lost = _two_lines(stencil, exits, product, slots, vectors, run, cell, end)
                 cell += 2 * WIDTH
             else:
-                size, lost = _one_line(stencil, product, slots, vectors, run, cell, end)
+                size, lost = _one_line(stencil, exits, product, slots, vectors, run, cell, end)
                 cell += WIDTH
             norm, dropped = plus(norm, size), plus(dropped, lost)
     return total(norm), total(dropped)
@@ -184,18 +202,22 @@ def _mix(
     offsets: np.ndarray,
 ) -> None:
     """z_k, for sweep k + 1."""
-    count, row, label_row = min(matrices.mixes[mix, 0], k) + 1, matrices.mixes[mix, 1], matrices.mixes[mix, 2]
+    own = matrices.mixes[mix]
+    count, row, label_row = min(own.degree, k) + 1, own.row, own.label_row
     coefficients, target = matrices.coefficients[schedule.matrices[k + 1]], (2 * mix + (k + 1) % 2) * cells
     falling = 1.0
     for m in range(count):
-        factors[m] = falling if label_row >= 0 else falling * coefficients[row, m]
-        offsets[m] = (2 * len(matrices.mixes) + schedule.reads[k + 1 - m]) * cells
-        falling *= (k - m) / matrices.jump_mean
+        factor, vector = falling, schedule.reads[k + 1 - m]
+        if m and matrices.fall_ratio:
+            factor, vector = k / matrices.rises, _running_sum(m, k)
+        factors[m] = factor if label_row >= 0 else factor * coefficients[row, m]
+        offsets[m] = (2 * len(matrices.mixes) + vector) * cells
+        falling *= (k - m) / matrices.rises
     if label_row >= 0:
         for cell in range(np.uint64(start), np.uint64(end)):
-            own, value = np.uint64(row + matrices.labels[label_row, cell]), 0.0
+            label, value = np.uint64(row + matrices.labels[label_row, cell]), 0.0
             for m in range(np.uint64(count)):
-                value += coefficients[own, m] * factors[m] * scratch[np.uint64(offsets[m]) + cell]
+                value += coefficients[label, m] * factors[m] * scratch[np.uint64(offsets[m]) + cell]
             scratch[np.uint64(target) + cell] = value
         return
     rest = end - (end - start) % WIDE
@@ -209,3 +231,35 @@ def _mix(
         for m in range(np.uint64(count)):
             one = times_plus(spread(factors[m]), load(scratch, offsets[m] + cell), one)
         store(scratch, target + cell, one)
+
+
+@inlined
+def _running_sum(power: int, k: int) -> int:
+    """The number of the vector that holds u_k for this power of D."""
+    return RUNNING_SUMS_AT + 2 * (power - 1) + k % 2
+
+
+@inlined
+def _follow_up(
+    matrices: Matrices, schedule: Schedule, vectors: Vectors, cells: int, k: int, start: int, end: int
+) -> None:
+    """Add v_k to the extra vectors, and move a walk's running sums on to k + 1."""
+    scratch, first = vectors.scratch, 2 * len(matrices.mixes)
+    source = (first + schedule.writes[k]) * cells
+    for extra in range(schedule.extra_weights.shape[1]):
+        if schedule.extra_weights[k, extra] != 0:
+            _blend(vectors.extras, extra * cells, 1.0, scratch, source, schedule.extra_weights[k, extra], start, end)
+    weight, kept = 1.0, matrices.fall_ratio if k > 1 else 0.0
+    for power in range(1, matrices.coefficients.shape[2] if matrices.fall_ratio else 0):
+        _blend(scratch, (first + _running_sum(power, k + 1)) * cells, kept, scratch, source, weight, start, end)
+        source, weight = (first + _running_sum(power, k)) * cells, k / matrices.rises
+
+
+@inner
+def _blend(
+    targets: np.ndarray, target: int, kept: float, sources: np.ndarray, source: int, weight: float, start: int, end: int
+) -> None:
+    """The vector at `target` becomes `kept` times itself, plus `weight` times the vector at `source`."""
+    for cell in range(start, end, WIDTH):
+        own = times(spread(kept), load(targets, target + cell))
+        store(targets, target + cell, times_plus(spread(weight), load(sources, source + cell), own))

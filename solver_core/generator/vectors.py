@@ -25,34 +25,33 @@ from solver_core.kernels.lanes import (
 @kernel
 def weigh_exits(
     exits: np.ndarray,
-    groups: np.ndarray,
+    firsts: np.ndarray,
+    label_rows: np.ndarray,
     labels: np.ndarray,
     weights: np.ndarray,
-    level: float,
     out: np.ndarray,
     against: np.ndarray,
 ) -> float:
-    """With α(x) = max over i of Σ_g exits[g, x]·weights[i, instance of g at x], write level − α to `out`.
+    """With α(x) = max over i of Σ_g exits[g, x]·weights[i, instance of g at x], write α to `out`.
 
-    Return Σ α·`against`. Either array may be empty. `exits` is flat, and groups[g] holds the group's first instance
-    and its row of `labels` or -1.
+    Return Σ α·`against`. Either array may be empty. `exits` is flat, and `TimeFactors` describes the next three.
     """
-    cells, lanes, product = len(exits) // len(groups), np.empty(WIDE), spread(0.0)
+    cells, lanes, product = len(exits) // len(firsts), np.empty(WIDE), spread(0.0)
     for cell in range(0, cells, WIDE):
         largest = spread_wide(-np.inf)
         for point in range(np.uint64(len(weights))):
             rate = spread_wide(0.0)
-            for group in range(np.uint64(len(groups))):
-                if groups[group, 1] < 0:
-                    weight = spread_wide(weights[point, np.uint64(groups[group, 0])])
+            for group in range(np.uint64(len(firsts))):
+                if label_rows[group] < 0:
+                    weight = spread_wide(weights[point, np.uint64(firsts[group])])
                 else:
                     for lane in range(WIDE):
-                        lanes[lane] = weights[point, labels[groups[group, 1], cell + lane]]
+                        lanes[lane] = weights[point, labels[label_rows[group], cell + lane]]
                     weight = load_wide(lanes, 0)
                 rate = times_plus(weight, load_wide(exits, np.int64(group) * cells + cell), rate)
             largest = larger(rate, largest)
         if len(out):
-            store(out, cell, minus(spread_wide(level), largest))
+            store(out, cell, largest)
         if len(against):
             product = plus(product, folded(times(largest, load_wide(against, cell))))
     return total(product)
@@ -71,14 +70,11 @@ def prune(vector: np.ndarray, threshold: float) -> float:
 
 
 @kernel
-def add_outflow(
-    flows: np.ndarray,
-    cells: np.ndarray,
-    rates: np.ndarray,
-    instances: np.ndarray,
-    weights: np.ndarray,
-    mass: np.ndarray,
-) -> None:
-    """Add to each edge's flow: `mass` in its cell × its rate × the weight of its time factor."""
+def outflow_of(
+    cells: np.ndarray, rates: np.ndarray, instances: np.ndarray, weights: np.ndarray, mass: np.ndarray
+) -> np.ndarray:
+    """By edge: `mass` in its cell × its rate × the weight of its time factor."""
+    flows = np.empty(len(cells))
     for edge in range(len(flows)):
-        flows[edge] += mass[cells[edge]] * rates[edge] * weights[instances[edge]]
+        flows[edge] = mass[cells[edge]] * rates[edge] * weights[instances[edge]]
+    return flows

@@ -2,7 +2,7 @@
 
 Runs are short and a sweep reads from many places in one array, so the automatic vectoriser spends its gain on
 alias checks and scalar tails, and it may not split a sum without `fastmath`. Here the order of every sum is
-fixed by the source. Nothing checks bounds: callers pad their arrays by WIDTH.
+fixed by the source. Bounds are checked only where NUMBA_BOUNDSCHECK=1 asks for it, as for numba's own indexing.
 """
 
 from collections.abc import Callable
@@ -12,6 +12,8 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, register_model
+
+from solver_core.kernels.compiling import CHECKS_BOUNDS
 
 WIDTH = 8  # one cache line
 WIDE = 4 * WIDTH  # enough to hide the cost of looking up what to load. A vector's length is a multiple of it
@@ -46,8 +48,10 @@ def _llvm(builder: Any, name: str, *arguments: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, array: Any, index: Any, width: int) -> Any:
-    data = context.make_array(_ARRAY)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [index]), ir.VectorType(ir.DoubleType(), width).as_pointer())
+    fields = context.make_array(_ARRAY)(context, builder, array)
+    for lane in (0, width - 1) if CHECKS_BOUNDS else ():
+        cgutils.do_boundscheck(context, builder, builder.add(index, index.type(lane)), fields.nitems)
+    return builder.bitcast(builder.gep(fields.data, [index]), ir.VectorType(ir.DoubleType(), width).as_pointer())
 
 
 def _constant(numbers: list[float]) -> Any:

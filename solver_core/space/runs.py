@@ -53,6 +53,16 @@ def merged(pieces: Runs) -> Runs:
     return Runs(pieces.direction, bases[order], lows[order], highs[order])
 
 
+def below(runs: Runs, corner: np.ndarray) -> Runs:
+    """The part of each run in which no count passes the corner's. Runs keep their place, even if empty."""
+    direction, bases, lows, highs = runs
+    room, steps = corner - bases, np.where(direction == 0, 1, direction)
+    highs = np.minimum(highs, (room // steps + 1)[:, direction > 0].min(axis=1))
+    if (direction < 0).any():
+        lows = np.maximum(lows, (-(-room // steps))[:, direction < 0].max(axis=1))
+    return Runs(direction, bases, lows, np.where((room[:, direction == 0] < 0).any(axis=1), lows, highs))
+
+
 def find_lines(runs: Runs, bases: np.ndarray) -> np.ndarray:
     """The run on the line of each base, or -1."""
     count = len(runs.bases)

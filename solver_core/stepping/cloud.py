@@ -1,47 +1,50 @@
 """A distribution on a working set, and how it moves to another."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from solver_core.generator.generator import Generator
 from solver_core.rates.split import Rates
 from solver_core.space.runs import Runs, runs_through
-from solver_core.space.working_set import WorkingSet
 from solver_core.stepping.growth import better_direction, first_runs
+
+TURN_EVERY = 0.5  # of growth in log size, another direction of the runs is worth a look
+MOST_FILLING = 1.25  # a hollow shape would be filled in
 
 
 class Cloud(NamedTuple):
-    working: WorkingSet
+    generator: Generator
     vector: np.ndarray  # never written to: snapshots hold on to it
 
     @classmethod
     def of(cls, rates: Rates, states: np.ndarray, probabilities: np.ndarray, max_states: int) -> "Cloud":
-        working = WorkingSet(rates, first_runs(rates, states), max_states)
-        return cls(working, working.layout.vector_of(states, probabilities))
+        generator = Generator(rates, first_runs(rates, states), max_states)
+        return cls(generator, generator.working.vector_of(states, probabilities))
 
     def listing(self) -> Callable[[], tuple[np.ndarray, np.ndarray]]:
-        return partial(self.working.layout.listing, self.vector)
+        """What gives the states and their probabilities later, without holding on to the generator."""
+        return partial(self.generator.working.listing, self.vector)
 
     def on(self, runs: Runs, max_states: int) -> tuple["Cloud", float]:
         """The cloud on other runs, and the mass that has no place there."""
-        self.working.release()
-        working = WorkingSet(self.working.rates, runs, max_states)
-        vector, lost = self.working.layout.moved(self.vector, working.layout)
-        cloud = Cloud(working, vector)
-        # Worth a look each time the set has grown by about half.
-        if int(2 * np.log(working.size)) != int(2 * np.log(self.working.size)):
+        self.generator.release()
+        before, generator = self.generator.working, Generator(self.generator.rates, runs, max_states)
+        vector, lost = before.moved(self.vector, generator.working)
+        cloud = Cloud(generator, vector)
+        if math.log(generator.working.size) // TURN_EVERY != math.log(before.size) // TURN_EVERY:
             cloud = cloud._turned(max_states)
         return cloud, lost
 
     def _turned(self, max_states: int) -> "Cloud":
-        direction = better_direction(self.working)
+        direction, working = better_direction(self.generator), self.generator.working
         if direction is None:
             return self
-        layout = self.working.layout
-        runs = runs_through(self.working.states(), direction)
-        if runs.size > min(1.25 * self.working.size, max_states):  # a hollow shape would be filled in
+        runs = runs_through(working.states(), direction)
+        if runs.size > min(MOST_FILLING * working.size, max_states):
             return self
-        working = WorkingSet(self.working.rates, runs, max_states)
-        return Cloud(working, working.layout.vector_of(*layout.listing(self.vector)))
+        generator = Generator(self.generator.rates, runs, max_states)
+        return Cloud(generator, generator.working.vector_of(*working.listing(self.vector)))

@@ -21,7 +21,7 @@ def too_many_states(last: Snapshot, runs: Runs, max_states: int) -> SolverError:
     )
 
 
-def never_finishes(last: Snapshot, rates: Rates, until: float, max_seconds: float | None) -> SolverError:
+def never_finishes(last: Snapshot, rates: Rates, until: float, max_seconds: float) -> SolverError:
     length = "" if last.step is None else f" in steps of {last.step.length:.2g} on {len(last.states):,} states"
     return SolverError(
         f"The run has reached time={last.time:g} of {until:g}{length}, and would not finish within "

@@ -11,39 +11,49 @@ from typing import NamedTuple
 import numpy as np
 
 from solver_core.errors import SolverError
+from solver_core.generator.generator import Generator
 from solver_core.generator.links import Edges, Links
 from solver_core.kernels.compiling import kernel
 from solver_core.rates.split import Rates
 from solver_core.space.runs import Runs, merged, oriented, project, runs_through
-from solver_core.space.working_set import WorkingSet
+
+LEAST_RUNS_TO_TURN = 8
+TURNING_GAIN = 0.7  # another direction must leave at most this share of the runs
+RUN_COST = 16  # in states
+MOST_DIRECTIONS = 12  # that are tried
+SHORT_RAY = 8  # always allowed
+RAY_DEVIATIONS = 7  # no ray passes the mean number of its jumps by more standard deviations
+_RUN, _CHANNEL, _HOPS, _LOW, _HIGH = range(5)  # the rows of a table of rays
 
 
-class Forecast(NamedTuple):
-    """By edge."""
+class Reach(NamedTuple):
+    """How far the rays must go, by edge."""
 
     depths: np.ndarray  # how far, in log p, the tail must fall along the ray; no ray where this is not positive
     jumps: np.ndarray  # the mean number of such jumps in a step, which limits the ray
 
 
 def widened(
-    working: WorkingSet, core: Runs, edges: Edges, levels: np.ndarray, forecast: Forecast, blind: int, bend: float = 0.0
+    generator: Generator, core: Runs, edges: Edges, levels: np.ndarray, reach: Reach, blind: int, bend: float = 0.0
 ) -> Runs:
     """`core`, a part of the working set, with rays from its edges.
 
     `blind` is their length where `levels` shows no slope, and `bend` is the share of its curvature to rely on.
     """
-    changes, (direction, bases, lows, highs) = working.rates.changes, core
+    working, changes, (direction, bases, lows, highs) = generator.working, generator.rates.changes, core
     least, greatest = working.runs.extent()
     if greatest.max() > 2**53:
-        name = working.rates.species[greatest.argmax()]
+        name = generator.rates.species[greatest.argmax()]
         raise SolverError(f"'{name}' passes 9e15, where doubles stop counting exactly. Count it in larger units.", name)
     # A ray may at most double the set's width in its direction.
-    longest = max(blind, 8) + np.where(changes != 0, (greatest - least) // np.maximum(abs(changes), 1), 0).max(axis=1)
+    longest = max(blind, SHORT_RAY) + np.where(changes != 0, (greatest - least) // np.maximum(abs(changes), 1), 0).max(
+        axis=1
+    )
     rays = _cast_rays(
-        *working.runs[2:], working.layout.origins, working.links, *edges[:3], levels, *forecast, longest, blind, bend
+        *working.runs[2:], working.origins, generator.links, *edges[:3], levels, *reach, longest, blind, bend
     )
     lows, highs = lows.copy(), highs.copy()
-    runs, channels, hops, ray_lows, ray_highs = rays[:, _absorb_rays(rays, working.links, lows, highs)]
+    runs, channels, hops, ray_lows, ray_highs = rays[:, _absorb_rays(rays, generator.links, lows, highs)]
     ray_bases, shifts = project(bases[runs] + hops[:, None] * changes[channels], direction)
     pieces = [(bases, ray_bases), (lows, ray_lows + shifts), (highs, ray_highs + shifts)]
     return merged(Runs(direction, *map(np.concatenate, pieces)))
@@ -52,20 +62,20 @@ def widened(
 def first_runs(rates: Rates, states: np.ndarray) -> Runs:
     """Runs through the states, along the change vector that gives the fewest."""
     candidates = {tuple(oriented(change)) for change in rates.changes} or {(1,) + (0,) * (len(rates.species) - 1)}
-    by_size = sorted(candidates, key=lambda change: (sum(map(abs, change)), change))[:12]
+    by_size = sorted(candidates, key=lambda change: (sum(map(abs, change)), change))[:MOST_DIRECTIONS]
     choices = [runs_through(states, np.array(direction)) for direction in by_size[: 1 if len(states) == 1 else None]]
-    return min(choices, key=lambda runs: runs.size + 16 * len(runs.lows))
+    return min(choices, key=lambda runs: runs.size + RUN_COST * len(runs.lows))
 
 
-def better_direction(working: WorkingSet) -> np.ndarray | None:
+def better_direction(generator: Generator) -> np.ndarray | None:
     """A change vector along which the set would have far fewer runs, if there is one."""
-    (_, _, lows, highs), (targets, shifts, _, _) = working.runs, working.links
-    if len(lows) < 8:
+    (_, _, lows, highs), (targets, shifts, _, _) = generator.working.runs, generator.links
+    if len(lows) < LEAST_RUNS_TO_TURN:
         return None
     inside = np.minimum(highs[:, None], highs[targets] - shifts) - np.maximum(lows[:, None], lows[targets] - shifts)
-    run_counts = working.size - np.where(targets >= 0, np.maximum(inside, 0), 0).sum(axis=0)
+    run_counts = generator.working.size - np.where(targets >= 0, np.maximum(inside, 0), 0).sum(axis=0)
     best = run_counts.argmin()
-    return oriented(working.rates.changes[best]) if run_counts[best] < 0.7 * len(lows) else None
+    return oriented(generator.rates.changes[best]) if run_counts[best] < TURNING_GAIN * len(lows) else None
 
 
 @kernel
@@ -84,7 +94,7 @@ def _cast_rays(
     blind: int,
     bend: float,
 ) -> np.ndarray:
-    """Five rows: for each run, transition and number of hops, the positions whose rays reach that far."""
+    """For each run, transition and number of hops, the positions whose rays reach that far."""
     sources = np.zeros(links.targets.shape, np.int64)  # 1 + the run that leads to this one
     for run in range(len(lows)):
         for channel in range(len(longest)):
@@ -113,7 +123,9 @@ def _cast_rays(
         length = 1 + 2 * depths[edge] / (slope + math.sqrt(slope * slope + 2 * curvature * depths[edge]))
         if not 1 < length < np.inf:
             length = blind
-        hops[edge] = int(min(length, jumps[edge] + 7 * math.sqrt(jumps[edge]) + 8, longest[channel]))
+        hops[edge] = int(
+            min(length, jumps[edge] + RAY_DEVIATIONS * math.sqrt(jumps[edge]) + SHORT_RAY, longest[channel])
+        )
         count += max(hops[edge] - most, 0)
         most = max(most, hops[edge])
     rays = np.empty((5, count), np.int64)
@@ -124,10 +136,10 @@ def _cast_rays(
         position = cells[edge] - origins[runs[edge]]
         for ray in range(first, first + hops[edge]):
             if ray == count:
-                rays[0, ray], rays[1, ray], rays[2, ray] = runs[edge], channels[edge], ray - first + 1
-                rays[3, ray] = position
+                rays[_RUN, ray], rays[_CHANNEL, ray], rays[_HOPS, ray] = runs[edge], channels[edge], ray - first + 1
+                rays[_LOW, ray] = position
                 count += 1
-            rays[4, ray] = position + 1
+            rays[_HIGH, ray] = position + 1
     return rays
 
 
@@ -137,12 +149,12 @@ def _absorb_rays(rays: np.ndarray, links: Links, lows: np.ndarray, highs: np.nda
     beyond = np.zeros(rays.shape[1], np.bool_)
     line = shift = 0
     for ray in range(len(beyond)):
-        channel = rays[1, ray]
-        if rays[2, ray] == 1:
-            line, shift = rays[0, ray], 0
+        channel = rays[_CHANNEL, ray]
+        if rays[_HOPS, ray] == 1:
+            line, shift = rays[_RUN, ray], 0
         if line >= 0:
             line, shift = links.targets[line, channel], shift + links.shifts[line, channel]
-        low, high = rays[3, ray] + shift, rays[4, ray] + shift
+        low, high = rays[_LOW, ray] + shift, rays[_HIGH, ray] + shift
         if line < 0:
             beyond[ray] = True
         elif lows[line] < highs[line]:

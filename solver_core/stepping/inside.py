@@ -1,15 +1,21 @@
-"""The inside of one step, for teaching. It is computed again on request, so a run records nothing for it."""
+"""The inside of one step, for teaching. A step keeps only a few references for it, and the rest is found on request."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from solver_core.generator.state_factors import state_factor
-from solver_core.kernels.poisson import poisson_weights
+from solver_core.generator.time_factors import TimeFactors
 from solver_core.model.formula import TIME, evaluate
-from solver_core.snapshot import Snapshot
+from solver_core.rates.split import Rates
+from solver_core.snapshot import Snapshot, distinct_rows
 from solver_core.space.runs import first_equal
-from solver_core.stepping.method import Stepper
+from solver_core.stepping.method import Explanation, Stepper
+
+_SHARES = np.linspace(1e-9, 1 - 1e-9, 65)  # the ends belong to the neighbouring steps if a rate jumps there
+_LEAST_TAIL_SHOWN = 6
 
 
 @dataclass(frozen=True)
@@ -25,37 +31,37 @@ class RateInside:
 @dataclass(frozen=True)
 class StepInside:
     before: Snapshot  # the states kept at t
-    after: Snapshot  # the states kept at t + Δ; its `step` has x^max, μ and R
-    reached: np.ndarray  # (n, d): the states within R jumps of `before`; for Series, the working set
+    after: Snapshot  # the states kept at t + Δ, before any event there; its `step` has x^max, μ and R
+    reached: np.ndarray  # (n, d): `before`, with the states within R jumps of it or, for Series, the working set
     dropped: np.ndarray  # (n, d): those of `reached` that `after` does not keep
-    poisson_weights: np.ndarray  # P(N = i) from i = 0 to well past R; the cut tail is i > R
+    poisson_weights: np.ndarray  # of the terms, from 0 to well past R, where they are cut. An implicit step has none
+    residuals: np.ndarray  # of an implicit step: about ‖p̃′ − p̃Q‖₁ at even times through it. A series has none
     rates: dict[str, RateInside]  # by transition
 
 
-def look_inside(before: Snapshot, after: Snapshot, stepper: Stepper) -> StepInside:
-    """The inside of the step that `stepper` has just taken."""
-    assert after.step is not None
-    reached = stepper.reached(before.states)
-    firsts = first_equal(np.concatenate([after.states, reached]))[len(after.states) :]
-    weights, _ = poisson_weights(after.step.jump_mean, after.step.jumps)
-    shown = weights[: after.step.jumps + max(6, after.step.jumps // 4)]
-    return StepInside(before, after, reached, reached[firsts >= len(after.states)], shown, _rates(after, stepper))
+def inside_later(before: Snapshot, after: Snapshot, stepper: Stepper) -> Callable[[], StepInside]:
+    """What gives the inside of the step that `stepper` has just taken, without holding on to its generator."""
+    generator, vector = stepper.cloud
+    return partial(_look_inside, before, after, stepper.explain(), generator.rates, generator.time_factors, vector)
 
 
-def _rates(after: Snapshot, stepper: Stepper) -> dict[str, RateInside]:
+def _look_inside(
+    before: Snapshot, after: Snapshot, told: Explanation, rates: Rates, factors: TimeFactors, vector: np.ndarray
+) -> StepInside:
     assert after.step is not None
-    working, vector = stepper.cloud
-    shares = np.linspace(1e-9, 1 - 1e-9, 65)  # the ends belong to the neighbouring steps if a rate jumps there
-    times, lower = after.time + (shares - 1) * after.step.length, stepper.lower_factors(shares)
+    reached, _ = distinct_rows(np.concatenate([before.states, told.reached(before.states)]))
+    dropped = reached[first_equal(np.concatenate([after.states, reached]))[len(after.states) :] >= len(after.states)]
+    weights = told.weights[: after.step.jumps + max(_LEAST_TAIL_SHOWN, after.step.jumps // 4)]
+    times, lower = after.time + (_SHARES - 1) * after.step.length, told.lower_factors(_SHARES)
     counts = dict(zip(after.species, after.states.T, strict=True))
-    cells, rates = np.flatnonzero(vector > 0), {}
-    for channel in working.rates.channels:
-        factors = np.broadcast_to(state_factor(channel, counts), cells.shape)
-        if (factors > 0).any():
-            row = np.where(factors > 0, after.probabilities, 0).argmax()
-            instance = working.instances_at(np.array([channel.group]), cells[row : row + 1])[0]
+    cells, curves = np.flatnonzero(vector > 0), {}
+    for channel in rates.channels:
+        scales = np.broadcast_to(state_factor(channel, counts), cells.shape)
+        if (scales > 0).any():
+            row = np.where(scales > 0, after.probabilities, 0).argmax()
+            instance = factors.at(channel.group, cells[row : row + 1])[0]
             rate = evaluate(channel.rate, {**{name: column[row] for name, column in counts.items()}, TIME: times})
-            rates[channel.transition.name] = RateInside(
-                tuple(after.states[row].tolist()), times, rate + np.zeros_like(times), factors[row] * lower[instance]
+            curves[channel.transition.name] = RateInside(
+                tuple(after.states[row].tolist()), times, rate + np.zeros_like(times), scales[row] * lower[instance]
             )
-    return rates
+    return StepInside(before, after, reached, dropped, weights, told.residuals, curves)

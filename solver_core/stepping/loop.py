@@ -3,28 +3,56 @@
 import dataclasses
 import math
 from collections.abc import Callable, Iterable, Iterator
-from time import perf_counter
-from typing import Any
+from functools import partial
+from time import perf_counter, thread_time
+from typing import Any, NamedTuple
 
-from solver_core.checks import finite, whole
+import numpy as np
+
+from solver_core.checks import whole
 from solver_core.errors import ModelError
 from solver_core.generator.threads import usable_cores
 from solver_core.model.firings import firings, parameters_after
 from solver_core.model.model import Model
 from solver_core.rates.split import split_rates
-from solver_core.snapshot import ErrorBound, Snapshot, Step
+from solver_core.snapshot import ErrorBound, Snapshot
 from solver_core.stepping import diagnosis
 from solver_core.stepping.events import Distribution, apply_event
-from solver_core.stepping.inside import StepInside, look_inside
-from solver_core.stepping.limits import MAX_SECONDS, MAX_STATES, Forecast, StepTooShort, TooManyStates, checked_time
-from solver_core.stepping.method import Limits, Method, Stepper
+from solver_core.stepping.forecast import Forecast
+from solver_core.stepping.inside import StepInside, inside_later
+from solver_core.stepping.limits import (
+    MAX_SECONDS,
+    MAX_STATES,
+    StepTooShort,
+    TooManyStates,
+    checked_seconds,
+    checked_time,
+)
+from solver_core.stepping.method import Limits, Method, Stepper, Wanted, idle
+from solver_core.stepping.outlook import look_ahead
 from solver_core.stepping.start import starting_snapshot
 
+_MOST_FIRST_SECONDS = 1.0  # the first step may wait for the kernels to compile, which says nothing about the model
 
-def steps(
+
+class Frame(NamedTuple):
+    """A snapshot at the start, at the end of a step, or inside one, where it has the step and bound of the end."""
+
+    snapshot: Any
+    ends_step: bool  # true of the start too
+    inside: Callable[[], StepInside] | None  # of the step that it ends or lies in, if that moved anything
+
+
+def steps(model: Model, until: float, method: Method, **options: Any) -> Iterator[Any]:
+    """The snapshots at the start and after each step. The options are those of `frames`."""
+    return (frame.snapshot for frame in frames(model, until, method, None, **options))
+
+
+def frames(
     model: Model,
     until: float,
     method: Method,
+    between: Iterable[float] | None = (),
     *,
     times: Iterable[float] = (),
     start: Any = None,
@@ -32,11 +60,11 @@ def steps(
     max_seconds: float | None = MAX_SECONDS,
     threads: int | None = None,
     kind: type[Snapshot] = Snapshot,
-    clock: Callable[[], float] = perf_counter,
-) -> Iterator[Any]:
-    """Check the arguments now, and return the generator of snapshots. `mpmviz.steps` describes most of them.
+) -> Iterator[Frame]:
+    """Check the arguments now, and return the generator of frames. `mpmviz.steps` describes most of them.
 
-    The snapshots are of the class `kind`, and `max_seconds` is counted on `clock`.
+    A method that takes long steps also gives frames at the times `between`, which change none of its steps. With None,
+    no frame has an `inside`. The snapshots are of the class `kind`.
     """
     if not isinstance(model, Model):
         raise ModelError(f"{model!r:.60} is not a model. Make one with Model, load, loads or example.", "model")
@@ -47,45 +75,33 @@ def steps(
         outside = stops[0] if stops[0] < first.time else stops[-1]
         remedy = f"from the start's time, {first.time:g}, on" if outside < first.time else f"up to until={until:g}"
         raise ModelError(f"Time {outside:g} lies outside the run. Give times {remedy}.", "times")
-    if (
-        max_seconds is not None
-        and max_seconds != math.inf
-        and not finite(max_seconds, "max_seconds", "max_seconds") > 0
-    ):
-        raise ModelError(f"max_seconds is {max_seconds}. Give a positive number, or None for no limit.", "max_seconds")
+    seconds = checked_seconds(max_seconds)
     _check_tables(model, first.time, until)
     threads = usable_cores() if threads is None else whole(threads, "threads", "threads", least=1)
-    limits = Limits(first.time, until, whole(max_states, "max_states", "max_states", least=1), threads)
-    return _snapshots(first, isinstance(start, Snapshot), method.stepper(limits), limits, stops, max_seconds, clock)
+    limits = Limits(first, until, whole(max_states, "max_states", "max_states", least=1), threads)
+    return _frames(method.stepper(limits), limits, isinstance(start, Snapshot), stops, seconds, between)
 
 
 def inside_step(model: Model, snapshot: Snapshot, until: float, method: Method) -> StepInside:
-    """Take the step that starts at `snapshot` again, and keep its inside. Events at its end are not applied."""
-    first = starting_snapshot(model, snapshot, type(snapshot))
-    if not first.time < until:
-        raise ModelError(f"No step starts at time {first.time:g}: the run ends at {until:g}. Pick an earlier time.")
-    if not first.probabilities.any():
-        raise ModelError(f"No probability is left at time {first.time:g}, so no step starts there. Use a smaller δ.")
-    _check_tables(model, first.time, until)
-    if snapshot.step is not None and snapshot.step.ell is not None and hasattr(method, "ell"):
-        method = dataclasses.replace(method, ell=snapshot.step.ell)  # type: ignore[type-var]
-    limits = Limits(first.time, until, MAX_STATES, 1)
-    stepper = method.stepper(limits)
-    stop = min(until, next((firing.time for firing in firings(model) if firing.time > first.time), until))
-    snapshots = _snapshots(first, True, stepper, limits, [stop], None, perf_counter, fire_at_end=False)
-    return look_inside(next(snapshots), next(snapshots), stepper)
+    """The inside of the first step of a run that starts at `snapshot`."""
+    if not snapshot.time < until:
+        raise ModelError(f"No step starts at time {snapshot.time:g}: the run ends at {until:g}. Pick an earlier time.")
+    run = frames(model, until, method, start=snapshot, threads=1, kind=type(snapshot))
+    next(run)
+    if (inside := next(run).inside) is None:
+        raise ModelError(f"No probability is left at time {snapshot.time:g}, so no step starts there. Use a smaller δ.")
+    return inside()
 
 
-def _snapshots(
-    last: Snapshot,
-    resumed: bool,
+def _frames(
     stepper: Stepper,
     limits: Limits,
+    resumed: bool,
     stops: list[float],
-    max_seconds: float | None,
-    clock: Callable[[], float],
-    fire_at_end: bool = True,
-) -> Iterator[Snapshot]:
+    max_seconds: float,
+    between: Iterable[float] | None,
+) -> Iterator[Frame]:
+    last = limits.first
     kind, model, parameters = type(last), last.model, dict(last.model.parameters)
     schedule = firings(model)
     firing = next(schedule, None)
@@ -93,47 +109,54 @@ def _snapshots(
         parameters = parameters_after(model, firing, parameters)
         firing = next(schedule, None)
     forecast, seconds = Forecast(limits.start, limits.until, max_seconds), 0.0
-    rates, upcoming = None, iter(stops)
+    wanted = Wanted(np.array(sorted(() if between is None else between), float))
+    rates, inside, upcoming = None, None, iter(stops)
     stop = next(upcoming)
     while True:
-        began = clock()
-        while firing is not None and firing.time <= last.time and fire_at_end:
+        began = thread_time()
+        while firing is not None and firing.time <= last.time:
             before = Distribution(last.states, last.probabilities)
             states, probabilities, dropped = apply_event(model, firing, parameters, before, limits.max_states)
             error = last.error + ErrorBound(dropped=dropped)
             last = kind(model, last.time, states, probabilities, error, last.step, last.is_lower_bound)
             parameters, rates = parameters_after(model, firing, parameters), None
             firing = next(schedule, None)
-        seconds += clock() - began
-        yield last
+        seconds += thread_time() - began
+        yield Frame(last, True, inside)
         if last.time >= limits.until:
             return
         while stop <= last.time:
             stop = next(upcoming)
         end = stop if firing is None else min(stop, firing.time)
         if last.error.total > 0.5 and not last.probabilities.any():  # all is lost, and the bound says so
-            idle = Step(end - last.time, 0.0, 0.0, 0, None, 0, 0)
-            last = kind(model, end, last.states, last.probabilities, last.error, idle, last.is_lower_bound)
+            step, inside = idle(last.time, end).step, None
+            last = kind(model, end, last.states, last.probabilities, last.error, step, last.is_lower_bound)
             continue
-        began = clock()
+        began, wall = thread_time(), perf_counter()
         try:
             if rates is None:
                 rates = split_rates(model, parameters)
                 occupied = last.probabilities > 0
                 stepper.restart(rates, last.states[occupied], last.probabilities[occupied])
-            if forecast.hopeless(seconds, last.time, last.step):
+            if seconds > max_seconds or forecast.hopeless(partial(look_ahead, last, rates, limits.until)):
                 raise diagnosis.never_finishes(last, rates, limits.until, max_seconds)
-            time, added, step = stepper.advance(last.time, end)
+            outcome = stepper.advance(last.time, end, wanted)
         except TooManyStates as limit:
             raise diagnosis.too_many_states(last, limit.args[0], limits.max_states) from None
         except StepTooShort:
             raise diagnosis.step_too_short(last, split_rates(model, parameters)) from None
         except SystemError as error:
             raise _interruption(error) from None
-        first_step, is_lower_bound = last.time == limits.start, last.is_lower_bound and stepper.is_lower_bound
-        last = kind.deferred(model, time, stepper.cloud.listing(), last.error + added, step, is_lower_bound)
-        # The first step may wait for the kernels to compile, which says nothing about the model.
-        seconds += min(clock() - began, 1.0 if first_step else math.inf)
+        seconds += min(thread_time() - began, _MOST_FIRST_SECONDS if last.time == limits.start else math.inf)
+        seconds_left = forecast.add(outcome.time, outcome.work, perf_counter() - wall)
+        step = dataclasses.replace(outcome.step, seconds_left=seconds_left)
+        about = last.error + outcome.error, step, last.is_lower_bound and stepper.is_lower_bound
+        previous, last = last, kind.deferred(model, outcome.time, stepper.cloud.listing(), *about)
+        inside = None if between is None or not outcome.work else inside_later(previous, last, stepper)
+        for time, vector in outcome.frames:
+            listing = stepper.cloud._replace(vector=vector.copy()).listing()
+            yield Frame(kind.deferred(model, time, listing, *about), False, inside)
+        del previous, outcome
 
 
 def _interruption(error: BaseException) -> BaseException:

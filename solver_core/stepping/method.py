@@ -1,30 +1,68 @@
 """What the time loop and the rest of the product ask of a method. A method only takes one step."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from solver_core.snapshot import ErrorBound, Step
+from solver_core.snapshot import ErrorBound, Snapshot, Step
 
 if TYPE_CHECKING:
     from solver_core.methods.knobs import Choice, Knob
     from solver_core.rates.split import Rates
     from solver_core.stepping.cloud import Cloud
 
+_NOTHING = np.empty(0)
+_MOST_FRAME_CELLS = 20_000_000  # in one step. A step with more frames than fit gives only some
+
 
 class Limits(NamedTuple):
     """The span of a run, and what it may use."""
 
-    start: float
+    first: Snapshot
     until: float
     max_states: int
     threads: int
 
+    @property
+    def start(self) -> float:
+        return self.first.time
+
+
+class Wanted(NamedTuple):
+    """What a step should give beside its end, if its method knows p̃ all through it."""
+
+    frames: np.ndarray = _NOTHING  # times, in order
+    moments: int = 0  # how many of ∫p̃, ∫σ·p̃, ..., where σ is the share of the step that has passed
+
+    def frames_in(self, start: float, end: float, cells: int) -> np.ndarray:
+        inside = self.frames[(self.frames > start) & (self.frames < end)]
+        return inside[:: 1 + len(inside) * cells // _MOST_FRAME_CELLS]
+
 
 class Outcome(NamedTuple):
+    """Vectors are by cell of the stepper's cloud. All through the step, p̃ is within the error of its end."""
+
     time: float
     error: ErrorBound  # what this step added
     step: Step
+    work: float  # in sweeps of one state
+    frames: tuple[tuple[float, np.ndarray], ...] = ()  # p̃ at wanted times
+    moments: np.ndarray = _NOTHING  # one row for each
+
+
+def idle(time: float, stop: float) -> Outcome:
+    """The step of a run that has lost everything."""
+    return Outcome(stop, ErrorBound(), Step(stop - time, 0.0, 0.0, 0, None, 0, 0), 0.0)
+
+
+class Explanation(NamedTuple):
+    """What teaching needs of the last step. `StepInside` describes the parts."""
+
+    reached: Callable[[np.ndarray], np.ndarray]  # from the states before it
+    lower_factors: Callable[[np.ndarray], np.ndarray]  # by instance, at these shares of its length
+    weights: np.ndarray
+    residuals: np.ndarray = _NOTHING
 
 
 class Stepper(Protocol):
@@ -34,14 +72,11 @@ class Stepper(Protocol):
     def restart(self, rates: "Rates", states: np.ndarray, probabilities: np.ndarray) -> None:
         """Take up a distribution: at the start, and after events."""
 
-    def advance(self, time: float, stop: float) -> Outcome:
+    def advance(self, time: float, stop: float, wanted: Wanted) -> Outcome:
         """Move `cloud` one step on from `time`, to `stop` at most."""
 
-    def reached(self, before: np.ndarray) -> np.ndarray:
-        """The states that the last step could reach from the states `before`."""
-
-    def lower_factors(self, shares: np.ndarray) -> np.ndarray:
-        """By instance: the lower bound on its time factor that the last step used, at these shares of its length."""
+    def explain(self) -> Explanation:
+        """Only the page's view of one step asks for this."""
 
 
 class Method(Protocol):
@@ -59,4 +94,4 @@ class Method(Protocol):
     def stepper(self, limits: Limits) -> Stepper: ...
 
     def remedy(self, part: str) -> str:
-        """What to change so that this part of the error shrinks, as in "a smaller δ"."""
+        """What to change so that this part of the error shrinks, as in "a smaller δ". Empty if nothing can."""

@@ -9,6 +9,7 @@ import mpmviz as mv
 
 A, B = mv.Uniformization("a"), mv.Uniformization("b")
 every_method = pytest.mark.parametrize("method", [mv.Series(), A, B], ids=["series", "a", "b"])
+every_scheme = pytest.mark.parametrize("method", [mv.Series()])
 
 
 def arrivals(rate, leaving=None, **options):

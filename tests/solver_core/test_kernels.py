@@ -4,22 +4,22 @@ import threading
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
 from scipy.special import pdtrc
-from scipy.stats import poisson
+from scipy.stats import poisson, skellam
 
 import mpmviz as mv
-from solver_core.generator import threads
-from solver_core.generator.stencil import UNMIXED, Matrices, Schedule
+from solver_core.generator import pool, threads
+from solver_core.generator.generator import Generator
+from solver_core.generator.stencil import MIX, UNMIXED, Matrices, Schedule
 from solver_core.generator.vectors import prune
-from solver_core.kernels.poisson import poisson_weights
+from solver_core.kernels.poisson import poisson_weights, walk_weights
 from solver_core.methods.uniformization.max_state import ceilings
 from solver_core.methods.uniformization.moments import forecast_spread
 from solver_core.methods.uniformization.plan import largest_jump_mean
 from solver_core.model.formula import TIME, evaluate
 from solver_core.rates.split import split_rates
-from solver_core.space import working_set
 from solver_core.space.runs import first_equal, runs_through
-from solver_core.space.working_set import WorkingSet
 from solver_core.stepping.cloud import Cloud
 from tests.solver_core.laws import arrivals
 
@@ -38,7 +38,7 @@ MODEL = mv.Model(
 
 def scattered(direction):
     states = np.random.default_rng(1).integers(0, (30, 6, 5), (150, 3))
-    return WorkingSet(split_rates(MODEL, {}), runs_through(states, np.array(direction)), 10**6)
+    return Generator(split_rates(MODEL, {}), runs_through(states, np.array(direction)), 10**6)
 
 
 def plain_rates(states):
@@ -56,53 +56,58 @@ directions = pytest.mark.parametrize("direction", [(1, 0, 0), (0, 1, -1), (2, -1
 
 
 @directions
-def test_a_sweep_is_a_product_with_the_generator(direction):
-    working = scattered(direction)
-    states = working.states()
-    values = np.random.default_rng(2).random(len(states))
-    index = {tuple(state): i for i, state in enumerate(states)}
-    expected, outflow = 1000 * values, 0.0
-    for rates, change in zip(plain_rates(states), working.rates.changes, strict=True):
+def test_the_matrix_holds_the_rates_as_written(direction):
+    generator = scattered(direction)
+    states = generator.working.states()
+    index, expected = {tuple(state): i for i, state in enumerate(states)}, np.zeros((len(states), len(states)))
+    for rates, change in zip(plain_rates(states), generator.rates.changes, strict=True):
         for i, state in enumerate(states):
-            expected[i] -= rates[i] * values[i]
+            expected[i, i] -= rates[i]
             if tuple(state + change) in index:
-                expected[index[tuple(state + change)]] += rates[i] * values[i]
-            else:
-                outflow += rates[i] * values[i]
+                expected[i, index[tuple(state + change)]] += rates[i]
+    assert np.allclose(generator.matrix(np.ones(1)).toarray(), expected, rtol=1e-13, atol=0)
 
-    layout, one = working.layout, np.ones(1)
+
+@directions
+def test_a_sweep_is_a_product_with_the_matrix(direction):
+    generator, one = scattered(direction), np.ones(1)
+    working, matrix = generator.working, generator.matrix(one)
+    states, values = working.states(), np.random.default_rng(2).random(working.size)
+    expected, exits = 1000 * values + values @ matrix, generator.exit_rates(one)
     matrices = Matrices(
-        np.array([[1.0, 0.0]]), 1000 * one, -one, np.array([working.exits_at]), 0 * one, one.reshape(1, 1, 1),
-        np.full(2, UNMIXED), np.empty((0, 3), np.int64), working.labels, 1.0,
+        np.array([[1.0, 0.0]]), 1000 * one, one, np.array([0]), exits, 0 * one, one.reshape(1, 1, 1),
+        np.full(2, UNMIXED), np.empty(0, MIX), generator.time_factors.labels, 1.0, 0.0,
     )  # fmt: skip
-    schedule = Schedule(np.array([0, 0]), np.array([0, 0]), np.array([0, 1]), np.array([0.0, 1.0]), np.zeros(2))
-    vectors = working.vectors(layout.vector_of(states, values), matrices, schedule)
-    threads.run_sweeps(working.stencil, matrices, schedule, vectors, 0, 1, 1)
-    flows = np.zeros(len(working.edges.cells))
-    working.add_outflow(flows, one, vectors.start)
-    assert vectors.result == pytest.approx(layout.vector_of(states, expected), rel=1e-12, abs=1e-10)
+    zeros, steps = np.array([0, 0]), np.array([0, 1])
+    schedule = Schedule(zeros, zeros, steps, 1.0 * steps, np.zeros(2), np.array([[2.0], [3.0]]))
+    vectors = generator.vectors(working.vector_of(states, values), matrices, schedule)
+    generator.sweep(matrices, schedule, vectors, range(2), 1)
+    assert vectors.result == pytest.approx(working.vector_of(states, expected), rel=1e-12, abs=1e-10)
+    assert vectors.extras == pytest.approx(2 * vectors.start + 3 * vectors.result)
     assert vectors.norms == pytest.approx([values.sum(), np.abs(expected).sum()])
-    assert flows.sum() == pytest.approx(outflow)
+    assert exits == pytest.approx(working.vector_of(states, -matrix.diagonal()))
+    assert generator.outflow(one, vectors.start).sum() == pytest.approx(-(values @ matrix).sum())
+    assert generator.total_flow(one, vectors.start) == pytest.approx(-values @ matrix.diagonal())
 
 
 @directions
 def test_ceilings_are_the_largest_rates_below_the_corner(direction):
-    working, corner = scattered(direction), np.array([20, 4, 3])
-    states = working.states()
+    generator, corner = scattered(direction), np.array([20, 4, 3])
+    states = generator.working.states()
     below = np.vstack([states[(states <= corner).all(axis=1)], corner])
-    assert ceilings(working, corner) == pytest.approx([sum(rates.max() for rates in plain_rates(below))])
+    assert ceilings(generator, corner) == pytest.approx([sum(rates.max() for rates in plain_rates(below))])
 
 
 @directions
 def test_moving_a_cloud_accounts_for_all_its_mass(direction):
-    working = scattered(direction)
-    states = working.states()
+    generator = scattered(direction)
+    working, states = generator.working, generator.working.states()
     values = np.random.default_rng(3).random(len(states))
-    other = WorkingSet(working.rates, runs_through(states[::3], np.array(direction)), 10**6)
-    moved, lost = working.layout.moved(working.layout.vector_of(states, values), other.layout)
+    other = Generator(generator.rates, runs_through(states[::3], np.array(direction)), 10**6).working
+    moved, lost = working.moved(working.vector_of(states, values), other)
     places = set(map(tuple, other.states()))
     kept = {tuple(state): value for state, value in zip(states, values, strict=True) if tuple(state) in places}
-    assert {tuple(state): value for state, value in zip(*other.layout.listing(moved), strict=True)} == kept
+    assert {tuple(state): value for state, value in zip(*other.listing(moved), strict=True)} == kept
     assert lost == pytest.approx(values.sum() - sum(kept.values()))
 
 
@@ -124,6 +129,19 @@ def test_poisson_weights_and_tails_have_a_small_relative_error(mean):
     k = np.arange(int(mean + 10 * np.sqrt(mean)) + 20)
     assert weights[k] == pytest.approx(poisson.pmf(k, mean), rel=1e-9, abs=1e-290)
     assert tails[k] == pytest.approx(pdtrc(k, mean), rel=1e-9, abs=1e-290)
+
+
+@pytest.mark.parametrize(("mean", "fall"), [(1.0, 0.5), (30.0, 0.2), (900.0, 0.47), (4000.0, 0.5)])
+def test_a_walk_has_the_weights_of_skellams_law_and_their_integrals(mean, fall):
+    weights, integrals = walk_weights(mean, fall, 10)
+    centre, spread = (1 - 2 * fall) * mean, np.sqrt(mean)
+    for k in {0, 1, int(centre), int(centre + 3 * spread), int(centre + 6 * spread) + 3}:
+
+        def law(steps, k=k):
+            return skellam.pmf(k, (1 - fall) * steps, fall * steps)
+
+        assert weights[k] == pytest.approx(law(mean), rel=1e-8, abs=0)
+        assert integrals[k] == pytest.approx(quad(law, 0, mean, epsabs=0, limit=200)[0], rel=1e-7, abs=0)
 
 
 @pytest.mark.parametrize(("r_star", "epsilon"), [(1, 1e-10), (5, 1e-10), (20, 1e-10), (10, 1e-25), (1000, 0.5)])
@@ -153,8 +171,8 @@ def assert_identical(one, other):
 
 @pytest.fixture
 def small_blocks(monkeypatch):
-    monkeypatch.setattr(working_set, "LEAST_BLOCK_CELLS", 64)
-    monkeypatch.setattr(working_set, "MOST_BLOCKS", 1000)
+    monkeypatch.setattr(pool, "LEAST_BLOCK_CELLS", 64)
+    monkeypatch.setattr(pool, "MOST_BLOCKS", 1000)
 
 
 @pytest.fixture

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import mpmviz as mv
-from solver_core.stepping.loop import inside_step
 from tests.solver_core.laws import A, arrivals, assert_poisson, every_method
 from tests.solver_core.reference import Reference, compare
 
@@ -124,17 +123,3 @@ def test_a_run_that_loses_everything_says_so(max_state):
 @pytest.mark.parametrize("r_star", [1, 2])
 def test_more_exact_terms_than_jumps_stay_sound(r_star):
     assert_poisson(mv.solve(arrivals("2*time"), 1, mv.Uniformization(r_star=r_star, epsilon=1e-4))[-1], 1)
-
-
-@every_method
-def test_the_inside_of_a_step_is_consistent(method):
-    model = mv.example("gene_expression")
-    inside = inside_step(model, mv.solve(model, 200, method)[-1], 3600, method)
-    reached, kept, dropped = (set(map(tuple, s)) for s in (inside.reached, inside.after.states, inside.dropped))
-    assert kept <= reached
-    assert dropped == reached - kept
-    assert inside.poisson_weights[: inside.after.step.jumps + 1].sum() == pytest.approx(1, abs=1e-8)
-    assert len(inside.rates) == 4
-    for curve in inside.rates.values():
-        assert (curve.lower <= curve.rate * (1 + 1e-12)).all()
-        assert (curve.lower >= 0.99 * curve.rate).all()

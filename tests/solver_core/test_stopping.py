@@ -4,14 +4,12 @@ import math
 import re
 import signal
 
-import numpy as np
 import pytest
 
 import mpmviz as mv
 from solver_core.generator import threads
 from solver_core.model.table import Table
-from solver_core.snapshot import Step
-from solver_core.stepping import limits
+from solver_core.stepping import forecast
 from tests.solver_core.laws import arrivals, assert_poisson, every_method
 
 
@@ -77,34 +75,11 @@ def test_the_state_limit_keeps_what_was_computed(method):
 
 @every_method
 def test_an_explosion_is_stopped_and_its_species_named(method, monkeypatch):
-    monkeypatch.setattr(limits, "GRACE_SECONDS", 1.0)
+    monkeypatch.setattr(forecast, "GRACE_SECONDS", 1.0)
     model = mv.Model({"Cells": 1}, {}, [mv.Transition("grow", {"Cells": 1}, "Cells^2")])
     with pytest.raises(mv.SolverError, match=r"'grow'.* at Cells=\d+.*max_seconds=None") as caught:
         mv.solve(model, 5, method)
     assert 0 < caught.value.partial[-1].time < 5
-
-
-@pytest.mark.parametrize(
-    ("progress", "hopeless"),
-    [
-        (lambda s: s / 30, False),  # steady, and done in 50 minutes
-        (lambda s: s**0.5, False),  # slowing down, and done in under three hours
-        (lambda s: s**0.4 + s / 200, False),  # slowing down, but less and less, and done in about three hours
-        (lambda s: s / 1e4, True),  # steady, for 11 days
-        (lambda s: math.log(1 + s), True),  # exponential growth
-        (lambda s: 1 - 1 / (1 + s), True),  # an explosion
-    ],
-)
-@pytest.mark.parametrize("slow_spell", [1, 4])
-def test_the_forecast_tells_long_runs_from_endless_ones(progress, hopeless, slow_spell):
-    """`progress` is by the seconds of a quiet machine. The one here is `slow_spell` times slower from 15 to 25."""
-    step = Step(1.0, 1.0, 1.0, 9, None, 1000, 0)
-    for max_seconds in (limits.MAX_SECONDS, None):
-        forecast, verdicts = limits.Forecast(0, 100, max_seconds), []
-        for quiet in np.arange(0.1, 45, 0.1):
-            seconds = quiet + (slow_spell - 1) * np.clip(quiet - 15, 0, 10)
-            verdicts.append(forecast.hopeless(seconds, progress(quiet), step))
-        assert any(verdicts) == (hopeless and max_seconds is not None)
 
 
 def test_ctrl_c_is_heard_between_slices_and_keeps_what_was_computed(monkeypatch):

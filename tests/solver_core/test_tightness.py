@@ -8,7 +8,8 @@ import pytest
 from scipy.stats import poisson
 
 import mpmviz as mv
-from solver_core.methods.series.piece import fit_piece
+from solver_core.methods.series.piece import Capacity, fit_piece
+from solver_core.methods.series.stepper import bounding_error
 from solver_core.methods.series.summation import sum_series
 from solver_core.rates.split import split_rates
 from solver_core.snapshot import ErrorBound
@@ -28,8 +29,10 @@ def one_series_step(rate, budget):
     """One step of length 1 from X = 0, on the states 0 and 1, with remainders up to `budget` allowed."""
     model = switch(rate)
     cloud = Cloud.of(split_rates(model, {}), np.array([[0], [1]]), np.array([1.0, 0.0]), 100)
-    found = sum_series(cloud, fit_piece(cloud.working, 0.0, 1.0, lambda _: budget, 100), 1e-14, 1)
-    return mv.Snapshot(model, 1, *cloud.working.layout.listing(found.vector), ErrorBound(found.bounding, found.poisson))
+    piece = fit_piece(cloud.generator, 0.0, 1.0, lambda _: budget, Capacity(100, 6))
+    path = sum_series(cloud, piece, 0.0, 1e-14, np.empty(0), 0, 1).path
+    error = ErrorBound(bounding_error(cloud.generator, piece, path), path.residual)
+    return mv.Snapshot(model, 1, *cloud.generator.working.listing(path.end), error)
 
 
 def paper(rate, **settings):

@@ -50,4 +50,4 @@ class FixedBox:
         return FixedBoxStepper(self, limits)
 
     def remedy(self, part: str) -> str:
-        return "a larger box" if part == "dropped" else "a smaller tolerance"
+        return "a larger box" if part == "dropped" else Series(self.tolerance).remedy(part)

@@ -1,16 +1,18 @@
-"""Choosing how far a step of the series goes, and the polynomials that stand for the rates on it."""
+"""The polynomials that stand for the rates in a step, and how far they reach."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from solver_core.generator.generator import Generator
 from solver_core.rates.taylor import MAX_DEGREE
 from solver_core.rates.timeline import Window, enclosures, open_window, to_powers
-from solver_core.space.working_set import WorkingSet
 
-# The limit on (change of the exit rate)·Δ. Past a few units the terms grow and cancel.
-MOST_VARIATION = 6.0
+# These only steer how a piece that is too long is shortened.
+SAFETY = 0.9
+LEAST_SHRINK, BLIND_SHRINK, MOST_SHRINK = 0.7, 0.25, 1e-6
+SMOOTH_EXCESS = 1e8  # past this, a remainder says nothing about how it falls with the length
 
 
 class Piece(NamedTuple):
@@ -25,12 +27,24 @@ class Piece(NamedTuple):
     degrees: np.ndarray  # by group
     uniformization_rate: float  # Λ
 
+    @property
+    def jump_mean(self) -> float:
+        return self.uniformization_rate * self.length
+
+
+class Capacity(NamedTuple):
+    """The most that a scheme can take in one step."""
+
+    jumps: float  # μ
+    variation: float  # (change of the exit rate)·Δ
+
 
 def fit_piece(
-    working: WorkingSet, start: float, end: float, budget: Callable[[float], float], most_jumps: float
+    generator: Generator, start: float, end: float, budget: Callable[[float], float], capacity: Capacity
 ) -> Piece:
     """The longest piece up to `end` whose remainders fit `budget(length)`. It may be as short as doubles allow."""
-    instances, loads = working.instances, working.instances.loads[:, None]
+    factors = generator.time_factors
+    instances, loads = factors.instances, factors.instances.loads[:, None]
     window = open_window(instances, start, end)
     end, shortest = window.end, float(np.nextafter(start, np.inf))
     while True:
@@ -40,22 +54,22 @@ def fit_piece(
         cut = np.cumsum(np.abs(enclosed.chebyshev[:, :0:-1]), axis=1)[:, ::-1]
         remainders = np.column_stack([cut, np.zeros(len(cut))]) + enclosed.remainders[:, None]
         with np.errstate(over="ignore", invalid="ignore"):
-            errors = 2 * length * working.by_group(loads * remainders)
+            errors = 2 * length * factors.by_group(loads * remainders)
         allowed = budget(length) / max(len(errors) - 1, 1)
         excess = errors[:, -1].max() / allowed
         if not excess <= 1 and end > shortest:
-            shrink = 0.9 * excess ** (-1 / (MAX_DEGREE + 2)) if excess < 1e8 else 0.25
-            end = max(start + length * min(shrink, 0.7), shortest)
+            shrink = SAFETY * excess ** (-1 / (MAX_DEGREE + 2)) if excess < SMOOTH_EXCESS else BLIND_SHRINK
+            end = max(start + length * min(shrink, LEAST_SHRINK), shortest)
             continue
         degrees = (errors <= np.maximum(allowed, errors[:, -1:])).argmax(axis=1)
-        own = np.repeat(degrees, np.diff(working.groups[:, 0], append=len(loads))) if len(working.labels) else degrees
+        own = factors.by_instance(degrees)
         powers = (enclosed.chebyshev * (np.arange(MAX_DEGREE + 1) <= own[:, None])) @ to_powers()
-        working.weigh(np.maximum(enclosed.highs, np.abs(powers[:, 0])), out=working.stay)
-        fastest = -float(working.stay.min())
-        variation = length * working.by_group(loads[:, 0] * np.abs(powers[:, 1:]).sum(axis=1)).sum()
-        excess = max(np.sqrt(variation / MOST_VARIATION), fastest * length / most_jumps)
+        fastest = float(generator.exit_rates(np.maximum(enclosed.highs, np.abs(powers[:, 0]))).max())
+        variation = length * factors.by_group(loads[:, 0] * np.abs(powers[:, 1:]).sum(axis=1)).sum()
+        excess = max(np.sqrt(variation / capacity.variation), fastest * length / capacity.jumps)
         if excess > 1 and end > shortest:
-            end = max(start + length * max(0.9 / excess, 1e-6), shortest)
+            end = max(start + length * max(SAFETY / excess, MOST_SHRINK), shortest)
             continue
         rate = max(fastest, 1 / length)  # a larger Λ is always allowed, and μ ≥ 1 keeps the powers of 1/μ tame
+        powers = powers[:, : degrees.max() + 1].copy()
         return Piece(end, length, window, powers, remainders[np.arange(len(own)), own], enclosed.highs, degrees, rate)

@@ -47,8 +47,9 @@ class Series:
 
     def stepper(self, limits: Limits) -> Stepper:
         from solver_core.methods.series.stepper import SeriesStepper
+        from solver_core.stepping.region import Region
 
-        return SeriesStepper(self, limits)
+        return SeriesStepper(self.tolerance, limits, Region(limits.max_states))
 
     def remedy(self, part: str) -> str:
-        return "a smaller tolerance"
+        return "a smaller tolerance" if self.tolerance > SMALLEST_TOLERANCE else ""

@@ -1,117 +1,155 @@
-"""One step of the series on a fixed working set, and the three parts of its error.
+"""One step of the Poisson or the walk series on a fixed working set, and its residual.
 
-With σ = s/Δ, A(s) = Λ·I + Q(s) = Σ_m A_m σ^m and μ = ΛΔ,
+With σ = s/Δ, A(s) = Λ·I + Q(s) = Σ_m A_m σ^m, and w_k the law of a count that steps down with probability b = 1 − a,
 
-    p̃(s) = Σ_{k ≤ K} Poisson(k; Λs)·v_k,     v_{k+1} = Σ_m k(k−1)…(k−m+1)/μ^m · v_{k−m} A_m/Λ.
+    p̃(s) = Σ_{k ≤ K} w_k(s)·v_k,     a·v_{k+1} = Σ_m (Dᵐv)_k A_m/Λ − b_k·v_{k−1},
 
-docs/mathematics.md derives the bound. The time that p̃ spends in each state is at most
-visits = Σ_k P(N > k)/Λ · |v_k|, and both `bounding` and the flow out of the set are rates times `visits`.
+where D stands for multiplication by σ. b = 0 is the Poisson series. docs/schemes.md derives the bound.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from solver_core.generator.stencil import TINY, UNMIXED, Matrices, Schedule
-from solver_core.generator.threads import run_sweeps
-from solver_core.generator.vectors import prune
-from solver_core.kernels.compiling import kernel
-from solver_core.kernels.poisson import poisson_weights
+from solver_core.generator.generator import Generator
+from solver_core.generator.stencil import TINY, UNMIXED, Matrices, Schedule, mixes_of
+from solver_core.kernels.compiling import allocating, kernel
+from solver_core.kernels.poisson import walk_weights
+from solver_core.methods.series.path import Path
 from solver_core.methods.series.piece import Piece
 from solver_core.stepping.cloud import Cloud
 
-# Σ Poisson(k)·‖v_k‖₁ is 1 without cancellation, and rounding errors grow with it.
+# Σ w_k·‖v_k‖₁ is 1 without cancellation, and rounding errors grow with it.
 MOST_CANCELLATION = 4.0
-# Early terms with less weight are left out of the result and charged to `poisson`, which spares a sweep one vector.
-_NEGLIGIBLE = 1e-9
+# These only steer the work. Terms with less weight are left out of the result and charged, which spares a sweep
+# one vector.
+_NEGLIGIBLE, _LEFT_OUT_SHARE = 1e-9, 0.01
+_LEAST_WEIGHTS = 200
 
 
-class Sum(NamedTuple):
-    vector: np.ndarray
-    visits: np.ndarray
-    flows: np.ndarray  # by edge
-    poisson: float
-    bounding: float
-    pruned: float
-    terms: int
+class Attempt(NamedTuple):
+    path: Path | None  # None if the terms cancel or do not fall off, as they will in a shorter step
+    growth: float  # of the last term's norm
+    sweeps: int
 
 
-def sum_series(cloud: Cloud, piece: Piece, poisson_budget: float, threads: int) -> Sum | None:
-    """The step's result, or None if the terms cancel or do not fall off, as they will in a shorter step."""
-    working, rate = cloud.working, piece.uniformization_rate
-    jump_mean = rate * piece.length
-    weights, tails = poisson_weights(jump_mean, 200)
-    counted = np.maximum.accumulate(weights >= _NEGLIGIBLE * poisson_budget)
-    matrices, sizes = _matrices(cloud, piece), _matrix_norms(cloud, piece)
-    ring = max(len(sizes), 2)  # as many v_k as the mixes need
+def sum_series(
+    cloud: Cloud, piece: Piece, fall: float, budget: float, shares: np.ndarray, moments: int, threads: int
+) -> Attempt:
+    """Sum until the residual is within `budget`. Give p̃ at these `shares` of the step too, and this many `moments`."""
+    generator, rate = cloud.generator, piece.uniformization_rate
+    weights, integrals = walk_weights(piece.jump_mean, fall, _LEAST_WEIGHTS)
+    matrices, sizes = _matrices(generator, piece, fall), _matrix_norms(generator, piece)
+    rises, ratio = matrices.rises, matrices.fall_ratio
+    outputs = np.zeros((1 + len(shares) + moments, len(weights)))
+    outputs[0] = weights
+    for row, share in zip(outputs[1:], shares, strict=False):
+        row[:] = walk_weights(share * piece.jump_mean, fall, len(weights))[0][: len(weights)]
+    sums = outputs[: 1 + len(shares)]
+    sums[sums < _NEGLIGIBLE * budget] = 0.0
+    for m, row in enumerate(outputs[len(sums) :], len(sums)):
+        row[:] = _times_share(outputs[m - 1], rises, ratio) if m > len(sums) else integrals / rate
+    ring = 2 if fall else max(len(sizes), 2)  # as many v_k as the mixes need
     writes = np.arange(-1, len(weights)) % ring
-    schedule = Schedule(np.zeros(len(weights), np.int64), writes[:-1], writes[1:], weights * counted, tails / rate)
-    vectors = working.vectors(cloud.vector, matrices, schedule)
-    result, visits, norms = vectors.result, vectors.visits, np.ones(len(weights))
-    done = -1
+    order = np.zeros(len(weights), np.int64)
+    schedule = Schedule(order, writes[:-1], writes[1:], outputs[0], integrals / rate, outputs[1:].T.copy())
+    vectors, norms = generator.vectors(cloud.vector, matrices, schedule), np.full(len(weights), 1 + (fall > 0.0), float)
+    done, least = -1, max(int((1 - 2 * fall) * piece.jump_mean), 1)
     while True:
         # Later terms are taken to be as large as the last one, and the cut is then checked against the true norms.
-        terms, residual = _cut(norms, sizes, tails, jump_mean, max(done, 1), 0.99 * poisson_budget)
+        terms, residual = _cut(norms, sizes, integrals, rises, fall, max(done, least), (1 - _LEFT_OUT_SHARE) * budget)
         if terms == done or terms < 0:
             break
-        run_sweeps(working.stencil, matrices, schedule, vectors, done + 1, terms, threads)
+        generator.sweep(matrices, schedule, vectors, range(done + 1, terms + 1), threads)
         norms[: terms + 1] = vectors.norms[: terms + 1]
         norms[terms:], done = norms[terms], terms
-    weighted = (weights * norms)[: done + 1]
-    left_out = float(weighted[~counted[: done + 1]].sum())
-    if terms < 0 or not (weighted.sum() <= MOST_CANCELLATION * norms[0] and left_out <= 0.01 * poisson_budget):
-        working.release()
-        return None
-    # Negative entries go for free, since the truth is not negative. So little else goes that no flow could need it.
-    pruned = prune(result, poisson_budget / (10 * working.size * (1 + jump_mean)))
-    flows = np.zeros(len(working.edges.cells))
-    working.add_outflow(flows, piece.highs, visits)
-    # A rate that is off by ρ misplaces at most ρ of flow twice: where it leaves and where it arrives.
-    bounding = 2 * working.weigh(piece.remainders, against=visits) if piece.remainders.any() else 0.0
-    return Sum(result, visits, flows, residual + left_out, bounding, pruned, terms)
+    used, growth = slice(done + 1), norms[-1] / norms[0]
+    with np.errstate(all="ignore"):
+        left_out, cancellation = float(_NEGLIGIBLE * budget * norms[used].sum()), weights[used] @ norms[used]
+    if terms < 0 or not (cancellation <= MOST_CANCELLATION * norms[0] and left_out <= _LEFT_OUT_SHARE * budget):
+        generator.release()
+        return Attempt(None, growth, done)
+    extras = vectors.extras.reshape(-1, len(cloud.vector))
+    work = terms * generator.working.size
+    path = Path(vectors.result, vectors.visits, residual + left_out, terms, work, *np.split(extras, [len(shares)]))
+    return Attempt(path, growth, done)
 
 
-def _matrices(cloud: Cloud, piece: Piece) -> Matrices:
-    """Groups that are constant in this step leave through `stay`. The others, and any with labels, get a mix."""
-    working, rate = cloud.working, piece.uniformization_rate
-    firsts, label_rows = working.groups.T
+def _matrices(generator: Generator, piece: Piece, fall: float) -> Matrices:
+    """A/(aΛ). Groups that are constant in this step leave through the table of exits. Any other gets a mix."""
+    (_, firsts, label_rows, labels), rise = generator.time_factors, 1 - fall
+    scale = 1 / (rise * piece.uniformization_rate)
     mixed = (piece.degrees > 0) | (label_rows >= 0)
     steady = np.zeros(len(piece.highs))
-    steady[firsts[~mixed]] = piece.powers[firsts[~mixed], 0] / rate
-    working.weigh(steady, level=1.0, out=working.stay)
-    weights = np.concatenate([steady[firsts] + mixed / rate, mixed / -rate])
+    steady[firsts[~mixed]] = piece.powers[firsts[~mixed], 0] * scale
     sources = np.where(mixed, np.cumsum(mixed) - 1, UNMIXED)
-    mixes = np.column_stack([piece.degrees, np.where(label_rows < 0, firsts, 0), label_rows])[mixed]
     return Matrices(
-        weights[None], np.zeros(1), np.ones(1), np.array([working.stay_at]), np.array([TINY]), piece.powers[None],
-        np.concatenate([sources, sources]), mixes, working.labels, rate * piece.length,
-    )  # fmt: skip
+        weights=np.concatenate([steady[firsts] + mixed * scale, mixed * -scale])[None],
+        levels=np.array([1 / rise]),
+        table_weights=np.ones(1),
+        tables=np.zeros(1, np.int64),
+        exits=generator.exit_rates(steady),
+        thresholds=np.array([TINY]),
+        coefficients=piece.powers[None],
+        sources=np.concatenate([sources, sources]),
+        mixes=mixes_of(piece.degrees, np.where(label_rows < 0, firsts, 0), label_rows)[mixed],
+        labels=labels,
+        rises=rise * piece.jump_mean,
+        fall_ratio=fall / rise,
+    )
 
 
-def _matrix_norms(cloud: Cloud, piece: Piece) -> np.ndarray:
+def _matrix_norms(generator: Generator, piece: Piece) -> np.ndarray:
     """Bounds on ‖A_m‖₁/Λ. A row of A_0 sums to Λ at most, and has negative entries only if a polynomial starts so."""
-    working = cloud.working
-    signed = piece.powers[:, : piece.degrees.max() + 1].copy()
+    factors, signed = generator.time_factors, piece.powers.copy()
     signed[:, 0] = np.minimum(signed[:, 0], 0.0)
-    norms = 2 * working.by_group(np.abs(signed) * working.instances.loads[:, None]).sum(axis=0)
+    norms = 2 * factors.by_group(np.abs(signed) * factors.instances.loads[:, None]).sum(axis=0)
     norms /= piece.uniformization_rate
     norms[0] += 1
     return norms
 
 
+def _times_share(weights: np.ndarray, rises: float, ratio: float) -> np.ndarray:
+    """From ∫f·w_k to ∫σf·w_k, by σ·w_k = (k + 1)/(aμ)·w_(k+1) + (b/a)·σ·w_(k+2)."""
+    shifted = np.append(weights[1:] * np.arange(1, len(weights)) / rises, 0.0)
+    if not ratio:
+        return shifted
+    from scipy.signal import lfilter
+
+    return lfilter([1.0], [1.0, 0.0, -ratio], shifted[::-1])[::-1]
+
+
 @kernel
 def _cut(
-    norms: np.ndarray, sizes: np.ndarray, tails: np.ndarray, jump_mean: float, least: int, budget: float
+    norms: np.ndarray, sizes: np.ndarray, integrals: np.ndarray, rises: float, fall: float, least: int, budget: float
 ) -> tuple[int, float]:
-    """The first K ≥ least whose residual ∫‖r‖₁ is within the budget, and that residual. K is -1 if there is none."""
-    for last in range(max(least, int(jump_mean)), len(tails) - len(sizes)):
-        residual = 0.0
-        for n in range(max(last - len(sizes) + 1, 0), last + 1):
-            rising = 1.0
-            for m in range(len(sizes)):
-                if n + m >= last:
-                    residual += norms[n] * sizes[m] * rising * tails[n + m]
-                rising *= (n + m + 1) / jump_mean
+    """A small K ≥ least whose residual is within the budget, and that residual. K is -1 if there is none."""
+    low, high, last, found = least - 1, len(integrals) - 2 * len(sizes), least, np.inf
+    end = high
+    while high - low > 1:
+        residual = _residual(norms, sizes, integrals, rises, fall, last)
         if residual <= budget:
-            return last, residual
-    return -1, np.inf
+            high, found = last, residual
+        else:
+            low = last
+        last = (low + high) // 2
+    return (high if high < end else -1), found
+
+
+@allocating
+def _residual(
+    norms: np.ndarray, sizes: np.ndarray, integrals: np.ndarray, rises: float, fall: float, last: int
+) -> float:
+    """∫‖r‖₁ if the series ends with term `last`. The running sums that give Dᵐv bound it when taken on norms."""
+    residual = 2 * fall * integrals[last + 1] * norms[last]
+    residual += (2 if last == 1 else 1) * fall * integrals[last] * norms[last - 1]
+    sums, ratio = np.zeros((len(sizes), 2)), fall / (1 - fall)
+    remembers = fall > 0 and len(sizes) > 1
+    for k in range(0 if remembers else max(last - len(sizes), 0), len(integrals) if remembers else last + len(sizes)):
+        norm = norms[k] if k <= last else 0.0
+        for m in range(len(sizes)):
+            if k >= last:
+                residual += integrals[k] * sizes[m] * norm
+            sums[m, 1 - k % 2] = norm + ratio * sums[m, 1 - k % 2]
+            norm = k / rises * sums[m, k % 2]
+    return residual

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from solver_core.generator.generator import Generator
 from solver_core.generator.links import Links
 from solver_core.generator.state_factors import state_factor
 from solver_core.kernels.compiling import kernel
-from solver_core.space.working_set import WorkingSet
+from solver_core.space.runs import below
 
 
 def conserved_limits(changes: np.ndarray, states: np.ndarray) -> np.ndarray:
@@ -27,37 +28,27 @@ def conserved_limits(changes: np.ndarray, states: np.ndarray) -> np.ndarray:
     return limits
 
 
-def ceilings(working: WorkingSet, corner: np.ndarray) -> np.ndarray:
+def ceilings(generator: Generator, corner: np.ndarray) -> np.ndarray:
     """By instance, a bound on the sum of the state factors that multiply it, wherever the step can be.
 
     The step stays in the part of the working set below the corner, and each transition's maximum there is found by
     going through all of it. So a rate may fall with a count. The corner itself counts too, which for rising rates
     makes Λ the paper's: the exit rate of x^max.
     """
-    rates, (direction, bases, lows, highs) = working.rates, working.runs
-    room = corner - bases
-    steps = np.where(direction == 0, 1, direction)
-    highs = np.minimum(highs, (room // steps + 1)[:, direction > 0].min(axis=1))
-    if (direction < 0).any():
-        lows = np.maximum(lows, (-(-room // steps))[:, direction < 0].max(axis=1))
-    highs = np.where((room[:, direction == 0] < 0).any(axis=1), lows, highs)
-    largest = _largest_factors(lows, highs, working.links, working.stencil.pool)
+    rates, factors, part = generator.rates, generator.time_factors, below(generator.working.runs, corner)
+    largest = _largest_factors(part.lows, part.highs, generator.links, generator.stencil.pool)
     counts = dict(zip(rates.species, corner, strict=True))
     at_corner = np.array([state_factor(channel, counts) for channel in rates.channels])
     largest = np.maximum(largest, np.where(np.isfinite(at_corner), at_corner, 0.0))
     by_group = np.bincount(rates.channel_groups, largest, len(rates.groups)).astype(float)
-    if not len(working.labels):
+    if not len(factors.labels):
         return by_group
-    bounds = np.zeros(len(working.instances.loads))
-    bounds[working.groups[:, 0]] = by_group
-    lengths = np.maximum(highs - lows, 0)
-    cells = np.arange(lengths.sum()) + np.repeat(
-        working.layout.origins + lows - (np.cumsum(lengths) - lengths), lengths
-    )
-    for group in np.flatnonzero(working.groups[:, 1] >= 0):
-        first, row = working.groups[group]
-        bounds[first] = 0.0
-        np.maximum.at(bounds, working.labels[row, cells], working.exits[group, cells])
+    bounds = np.zeros(len(factors.instances.loads))
+    bounds[factors.firsts] = by_group
+    cells = generator.working.state_cells(part)
+    for group in np.flatnonzero(factors.label_rows >= 0):
+        bounds[factors.firsts[group]] = 0.0
+        np.maximum.at(bounds, factors.at(group, cells), generator.exits[group, cells])
     return bounds
 
 

@@ -37,18 +37,18 @@ def forecast_spread(cloud: Cloud, time: float, length: float) -> Spread:
 
     For mass action that quadratic is the rate itself.
     """
-    working = cloud.working
-    mean, covariance = _moments(*working.runs, working.layout.origins, cloud.vector)
+    working, split = cloud.generator.working, cloud.generator.rates
+    mean, covariance = _moments(*working.runs, working.origins, cloud.vector)
     if len(mean) > MOST_SPECIES:
         return Spread(mean[None], np.sqrt(np.maximum(covariance.diagonal(), 0.0))[None])
     offsets, fit = _quadratic_fit(len(mean))
     centre = np.maximum(mean, 1.0)  # the points stay at counts of zero or more
-    values = {**dict(zip(working.rates.species, (centre + offsets).T, strict=True)), TIME: time + length / 2}
-    rates = np.empty((len(working.rates.channels), len(offsets)))
-    for row, channel in zip(rates, working.rates.channels, strict=True):
+    values = {**dict(zip(split.species, (centre + offsets).T, strict=True)), TIME: time + length / 2}
+    rates = np.empty((len(split.channels), len(offsets)))
+    for row, channel in zip(rates, split.channels, strict=True):
         row[:] = evaluate(channel.rate, values)
     rates[~np.isfinite(rates)] = 0.0
-    means, deviations = _integrate(mean, covariance, centre, rates @ fit, working.rates.changes, length)
+    means, deviations = _integrate(mean, covariance, centre, rates @ fit, split.changes, length)
     # Where the closure diverges, fall back on the present moments and let ℓ do the rest.
     sane = np.isfinite(means + deviations)
     return Spread(np.where(sane, means, means[0]), np.where(sane, deviations, deviations[0]))

@@ -8,7 +8,7 @@ from solver_core.errors import ModelError
 from solver_core.methods.knobs import Choice, Knob, powers_of_ten
 from solver_core.stepping.method import Limits, Stepper
 
-MAX_R_STAR = 1000
+MAX_R_STAR, MIN_EPSILON = 1000, 1e-200
 _KNOBS = (
     Knob(
         "max_state", "max_state", "a or b", "How the largest state that a step can reach is found.", "choice",
@@ -91,7 +91,7 @@ class Uniformization:
         for name, symbol, allowed, remedy in (
             ("r_star", " (R*)", self.r_star <= MAX_R_STAR, f"a whole number from 1 to {MAX_R_STAR}"),
             ("delta", " (δ)", 0 <= self.delta < 1, "a value in [0, 1), such as 1e-15"),
-            ("epsilon", " (ε)", 1e-200 <= self.epsilon < 1, "a value in [1e-200, 1), such as 1e-10"),
+            ("epsilon", " (ε)", MIN_EPSILON <= self.epsilon < 1, "a value in [1e-200, 1), such as 1e-10"),
             ("exact_terms", "", self.exact_terms <= 3, "1, 2 or 3"),
             ("ell", " (ℓ)", self.ell > 0, "a positive number, such as 4"),
             ("rho", " (ρ)", self.rho is None or 0 < self.rho < 1, "a value in (0, 1), or None for no budget"),
@@ -110,4 +110,5 @@ class Uniformization:
         return UniformizationStepper(self, limits)
 
     def remedy(self, part: str) -> str:
-        return _REMEDIES[part]
+        at_its_end = {"bounding": self.r_star == 1, "poisson": self.epsilon == MIN_EPSILON, "dropped": self.delta == 0}
+        return "" if at_its_end[part] else _REMEDIES[part]

@@ -1,12 +1,14 @@
 """Control of the paper's method: x^max, the step length, and repeats with a larger ℓ or a smaller δ."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from solver_core.generator.faults import check_reached, has_faults
 from solver_core.generator.state_factors import state_factor
 from solver_core.generator.stencil import TINY
+from solver_core.kernels.poisson import poisson_weights
 from solver_core.methods.uniformization.max_state import ceilings, conserved_limits, greatest_counts
 from solver_core.methods.uniformization.moments import forecast_spread
 from solver_core.methods.uniformization.plan import Plan, bernstein_basis, largest_jump_mean, plan_step
@@ -16,10 +18,14 @@ from solver_core.rates.split import Rates
 from solver_core.rates.timeline import Window, open_window
 from solver_core.snapshot import ErrorBound, Step, distinct_rows
 from solver_core.stepping.cloud import Cloud
-from solver_core.stepping.growth import Forecast, widened
+from solver_core.stepping.growth import Reach, widened
 from solver_core.stepping.limits import StepTooShort
-from solver_core.stepping.method import Limits, Outcome
+from solver_core.stepping.method import Explanation, Limits, Outcome, Wanted
 
+# These only steer the work. The bound rests on none of them.
+STEP_WORK, EXTRA_SWEEPS = 100_000, 6  # what a step costs beside its chain, in sweeps of one state and of all
+MOST_ELL_REPEATS, LEAST_ELL_RISE = 8, 0.5  # no ℓ helps where σ = 0
+LENGTH_GUESS = 1.05  # times the last step's
 WINDOW_STEPS = 64  # how far ahead kinks and signs are settled at a time
 MARGIN_DEPTH = 5.0  # how far below δ, in log p, the working set reaches
 REFIT_STEPS = 500  # a shrinking support asks for no new working set, so look again after this many steps
@@ -45,7 +51,7 @@ class UniformizationStepper:
         self._adopt(Cloud.of(rates, states, probabilities, self._limits.max_states))
         self._support = states.max(axis=0)
 
-    def advance(self, time: float, stop: float) -> Outcome:
+    def advance(self, time: float, stop: float, wanted: Wanted) -> Outcome:
         settings, spread = self._settings, None
         self._steps_here += 1
         if self._steps_here > REFIT_STEPS:
@@ -61,20 +67,20 @@ class UniformizationStepper:
                 # One jump of room keeps the exact terms inside the box, and the worst case ends the repeats.
                 corner = np.minimum(np.maximum(spread.corner(self._ell), self._support + self._rises), worst_case)
                 corner = corner.astype(np.int64)
-            plan, working = self._plan(time, stop, corner), self.cloud.working
-            length, largest = plan.end - time, max(largest, working.size)
+            plan, generator = self._plan(time, stop, corner), self.cloud.generator
+            length, largest = plan.end - time, max(largest, generator.working.size)
             found = self._summation.sum(self.cloud.vector, plan, length, self._delta)
             support = self._greatest(found.vector)
             if spread is not None:
                 reach = np.maximum(support, self._greatest(found.visits))
                 if (reach > corner).any():
                     needed = spread.ell_to_reach(np.where(reach > corner, reach + 1, 0))
-                    self._ell, repeats = max(needed, self._ell + 0.5), repeats + 1
-                    spread = spread if repeats < 8 else None  # no ℓ helps where σ = 0
+                    self._ell, repeats = max(needed, self._ell + LEAST_ELL_RISE), repeats + 1
+                    spread = spread if repeats < MOST_ELL_REPEATS else None
                     continue
-            if has_faults(working, self._window):
+            if has_faults(generator, self._window):
                 highs = plan.controls[:, 1 + len(plan.ratios[0]) :].max(axis=0)
-                check_reached(working, self._window, highs, found.visits + found.vector, time)
+                check_reached(generator, self._window, highs, found.visits + found.vector, time)
             if found.flows.max(initial=0.0) > max(self._delta, TINY):  # a state that should be kept was left out
                 widenings += 1
                 self._refit(np.maximum(found.vector, self.cloud.vector), widenings, keep_all=widenings > 1)
@@ -91,31 +97,18 @@ class UniformizationStepper:
         step = Step(
             length, plan.jump_mean / length, plan.jump_mean, found.jumps, tuple(corner.tolist()), largest, repeats, ell
         )
-        return Outcome(plan.end, ErrorBound(float(found.bounding), found.poisson, dropped), step)
+        work = (1 + repeats + widenings) * (STEP_WORK + largest * (found.jumps + EXTRA_SWEEPS))
+        return Outcome(plan.end, ErrorBound(float(found.bounding), found.poisson, dropped), step, work)
 
-    def reached(self, before: np.ndarray) -> np.ndarray:
-        rates, states, frontier = self.cloud.working.rates, before, before
-        for _ in range(self._jumps):
-            counts = dict(zip(rates.species, frontier.T, strict=True))
-            moved = [
-                frontier[np.broadcast_to(state_factor(channel, counts) > 0, len(frontier))] + change
-                for channel, change in zip(rates.channels, rates.changes, strict=True)
-            ]
-            known = len(states)
-            states, labels = distinct_rows(np.concatenate([states, *moved]))
-            frontier = np.delete(states, labels[:known], axis=0)
-            if not len(frontier) or len(states) > self._limits.max_states:
-                break
-        return states
-
-    def lower_factors(self, shares: np.ndarray) -> np.ndarray:
-        controls, least = self._last_plan.controls, self._last_plan.ratios[0]
-        return np.outer(least, bernstein_basis(len(controls) - 1, shares) @ controls[:, 0])
+    def explain(self) -> Explanation:
+        generator, plan = self.cloud.generator, self._last_plan
+        reached = partial(_reached, generator.rates, self._jumps, self._limits.max_states)
+        return Explanation(reached, partial(_lower_factors, plan), poisson_weights(plan.jump_mean, self._jumps)[0])
 
     def _accept(self, found: Sum, plan: Plan, support: np.ndarray, time: float) -> None:
         if plan.end < self._window.end or self._renew_at < math.inf:  # not cut short by a kink or an output time
             self._length = plan.end - time
-        self.cloud, self._support = Cloud(self.cloud.working, found.vector), support
+        self.cloud, self._support = Cloud(self.cloud.generator, found.vector), support
         self._last_plan, self._jumps = plan, found.jumps
 
     def _within_rho(self, dropped: float, length: float) -> bool:
@@ -123,16 +116,17 @@ class UniformizationStepper:
         return rho is None or self._delta == 0 or dropped <= rho * length / (self._limits.until - self._limits.start)
 
     def _greatest(self, vector: np.ndarray) -> np.ndarray:
-        return greatest_counts(*self.cloud.working.layout.trimmed(vector, 0.0))
+        return greatest_counts(*self.cloud.generator.working.trimmed(vector, 0.0))
 
     def _clipped(self, corner: np.ndarray) -> np.ndarray:
         return np.minimum(corner, self._conserved).astype(np.int64)
 
     def _plan(self, time: float, stop: float, corner: np.ndarray) -> Plan:
-        working = self.cloud.working
+        generator = self.cloud.generator
+        instances = generator.time_factors.instances
         if self._window.end <= time:
             ahead = max(time + WINDOW_STEPS * self._length, math.nextafter(time, math.inf))
-            self._window = open_window(working.instances, time, min(stop, ahead))
+            self._window = open_window(instances, time, min(stop, ahead))
             if self._window.end == ahead < stop:  # an arbitrary end, which must not cut a step short
                 self._renew_at = time + (ahead - time) / 2
             else:
@@ -142,30 +136,48 @@ class UniformizationStepper:
             return self._plan(time, stop, corner)
         key = corner.tobytes()
         if key not in self._ceilings:
-            self._ceilings[key] = ceilings(working, corner)
-        guess = 1.05 * self._length
-        plan = plan_step(
-            working.instances, self._firsts, self._ceilings[key], self._window, time, guess, self._most_jump_mean
-        )
+            self._ceilings[key] = ceilings(generator, corner)
+        guess = LENGTH_GUESS * self._length
+        plan = plan_step(instances, self._firsts, self._ceilings[key], self._window, time, guess, self._most_jump_mean)
         if not (plan.end > time and plan.jump_mean < math.inf):
             raise StepTooShort
         return plan
 
     def _refit(self, levels: np.ndarray, hops: int, keep_all: bool = False) -> None:
         """Move to a working set that holds the states where `levels` is positive, and a margin."""
-        working, settings = self.cloud.working, self._settings
-        core = working.runs if keep_all else working.layout.trimmed(levels, 0.0)
-        edges = working.edges_of(core)
+        generator, settings = self.cloud.generator, self._settings
+        core = generator.working.runs if keep_all else generator.working.trimmed(levels, 0.0)
+        edges = generator.edges_of(core)
         floor = max(self._delta, TINY)
         depths = np.log(np.maximum(levels[edges.cells], floor) / floor) + MARGIN_DEPTH
-        forecast = Forecast(depths, np.full(len(depths), self._most_jump_mean))
-        runs = widened(working, core, edges, levels, forecast, min(1 + hops, settings.r_star))
+        reach = Reach(depths, np.full(len(depths), self._most_jump_mean))
+        runs = widened(generator, core, edges, levels, reach, min(1 + hops, settings.r_star))
         self._adopt(self.cloud.on(runs, self._limits.max_states)[0])
 
     def _adopt(self, cloud: Cloud) -> None:
-        self.cloud, working = cloud, cloud.working
-        self._summation = Summation(working, self._settings, self._limits.threads)
-        self._firsts = np.append(working.groups[:, 0], len(working.instances.loads))
+        self.cloud, factors = cloud, cloud.generator.time_factors
+        self._summation = Summation(cloud.generator, self._settings, self._limits.threads)
+        self._firsts = np.append(factors.firsts, len(factors.instances.loads))
         self._ceilings: dict[bytes, np.ndarray] = {}
         self._window, self._renew_at = Window(-math.inf, np.empty(0)), math.inf
         self._steps_here = 0
+
+
+def _reached(rates: Rates, jumps: int, max_states: int, before: np.ndarray) -> np.ndarray:
+    states = frontier = before
+    for _ in range(jumps):
+        counts = dict(zip(rates.species, frontier.T, strict=True))
+        moved = [
+            frontier[np.broadcast_to(state_factor(channel, counts) > 0, len(frontier))] + change
+            for channel, change in zip(rates.channels, rates.changes, strict=True)
+        ]
+        known = len(states)
+        states, labels = distinct_rows(np.concatenate([states, *moved]))
+        frontier = np.delete(states, labels[:known], axis=0)
+        if not len(frontier) or len(states) > max_states:
+            break
+    return states
+
+
+def _lower_factors(plan: Plan, shares: np.ndarray) -> np.ndarray:
+    return np.outer(plan.ratios[0], bernstein_basis(len(plan.controls) - 1, shares) @ plan.controls[:, 0])

@@ -13,14 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver_core.generator.generator import Generator
 from solver_core.generator.stencil import TINY
-from solver_core.generator.threads import run_sweeps
 from solver_core.generator.vectors import prune
 from solver_core.kernels.poisson import poisson_weights
 from solver_core.methods.uniformization.plan import Plan
 from solver_core.methods.uniformization.settings import Uniformization
 from solver_core.methods.uniformization.sweeps import Sweeps, fill, sweeps_for
-from solver_core.space.working_set import WorkingSet
 
 
 class Sum(NamedTuple):
@@ -36,35 +35,34 @@ class Sum(NamedTuple):
 class Summation:
     """The steps on one working set."""
 
-    def __init__(self, working: WorkingSet, settings: Uniformization, threads: int) -> None:
-        self._working, self._settings, self._threads = working, settings, threads
+    def __init__(self, generator: Generator, settings: Uniformization, threads: int) -> None:
+        self._generator, self._settings, self._threads = generator, settings, threads
         self._sweeps: dict[tuple[int, int], Sweeps] = {}
 
     def sum(self, start: np.ndarray, plan: Plan, length: float, delta: float) -> Sum:
-        working, settings, least, upper = self._working, self._settings, plan.ratios[0], plan.ratios[1:]
+        generator, settings, least, upper = self._generator, self._settings, plan.ratios[0], plan.ratios[1:]
         weights, tails = poisson_weights(plan.jump_mean, settings.r_star)
         jumps = min(int((tails <= settings.epsilon).argmax()) or 1, settings.r_star)
         shape = jumps, len(plan.controls) - 1
         if shape not in self._sweeps:
-            self._sweeps[shape] = sweeps_for(working, *shape, settings.exact_terms)
+            self._sweeps[shape] = sweeps_for(generator, *shape, settings.exact_terms)
         sweeps = self._sweeps[shape]
         matrices, schedule = sweeps.matrices, sweeps.schedule
         matrices.thresholds[0] = threshold = max(delta, TINY)
-        inflows, gaps = fill(sweeps, working.groups, plan.controls, least, weights, length)
-        working.weigh(upper, level=1.0, out=working.stay)  # u_0
-        vectors = working.vectors(start, matrices, schedule)
-        run_sweeps(working.stencil, matrices, schedule, vectors, 0, len(schedule.reads) - 1, self._threads)
+        inflows, gaps = fill(sweeps, generator.time_factors.firsts, plan.controls, least, weights, length)
+        generator.exit_rates(upper, out=matrices.exits[: len(start)])  # 1 − u_0
+        vectors = generator.vectors(start, matrices, schedule)
+        generator.sweep(matrices, schedule, vectors, range(len(schedule.reads)), self._threads)
 
-        flows = np.zeros(len(working.edges.cells))
         pruned = float(vectors.dropped[1 : jumps + 1] @ schedule.visit_weights[:jumps])
         pruned += prune(vectors.result, threshold)
-        working.add_outflow(flows, least, vectors.visits)
+        flows = generator.outflow(least, vectors.visits)
         slack = upper - least
-        bounding = working.weigh(slack, against=vectors.visits) if slack.any() else 0.0
+        bounding = generator.total_flow(slack, vectors.visits) if slack.any() else 0.0
         numbered, has_gaps = vectors.scratch.reshape(-1, len(start))[2 * len(matrices.mixes) :], gaps.any()
         for later, source in enumerate(schedule.reads[jumps + 1 :].tolist()):
-            working.add_outflow(flows, inflows[later], numbered[source])
-            bounding += working.weigh(gaps[later], against=numbered[source]) if has_gaps else 0.0
+            flows += generator.outflow(inflows[later], numbered[source])
+            bounding += generator.total_flow(gaps[later], numbered[source]) if has_gaps else 0.0
         return Sum(
             vectors.result, vectors.visits, flows, bounding, float(vectors.norms[0] * tails[jumps]), pruned, jumps
         )

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver_core.generator.stencil import TINY, UNMIXED, Matrices, Schedule
+from solver_core.generator.generator import Generator
+from solver_core.generator.stencil import TINY, UNMIXED, Matrices, Schedule, mixes_of
 from solver_core.kernels.compiling import kernel
 from solver_core.methods.uniformization.plan import bernstein_basis
-from solver_core.space.working_set import WorkingSet
 
 
 class Sweeps(NamedTuple):
@@ -29,7 +29,7 @@ class Sweeps(NamedTuple):
     shares: np.ndarray
 
 
-def sweeps_for(working: WorkingSet, jumps: int, degree: int, exact_terms: int) -> Sweeps:
+def sweeps_for(generator: Generator, jumps: int, degree: int, exact_terms: int) -> Sweeps:
     """Vector 0 is p, the chain alternates between 1 and 2, and y has a vector for each node."""
     exact_terms = min(exact_terms, jumps + 1) if degree else 1  # with constant rates the chain is exact already
     moves = [(0, 0), (0, 1)] + [(1 + k % 2, 2 - k % 2) for k in range(jumps - 1)]
@@ -43,14 +43,14 @@ def sweeps_for(working: WorkingSet, jumps: int, degree: int, exact_terms: int) -
             later += [[*integral, 1, 0], [*value, 0, weight]]
     table = np.array(later, dtype=float).reshape(-1, degree + 3)
     order = np.maximum(np.arange(len(moves)) - jumps, 0)
-    schedule = Schedule(order, *np.array(moves).T.copy(), *np.zeros((2, len(moves))))
-    matrices = _empty_matrices(working, 1 + len(later))
+    schedule = Schedule(order, *np.array(moves).T.copy(), *np.zeros((2, len(moves))), np.zeros((len(moves), 0)))
+    matrices = _empty_matrices(generator, 1 + len(later))
     return Sweeps(matrices, schedule, jumps, exact_terms, table[:, :-2].copy(), *table[:, -2:].T.copy())
 
 
 @kernel
 def fill(
-    sweeps: Sweeps, groups: np.ndarray, controls: np.ndarray, least: np.ndarray, poisson: np.ndarray, length: float
+    sweeps: Sweeps, firsts: np.ndarray, controls: np.ndarray, least: np.ndarray, poisson: np.ndarray, length: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Write one step's numbers. Return L and U − L of each later matrix, times what its product is worth."""
     matrices, schedule, jumps, count = sweeps.matrices, sweeps.schedule, sweeps.jumps, len(least)
@@ -71,36 +71,43 @@ def fill(
             row[column] = 0.0 if column else sweeps.identities[later]
             for point in range(len(controls)):
                 row[column] += length * sweeps.combinations[later, point] * controls[point, column]
-        matrices.levels[1 + later], matrices.table_weights[1 + later] = row[0], -row[1 + count]
+        matrices.levels[1 + later], matrices.table_weights[1 + later] = row[0], row[1 + count]
         schedule.result_weights[1 + jumps + later] = share
         worth = worth * rows[2 + later, 0] if sweeps.identities[later] else share  # y counts through the next sweep
         for instance in range(count):
             inflows[later, instance] = worth * row[1 + instance]
             gaps[later, instance] = worth * (row[1 + count + instance] - row[1 + instance])
     for matrix in range(len(rows)):
-        for group in range(len(groups)):
-            first, is_mixed = 1 + groups[group, 0], groups[group, 1] >= 0
+        for group in range(len(firsts)):
+            first, is_mixed = 1 + firsts[group], matrices.sources[group] != UNMIXED
             matrices.weights[matrix, group] = 1.0 if is_mixed else rows[matrix, first]
-            if matrix:  # U has all its outflow in the `stay` table
-                matrices.weights[matrix, len(groups) + group] = -1.0 if is_mixed else -rows[matrix, count + first]
+            if matrix:  # U has all its outflow in its table of exits
+                matrices.weights[matrix, len(firsts) + group] = -1.0 if is_mixed else -rows[matrix, count + first]
     return inflows, gaps
 
 
-def _empty_matrices(working: WorkingSet, count: int) -> Matrices:
-    """A time factor that differs between states needs two mixes: L for the flow in, and U for the flow out."""
-    instances, label_rows = len(working.instances.loads), np.tile(working.groups[:, 1], 2)
-    is_mixed, rows = label_rows >= 0, np.repeat([1, 1 + instances], len(working.groups))
+def _empty_matrices(generator: Generator, count: int) -> Matrices:
+    """A time factor that differs between states needs two mixes: L for the flow in, and U for the flow out.
+
+    The first table of exits is left for each step to fill with those of U. The second has those of group 0.
+    """
+    factors, exits = generator.time_factors, generator.working.zeros(2)
+    exits[generator.working.cells :] = generator.exits[0]
+    instances, label_rows = len(factors.instances.loads), np.tile(factors.label_rows, 2)
+    is_mixed, rows = label_rows >= 0, np.repeat([1, 1 + instances], len(factors.firsts))
     return Matrices(
         weights=np.zeros((count, len(rows))),
-        levels=np.zeros(count),
+        levels=np.ones(count),
         table_weights=np.ones(count),
-        tables=np.array([working.stay_at] + [working.exits_at] * (count - 1)),
+        tables=np.array([0] + [generator.working.cells] * (count - 1)),
+        exits=exits,
         thresholds=np.full(count, TINY),
         coefficients=np.zeros((count, 1 + 2 * instances, 1)),
         sources=np.where(is_mixed, np.cumsum(is_mixed) - 1, UNMIXED),
-        mixes=np.column_stack([np.zeros_like(rows), rows, label_rows])[is_mixed],
-        labels=working.labels,
-        jump_mean=1.0,
+        mixes=mixes_of(np.zeros_like(rows), rows, label_rows)[is_mixed],
+        labels=factors.labels,
+        rises=1.0,
+        fall_ratio=0.0,
     )
 
 

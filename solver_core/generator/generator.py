@@ -1,0 +1,144 @@
+"""Q(t) = Σ_g λ_g(t)·Q_g on a working set W. Flow that leaves W is lost.
+
+Wherever a method takes `factors`, they are values of the time factors λ, one for each instance.
+"""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from solver_core.generator.links import Edges, Links, find_edges, follow, margins
+from solver_core.generator.pool import pack
+from solver_core.generator.state_factors import StateFactors
+from solver_core.generator.stencil import RUNNING_SUMS_AT, Matrices, Schedule, Vectors
+from solver_core.generator.threads import run_sweeps
+from solver_core.generator.time_factors import find_time_factors
+from solver_core.generator.vectors import outflow_of, weigh_exits
+from solver_core.rates.split import Rates
+from solver_core.space.runs import Runs
+from solver_core.space.working_set import lay_out
+from solver_core.stepping.limits import TooManyStates
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+# Short runs are mostly padding and links, so a set can fill memory long before it has `max_states` states.
+BYTES_PER_STATE, LEAST_ROOM = 600, 100_000
+_RUN_BYTES, _LINK_BYTES, _LINK_BYTES_PER_SPECIES, _CELL_BYTES = 200, 100, 24, 100
+OUTSIDE = -1
+_NOTHING = np.empty(0)
+
+
+class Jumps(NamedTuple):
+    """Every way from one state of W to another, or to OUTSIDE. States are numbered as in `working.states()`."""
+
+    sources: np.ndarray
+    targets: np.ndarray
+    rates: np.ndarray  # the state factors
+    instances: np.ndarray  # of the time factors
+
+
+class Generator:
+    """Vectors are by cell of `working`. `exits[g]` is the sum of group g's state factors in each cell."""
+
+    def __init__(self, rates: Rates, runs: Runs, max_states: int) -> None:
+        channels, room = len(rates.channels), BYTES_PER_STATE * max(max_states, LEAST_ROOM)
+        run_bytes = _RUN_BYTES + channels * (_LINK_BYTES + _LINK_BYTES_PER_SPECIES * len(rates.species))
+        if runs.size > max_states or len(runs.lows) * run_bytes > room:
+            raise TooManyStates(runs)
+        source = StateFactors(rates.species, runs)
+        factors = [source.of(channel) for channel in rates.channels]
+        scales = np.empty((len(runs.lows), channels))
+        for channel, factor in enumerate(factors):
+            scales[:, channel] = factor.scales
+        targets, shifts = follow(runs, rates.changes)
+        self.rates, self.working = rates, lay_out(runs, *margins(runs.lows, runs.highs, targets, shifts, scales))
+        if self.working.cells * _CELL_BYTES > room:
+            raise TooManyStates(runs)
+        self.links = Links(targets, shifts, scales, np.empty_like(shifts))
+        self.stencil, self.exits = pack(rates, self.working, self.links, source, factors)
+        self.faulty = {
+            channel: self.working.state_cells()[factor.faulty]
+            for channel, factor in enumerate(factors)
+            if factor.faulty is not None and len(factor.faulty)
+        }
+        self.time_factors = find_time_factors(rates, self.working, source.counts, self.exits, self.faulty)
+        self.edges = self.edges_of(runs)
+        self._edge_instances = self.instances_of(self.edges)
+        self._scratch = _NOTHING
+
+    def matrix(self, factors: np.ndarray) -> "csr_array":
+        """Q by state, in the order of `working.states()`. A row sums to minus the flow out of W."""
+        from scipy.sparse import csr_array
+
+        sources, targets, rates, instances = self.jumps()
+        size, inside, values = self.working.size, targets != OUTSIDE, rates * factors[instances]
+        rows, columns = (np.concatenate([ends[inside], np.arange(size)]) for ends in (sources, targets))
+        entries = np.concatenate([values[inside], -np.bincount(sources, values, size)])
+        return csr_array((entries, (rows, columns)), shape=(size, size))
+
+    def jumps(self) -> Jumps:
+        (_, _, lows, highs), links, cells = self.working.runs, self.links, self.working.state_cells()
+        lengths = highs - lows
+        run = np.repeat(np.arange(len(lows)), lengths)
+        positions, numbered_from = cells - self.working.origins[run], np.cumsum(lengths) - highs
+        rates = links.scales[run] * self.stencil.pool[links.pointers[run] + positions[:, None]]
+        sources, channels = np.nonzero(rates > 0)
+        target = links.targets[run[sources], channels]
+        place = positions[sources] + links.shifts[run[sources], channels]
+        inside = (target >= 0) & (lows[target] <= place) & (place < highs[target])
+        instances = self.time_factors.at(self.rates.channel_groups[channels], cells[sources])
+        targets = np.where(inside, numbered_from[target] + place, OUTSIDE)
+        return Jumps(sources, targets, rates[sources, channels], instances)
+
+    def exit_rates(self, factors: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """α₀ in each cell. For several rows of `factors`, the largest of theirs."""
+        rates = self.working.empty() if out is None else out
+        self._weigh(factors, rates, _NOTHING)
+        return rates
+
+    def total_flow(self, factors: np.ndarray, occupancy: np.ndarray) -> float:
+        """Σ occupancy × `exit_rates`: the flow of all jumps, for this much time spent in each cell."""
+        return self._weigh(factors, _NOTHING, occupancy)
+
+    def outflow(self, factors: np.ndarray, occupancy: np.ndarray) -> np.ndarray:
+        """The flow along each of `edges`, for this much time spent in each cell."""
+        return outflow_of(self.edges.cells, self.edges.factors, self._edge_instances, factors, occupancy)
+
+    def edges_of(self, part: Runs) -> Edges:
+        """The edges of a part of W that `working.trimmed` gave."""
+        places, factors = find_edges(part.lows, part.highs, self.working.origins, self.links, self.stencil.pool)
+        return Edges(*places, factors)
+
+    def instances_of(self, edges: Edges) -> np.ndarray:
+        return self.time_factors.at(self.rates.channel_groups[edges.channels], edges.cells)
+
+    def targets_of(self, edges: Edges) -> np.ndarray:
+        """The state that each edge leads to."""
+        return self.working.state_at(edges.cells) + self.rates.changes[edges.channels]
+
+    def vectors(self, start: np.ndarray, matrices: Matrices, schedule: Schedule) -> Vectors:
+        """Room for a step. The scratch vectors are kept between steps: they are finite, and zero between the runs."""
+        working, (sweeps, extras) = self.working, schedule.extra_weights.shape
+        numbered = int(schedule.writes.max()) + 1
+        if matrices.fall_ratio:
+            numbered = RUNNING_SUMS_AT + 2 * (matrices.coefficients.shape[2] - 1)
+        count = 2 * len(matrices.mixes) + numbered
+        if len(self._scratch) < count * working.cells:
+            self.release()
+            self._scratch = working.zeros(count)
+        sums = working.empty(), working.empty(), working.zeros(extras) if extras else _NOTHING
+        return Vectors(start, self._scratch, *sums, np.zeros(sweeps), np.zeros(sweeps))
+
+    def sweep(self, matrices: Matrices, schedule: Schedule, vectors: Vectors, sweeps: range, threads: int) -> None:
+        """Carry out these `sweeps` of the schedule. `stencil` says what each argument holds."""
+        run_sweeps(self.stencil, matrices, schedule, vectors, sweeps[0], sweeps[-1], threads)
+
+    def release(self) -> None:
+        """Free the scratch space: before the next generator takes its own, or if a step has left it infinite."""
+        self._scratch = _NOTHING
+
+    def _weigh(self, factors: np.ndarray, out: np.ndarray, against: np.ndarray) -> float:
+        _, firsts, label_rows, labels = self.time_factors
+        points = factors.reshape(-1, factors.shape[-1])
+        return weigh_exits(self.exits.ravel(), firsts, label_rows, labels, points, out, against)

@@ -1,0 +1,57 @@
+"""Series on sets that never pass the box. What flows through its walls is charged in full, outside the tolerance."""
+
+import numpy as np
+
+from solver_core.checks import suggestion
+from solver_core.errors import ModelError
+from solver_core.generator.generator import Generator
+from solver_core.generator.links import Edges
+from solver_core.methods.fixed_box.settings import FixedBox
+from solver_core.methods.series.stepper import SeriesStepper
+from solver_core.rates.split import Rates
+from solver_core.snapshot import ErrorBound, describe_state
+from solver_core.space.runs import Runs, below
+from solver_core.stepping.method import Limits, Outcome, Wanted, idle
+from solver_core.stepping.region import Region
+
+_NO_LIMIT = 2**60
+
+
+class _Boxed(Region):
+    def __init__(self, max_states: int, corner: np.ndarray) -> None:
+        super().__init__(max_states)
+        self._corner = corner
+
+    def allowed(self, runs: Runs) -> Runs:
+        direction, bases, lows, highs = below(runs, self._corner)
+        return Runs(direction, *(part[lows < highs] for part in (bases, lows, highs)))
+
+    def avoidable(self, generator: Generator, edges: Edges) -> np.ndarray:
+        return (generator.targets_of(edges) <= self._corner).all(axis=1)
+
+
+class FixedBoxStepper(SeriesStepper):
+    def __init__(self, settings: FixedBox, limits: Limits) -> None:
+        species, states = limits.first.species, limits.first.states
+        for name in settings.box:
+            if name not in species:
+                raise ModelError(f"box limits '{name}', which is no species. {suggestion(str(name), species)}", "box")
+        self._corner = np.array([settings.box.get(name, _NO_LIMIT) for name in species])
+        if len(states) and not (states <= self._corner).all(axis=1).any():
+            start = describe_state(species, states[limits.first.probabilities.argmax()])
+            raise ModelError(f"The run starts at {start}, which is outside the box. Make the box larger.", "box")
+        super().__init__(settings.tolerance, limits, _Boxed(limits.max_states, self._corner))
+
+    def restart(self, rates: Rates, states: np.ndarray, probabilities: np.ndarray) -> None:
+        """An event may have moved mass out of the box. The next step is charged for it."""
+        inside = (states <= self._corner).all(axis=1)
+        self._outside = ErrorBound(dropped=float(probabilities[~inside].sum()))
+        if inside.any():
+            super().restart(rates, states[inside], probabilities[inside])
+        else:
+            super().restart(rates, 0 * states[:1], np.zeros(1))
+
+    def advance(self, time: float, stop: float, wanted: Wanted) -> Outcome:
+        outcome = super().advance(time, stop, wanted) if self.cloud.vector.any() else idle(time, stop)
+        outside, self._outside = self._outside, ErrorBound()
+        return outcome._replace(error=outcome.error + outside)

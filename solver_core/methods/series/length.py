@@ -1,0 +1,31 @@
+"""How long the next step is meant to be. This only steers the work."""
+
+import math
+
+from solver_core.methods.series.piece import Piece
+
+LEAST_STRETCH, MOST_STRETCH = 0.6, 2.0  # from one step to the next
+OVERSHOOT = 1.2  # a step may be this much longer than meant, to reach a stop in one step fewer
+RECOVERY = 4.0  # after a step that its rates cut short
+SLIVER_ULPS = 1e3
+
+
+class StepLength:
+    def __init__(self) -> None:
+        self.meant = math.inf
+
+    def end(self, time: float, stop: float) -> float:
+        """Where the first of equal steps to `stop` ends."""
+        parts = max(1, math.ceil((stop - time) / (OVERSHOOT * self.meant)))
+        return stop if parts == 1 else max(time + (stop - time) / parts, math.nextafter(time, math.inf))
+
+    def learn(self, piece: Piece, stretch: float, repeated: bool) -> None:
+        """Take note of an accepted step, whose scheme would like the next to be `stretch` times as long."""
+        factor = min(max(stretch, LEAST_STRETCH), 1.0 if repeated else MOST_STRETCH)
+        if repeated or self.meant == math.inf:
+            self.meant = piece.length * factor
+        elif piece.length > SLIVER_ULPS * math.ulp(piece.end):  # a sliver around a jump says nothing of the next step
+            # Nor does a step cut short by a kink or an output time.
+            cut_by_rates = piece.end < piece.window.end
+            most = RECOVERY * piece.length if cut_by_rates else max(self.meant, MOST_STRETCH * piece.length)
+            self.meant = min(self.meant * factor, most)

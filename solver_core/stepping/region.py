@@ -1,0 +1,108 @@
+"""Choosing the working set of a step from its allowance. The choice changes the work, and never the bound."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solver_core.generator.generator import Generator
+from solver_core.generator.links import Edges
+from solver_core.space.runs import Runs
+from solver_core.stepping.cloud import Cloud
+from solver_core.stepping.growth import Reach, widened
+
+# Tuned on the bundled examples, where the work is flat around these values.
+EDGE_SHARE, SPARE_EDGES = 1 / 3, 10  # the floor is this share of the allowance, divided among the edges
+INSIDE = 300  # slopes are read this far above the floor, where the absorbing edge does not bend them
+HIGHEST_CUT = 1e-3  # but no higher than this share of the peak
+RISE_MARGIN, MOST_RISE = 1.3, 500  # a tail that rose in the last step is taken to go on this much faster
+BEND = 0.2  # the share of a tail's curvature to rely on
+BLIND_RAY = 16  # the length of a ray where no slope is known
+PRUNING_SHARE, SAVINGS_SHARE = 0.3, 0.5  # what may be left behind, of the allowance and of the savings
+LOOSE_SIZE, LOOSE_STATES, LOOSE_RATE = 1.15, 50, 1.5  # a set this much larger or faster than needed is kept
+SMALL_SET = 500  # margins cost nothing below this many states
+WIDENING_SHARE, WIDENING_DEPTH = 0.1, 1.5
+LEAST_CAUTION, MOST_CAUTION, CAUTION_RISE, CAUTION_FALL, CALM = 0.03, 1e4, 2.0, 1.5, 0.2
+
+
+class Stretch(NamedTuple):
+    """What the choice needs to know of the coming step."""
+
+    length: float
+    highs: np.ndarray  # by instance: the most that its time factor reaches
+    allowance: float
+
+
+class Region:
+    """Follows the cloud wherever it goes."""
+
+    def __init__(self, max_states: int) -> None:
+        self._max_states = max_states
+        self._caution = 1.0  # raised when too much flows out: lowers the floor to which the tails are followed
+        self._last_means: np.ndarray | None = None  # of p over the last step, by cell
+        self._last_length = 0.0
+        self.margin_waste = 0.0  # the share of the working set that is there because the cloud moves in a step
+
+    def restart(self) -> None:
+        self._last_means = None
+
+    def allowed(self, runs: Runs) -> Runs:
+        """The part of `runs` that a working set may hold."""
+        return runs
+
+    def avoidable(self, generator: Generator, edges: Edges) -> np.ndarray | bool:
+        """By edge: whether a wider set could save what flows along it."""
+        return True
+
+    def follow(self, cloud: Cloud, stretch: Stretch, savings: float) -> tuple[Cloud, float]:
+        """The cloud on a working set that fits the coming step, and the mass left behind."""
+        (generator, vector), working = cloud, cloud.generator.working
+        exposure = stretch.highs * stretch.length
+        visits = generator.exit_rates(exposure)
+        visits += 1
+        worth = vector * visits  # leaving a state out costs what it holds and what would pass through it
+        floor = EDGE_SHARE * stretch.allowance / (self._caution * (len(generator.edges.cells) + SPARE_EDGES))
+        while True:
+            core = working.trimmed(worth, min(INSIDE * floor, HIGHEST_CUT * worth.max()))
+            edges = generator.edges_of(core)
+            jumps = edges.factors * exposure[generator.instances_of(edges)] * self.avoidable(generator, edges)
+            levels = vector[edges.cells]
+            with np.errstate(all="ignore"):
+                at_rest = depths = np.log(levels * jumps / floor)
+                if self._last_means is not None:  # p over its mean in the last step tells how fast log p is rising
+                    rise = np.clip(levels / self._last_means[edges.cells] - 1, 0, MOST_RISE)
+                    depths = at_rest + RISE_MARGIN * rise * (stretch.length / self._last_length)
+            blind = BLIND_RAY if self._last_means is None else 1
+            runs = self.allowed(widened(generator, core, edges, vector, Reach(depths, jumps), blind, BEND))
+            moving = 1 - (1 + np.fmax(at_rest, 0).sum()) / (1 + np.fmax(depths, 0).sum())
+            self.margin_waste = moving * (runs.size - core.size) / (runs.size + SMALL_SET)
+            if (
+                working.size < LOOSE_SIZE * runs.size + LOOSE_STATES
+                and working.holds(runs)
+                and visits.max() < LOOSE_RATE * working.largest(visits, runs)
+            ):
+                return cloud, 0.0
+            moved, pruned = cloud.on(runs, self._max_states)
+            if pruned <= min(PRUNING_SHARE * stretch.allowance, SAVINGS_SHARE * savings):
+                return moved, pruned
+            floor /= 10
+
+    def widen(self, cloud: Cloud, stretch: Stretch, visits: np.ndarray, flows: np.ndarray, repeats: int) -> Cloud:
+        """The cloud on a set that is wider where `flows`, by edge, were too large."""
+        generator, edges = cloud.generator, cloud.generator.edges
+        # The flows sum to over half the allowance, so at least one is above this floor and the set does grow.
+        floor = WIDENING_SHARE * stretch.allowance / (max(self._caution, 1.0) * len(flows))
+        jumps = edges.factors * (stretch.highs * stretch.length)[generator.instances_of(edges)]
+        with np.errstate(divide="ignore"):
+            depths = np.log(flows / floor) * (WIDENING_DEPTH + repeats)
+        blind = BLIND_RAY if self._last_means is None else min(2 << repeats, BLIND_RAY)
+        runs = widened(generator, generator.working.runs, edges, visits, Reach(depths, jumps), blind)
+        return cloud.on(self.allowed(runs), self._max_states)[0]
+
+    def learn(self, visits: np.ndarray, length: float, widenings: int, used: float) -> None:
+        """Take note of an accepted step, which lost the share `used` of its allowance to the choice of its set."""
+        if (widenings or used > 1) and self._last_means is not None:
+            self._caution = min(self._caution * CAUTION_RISE, MOST_CAUTION)
+        elif used < CALM:
+            self._caution = max(self._caution / CAUTION_FALL, LEAST_CAUTION)
+        visits /= length
+        self._last_means, self._last_length = visits, length

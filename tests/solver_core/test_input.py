@@ -88,7 +88,7 @@ def test_formulas_mean_what_they_do_in_sbml_and_print_back(text, value):
         (lambda: mv.steps(arrivals("1"), math.inf), "end time.* is inf"),
         (lambda: mv.solve(arrivals("1"), [1, math.nan]), "is nan"),
         (lambda: mv.solve(arrivals("1"), []), "times is empty"),
-        (lambda: mv.solve(arrivals("1"), 1, "a"), "Give Series"),
+        (lambda: mv.solve(arrivals("1"), 1, "a"), r"Give .*Series"),
         (lambda: mv.solve("gene_expression", 1), "not a model"),
         (lambda: mv.solve(arrivals("1"), 1)[-1].probability("X + 1"), "not a condition"),
         (lambda: mv.solve(arrivals("1"), 1)[-1].mean("Y"), "'Y'"),

@@ -35,7 +35,7 @@ def test_the_moments_of_a_step_integrate_the_distribution(method):
     stepper, time = method.stepper(Limits(first, 6, 10**6, 1)), 1.0
     stepper.restart(split_rates(MODEL, {}), first.states, first.probabilities)
     while time < 6:
-        outcome, working = stepper.advance(time, 6, Wanted(moments=3)), stepper.cloud.generator.working
+        outcome, working = stepper.advance(time, 6.0, Wanted(moments=3)), stepper.cloud.generator.working
         length = outcome.time - time
         for power, moment in enumerate(outcome.moments):
             exact = length * integral(lambda s, t=time, d=length, m=power: s**m * mean(t + s * d), 0, 1)

@@ -2,10 +2,8 @@
 
 import numpy as np
 import pytest
-from scipy import stats
 from scipy.optimize import linprog
 
-import mpmviz as mv
 from solver_core.model.conservation import conservation_laws, conserved_limits
 
 

@@ -40,18 +40,23 @@ class FixedBoxStepper(SeriesStepper):
         if len(states) and not (states <= self._corner).all(axis=1).any():
             start = describe_state(species, states[limits.first.probabilities.argmax()])
             raise ModelError(f"The run starts at {start}, which is outside the box. Make the box larger.", "box")
-        super().__init__(settings.tolerance, limits, _Boxed(limits.max_states, self._corner))
+        # Half, since the mass that went is only known to within the other two parts, which are then charged twice.
+        super().__init__(settings.tolerance / 2, limits, _Boxed(limits.max_states, self._corner))
 
     def restart(self, rates: Rates, states: np.ndarray, probabilities: np.ndarray) -> None:
         """An event may have moved mass out of the box. The next step is charged for it."""
         inside = (states <= self._corner).all(axis=1)
-        self._outside = ErrorBound(dropped=float(probabilities[~inside].sum()))
+        self._outside = float(probabilities[~inside].sum())
         if inside.any():
             super().restart(rates, states[inside], probabilities[inside])
         else:
             super().restart(rates, 0 * states[:1], np.zeros(1))
 
     def advance(self, time: float, stop: float, wanted: Wanted) -> Outcome:
-        outcome = super().advance(time, stop, wanted) if self.cloud.vector.any() else idle(time, stop)
-        outside, self._outside = self._outside, ErrorBound()
-        return outcome._replace(error=outcome.error + outside)
+        before = float(self.cloud.vector.sum())
+        outcome = super().advance(time, stop, wanted) if before else idle(time, stop)
+        # Series takes each rate at its highest for the flow out. The mass that went is tighter where much does.
+        bounding, poisson = outcome.error.bounding, outcome.error.poisson
+        gone = max(before - float(self.cloud.vector.sum()), 0.0) + bounding + poisson
+        dropped, self._outside = min(outcome.error.dropped, gone) + self._outside, 0.0
+        return outcome._replace(error=ErrorBound(bounding, poisson, dropped))

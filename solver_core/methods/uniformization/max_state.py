@@ -9,25 +9,6 @@ from solver_core.kernels.compiling import kernel
 from solver_core.space.runs import below
 
 
-def conserved_limits(changes: np.ndarray, states: np.ndarray) -> np.ndarray:
-    """The largest count of each species that the conserved totals of `states` allow, or infinity."""
-    species = states.shape[1]
-    limits = np.full(species, np.inf)
-    _, singular, basis = np.linalg.svd(np.vstack([changes, np.zeros(species)]).astype(float))
-    laws = basis[(singular > 1e-9 * singular.max()).sum() :]
-    if len(laws):
-        from scipy.optimize import linprog
-
-        totals = states @ laws.T
-        slack = 1e-9 * (1 + np.abs(totals).max())
-        bounds = np.concatenate([totals.max(axis=0), -totals.min(axis=0)]) + slack
-        for k in np.flatnonzero(np.abs(laws).max(axis=0) > 1e-9):
-            best = linprog(-np.eye(species)[k], A_ub=np.vstack([laws, -laws]), b_ub=bounds)
-            if best.status == 0:
-                limits[k] = np.floor(-best.fun + 1e-4)
-    return limits
-
-
 def ceilings(generator: Generator, corner: np.ndarray) -> np.ndarray:
     """By instance, a bound on the sum of the state factors that multiply it, wherever the step can be.
 

@@ -9,11 +9,12 @@ from solver_core.generator.faults import check_reached, has_faults
 from solver_core.generator.state_factors import state_factor
 from solver_core.generator.stencil import TINY
 from solver_core.kernels.poisson import poisson_weights
-from solver_core.methods.uniformization.max_state import ceilings, conserved_limits, greatest_counts
+from solver_core.methods.uniformization.max_state import ceilings, greatest_counts
 from solver_core.methods.uniformization.moments import forecast_spread
 from solver_core.methods.uniformization.plan import Plan, bernstein_basis, largest_jump_mean, plan_step
 from solver_core.methods.uniformization.settings import Uniformization
 from solver_core.methods.uniformization.summation import Sum, Summation
+from solver_core.model.conservation import conserved_limits
 from solver_core.rates.split import Rates
 from solver_core.rates.timeline import Window, open_window
 from solver_core.snapshot import ErrorBound, Step, distinct_rows

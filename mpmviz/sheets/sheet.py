@@ -1,7 +1,7 @@
 """Columns of numbers from a table as people save it. Where a file can be read in two ways, it is refused."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -22,16 +22,28 @@ def read_sheet(source: Any, columns: Sequence[str | int] | None = None) -> pd.Da
     `columns` gives names, in any letter case, or positions from 0, and each of their cells must hold a number.
     Without it, every column of numbers is returned, with NaN for missing values. The index is the row in the file.
     """
-    wanted = [name for name in columns or () if isinstance(name, str)]
-    is_frame = isinstance(source, pd.DataFrame | pd.Series)
-    layout = _frame_layout(source) if is_frame else _file_layout(read_bytes(source, MAX_SHEET_BYTES), wanted)
-    positions = layout.numeric if columns is None else [_position(layout, column) for column in columns]
+    layout = find_table(source, [name for name in columns or () if isinstance(name, str)])
+    return numbers_in(layout, columns)
+
+
+def find_table(source: Any, wanted: Sequence[str]) -> Layout:
+    """The header and the rows, not yet read as numbers. `wanted` names help to find the header and the worksheet."""
+    if isinstance(source, pd.DataFrame | pd.Series):
+        return _frame_layout(source)
+    return _file_layout(read_bytes(source, MAX_SHEET_BYTES), list(wanted))
+
+
+def numbers_in(layout: Layout, columns: Sequence[str | int] | None, with_gaps: Collection[str] = ()) -> pd.DataFrame:
+    """What `read_sheet` returns. The columns `with_gaps` may have missing values too."""
+    positions = layout.numeric if columns is None else [position_of(layout, column) for column in columns]
     names = [layout.names[at] or f"column {at + 1}" for at in positions]
-    for at, name in zip(positions, names, strict=True):
-        _check_cells(layout.rows, at, name, may_be_missing=columns is None)
+    labels = [asked if isinstance(asked, str) else name for asked, name in zip(columns or names, names, strict=True)]
+    for at, name, label in zip(positions, names, labels, strict=True):
+        _check_cells(layout.rows, at, name, may_be_missing=columns is None or label in with_gaps)
+    if with_gaps and layout.separator == " ":
+        _check_no_gaps(layout)
     mark = _decimal_mark(layout, positions)
     values = [[readings(cell_at(row, at))[mark] for at in positions] for row in layout.rows]
-    labels = [asked if isinstance(asked, str) else name for asked, name in zip(columns or names, names, strict=True)]
     return pd.DataFrame(values, pd.Index([row.number for row in layout.rows], name="row"), labels, dtype=float)
 
 
@@ -77,7 +89,7 @@ def _file_layout(content: bytes, wanted: list[str]) -> Layout:
     return found[best[0]]
 
 
-def _position(layout: Layout, column: str | int) -> int:
+def position_of(layout: Layout, column: str | int) -> int:
     names = layout.names
     if isinstance(column, int) and not isinstance(column, bool):
         if not 0 <= column < len(names):
@@ -115,6 +127,17 @@ def _check_cells(rows: list[Row], position: int, name: str, may_be_missing: bool
         if not any(looks_numeric(cell_at(other, position)) for other in rows) and ":" not in str(cell):
             remedy = "That column has no numbers at all: name the columns to read"
         raise ModelError(f"Row {row.number} of column '{name:.60}' {problem}. {remedy}.", "table", row.number)
+
+
+def _check_no_gaps(layout: Layout) -> None:
+    for row in layout.rows:
+        if len(row.cells) < len(layout.names):
+            raise ModelError(
+                f"Row {row.number} has {len(row.cells)} of the {len(layout.names)} cells, and with spaces between the "
+                "columns nothing shows which are missing. Write NA for a missing value.",
+                "table",
+                row.number,
+            )
 
 
 def _decimal_mark(layout: Layout, positions: list[int]) -> int:

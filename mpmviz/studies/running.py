@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
-import loky
 from tqdm.auto import tqdm
 
 from mpmviz.running.frames import checked_conditions
@@ -14,9 +13,10 @@ from mpmviz.running.solving import output_times, steps
 from mpmviz.studies.journal import Journal
 from mpmviz.studies.plan import Plan, Point, spread
 from mpmviz.studies.point import Rows
+from mpmviz.studies.pools import worker_count
 from mpmviz.studies.table import StudyTable, study_table
 from mpmviz.studies.workers import Finished, in_local_processes, in_this_process, on_executor
-from solver_core import MAX_SECONDS, MAX_STATES, Model, ModelError, checked_method, whole
+from solver_core import MAX_SECONDS, MAX_STATES, Model, checked_method
 
 
 def study(
@@ -49,7 +49,7 @@ def study(
     seconds = None if max_seconds is None else float(max_seconds)
     plan = Plan(model, method, wanted, checked_conditions(model, conditions), int(max_states), seconds)
     plan, points = spread(plan, vary)
-    count = _worker_count(executor, workers)
+    count = worker_count(executor, workers)
     journal = None if path is None else Journal(path, plan)
     done: dict[Point, Rows] = {p: rows for p in points if journal and (rows := journal.finished(p))}
     try:
@@ -68,17 +68,6 @@ def study(
     if journal:
         journal.tidy(points)
     return study_table(plan, points, done)
-
-
-def _worker_count(executor: Any, workers: Any) -> int:
-    if executor is not None and not isinstance(executor, Executor):
-        raise ModelError(
-            f"executor is {executor!r:.60}. Give a concurrent.futures.Executor; for Dask, client.get_executor().",
-            "executor",
-        )
-    if executor is not None and workers is not None:
-        raise ModelError("workers counts local processes, and an executor has its own. Give one of the two.", "workers")
-    return loky.cpu_count() if workers is None else whole(workers, "workers", "workers", least=1)
 
 
 def _start(plan: Plan, points: list[Point], executor: Executor | None, count: int) -> Finished:

@@ -3,25 +3,16 @@
 Each way yields (point, rows) as points finish, and stops its remaining work when it is closed.
 """
 
-import contextlib
-import os
 import queue
-import signal
-import threading
-import time
 from collections.abc import Generator
 from concurrent.futures import Executor, Future
 from typing import Any, NamedTuple
 
-import loky
-
 from mpmviz.studies.plan import Plan, Point
 from mpmviz.studies.point import Rows, crashed, solve_point
+from mpmviz.studies.pools import local_pool, next_of
 
 Finished = Generator[tuple[Point, Rows], None, None]
-
-_WAKE_SECONDS = 0.1  # on Windows, Ctrl-C cannot end a wait: it is noticed only between two
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def in_this_process(plan: Plan, points: list[Point]) -> Finished:
@@ -47,15 +38,12 @@ def on_executor(plan: Plan, points: list[Point], executor: Executor) -> Finished
 
 
 def in_local_processes(plan: Plan, points: list[Point], count: int) -> Finished:
-    """Each process is a pool of its own, because a pool that loses a process fails all of its work.
-
-    loky does not import the user's script again, so the script needs no `__main__` guard.
-    """
+    """Each process is a pool of its own, because a pool that loses a process fails all of its work."""
     running, waiting = _Running(plan), points[::-1]
     pools: list[Any] = []
 
     def new_pool() -> Any:
-        pools.append(loky.ProcessPoolExecutor(1, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD))
+        pools.append(local_pool(1))
         return pools[-1]
 
     try:
@@ -95,25 +83,9 @@ class _Running:
         future.add_done_callback(self._done.put)
 
     def next(self) -> _Outcome:
-        future = None
-        while future is None:
-            with contextlib.suppress(queue.Empty):
-                future = self._done.get(timeout=_WAKE_SECONDS)
+        future = next_of(self._done)
         point, executor = self.futures.pop(future)
         try:
             return _Outcome(point, future.result(), executor)
         except Exception as error:
             return _Outcome(point, crashed(self._plan, error), None)
-
-
-def _follow_parent(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(1)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name == "posix":  # elsewhere the parent's id neither changes when it dies nor is always the caller's
-        threading.Thread(target=watch, daemon=True).start()

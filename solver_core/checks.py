@@ -5,6 +5,8 @@ import math
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from solver_core.errors import ModelError
 
 LARGEST_COUNT = 10**15  # rates are computed in doubles, which hold whole numbers exactly up to 9e15
@@ -23,11 +25,20 @@ def finite(value: Any, what: str, subject: str) -> float:
     return number
 
 
+def is_whole(value: Any) -> Any:
+    """Whether a number, or each in an array, is whole but for rounding or for inputs printed to ten digits.
+
+    The allowance is relative, so nothing but 0 passes for 0: an amount of 1e-20 is in moles, and is not "none".
+    """
+    nearest = np.rint(value)
+    return abs(value - nearest) <= np.minimum(1e-9 * abs(nearest), 1e-3) + 1e-15 * abs(nearest)
+
+
 def whole(value: Any, what: str, subject: str, least: int | None = 0) -> int:
     """`value` as an integer of at least `least`, forgiving what floating point left a hair off."""
     number = finite(value, what, subject)
     nearest = round(number)
-    if abs(number - nearest) > 1e-9 + 1e-15 * abs(number):
+    if not is_whole(number):
         raise ModelError(f"{what} is {number!r}, which is not a whole number. Round it.", subject)
     if least is not None and nearest < least:
         floor = "cannot be negative" if least == 0 else f"must be at least {least}"

@@ -10,6 +10,7 @@ import numpy as np
 
 import mpmviz as mv
 import solver_core as core
+from mpmviz.formats import AMOUNTS
 from solver_core import MAX_STATES, ModelError, checked_time, suggestion, whole
 
 _MAX_RANGE = 100_000
@@ -84,6 +85,9 @@ def add_model(parser: argparse.ArgumentParser, optional: bool = False) -> None:
         help="an Antimony or SBML file, a saved run, or an example such as gene_expression",
     )
     add_list(parser, "--set", "NAME=VALUE", _named_number, "change a parameter or an initial count")
+    parser.add_argument(
+        "--amounts", choices=AMOUNTS, help="read a file's species as counts, or convert them from moles to molecules"
+    )
 
 
 def add_times(parser: argparse.ArgumentParser) -> None:
@@ -125,7 +129,10 @@ def limits_of(options: argparse.Namespace) -> dict[str, Any]:
 def model_of(options: argparse.Namespace) -> tuple[Any, mv.Result | None]:
     """The model with --set applied, and the saved run if it came from one."""
     saved = None
-    if options.model in mv.examples() and not os.path.isfile(options.model):
+    is_example = options.model in mv.examples() and not os.path.isfile(options.model)
+    if options.amounts and (is_example or (os.path.exists(options.model) and _is_saved_run(options.model))):
+        raise ModelError("--amounts is for a model file. An example or a saved run is in counts: leave it out.")
+    if is_example:
         model: Any = mv.example(options.model)
     elif not os.path.exists(options.model):
         hint = suggestion(options.model, mv.examples())
@@ -134,10 +141,10 @@ def model_of(options: argparse.Namespace) -> tuple[Any, mv.Result | None]:
         saved = mv.load_result(options.model)
         model = saved.model
     else:
-        model = mv.load(options.model)
+        model = mv.load(options.model, amounts=options.amounts)
     changes = by_name(options.set, "--set")
     counts = {name: changes.pop(name) for name in model.species if name in changes}
-    return model.with_parameters(**changes).with_initial(**counts), saved
+    return model.with_initial(**counts).with_parameters(**changes), saved
 
 
 def method_of(options: argparse.Namespace, saved: mv.Result | None) -> core.Method:

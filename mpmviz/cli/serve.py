@@ -23,8 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     if not 0 <= options.port <= 65535:
         raise ModelError(f"--port is {options.port}. Give a number from 0 to 65535.", "port")
-    if options.model is None and options.set:
-        raise ModelError("--set needs a model. Name a file or an example.")
+    if options.model is None and (options.set or options.amounts):
+        raise ModelError(f"{'--set' if options.set else '--amounts'} needs a model. Name a file or an example.")
     until = None if options.until is None else checked_time(options.until, "until")
     model, saved = (None, None) if options.model is None else arguments.model_of(options)
     opened = model if saved is None or options.set else saved  # a saved run is replayed, unless its model is changed

@@ -1,30 +1,16 @@
-"""Rewrites a network so that every species' name stands for its amount, and every name has a starting value."""
+"""Rewrites a network so that every species' name stands for its count, and every name has a starting value."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from mpmviz.formats.limits import Budget
-from mpmviz.formats.network import ONE, Network, Species
+from mpmviz.formats.network import ONE, Network, Reaction, Species
 from solver_core import Call, Formula, ModelError, Number, Symbol, call, substitute
 
 
 def to_amounts(network: Network) -> None:
     _name_reaction_rates(network)
     homes = {name: Symbol(kind.compartment) for name, kind in network.species.items() if kind.compartment}
-    concentrations: dict[str, Formula] = {name: call("div", Symbol(name), home) for name, home in homes.items()}
-    budget = Budget()
-
-    def rewritten(formula: Formula, target: str | None = None) -> Formula:
-        formula = budget.spend(substitute(formula, concentrations))
-        if target not in homes:
-            return formula
-        match formula:
-            case Call("div", (amount, size)) if size == homes[target]:
-                return amount
-        return formula if formula == Number(0.0) else call("mul", formula, homes[target])
-
-    def each(assignments: dict[str, Formula]) -> dict[str, Formula]:
-        return {target: rewritten(formula, target) for target, formula in assignments.items()}
-
     for event in network.events:
         for name in (n for n in event.assignments if n in homes and homes[n].name in event.assignments):
             raise ModelError(
@@ -33,11 +19,50 @@ def to_amounts(network: Network) -> None:
                 event.name,
                 network.lines.get(event.name),
             )
-    network.initial, network.rules = each(network.initial), each(network.rules)
-    network.reactions = [replace(reaction, law=rewritten(reaction.law)) for reaction in network.reactions]
-    network.events = [replace(e, trigger=rewritten(e.trigger), assignments=each(e.assignments)) for e in network.events]
+    _rescale(network, homes)
+    _to_molecules(network)
     network.species = {name: Species(None, kind.fixed) for name, kind in network.species.items()}
     _fill_in(network)
+
+
+def _rescale(network: Network, factors: Mapping[str, Formula]) -> None:
+    """From now on, each name in `factors` stands for that many times what it stood for."""
+    earlier: dict[str, Formula] = {name: call("div", Symbol(name), factor) for name, factor in factors.items()}
+    budget = Budget()
+
+    def rescaled(formula: Formula, target: str | None) -> Formula:
+        formula = budget.spend(substitute(formula, earlier))
+        if target not in factors:
+            return formula
+        match formula:
+            case Call("div", (amount, size)) if size == factors[target]:
+                return amount
+        return formula if formula == Number(0.0) else call("mul", formula, factors[target])
+
+    network.rewrite(rescaled)
+
+
+def _to_molecules(network: Network) -> None:
+    factors = {name: Number(kind.molecules) for name, kind in network.species.items() if kind.molecules != 1}
+    if not factors:
+        return
+    _rescale(network, factors)
+    counts = {name for name in factors if not network.species[name].fixed and name not in network.rules}
+    network.unrounded = {name: formula for name, formula in network.initial.items() if name in counts}
+    network.rewrite(lambda formula, target: call("floor", call("add", formula, 0.5)) if target in counts else formula)
+    network.reactions = [_per_molecule(reaction, network) for reaction in network.reactions]
+
+
+def _per_molecule(reaction: Reaction, network: Network) -> Reaction:
+    """A rate law is in the unit of the species that it changes."""
+    units = {kind.molecules for name, _ in reaction.references if not (kind := network.species[name]).fixed}
+    if len(units) > 1:
+        raise ModelError(
+            f"Reaction '{reaction.name}' changes species that are measured in different units. Give them one unit.",
+            reaction.name,
+            network.lines.get(reaction.name),
+        )
+    return reaction if units <= {1.0} else replace(reaction, law=call("mul", reaction.law, units.pop()))
 
 
 def _name_reaction_rates(network: Network) -> None:

@@ -8,14 +8,52 @@ from mpmviz.formats.events import TimedEvent, check_simultaneous, timed_events
 from mpmviz.formats.guards import guarded
 from mpmviz.formats.net_rates import Sides, net_rate
 from mpmviz.formats.network import Network, Reaction, unused_name
+from mpmviz.formats.rate_rules import solve_rate_rules
 from mpmviz.formats.start import Start
-from mpmviz.model import Model
-from solver_core import Event, Formula, Lookup, ModelError, Symbol, Transition, draw_arguments, substitute, to_text
+from mpmviz.model import Model, starting_at
+from solver_core import (
+    LARGEST_COUNT,
+    Event,
+    Formula,
+    Lookup,
+    ModelError,
+    Number,
+    Symbol,
+    Transition,
+    draw_arguments,
+    substitute,
+    to_text,
+    whole,
+)
+
+_UNREMARKED_ROUNDING = 1e-3  # molecules
 
 
 def assemble(network: Network) -> Model:
+    solve_rate_rules(network)
+    _write_out_stoichiometries(network)
     to_amounts(network)
     return _Assembly(network).model()
+
+
+def _write_out_stoichiometries(network: Network) -> None:
+    """A name that only the file's syntax needs gives way to its formula."""
+    sizes: dict[str, Formula] = {}
+    for name in network.stoichiometries - network.used_names(in_stoichiometries=False) - network.set_by_events():
+        if name in network.rules:
+            sizes[name] = network.rules.pop(name)
+            network.initial.pop(name, None)
+        elif isinstance(network.initial.get(name), Number):
+            sizes[name] = network.initial.pop(name)
+    network.rewrite(lambda formula, _: sizes.get(formula.name, formula) if isinstance(formula, Symbol) else formula)
+
+
+def _is_whole(value: float) -> bool:
+    try:
+        whole(value, "", "", least=None)
+    except ModelError:
+        return False
+    return True
 
 
 class _Assembly:
@@ -34,11 +72,10 @@ class _Assembly:
         for reaction in network.reactions:
             with network.about(reaction.name):
                 transitions += self._transitions(reaction)
-        parameters, rules = self._parameters_and_rules()
-        self._warn_of_fixed_counts(parameters)
+        parameters, rules = self._definitions()
         with network.about():
             model = Model(
-                species={name: start.value(Symbol(name)) for name in self._counts},  # type: ignore[misc]
+                species={name: self._initial_count(name) for name in self._counts},  # type: ignore[misc]
                 parameters=parameters,
                 transitions=transitions,
                 rules={name: network.spell(rule) for name, rule in rules.items() if not isinstance(rule, Lookup)},
@@ -49,7 +86,8 @@ class _Assembly:
             )
             early_readers = {self._label(event.name) for event, _ in self._events if event.reads_at_trigger}
             check_simultaneous(model, early_readers, start.expand)
-        return model
+            formulas = {name: network.initial[name] for name in (*self._counts, *parameters)}
+            return starting_at(model, ((n, network.spell(f)) for n, f in formulas.items() if start.reads_names(f)))
 
     def _find_counts(self) -> list[str]:
         """The species of the state. A boundary species is a parameter, unless an event makes it random."""
@@ -62,28 +100,35 @@ class _Assembly:
                     counts.add(target)
         return [name for name in species if name in counts]
 
-    def _parameters_and_rules(self) -> tuple[dict[str, float], dict[str, Formula]]:
+    def _definitions(self) -> tuple[dict[str, float], dict[str, Formula]]:
+        """The parameters and the rules. A constant that is computed from other constants is a rule."""
         network, start = self._network, self._start
-        set_by_events = {target for event, _ in self._events for target in event.assignments}
-        structural = {*network.compartments, *network.stoichiometries} - network.used_names() - set_by_events
+        set_by_events = network.set_by_events()
+        unused = set(network.compartments) - network.used_names() - set_by_events
         parameters, rules = {}, dict(network.rules)
         for name, formula in sorted(network.initial.items(), key=lambda item: network.lines.get(item[0], 0)):
-            if name in self._counts or name in rules or name in structural:
+            if name in self._counts or name in rules or name in unused:
                 continue
-            constant = start.constant(formula)
-            if name in set_by_events or name in network.species or (not constant.names and name not in self._frozen):
-                parameters[name] = start.value(formula)
+            may_be_rule = name not in set_by_events and name not in network.species and start.is_constant(formula)
+            if may_be_rule and (start.reads_names(formula) or name in self._frozen):
+                rules[name] = formula if start.reads_names(formula) else Number(start.value(formula))
             else:
-                rules[name] = constant  # so that it follows `with_parameters`
+                parameters[name] = start.value(formula)
         return parameters, rules
 
-    def _warn_of_fixed_counts(self, parameters: dict[str, float]) -> None:
-        network = self._network
-        if used := (self._start.sources(self._counts) & parameters.keys()) - set(network.compartments):
-            network.warnings.append(
-                f"Initial counts are computed once from {', '.join(sorted(used))}, and do not follow a later change "
-                "of a parameter. Change the counts themselves."
+    def _initial_count(self, name: str) -> float:
+        network, count = self._network, self._start.value(Symbol(name))
+        if name in network.unrounded:
+            if abs((exact := self._start.value(network.unrounded[name])) - count) > _UNREMARKED_ROUNDING:
+                network.warnings.append(f"'{name}' starts at {exact:.8g} molecules, which is rounded to {count:.0f}.")
+        elif 0 < count <= LARGEST_COUNT and not _is_whole(count):
+            raise ModelError(
+                f"The initial count of '{name}' is {count!r}, which is not a whole number. Round it, or, if it is an "
+                'amount in moles, open the model with amounts="moles". If concentrations stand for counts, open it '
+                'with amounts="counts".',
+                name,
             )
+        return count
 
     def _label(self, name: str) -> str:
         return self._network.labels.get(name, name)
@@ -99,6 +144,10 @@ class _Assembly:
         }
         for name in (name for name, step in change.items() if step and name in network.rules):
             raise ModelError(f"'{name}' is changed by reaction '{label}' and also set by a rule. Keep one of them.")
+        if not any(change.values()):
+            network.warnings.append(
+                f"Reaction '{label}' changes no count, so it has no effect. Check its reactants and products."
+            )
         if parts := guarded(law):
             rate, guard = parts
             yield Transition(label, change, network.spell(rate), None if guard is None else network.spell(guard))
@@ -127,13 +176,13 @@ class _Assembly:
             if self._start.expand(stoichiometry).names & self._start.changing:
                 raise ModelError(f"{what} changes in a run. Write one reaction for each value.")
             value = self._start.value(stoichiometry)
-            is_whole = abs(value) < 1e15 and abs(value - round(value)) < 1e-9
-            if not is_whole and species not in self._fixed:
+            is_count = _is_whole(value)
+            if not is_count and species not in self._fixed:
                 raise ModelError(
                     f"{what} is {value:g}, but counts change by whole numbers. Remove the fractional stoichiometry: "
                     "scale the reaction, or split it into one for each outcome."
                 )
-            counts[species] += round(value) if is_whole else 1
+            counts[species] += round(value) if is_count else 1
             self._frozen |= self._start.sources(stoichiometry.names)
         return counts
 

@@ -4,21 +4,20 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from mpmviz.formats.limits import Budget
-from solver_core import Formula, ModelError, parse, substitute
+from solver_core import Formula, ModelError, call, parse, substitute
 
 AVOGADRO = 6.02214179e23  # as SBML Level 3 fixes it
 
+_RECIPROCALS = {"sec": "cos", "csc": "sin", "cot": "tan", "sech": "cosh", "csch": "sinh", "coth": "tanh"}
 _DERIVED = {
-    "arcsec": "acos(1/a)",
-    "arccsc": "asin(1/a)",
-    "arccot": "atan(1/a)",
-    "arcsech": "acosh(1/a)",
-    "arccsch": "asinh(1/a)",
-    "arccoth": "atanh(1/a)",
+    **{f"{arc}{name}": f"a{inverse}(1/a)" for name, inverse in _RECIPROCALS.items() for arc in ("a", "arc")},
+    "sqr": "a^2",
+    "root": "sqrt(a)",
     "implies": "!a || b",
     "minus": "a - b",
 }
 _DRAW = "draws a random number. The only draw that can be solved is X = binomial(n, q) in an event."
+_ANNOTATED_DRAWS = {"poisson": 1, "binomial": 2}  # with their numbers of arguments
 REFUSED = {
     "delay": "is a delay, and a Markov model has no memory. Replace it with a chain of intermediate species.",
     "rateOf": "is a derivative, which a count does not have. Write out the rates that you mean.",
@@ -32,8 +31,18 @@ class Definition(NamedTuple):
     body: Formula
 
 
-def is_special(name: str) -> bool:
-    return name in _DERIVED or name in REFUSED
+def is_special(name: str, arguments: int) -> bool:
+    """Whether a call is beyond the core's formulas, which know `root` only with its degree."""
+    return (name in _DERIVED or name in REFUSED) and (name, arguments) != ("root", 2)
+
+
+def annotated(name: str, meaning: str, arguments: Sequence[Formula]) -> Formula:
+    """A call of a function that an annotation says is a draw, or something else that its formula only stands in for."""
+    if _ANNOTATED_DRAWS.get(meaning) == len(arguments) and meaning not in REFUSED:
+        return call(meaning, *arguments)
+    if meaning == "derivative":
+        raise ModelError(f"{name}(...) {REFUSED['rateOf']}")
+    raise ModelError(f"{name}(...) is marked as '{meaning:.60}', so it {_DRAW}")
 
 
 def written_out(name: str, arguments: Sequence[Formula], defined: Mapping[str, Definition], budget: Budget) -> Formula:

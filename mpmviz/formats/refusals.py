@@ -2,14 +2,10 @@
 
 from solver_core import ModelError
 
-
-def rate_rule(name: str, line: int | None) -> ModelError:
-    return ModelError(
-        f"'{name}' is changed by a rate rule, which is a differential equation. "
-        f"Write reactions for it, or give it as a formula of time: {name} := ...",
-        name,
-        line,
-    )
+BOTH_AMOUNTS = (
+    'If the numbers are counts, open it with amounts="counts". To convert amounts and rates to molecules, open it '
+    'with amounts="moles".'
+)
 
 
 def algebraic_rule(line: int | None) -> ModelError:

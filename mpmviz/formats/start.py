@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 
 from mpmviz.formats.limits import Budget
 from mpmviz.formats.network import Network
+from mpmviz.model import Model
 from solver_core import CONSTANTS, TIME, Call, Formula, ModelError, Number, evaluate, substitute, suggestion
 
 
@@ -47,6 +48,13 @@ class Start:
         """The formula with those rules written out that change in a run."""
         return self._budget.spend(substitute(formula, self._changing_rules))
 
+    def is_constant(self, formula: Formula) -> bool:
+        return self.expand(formula).names.isdisjoint(self.changing)
+
+    def reads_names(self, formula: Formula) -> bool:
+        """Whether the formula reads any of the model's own names, and is more than a way to write a number."""
+        return any(name in self._definitions for name in formula.names)
+
     def constant(self, formula: Formula) -> Formula:
         """The formula's value at time 0, still in terms of the parameters that never change."""
         formula = self.expand_changing(formula)
@@ -75,3 +83,9 @@ def _in_order(definitions: Mapping[str, Formula]) -> list[str]:
 
 def _draws(formula: Formula) -> bool:
     return isinstance(formula, Call) and (formula.function == "binomial" or any(map(_draws, formula.arguments)))
+
+
+def held_as_species(model: Model) -> list[str]:
+    """The parameters to write as boundary species, since one that is computed from constants would load as a rule."""
+    formulas = {name: text for name, text in model.initial_formulas if name not in model.changing}
+    return [name for name, text in formulas.items() if model.resolve(text, {}).names.isdisjoint(model.changing)]

@@ -29,6 +29,7 @@ def model_record(model: core.Model) -> Record:
             name: {"times": list(t.times), "values": list(t.values), "between": t.between, "period": t.period}
             for name, t in model.tables.items()
         },
+        **({"initial_formulas": dict(formulas)} if (formulas := getattr(model, "initial_formulas", ())) else {}),
     }
 
 
@@ -48,6 +49,7 @@ def model_from(record: Record) -> Model:
         rules=record["rules"],
         events=[Event(**event) for event in record["events"]],
         tables={name: Table(**table) for name, table in record["tables"].items()},
+        initial_formulas=tuple((name, str(text)) for name, text in dict(record.get("initial_formulas", {})).items()),
         name=str(record["name"]),
         notes=str(record["notes"]),
     )

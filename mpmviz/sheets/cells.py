@@ -5,6 +5,7 @@ import io
 import re
 import warnings
 import zipfile
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from mpmviz.formats.files import decode
@@ -13,6 +14,7 @@ from mpmviz.sheets.numerals import looks_numeric
 from solver_core import ModelError
 
 Cell = str | float
+UNCALCULATED = "#UNCALCULATED!"  # stands for a formula whose value the workbook does not hold
 _REMEDY = "Save the table as CSV, TSV or xlsx."
 _SAMPLE_ROWS = 200
 
@@ -110,17 +112,35 @@ def _workbook(content: bytes) -> list[Grid]:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if sum(part.file_size for part in archive.infolist()) > MAX_SHEET_BYTES:
                 raise ModelError(f"The workbook unpacks to more than {MAX_SHEET_BYTES:,} bytes. Keep less.", "table")
+            settings = b"".join(archive.read(name) for name in archive.namelist() if name == "xl/workbook.xml")
+        awaits_calculation = bool(re.search(rb'fullCalcOnLoad="(1|true)"', settings))
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
+            book, typed = (
+                openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=values, keep_links=False)
+                for values in (True, False)
+            )
             for sheet in (sheet for sheet in book.worksheets if sheet.sheet_state == "visible"):
-                sheet.reset_dimensions()  # some programs write a wrong size
                 rows = []
-                for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-                    check_cells(count := count + 1 + len(values))
-                    rows.append(_row(number, values))
+                for number, cells in enumerate(_worksheet(sheet, typed[sheet.title], awaits_calculation), 1):
+                    check_cells(count := count + 1 + len(cells))
+                    rows.append(_row(number, cells))
                 grids.append(Grid([row for row in rows if row.cells], sheet.title))
     except ModelError:
         raise
     except Exception as error:  # openpyxl raises whatever its parsers raise on a damaged file
         raise ModelError(f"The file is not a readable xlsx workbook ({error!s:.100}). {_REMEDY}", "table") from None
     return grids
+
+
+def _worksheet(stored: Any, typed: Any, awaits_calculation: bool) -> Iterator[list[Any]]:
+    """The values in each row. A program that writes formulas and cannot compute them stores nothing, or 0."""
+    placeholders = (None, 0) if awaits_calculation else (None,)
+    for sheet in (stored, typed):
+        sheet.reset_dimensions()  # some programs write a wrong size
+    for cells, sources in zip(stored.iter_rows(), typed.iter_rows(), strict=True):
+        yield [
+            UNCALCULATED
+            if source.data_type == "f" and cell.data_type == "n" and cell.value in placeholders
+            else cell.value
+            for cell, source in zip(cells, sources, strict=True)
+        ]

@@ -5,11 +5,13 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from mpmviz.sheets.cells import Cell, Grid, Row
+from mpmviz.sheets.cells import UNCALCULATED, Cell, Grid, Row
 from mpmviz.sheets.numerals import looks_numeric
 from solver_core import ModelError
 
 _UNIT = re.compile(r"[(\[].*[)\]]|.*/.*|per .*|-?|s|sec|min|h|hr|d|units?|%|#", re.IGNORECASE)
+# What stands for a number that could not be had: #REF! and #N/A in any language, ####, a formula as text, or NaN.
+_FAULT = re.compile(r"#[^\sa-z#]+[!?]|#(?:N/[ADB]|NV|Н/Д)|#{3,}|Err:\d+|=\S.*|NA|(?i:nan|n/a|null)")
 
 
 class Layout(NamedTuple):
@@ -22,14 +24,15 @@ class Layout(NamedTuple):
 def layout_of(grid: Grid, wanted: Sequence[str]) -> Layout | None:
     """None if the grid holds no numbers. `wanted` names help to tell the header from other text above the table."""
     rows = [_uncommented(row) for row in grid.rows]
-    marks = [[at for at, cell in enumerate(row.cells) if looks_numeric(cell)] for row in rows]
+    marks = [[at for at, cell in enumerate(row.cells) if looks_numeric(cell) or cell == UNCALCULATED] for row in rows]
     with_numbers = sum(map(bool, marks))
     numeric = sorted(at for at, uses in Counter(at for row in marks for at in row).items() if 2 * uses >= with_numbers)
     if not numeric:
         return None
     fullest = max(len(set(row).intersection(numeric)) for row in marks[:1000]) or 1
     start = next(at for at, row in enumerate(marks) if len(set(row).intersection(numeric)) >= min(fullest, 2))
-    while start and marks[start - 1]:  # a first row with a fault in it is data, not a title
+    # A first row with a fault in it is data, not a title.
+    while start and (marks[start - 1] or all(_is_fault(cell_at(rows[start - 1], at)) for at in numeric)):
         start -= 1
     above = [row for row, found in zip(rows[:start], marks, strict=False) if not found]
     body = [row for row, raw in zip(rows[start:], grid.rows[start:], strict=True) if not _is_comment(raw)]
@@ -50,7 +53,13 @@ def cell_at(row: Row, position: int) -> Cell:
 
 
 def _is_comment(row: Row) -> bool:
-    return bool(re.match(r"#(?![A-Z/0]+[!?]|N/A)", str(row.cells[0])))  # but not a spreadsheet's #DIV/0!
+    first = str(row.cells[0])
+    is_ruler = len(row.cells) == 1 and not first.strip("#")
+    return first.startswith("#") and (is_ruler or not _is_fault(first))
+
+
+def _is_fault(cell: Cell) -> bool:
+    return bool(_FAULT.fullmatch(str(cell)))
 
 
 def _uncommented(row: Row) -> Row:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mpmviz.formats.files import read_bytes
 from mpmviz.formats.limits import MAX_SHEET_BYTES
-from mpmviz.sheets.cells import Row, cell_of, check_cells, grids_of
+from mpmviz.sheets.cells import UNCALCULATED, Row, cell_of, check_cells, grids_of
 from mpmviz.sheets.layout import Layout, cell_at, layout_of
 from mpmviz.sheets.numerals import looks_numeric, readings
 from solver_core import ModelError, suggestion
@@ -122,6 +122,13 @@ def _check_cells(rows: list[Row], position: int, name: str, may_be_missing: bool
             continue
         if may_be_missing and str(cell).lower() in _MISSING:
             continue
+        if cell == UNCALCULATED:
+            raise ModelError(
+                f"Row {row.number} of column '{name:.60}' holds a formula with no stored value. Open the workbook in "
+                "a spreadsheet program and save it, or write the value itself.",
+                "table",
+                row.number,
+            )
         problem = "is empty" if cell == "" else f"holds '{cell!s:.60}', which is not a finite number"
         remedy = "Give times as plain numbers, such as hours" if ":" in str(cell) else "Give a number or remove the row"
         if not any(looks_numeric(cell_at(other, position)) for other in rows) and ":" not in str(cell):

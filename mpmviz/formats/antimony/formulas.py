@@ -32,7 +32,7 @@ class FormulaReader:
         while at < len(tokens):
             token, part = tokens[at], None
             is_call = token.kind == "word" and at + 1 < len(tokens) and tokens[at + 1].text == "("
-            if is_call and (token.text in self.functions or is_special(token.text)):
+            if is_call and (token.text in self.functions or is_special(token.text, _argument_count(tokens, at + 1))):
                 start, at = at + 2, closing(tokens, at + 1)
                 arguments = [self.read(argument) for argument in split(tokens[start:at], ",") if at > start]
                 part = written_out(token.text, arguments, self.functions, self._budget)
@@ -76,6 +76,10 @@ class FormulaReader:
 
     def is_unit(self, word: str) -> bool:
         return word not in self._defined and (word in self._units or word.removesuffix("s") in self._units)
+
+
+def _argument_count(tokens: Sequence[Token], opening: int) -> int:
+    return len(split(tokens[opening + 1 : closing(tokens, opening)], ","))
 
 
 def _piecewise_arguments(tokens: Sequence[Token]) -> list[list[Token]]:

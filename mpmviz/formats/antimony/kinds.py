@@ -17,6 +17,17 @@ def defined_in(tokens: list[Token]) -> Iterator[str]:
         yield from species_in(tokens)
 
 
+def assigned_in(tokens: list[Token]) -> Iterator[str]:
+    """The names that a statement gives a value, each as its own model knows it."""
+    return (name.text.rpartition(".")[2] for name, sign in pairwise(tokens) if sign.text in ("=", ":="))
+
+
+def lists_species(side: list[Token]) -> bool:
+    """Whether one side of a reaction is no more than species and numbers, as in `2 A + $B`."""
+    kinds = [[token.kind for token in part if token.text != "$"] for part in split(side, "+")]
+    return all(part in ([], ["word"], ["number", "word"]) for part in kinds)
+
+
 def species_in(tokens: list[Token]) -> Iterator[str]:
     texts = [token.text for token in tokens]
     if any(arrow in texts for arrow in ARROWS):

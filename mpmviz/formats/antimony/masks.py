@@ -9,7 +9,9 @@ import re
 from collections.abc import Container
 
 from mpmviz.formats.limits import MAX_DEFINITIONS, check_limit
-from solver_core import CONSTANTS, TIME, Call, Formula, Lookup, Number, substitute, to_text
+from mpmviz.formats.network import IMPLICIT_COMPARTMENT
+from mpmviz.formats.table_formula import table_parts
+from solver_core import CONSTANTS, TIME, Call, Formula, Lookup, Number, Symbol, call, substitute, to_text
 
 _NAME = re.compile(r"n(\d+)x")
 _FORMULA = re.compile(r"(?:max|xor) ?\((\d+)[^()]*\)")
@@ -25,6 +27,9 @@ class Masks:
 
     def name(self, name: str, line: int, defines: bool = False) -> str:
         """The stand-in for a name. Its line is where it is defined, or else where it first appears."""
+        if name == IMPLICIT_COMPARTMENT:  # the library must see this one, since it means something there
+            self._lines.setdefault(name, line)
+            return name
         for part in (parts := name.split(".")):
             if part not in self._numbers:
                 self._numbers[part] = len(self._names)
@@ -52,16 +57,17 @@ class Masks:
     def line_of(self, id: str) -> int | None:
         """The line of the first name in `id`, which may be a whole message. A submodel's names are found in it."""
         found = re.search(r"n\d+x(?:[_.]n\d+x)*", id)
-        path = re.split(r"[_.]", found[0]) if found else []
+        path = re.split(r"[_.]", found[0]) if found else [id]
         return next(filter(None, (self._lines.get("_".join(path[at:])) for at in range(len(path)))), None)
 
     def formula_of(self, masked: Formula) -> Formula:
         match masked:
             case Call("max" | "xor", (Number(number), *arguments)):
                 formula, names = self._formulas[int(number)]
-                if isinstance(formula, Lookup):
-                    return formula
-                return substitute(formula, dict(zip(names, map(self.formula_of, arguments), strict=True)))
+                renamed = dict(zip(names, map(self.formula_of, arguments), strict=True))
+                if isinstance(formula, Lookup) and renamed.get(TIME, Symbol(TIME)) != Symbol(TIME):
+                    formula = call("piecewise", *table_parts(formula.table))  # a table knows only the model's own clock
+                return substitute(formula, renamed)
             case Call(function, arguments):
                 return Call(function, tuple(map(self.formula_of, arguments)))
         return masked

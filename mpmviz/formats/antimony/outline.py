@@ -13,11 +13,13 @@ from mpmviz.formats.antimony.formulas import FormulaReader
 from mpmviz.formats.antimony.kinds import (
     DECLARATIONS,
     LINKS,
+    assigned_in,
     defined_in,
     event_start,
     is_comparison,
     is_end,
     is_submodel,
+    lists_species,
     renames,
     species_in,
     starts_with,
@@ -27,7 +29,7 @@ from mpmviz.formats.antimony.statements import ARROWS, Statement, Token, closing
 from mpmviz.formats.functions import Definition
 from mpmviz.formats.limits import check_limit
 from mpmviz.formats.network import unused_name
-from mpmviz.formats.refusals import algebraic_rule, rate_rule
+from mpmviz.formats.refusals import algebraic_rule
 from solver_core import TIME, ModelError
 
 _OPTIONS = {"t0", "priority", "fromTrigger", "persistent", "timeconv", "extentconv"}
@@ -53,6 +55,7 @@ class Outline:
         self._listed = _within_limits(statements(text))
         self._words = {token.text for statement in self._listed for token in statement.tokens}
         defined = {name for statement in self._listed for name in defined_in(statement.tokens)}
+        self._assigned = {name for statement in self._listed for name in assigned_in(statement.tokens)}
         units = {s.tokens[1].text for s in self._listed if starts_with(s.tokens, "unit")}
         self.masks = Masks(defined, any(renames(statement.tokens) for statement in self._listed))
         self.formulas = FormulaReader(defined, _UNITS | units)
@@ -109,8 +112,8 @@ class Outline:
             self._reaction(tokens)
         elif start := event_start(tokens):
             self._event(tokens[: start - 1], tokens[start:])
-        elif "'" in texts[1:2]:
-            raise rate_rule(texts[0], None)
+        elif texts[1:3] == ["'", "="]:
+            self._emit(f"{self._structure(tokens[:1], defines=True)}' = {self._value(tokens[3:])}")
         elif texts[:2] == ["0", "="] or texts[1:4] == [":", "0", "="]:
             raise algebraic_rule(None)
         elif is_submodel(tokens):
@@ -196,8 +199,14 @@ class Outline:
         start = texts.index(":") + 1 if ":" in texts else 0
         law = self._next().tokens if self._current.continues else []
         ends_model = is_end(law) and len(law) > 1
-        if len(split(law, "=", ":=", ":", *ARROWS)) > 1:
-            raise ModelError(f"The reaction '{joined(tokens):.100}' has no rate. Write it after the semicolon.")
+        is_next_statement = len(split(law, "=", ":=", ":", *ARROWS)) > 1
+        if is_next_statement or not (law or (start and texts[0] in self._assigned)):
+            if not lists_species(split(tokens, *ARROWS)[-1]):
+                raise ModelError(
+                    f"'{joined(tokens):.100}' lacks a semicolon. Put one between the products and the rate."
+                )
+            if is_next_statement:
+                raise ModelError(f"The reaction '{joined(tokens):.100}' has no rate. Write it after the semicolon.")
         law, place = self._without_link(law[:-1] if ends_model else law)
         rate = self.masks.formula(self.formulas.read_as_typed(law), self._current.line) if law else ""
         self._grow(Counter(reactions=1))

@@ -21,7 +21,7 @@ _FORMS = (
 )
 
 
-def read_antimony(text: str) -> Network:
+def read_antimony(text: str, amounts: str | None) -> Network:
     limits.check_limit(len(text), limits.MAX_ANTIMONY_CHARACTERS, "characters")
     outline = Outline(text)
     if not outline.sources:
@@ -34,7 +34,7 @@ def read_antimony(text: str) -> Network:
     if "error" in answer:
         raise _explained(answer["error"], outline)
     masks = outline.masks
-    network = read_sbml(answer["sbml"], Origin(masks.name_of, masks.line_of, masks.formula_of))
+    network = read_sbml(answer["sbml"], amounts, Origin(masks.name_of, masks.line_of, masks.formula_of))
     name = masks.name_of(answer["name"])
     network.name = "" if name == "__main" else outline.titles.get(name, name)
     if unused := sorted(outline.unused_models - {name}):

@@ -6,10 +6,12 @@ from collections.abc import Iterator, Mapping
 from mpmviz.formats.antimony.statements import statements
 from mpmviz.formats.guards import law_text, sides_of
 from mpmviz.formats.limits import MAX_ANTIMONY_CHARACTERS, check_limit
-from mpmviz.formats.network import identifier, unused_name
+from mpmviz.formats.network import IMPLICIT_COMPARTMENT, identifier, unused_name
+from mpmviz.formats.start import held_as_species
 from mpmviz.formats.table_formula import table_parts
 from mpmviz.formats.triggers import trigger_of
-from solver_core import CONSTANTS, TIME, Model, Number, Table, to_text
+from mpmviz.model import Model
+from solver_core import CONSTANTS, TIME, Number, Table, to_text
 
 
 def to_antimony(model: Model) -> str:
@@ -29,13 +31,17 @@ def to_antimony(model: Model) -> str:
         reactions.append(f"{label(transition.name)}: {equation}; {_one_line(law_text(model, transition))}")
     events = list(_events(model, [label(event.name) for event in model.events]))
     name = label(model.name) if model.name else None
+    starts = {symbol: to_text(Number(value)) for symbol, value in {**model.species, **model.parameters}.items()}
+    starts |= {symbol: _one_line(formula) for symbol, formula in model.initial_formulas}
+    species = "substanceOnly species" if IMPLICIT_COMPARTMENT in taken else "species"
     blocks = [
-        ["species " + ", ".join(f"{species} = {count}" for species, count in model.species.items())],
+        [f"{species} " + ", ".join(f"{count} = {starts[count]}" for count in model.species)],
+        [f"substanceOnly species ${boundary}" for boundary in held_as_species(model)],
         reactions,
         [f"{rule} := {_one_line(text)}" for rule, text in model.rules.items()],
         [f"{parameter} := {_piecewise(table)}" for parameter, table in model.tables.items()],
         events,
-        [f"{parameter} = {to_text(Number(value))}" for parameter, value in model.parameters.items()],
+        [f"{parameter} = {starts[parameter]}" for parameter in model.parameters],
         [title for title in titles if not title.startswith(f"{name} is ")],
         [f"model notes {_notes(model.notes)}"] if model.notes else [],
     ]

@@ -1,6 +1,5 @@
 """From libsbml's syntax trees to formulas."""
 
-import math
 from collections.abc import Callable, Container, Mapping
 from functools import reduce
 from itertools import pairwise
@@ -8,7 +7,7 @@ from typing import Any
 
 import libsbml
 
-from mpmviz.formats.functions import AVOGADRO, Definition, is_special, written_out
+from mpmviz.formats.functions import AVOGADRO, Definition, annotated, is_special, written_out
 from mpmviz.formats.limits import Budget
 from mpmviz.formats.table_formula import table_of
 from solver_core import ALIASES, CONSTANTS, FUNCTIONS, TIME, Call, Formula, Lookup, ModelError, Number, Symbol, call
@@ -32,6 +31,7 @@ class MathReader:
 
     def __init__(self, taken: Container[str]) -> None:
         self.functions: dict[str, Definition] = {}
+        self.meanings: dict[str, str] = {}  # the functions that an annotation defines, and what it says they are
         self._taken = taken
         self._budget = Budget()
 
@@ -69,8 +69,10 @@ class MathReader:
         children = _chain(node) if name in ("add", "mul") else _children(node)
         arguments = [self._formula(child, name_of) for child in children]
         if kind == libsbml.AST_FUNCTION and not node.getDefinitionURLString():
+            if name in self.meanings:
+                return annotated(name, self.meanings[name], arguments)
             return written_out(name, arguments, self.functions, self._budget)
-        if is_special(name) and name != "minus":
+        if is_special(name, len(arguments)) and name != "minus":
             return written_out(name, arguments, {}, self._budget)
         return _built_in(ALIASES.get(name, name), arguments)
 
@@ -105,9 +107,6 @@ def _chain(node: Any) -> list[Any]:
 
 def _number(node: Any) -> Formula:
     value = float(node.getValue())
-    if node.getType() == libsbml.AST_REAL_E and math.isfinite(node.getMantissa()):
-        digits, _, exponent = repr(node.getMantissa()).partition("e")  # libsbml's own product is off in the last place
-        value = float(f"{digits}e{int(exponent or 0) + node.getExponent()}")
     return call("neg", -value) if value < 0 else Number(value)
 
 

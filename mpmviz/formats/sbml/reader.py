@@ -9,14 +9,23 @@ from typing import Any, NamedTuple, NoReturn
 
 import libsbml
 
-from mpmviz.formats.network import IMPLICIT_COMPARTMENT, ONE, Network, Reaction, Species, TriggeredEvent, unused_name
-from mpmviz.formats.refusals import algebraic_rule, rate_rule
+from mpmviz.formats.network import (
+    IMPLICIT_COMPARTMENT,
+    MADE_UP_STOICHIOMETRY,
+    ONE,
+    Network,
+    Reaction,
+    Species,
+    TriggeredEvent,
+    unused_name,
+)
+from mpmviz.formats.refusals import algebraic_rule
 from mpmviz.formats.sbml.math_reader import MathReader, called_functions
-from mpmviz.formats.sbml.xml_screen import screen
+from mpmviz.formats.sbml.units import molecules_per_unit
+from mpmviz.formats.sbml.xml_screen import Screened, screen
 from solver_core import CONSTANTS, TIME, Formula, ModelError, Number, Symbol, call, parse, to_text
 
 _LOCK = threading.Lock()  # libsbml keeps global registries
-_NOT_COUNTS = {"mole", "gram", "kilogram", "avogadro", "katal"}
 # Published files often leave out required attributes, or hold empty lists. Neither changes what they mean.
 _HARMLESS = re.compile(r"required attribute|attribute '\w+' is missing|must not be empty|cannot be empty", re.I)
 
@@ -29,13 +38,13 @@ class Origin(NamedTuple):
     formula_of: Callable[[Formula], Formula]
 
 
-def read_sbml(text: str, origin: Origin | None = None) -> Network:
+def read_sbml(text: str, amounts: str | None, origin: Origin | None = None) -> Network:
     screened = screen(text)
     network = Network(notes=screened.notes, spellings={to_text(parse(typed)): typed for typed in screened.formulas})
     with _LOCK:
         document = libsbml.readSBMLFromString(screened.xml)
         _check_document(document, has_lines=origin is None)
-        _Reader(document.getModel(), network, screened.names, origin).read()
+        _Reader(document.getModel(), network, screened, amounts, origin).read()
     return network
 
 
@@ -51,13 +60,17 @@ def _check_document(document: Any, has_lines: bool) -> None:
 
 
 class _Reader:
-    def __init__(self, model: Any, network: Network, typed: dict[str, str], origin: Origin | None) -> None:
-        self._model, self._network, self._typed, self._origin = model, network, typed, origin
+    def __init__(
+        self, model: Any, network: Network, screened: Screened, amounts: str | None, origin: Origin | None
+    ) -> None:
+        self._model, self._network, self._screened, self._origin = model, network, screened, origin
+        self._typed, self._amounts = screened.names, amounts
+        self._math_is_optional = (model.getLevel(), model.getVersion()) >= (3, 2)  # without it, a part has no effect
         self._names: dict[str, str] = {}
         self._taken = {TIME}
         self._math = MathReader(self._taken)
-        self._assigned = {a.getSymbol() for a in model.getListOfInitialAssignments()}
-        self._assigned |= {rule.getVariable() for rule in model.getListOfRules()}
+        self._mentioned = {a.getSymbol() for a in model.getListOfInitialAssignments()} | screened.symbols
+        self._mentioned |= {rule.getVariable() for rule in model.getListOfRules()}
         self._local_uses = Counter(p.getId() for r in model.getListOfReactions() for p in _local_parameters(r))
 
     def read(self) -> None:
@@ -81,7 +94,7 @@ class _Reader:
         for assignment in model.getListOfInitialAssignments():
             self._assignment(assignment, assignment.getSymbol(), network.initial)
         for rule in model.getListOfRules():
-            self._assignment(rule, rule.getVariable(), network.rules)
+            self._assignment(rule, rule.getVariable(), network.derivatives if rule.isRate() else network.rules)
         if model.getNumConstraints():
             network.warnings.append("The model's constraints are not checked. They do not change how it behaves.")
 
@@ -128,13 +141,19 @@ class _Reader:
         if holder is None or not holder.isSetMath():
             raise ModelError(f"{what} is missing. Give it as a formula.")
         names = local or {}
-        read = self._math.read_rule if isinstance(holder, libsbml.Rule) else self._math.read
+        read = self._math.read_rule if isinstance(holder, libsbml.AssignmentRule) else self._math.read
         formula = read(holder.getMath(), lambda id: names.get(id) or self._name(id))
         return self._origin.formula_of(formula) if self._origin else formula
+
+    def _has_effect(self, holder: Any) -> bool:
+        return not self._math_is_optional or (holder is not None and holder.isSetMath())
 
     def _functions(self) -> None:
         """Define each function after those that it calls."""
         defined = {f.getId(): f for f in self._model.getListOfFunctionDefinitions() if f.getBody() is not None}
+        for name, meaning in self._screened.meanings.items():
+            defined.pop(name, None)  # its body is only a stand-in, such as the mean of a draw
+            self._math.meanings[name] = meaning
         calls = {name: called_functions(function.getBody(), defined) for name, function in defined.items()}
         try:
             order = list(graphlib.TopologicalSorter(calls).static_order())
@@ -157,16 +176,20 @@ class _Reader:
             self._network.initial[name] = Number(parameter.getValue())
 
     def _species(self, species: Any, name: str) -> None:
-        self._check_units(species, name)
+        molecules = molecules_per_unit(species, name, self._amounts, self._network.warnings)
         if species.isSetConversionFactor():
             self._refuse_conversion(f"'{name}'")
         place = self._model.getCompartment(species.getCompartment())
         if place is None and species.isSetCompartment():
             raise ModelError(f"'{name}' is in '{species.getCompartment()}', which is no compartment. Define it.")
-        home = None if place is None or self._is_sizeless(place) else self._name(place.getId())
+        home = (
+            None
+            if place is None or self._amounts == "counts" or self._is_sizeless(place)
+            else self._name(place.getId())
+        )
         is_amount = species.getHasOnlySubstanceUnits() or home is None
         fixed = species.getBoundaryCondition() or species.getConstant()
-        self._network.species[name] = Species(None if is_amount else home, fixed)
+        self._network.species[name] = Species(None if is_amount else home, fixed, molecules)
         if species.isSetInitialAmount():
             amount = Number(species.getInitialAmount())
             self._network.initial[name] = amount if is_amount else call("div", amount, Symbol(str(home)))
@@ -177,23 +200,8 @@ class _Reader:
     def _is_sizeless(self, compartment: Any) -> bool:
         id = compartment.getId()
         implicit = id == IMPLICIT_COMPARTMENT and compartment.getSize() == 1 and compartment.getConstant()
-        return (implicit and id not in self._assigned) or compartment.getSpatialDimensionsAsDouble() == 0
-
-    def _check_units(self, species: Any, name: str) -> None:
-        model = self._model
-        units = species.getSubstanceUnits() or model.getSubstanceUnits() or model.getExtentUnits() or "substance"
-        definition = model.getUnitDefinition(units)
-        factors = {units: 1.0} if definition is None else dict(map(_unit_factor, definition.getListOfUnits()))
-        kinds = sorted(_NOT_COUNTS.intersection(factors))
-        if kinds or abs(factors.get("item", 1.0) - 1) > 1e-9:
-            unit = f"{kinds[0]}s" if kinds else f"lots of {factors['item']:g} items"
-            raise ModelError(
-                f"'{name}' is measured in {unit}, so this is not a model of counts. Convert amounts and rate "
-                "constants to numbers of molecules, and set the substance unit to 'item'."
-            )
-        assumed = "The file names no substance unit, which in SBML Level 2 means moles. Amounts are read as counts."
-        if factors == {"substance": 1.0} and model.getLevel() == 2 and assumed not in self._network.warnings:
-            self._network.warnings.append(assumed)
+        is_mentioned = id in self._mentioned or bool(self._origin and self._origin.line_of(id))
+        return (implicit and not is_mentioned) or compartment.getSpatialDimensionsAsDouble() == 0
 
     def _refuse_conversion(self, owner: str) -> NoReturn:
         raise ModelError(f"{owner} has a conversionFactor. Multiply it into the stoichiometries, and remove it.")
@@ -222,31 +230,49 @@ class _Reader:
                 count = self._formula(reference.getStoichiometryMath(), f"A stoichiometry of '{reaction}'")
             elif reference.isSetId() and self._model.getLevel() == 3:
                 symbol = self._name(reference.getId())
-                self._network.stoichiometries.add(symbol)
+                if self._origin is None or symbol.rstrip("_").endswith(MADE_UP_STOICHIOMETRY):
+                    self._network.stoichiometries.add(symbol)
                 if reference.isSetStoichiometry() or self._origin is None:
                     self._network.initial[symbol] = count
                 count = Symbol(symbol)
             yield species, count
 
     def _event(self, event: Any, name: str) -> None:
-        if event.isSetDelay() and self._formula(event.getDelay(), f"The delay of '{name}'") != Number(0.0):
+        def part(holder: Any, what: str) -> Formula | None:
+            is_given = holder is not None and self._has_effect(holder)
+            return self._formula(holder, f"{what} of '{name}'") if is_given else None
+
+        if part(event.getDelay(), "The delay") not in (None, Number(0.0)):
             raise ModelError(f"Event '{name}' has a delay. Add the delay to the time in its trigger, and remove it.")
-        trigger = self._formula(event.getTrigger(), f"The trigger of '{name}'")
-        assignments = {
-            self._name(assignment.getVariable()): self._formula(assignment, f"A value that '{name}' sets")
-            for assignment in event.getListOfEventAssignments()
-        }
-        priority = self._formula(event.getPriority(), f"The priority of '{name}'") if event.isSetPriority() else None
-        at_start, at_trigger = not event.getTrigger().getInitialValue(), event.getUseValuesFromTriggerTime()
-        self._network.events.append(TriggeredEvent(name, trigger, assignments, at_start, at_trigger, priority))
+        if not self._has_effect(trigger := event.getTrigger()):
+            self._network.warnings.append(f"Event '{name}' has no trigger, so it never fires.")
+            return
+        assignments: dict[str, Formula] = {}
+        for assignment in filter(self._has_effect, event.getListOfEventAssignments()):
+            if (target := self._name(assignment.getVariable())) in assignments:
+                raise ModelError(f"Event '{name}' sets '{target}' twice. Keep one value.")
+            assignments[target] = self._formula(assignment, f"A value that '{name}' sets")
+        self._network.events.append(
+            TriggeredEvent(
+                name,
+                self._formula(trigger, f"The trigger of '{name}'"),
+                assignments,
+                fires_at_start=not trigger.getInitialValue(),
+                reads_at_trigger=event.getUseValuesFromTriggerTime(),
+                priority=part(event.getPriority(), "The priority"),
+                persistent=trigger.getPersistent(),
+            )
+        )
 
     def _assignment(self, element: Any, id: str, into: dict[str, Formula]) -> None:
         name, line = self._name(id), self._line(element, id)
-        if isinstance(element, libsbml.Rule) and not element.isAssignment():
-            raise rate_rule(name, line) if element.isRate() else algebraic_rule(line)
+        if not self._has_effect(element):
+            return
+        if isinstance(element, libsbml.AlgebraicRule):
+            raise algebraic_rule(line)
         if id not in self._names:
             raise ModelError(f"A value is assigned to '{name}', which is not declared. Declare it.", name, line)
-        if name in self._network.rules:
+        if name in self._network.rules or name in self._network.derivatives:
             raise ModelError(f"'{name}' is set by two rules. Keep one.", name, line)
         if line:
             self._network.lines[name] = line
@@ -261,8 +287,3 @@ def _references(reaction: Any) -> list[Any]:
 def _local_parameters(reaction: Any) -> list[Any]:
     law = reaction.getKineticLaw()
     return [] if law is None else [law.getParameter(at) for at in range(law.getNumParameters())]
-
-
-def _unit_factor(unit: Any) -> tuple[str, float]:
-    scale = min(unit.getScale(), 300) if unit.isSetScale() else 0
-    return libsbml.UnitKind_toString(unit.getKind()), unit.getMultiplier() * 10.0**scale

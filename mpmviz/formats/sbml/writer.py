@@ -10,8 +10,10 @@ from mpmviz.formats.limits import MAX_SBML_BYTES, MAX_XML_ELEMENTS, check_limit
 from mpmviz.formats.network import IMPLICIT_COMPARTMENT, identifier, unused_name
 from mpmviz.formats.sbml.math_writer import math_element
 from mpmviz.formats.sbml.xml_screen import DISTRIB, OWN_NAMESPACE
+from mpmviz.formats.start import held_as_species
 from mpmviz.formats.triggers import trigger_of
-from solver_core import TIME, Event, Formula, Lookup, Model, Number, Transition, draw_arguments, parse, to_text
+from mpmviz.model import Model
+from solver_core import TIME, Event, Formula, Lookup, Number, Transition, draw_arguments, parse, to_text
 
 _CORE = "http://www.sbml.org/sbml/level3/version2/core"
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -33,6 +35,7 @@ class _Writer:
     def __init__(self, model: Model) -> None:
         self._model = model
         self._typed = Element("typed", xmlns=OWN_NAMESPACE)
+        self._boundary = held_as_species(model)
         self._taken = {TIME, IMPLICIT_COMPARTMENT}
         self._ids = {n: self._new_id(n) for n in (*model.species, *model.parameters, *model.rules, *model.tables)}
 
@@ -47,8 +50,12 @@ class _Writer:
                 SubElement(body, "p").text = line
         lists = {
             "listOfCompartments": [Element("compartment", id=IMPLICIT_COMPARTMENT, size="1", constant="true")],
-            "listOfSpecies": [self._species(name, count) for name, count in model.species.items()],
+            "listOfSpecies": [self._species(name) for name in (*model.species, *self._boundary)],
             "listOfParameters": list(self._parameters()),
+            "listOfInitialAssignments": [
+                self._with_math("initialAssignment", parse(text), text, symbol=self._ids[name])
+                for name, text in model.initial_formulas
+            ],
             "listOfRules": list(self._rules()),
             "listOfReactions": [self._reaction(transition) for transition in model.transitions],
             "listOfEvents": [self._event(event, len(model.events) - at) for at, event in enumerate(model.events)],
@@ -75,8 +82,10 @@ class _Writer:
         element.append(math_element(formula, self._ids))
         return element
 
-    def _species(self, name: str, count: int) -> Element:
-        kind = {"hasOnlySubstanceUnits": "true", "boundaryCondition": "false", "constant": "false"}
+    def _species(self, name: str) -> Element:
+        fixed = "true" if name in self._boundary else "false"
+        count = self._model.parameters[name] if name in self._boundary else self._model.species[name]
+        kind = {"hasOnlySubstanceUnits": "true", "boundaryCondition": fixed, "constant": fixed}
         place = {"id": self._ids[name], "name": name, "compartment": IMPLICIT_COMPARTMENT}
         return Element("species", {**place, "initialAmount": str(count), **kind})
 
@@ -84,7 +93,8 @@ class _Writer:
         model = self._model
         for name, value in model.parameters.items():
             constant = "false" if any(name in event.set for event in model.events) else "true"
-            yield Element("parameter", id=self._ids[name], name=name, value=repr(value), constant=constant)
+            if name not in self._boundary:
+                yield Element("parameter", id=self._ids[name], name=name, value=repr(value), constant=constant)
         for name in (*model.rules, *model.tables):
             yield Element("parameter", id=self._ids[name], name=name, constant="false")
 
@@ -103,7 +113,8 @@ class _Writer:
                     for name, count in side.items()
                 )
         law = parse(law_text(self._model, transition))
-        if modifiers := [name for name in self._model.species if name in law.names and name not in transition.change]:
+        species = (*self._model.species, *self._boundary)
+        if modifiers := [name for name in species if name in law.names and name not in transition.change]:
             references = [Element("modifierSpeciesReference", species=self._ids[name]) for name in modifiers]
             SubElement(element, "listOfModifiers").extend(references)
         element.append(self._with_math("kineticLaw", law, transition.rate, transition.guard))

@@ -83,11 +83,11 @@ def test_numbers_keep_every_digit_and_formulas_their_spelling():
 
 
 def test_a_parameter_defined_from_others_follows_them():
-    with pytest.warns(UserWarning, match="Initial counts are computed once from k"):
-        model = mv.loads("=> X; total; total = 2*half; half = k/2; k = 3; third = 1/3; X = 2*k; N = X + 1")
+    model = mv.loads("=> X; total; total = 2*half; half = k/2; k = 3; third = 1/3; X = 2*k; N = X + 1")
     assert dict(model.parameters) == {"k": 3, "third": 1 / 3, "N": 7}
     assert rate(model.with_parameters(k=5)) == 5
     assert model.species["X"] == 6
+    assert (model.with_parameters(k=5).species["X"], model.with_parameters(k=5).parameters["N"]) == (10, 11)
 
 
 def test_an_initial_assignment_does_not_follow_an_event():
@@ -164,7 +164,16 @@ def test_a_missing_initial_value_is_zero_with_a_warning():
         ("X => 0.5 Y; X", "fractional stoichiometry"),
         ("X => n Y; X; n := 1 + time", "stoichiometry|'n'"),
         ("Y => ; Y; Y = -1", "'Y' is -1"),
-        ("V' = 1", "rate rule"),
+        ("V' = X; V = 1", "rate rule V' = X reads the count 'X'"),
+        ("V' = sin(V); V = 1", "rate rule.*another form"),
+        ("V' = time; V = 1", "rate rule.*'time'"),
+        ("V' = 1", "no initial value"),
+        ("more: => X  k", "lacks a semicolon"),
+        ("more: => X  k*X", "lacks a semicolon"),
+        ("X => 2 X  0.5", "lacks a semicolon"),
+        ("=> X  k; g = 2", "lacks a semicolon"),
+        ("Y => ; Y; Y = 1e-12", "1e-12.*amounts"),
+        ("X => 1e-12 Y; X", "fractional stoichiometry"),
         ("0 = X - k", "algebraic rule"),
         ("X => ; delay(X, 2)", "delay"),
         ("X => ; normal(1, 2)", "random"),
@@ -173,7 +182,6 @@ def test_a_missing_initial_value_is_zero_with_a_warning():
         ("at X > 5: X = 0", "triggered by the state"),
         ("at sin(time) > 0: X = 0", "Cannot tell when"),
         ("at time > 5 X = 0", "Cannot read the event"),
-        ("at time > 5: k = X", "would make it random"),
         ("a := b; b := a", "Loop|each other"),
         ("Y := 3; Y = 1", "'Y'.*assignment rule"),
         ("time = 3", "clock"),

@@ -11,6 +11,7 @@ import rebop
 from scipy import linalg, stats
 
 import mpmviz as mv
+from solver_core import evaluate
 from tests.outside_data import DATA, needs
 
 pytestmark = needs("dsmts", "published", "stochss", "tables")
@@ -157,3 +158,31 @@ def test_a_week_of_emergency_arrivals_has_the_exact_poisson_law():
         exact = stats.poisson.pmf(counts, mean)
         assert np.abs(exact - probabilities).sum() + 1 - exact.sum() <= snapshot.error.total + 1e-12
     assert result[-1].error.total <= mv.Series().tolerance
+
+
+@pytest.mark.parametrize("path", sorted((DATA / "stochss").glob("*.sbml")), ids=lambda path: path.stem)
+def test_a_stochss_model_opens_as_counts_and_has_the_rates_that_it_writes(path):
+    with pytest.raises(mv.ModelError, match=r'amounts="counts".*amounts="moles"'):
+        mv.load(path)
+    model, document = mv.load(path, amounts="counts"), libsbml.readSBMLFromFile(str(path))
+    written = document.getModel()
+    assert dict(model.species) == {s.getId(): s.getInitialAmount() for s in written.getListOfSpecies()}
+    state = {name: count + 3 for name, count in model.species.items()}
+    for transition, reaction in zip(model.transitions, written.getListOfReactions(), strict=True):
+        law = libsbml.formulaToL3String(reaction.getKineticLaw().getMath())
+        assert evaluate(model.resolve(transition.rate), state) == pytest.approx(evaluate(model.resolve(law), state))
+    assert mv.solve(model, [0.01])[-1].error.total <= mv.Series().tolerance
+
+
+@pytest.mark.parametrize("amounts", [None, "counts", "moles"])
+def test_delays_in_bioscrape_s_annotations_are_refused(amounts):
+    with pytest.raises(mv.ModelError, match="bioscrape annotation gives a delay"):
+        mv.load(DATA / "stochss" / "bioscrape-delay_model.xml", amounts=amounts)
+
+
+def test_dimerisation_in_moles_converts_to_the_author_s_stochastic_constants():
+    with pytest.warns(UserWarning, match="rounded to 301"):
+        model = mv.load(DATA / "published" / "smfsb-ch07-dimer-det.xml", amounts="moles")
+    assert dict(model.species) == {"P": 301, "P2": 0}
+    rates = [float(evaluate(model.resolve(t.rate), {"P": 100, "P2": 10})) for t in model.transitions]
+    assert rates == pytest.approx([1.66e-3 * 100 * 100 / 2, 0.2 * 10], rel=1e-3)

@@ -108,6 +108,7 @@ def test_level_2_without_a_substance_unit_is_read_as_counts_with_a_warning():
         sbml().partition("\n")[2],
         sbml(before="<!-- <species/> --><annotation><x:species xmlns:x='urn:x'/></annotation>"),
         sbml(root=f'xmlns:comp="{PACKAGES}/comp/version1" comp:required="true"'),
+        sbml(root=f'xmlns:fbc="{PACKAGES}/fbc/version2" fbc:required="false"', after="<fbc:listOfObjectives/>"),
         sbml(root=f'xmlns:l="{PACKAGES}/layout/version1" l:required="false"', after="<l:listOfLayouts/>"),
     ],
 )
@@ -127,7 +128,7 @@ def event(inside):
 @pytest.mark.parametrize(
     ("text", "says", "line"),
     [
-        (sbml(after=listed("Rules", "rateRule", 'variable="p"', "1")), "'p' is changed by a rate rule", 8),
+        (sbml(after=listed("Rules", "rateRule", 'variable="p"', "X")), "rate rule p' = X reads the count", 8),
         (sbml(after=listed("Rules", "algebraicRule", "", "p - 1")), "algebraic rule", 8),
         (sbml(after=listed("Rules", "assignmentRule", 'variable="X"', "1")), "also set by a rule", 7),
         (sbml(after=listed("Rules", "assignmentRule", 'variable="p"', "p")), "each other", 8),
@@ -148,11 +149,17 @@ def event(inside):
         (sbml(species='initialAmount="2.5"'), "2.5", 5),
         (sbml(species='conversionFactor="k"'), "conversionFactor", 5),
         (sbml(after="<listOfRule/>"), "listOfRule", 3),
-        (sbml(root=f'xmlns:c="{PACKAGES}/comp/version1"', after="<c:listOfSubmodels/>"), "package 'comp'", 8),
+        (
+            sbml(
+                root=f'xmlns:c="{PACKAGES}/comp/version1"', after="<c:listOfSubmodels><c:submodel/></c:listOfSubmodels>"
+            ),
+            "package 'comp'",
+            8,
+        ),
         (
             sbml(root=f'xmlns:c="{PACKAGES}/comp/version1"').replace(
                 "</model>",
-                "</model><c:listOfExternalModelDefinitions/>",
+                "</model><c:listOfExternalModelDefinitions><c:x/></c:listOfExternalModelDefinitions>",
             ),
             "ExternalModelDefinitions",
             8,

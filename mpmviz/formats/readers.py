@@ -1,0 +1,53 @@
+"""The table of formats: those that are read, and those that are only named when someone tries to open one."""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+from mpmviz.formats.network import Network
+
+
+class Reader(NamedTuple):
+    opening: str  # a pattern for the start of the text
+    read: Callable[[str, str | None], Network]  # from the text and the choice of `amounts`
+
+
+def _sbml(text: str, amounts: str | None) -> Network:
+    from mpmviz.formats.sbml.reader import read_sbml
+
+    return read_sbml(text, amounts)
+
+
+def _antimony(text: str, amounts: str | None) -> Network:
+    from mpmviz.formats.antimony.reader import read_antimony
+
+    return read_antimony(text, amounts)
+
+
+READERS = {"SBML": Reader(r"\s*<", _sbml), "Antimony": Reader("", _antimony)}
+
+# A line that gives the format away, and the way from it to a model that opens.
+_OTHER_FORMATS = {
+    "PRISM": (
+        r"(?:endmodule|ctmc|dtmc|mdp|stochastic)[ \t]*(?://.*)?$",
+        "Write each command as a reaction, such as 'birth: => X; piecewise(k, X < N, 0)'.",
+    ),
+    "StochPy or PySCeS (.psc)": (
+        r"\w+(?:@\w+)?:[ \t]*\n[ \t]*[\w${][\w${}.+ \t]*(?:>|=)[ \t]*[\w${][\w${}.+ \t]*\n[ \t]*[^\s#]",
+        "Export it as SBML, or write each reaction as 'R1: A => B; rate', with nothing in place of $pool.",
+    ),
+    "BioNetGen": (r"begin (?:model|parameters|reaction rules)\b", "Export it as SBML, with writeSBML()."),
+    "Kappa": (r"%(?:agent|init):", "Write its reactions as Antimony text."),
+}
+
+
+def reader_for(text: str) -> Reader:
+    return next(reader for reader in READERS.values() if re.match(reader.opening, text))
+
+
+def other_format(text: str) -> str | None:
+    """What to tell the owner of a text that could not be read, if it is in a format that is known."""
+    for name, (telltale, remedy) in _OTHER_FORMATS.items():
+        if re.search(rf"^[ \t]*{telltale}", text, re.MULTILINE):
+            return f"This looks like a {name} model, and only {' and '.join(READERS)} can be read. {remedy}"
+    return None

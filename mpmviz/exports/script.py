@@ -75,7 +75,7 @@ def _record(record: Any) -> str:
     """The call that makes a transition, an event or a method's settings again."""
     values = {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
     if isinstance(record, Event):  # it has many options, and nearly all keep their defaults
-        values = {key: value for key, value in values.items() if value != getattr(Event, key, None)}
+        values = {key: value for key, value in record.arguments().items() if value != getattr(Event, key, None)}
     arguments = [_literal(values.pop("name"))] if "name" in values else []
     arguments += [f"{keyword}={_literal(value)}" for keyword, value in values.items() if value is not None]
     return f"mv.{type(record).__name__}({', '.join(arguments)})"

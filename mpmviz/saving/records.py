@@ -61,13 +61,15 @@ def method_record(method: Any) -> Record:
 
 
 def step_record(step: Step | None) -> Record | None:
-    return None if step is None else dataclasses.asdict(step)
+    if step is None:
+        return None
+    return {field.name: getattr(step, field.name) for field in dataclasses.fields(step) if field.compare}
 
 
 def step_from(record: Record | None) -> Step | None:
     if record is None:
         return None
-    corner, ell = record["max_state"], record["ell"]
+    corner, ell, scheme = record["max_state"], record["ell"], record.get("scheme")
     return Step(
         length=float(record["length"]),
         uniformization_rate=float(record["uniformization_rate"]),
@@ -77,4 +79,5 @@ def step_from(record: Record | None) -> Step | None:
         working_states=whole(record["working_states"], "working_states", "step"),
         repeats=whole(record["repeats"], "repeats", "step"),
         ell=None if ell is None else finite(ell, "ell", "step"),
+        scheme=None if scheme is None else str(scheme),
     )

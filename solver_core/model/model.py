@@ -189,8 +189,8 @@ class Model:
 
     def _check_event(self, event: Event) -> None:
         name, what = event.name, f"Event '{event.name}'"
-        if event.time is not None:
-            self._check_timing(name, event.time, event.every)
+        if event.when is None:
+            self._check_timing(name, str(event.time), event.every)
         for part, text in (("condition", event.when), ("priority", event.priority)):
             if text is not None:
                 self._expand(parse(text), f"The {part} of event '{name}'", name)

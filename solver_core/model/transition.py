@@ -1,8 +1,9 @@
 """The two ways in which a state changes: at random (`Transition`), and at a time or on a condition (`Event`)."""
 
+import copy
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
 from solver_core.checks import finite, whole
 from solver_core.errors import ModelError
@@ -72,7 +73,11 @@ class Transition:
         )
 
 
-@dataclass(frozen=True, init=False)
+class _Implied(str):
+    """A time or a period that only describes an event's condition."""
+
+
+@dataclass(frozen=True, init=False, eq=False)
 class Event:
     """Give counts and parameters new values: at `time` and again after each `every`, or `when` a condition turns true.
 
@@ -89,6 +94,9 @@ class Event:
     - `at_start`: fire at time 0 if the condition already holds.
     - `persistent`: act even if an event that went first has made the condition false again.
     - `values_at_trigger`: read the state in which the condition turned true, not the one that earlier events left.
+
+    Where a model's condition amounts to a timetable, `time` and `every` show it. They are then only a description:
+    `when is None` is what tells a timed event.
     """
 
     name: str
@@ -116,9 +124,11 @@ class Event:
         values_at_trigger: bool = True,
     ) -> None:
         _check_label(name, "an event")
+        if when is not None:  # as `dataclasses.replace` passes them back
+            time, every = (None if isinstance(value, _Implied) else value for value in (time, every))
 
         def text(value: Any, part: str) -> str | None:
-            return None if value is None else formula_text(value, f"The {part} of event '{name}'", name)
+            return None if value is None else str(formula_text(value, f"The {part} of event '{name}'", name))
 
         assignments = {
             target: formula_text(value, f"The value of '{target}' in event '{name}'", name)
@@ -138,6 +148,23 @@ class Event:
             values_at_trigger=values_at_trigger,
         )
         self._check_options()
+
+    def implying(self, time: str | None, every: str | None = None) -> Self:
+        """A copy that describes its condition by these times, or by none."""
+        described = copy.copy(self)
+        vars(described).update(time=time and _Implied(time), every=every and _Implied(every))
+        return described
+
+    def arguments(self) -> dict[str, Any]:
+        """What makes this event again."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: None if isinstance(value, _Implied) else value for name, value in values.items()}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Event) and self.arguments() == other.arguments()
+
+    def __hash__(self) -> int:
+        return hash(tuple(self.arguments().values()))
 
     def _check_options(self) -> None:
         name = self.name

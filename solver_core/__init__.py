@@ -14,6 +14,7 @@ from solver_core.checks import (
     whole,
 )
 from solver_core.errors import ModelError, SolverError
+from solver_core.frozen import FrozenMapping
 from solver_core.methods import (
     CHOICES,
     KNOBS,
@@ -50,6 +51,9 @@ from solver_core.model.formula.functions import ALIASES
 from solver_core.model.model import Model, draw_arguments
 from solver_core.model.table import Table
 from solver_core.model.transition import Event, Transition
+from solver_core.questions.interval import Interval
+from solver_core.questions.origin import origin_of
+from solver_core.questions.reach import Reach
 from solver_core.released_paths import keep_released_paths
 from solver_core.result import Result
 from solver_core.snapshot import ErrorBound, Snapshot, Step, bound_text, distinct_rows, sum_duplicates
@@ -90,6 +94,8 @@ __all__ = [
     "FixedBox",
     "Formula",
     "Frame",
+    "FrozenMapping",
+    "Interval",
     "Knob",
     "Lookup",
     "Method",
@@ -97,6 +103,7 @@ __all__ = [
     "ModelError",
     "Number",
     "RateInside",
+    "Reach",
     "Result",
     "Series",
     "Snapshot",
@@ -123,6 +130,7 @@ __all__ = [
     "frames",
     "inside_step",
     "method_for",
+    "origin_of",
     "parameters_after",
     "parameters_at",
     "parse",

@@ -1,7 +1,7 @@
 """The distribution at one time, with its error bound and the step that led to it."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, Context
 from typing import Any, Self
@@ -10,15 +10,16 @@ import numpy as np
 
 from solver_core.checks import finite
 from solver_core.errors import ModelError
+from solver_core.frozen import FrozenMapping
 from solver_core.model.firings import parameters_at
 from solver_core.model.formula import TIME, Call, evaluate
 from solver_core.model.model import Model
+from solver_core.questions.expectation import Extent, mean_interval, quantile_interval
+from solver_core.questions.interval import ROUNDING, Interval
+from solver_core.questions.reach import Reach, constant_parameters, reach_at
 
-# The ends of an interval move outward by this share of their size, so that rounding alone does not put the truth
-# outside when the error bound is next to zero.
-_ROUNDING = 1e-12
 _CONDITIONS = {"lt", "leq", "gt", "geq", "eq", "neq", "and", "or", "xor", "not"}
-_ANNOTATIONS = ("awaits_events",)
+_ANNOTATIONS = ("awaits_events", "holds_until", "origin", "totals")
 
 Arrays = tuple[np.ndarray, np.ndarray]
 
@@ -67,6 +68,9 @@ class Snapshot:
 
     `is_lower_bound` says that p̂(x) ≤ p(x) in every state, as `Uniformization` guarantees. `awaits_events` says that
     the events at `time` have yet to fire, so that a run from here fires them first: see `with_time`.
+
+    `totals` has the intervals that `totals=` asked for. `origin` is what is certain about the start of the run, from
+    which `expectation` proves how far the lost probability can be.
     """
 
     model: Model
@@ -75,6 +79,8 @@ class Snapshot:
     step: Step | None
     is_lower_bound: bool
     awaits_events: bool = False
+    totals: Mapping[str, Interval] = FrozenMapping({})
+    origin: Reach | None = None
 
     def __init__(
         self,
@@ -134,7 +140,13 @@ class Snapshot:
         """A copy that knows these things too. It shares the states, listed or not."""
         copy = type(self).__new__(type(self))
         vars(copy).update(vars(self), **annotations)
+        vars(copy).pop("_known_reach", None)
         return copy
+
+    @property
+    def holds_until(self) -> float:
+        """The bound holds from `time` to this time. Only for the answer of `long_run` is it later than `time`."""
+        return vars(self).get("holds_until", self.time)
 
     @property
     def species(self) -> tuple[str, ...]:
@@ -159,7 +171,7 @@ class Snapshot:
         return np.broadcast_to(evaluate(resolved, {**columns, TIME: self.time}), self.probabilities.shape)
 
     def mean(self, species: str) -> float:
-        """The mean over the kept mass. An estimate: on an infinite space it has no bound."""
+        """The mean over the kept mass. An estimate: `expectation` gives bounds."""
         return self._average(self.values(species))
 
     def variance(self, species: str) -> float:
@@ -182,7 +194,20 @@ class Snapshot:
         """An interval that holds the true probability of `condition`, such as "P >= 400 && M == 0"."""
         mass = float(self.probabilities[self._holds(condition)].sum())
         low = mass if self.is_lower_bound else mass - self.error.total
-        return min(max(low * (1 - _ROUNDING), 0.0), 1.0), min((mass + self.error.total) * (1 + _ROUNDING), 1.0)
+        return min(max(low * (1 - ROUNDING), 0.0), 1.0), min((mass + self.error.total) * (1 + ROUNDING), 1.0)
+
+    def expectation(self, formula: str) -> Interval:
+        """An interval that holds the true mean of a species, a rule or a formula, such as "max(X - s, 0)".
+
+        An end is infinite where the model sets no limit on what the formula may be in the states that were lost.
+        """
+        return mean_interval(*self._defined_values(formula), self.error.total, self._extent(formula))
+
+    def quantile(self, formula: str, share: float) -> Interval:
+        """An interval that holds the least value that the formula stays at or below with probability `share`."""
+        if not 0 < (share := finite(share, "The share", "share")) < 1:
+            raise ModelError(f"The share is {share:g}. Give a value between 0 and 1, such as 0.95.", "share")
+        return quantile_interval(*self._defined_values(formula), self.error.total, self._extent(formula), share)
 
     def given(self, condition: str) -> Self:
         """The law conditional on `condition`, with a bound of its own: at most 2·error.total/P(condition)."""
@@ -199,7 +224,8 @@ class Snapshot:
         error = self.error * ((1 if self.is_lower_bound else 2) / divisor)
         law = self.states[holds], self.probabilities[holds] / divisor
         given = type(self)(self.model, self.time, *law, error, None, self.is_lower_bound)
-        return given.annotated(awaits_events=self.awaits_events)
+        origin = self.origin and self.origin.given(mass if self.is_lower_bound else mass - total)
+        return given.annotated(awaits_events=self.awaits_events, holds_until=self.holds_until, origin=origin)
 
     def with_time(self, time: float) -> Self:
         """The same law and error at another time, to start a new experiment's clock.
@@ -210,7 +236,32 @@ class Snapshot:
         if time < 0:
             raise ModelError(f"The time is {time:g}, but it cannot be negative. Give 0 or more.", "time")
         moved = type(self)(self.model, time, *self._arrays(), self.error, None, self.is_lower_bound)
-        return moved.annotated(awaits_events=True)
+        return moved.annotated(awaits_events=True, origin=self.as_origin(time))
+
+    def as_origin(self, time: float) -> Reach | None:
+        """What is certain about this law, for a run that starts from it at `time` under any model."""
+        return self._reach()._replace(time=time) if self.origin is not None or self.error.total == 0 else None
+
+    def _reach(self) -> Reach:
+        origin = self.origin
+        if origin is None and self.error.total == 0 and self.probabilities.size and not self.model.random_parameters:
+            origin = Reach.of_states(self.time, self.species, self.states)
+        if "_known_reach" not in vars(self):
+            vars(self)["_known_reach"] = reach_at(self.model, origin, self.holds_until)
+        return vars(self)["_known_reach"]
+
+    def _extent(self, formula: str) -> Extent:
+        return Extent.of(self.model.resolve(formula, constant_parameters(self.model)), self._reach(), time=self.time)
+
+    def _defined_values(self, formula: str) -> Arrays:
+        """The formula's values where the law has probability, and those probabilities."""
+        values, occupied = self.values(formula), self.probabilities > 0
+        for state in self.states[occupied & ~np.isfinite(values)][:1]:
+            raise ModelError(
+                f"The formula '{formula:.200}' is undefined or infinite at {describe_state(self.species, state)}. "
+                "Give it a value there with piecewise, or exclude that state with given."
+            )
+        return values[occupied], self.probabilities[occupied]
 
     def _holds(self, condition: str) -> np.ndarray:
         holds = self.values(condition)

@@ -41,12 +41,14 @@ def steps(
         kind=Snapshot,
     )  # fmt: skip
 
+    origin = core.origin_of(model, start)
+
     def generate() -> Iterator[Snapshot]:
         latest: list[Snapshot] = []
         try:
             for snapshot in snapshots:
-                latest = [snapshot]
-                yield snapshot
+                latest = [snapshot.annotated(origin=origin)]
+                yield latest[0]
         except SolverError as error:
             error.partial = Result(model, chosen, latest)
             raise

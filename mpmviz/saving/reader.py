@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from mpmviz.result import Result
+from mpmviz.saving.annotations import annotations_from
 from mpmviz.saving.records import FORMAT, VERSION, model_from, step_from
 from mpmviz.snapshot import Snapshot
 from solver_core import METHODS, ErrorBound, Method, ModelError, finite
@@ -112,7 +113,7 @@ def _result(archive: zipfile.ZipFile, header: dict[str, Any]) -> Result:
             raise ValueError(f"'probabilities_{index}' sums to {probabilities.sum():g}")
         step, is_lower_bound = step_from(record["step"]), record["is_lower_bound"] is True
         snapshot = Snapshot(own, times[index], states, probabilities, error, step, is_lower_bound)
-        snapshots.append(snapshot.annotated(awaits_events=record.get("awaits_events") is True))
+        snapshots.append(snapshot.annotated(**annotations_from(record, own)))
     return Result(model, _method(**header["method"]), snapshots)
 
 

@@ -7,6 +7,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from mpmviz.saving.annotations import annotations_record
 from mpmviz.saving.atomic import replacing
 from mpmviz.saving.records import FORMAT, method_record, model_record, step_record
 from mpmviz.version import __version__
@@ -55,7 +56,7 @@ def _header(result: Result) -> dict[str, Any]:
                 "step": step_record(snapshot.step),
                 "model": None if is_own(snapshot.model) else model_record(snapshot.model),
             }
-            | ({"awaits_events": True} if snapshot.awaits_events else {})
+            | annotations_record(snapshot)
             for snapshot in result
         ],
     }

@@ -58,7 +58,7 @@ def _laws(changes: tuple[tuple[int, ...], ...], species: int, may_fall: bool) ->
 
 
 def _unaffected_by(change: int, candidates: list[_Candidate]) -> list[_Candidate]:
-    """The candidates that the change leaves alone, and the minimal sums of one that it raises and one that it lowers."""
+    """Those that the change leaves alone, and the minimal sums of one that it raises and one that it lowers."""
     kept = [candidate for candidate in candidates if not candidate.effects[change]]
     raised = [candidate for candidate in candidates if candidate.effects[change] > 0]
     lowered = [candidate for candidate in candidates if candidate.effects[change] < 0]

@@ -55,7 +55,7 @@ def test_a_rate_that_nearly_cancels_still_leads_to_its_fault():
         ("sin(time)/time", "time > 0", lambda t: math.sin(t) / t),
         ("piecewise(1, time == 0, (1 - exp(-time))/time)", None, lambda t: -math.expm1(-t) / t),
         ("piecewise((1 - cos(time))/time^2, time > 0, 0.5)", None, lambda t: 2 * (math.sin(t / 2) / t) ** 2),
-        ("piecewise((time - 1.1)/(exp(time - 1.1) - 1), time != 1.1, 1)", None, lambda t: (t - 1.1) / math.expm1(t - 1.1)),
+        ("(time - 1.1)/(exp(time - 1.1) - 1)", "time != 1.1", lambda t: (t - 1.1) / math.expm1(t - 1.1)),
         ("sin(time - 2)/(time - 2)", "time < 2", lambda t: math.sin(t - 2) / (t - 2) * (t < 2)),
         ("(sin(2*time)/sin(time))^2", "sin(time) != 0", lambda t: 4 * math.cos(t) ** 2),
         ("time^2/(time + 0*X)", "time > 0", lambda t: t),

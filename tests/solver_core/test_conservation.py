@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.optimize import linprog
 
+import mpmviz as mv
 from solver_core.model.conservation import conservation_laws, conserved_limits
 
 
@@ -27,3 +29,11 @@ def test_a_huge_jump_hides_no_small_one():
 
 def test_a_total_that_only_falls_is_a_limit_too():
     assert set(conservation_laws([(-1, 1), (0, -1)], 2, may_fall=True)) == {(1, 0), (1, 1)}
+
+
+@pytest.mark.parametrize("max_state", "ab")
+def test_a_huge_jump_leaves_the_papers_method_sound(max_state):
+    transitions = [mv.Transition("flood", {"Y": 2 * 10**9}, 1e-30, "X < 0"), mv.Transition("grow", {"X": 1}, "1 + X")]
+    last = mv.solve(mv.Model({"X": 0, "Y": 0}, {}, transitions), 2, mv.Uniformization(max_state))[-1]
+    low, high = last.probability("X <= 5")
+    assert low <= stats.geom.cdf(6, np.exp(-2)) <= high < low + 1e-6

@@ -1,0 +1,29 @@
+"""What a snapshot knows beyond its law and its error, as plain JSON data. The keys are part of the file format."""
+
+import solver_core as core
+from mpmviz.saving.records import Record
+from solver_core import FrozenMapping, Interval, Reach
+
+
+def annotations_record(snapshot: core.Snapshot) -> Record:
+    """A key is left out while it says nothing. JSON has no infinity, so numbers that may be infinite are text."""
+    record = {
+        "awaits_events": snapshot.awaits_events,
+        "holds_until": snapshot.holds_until > snapshot.time and str(snapshot.holds_until),
+        "origin": snapshot.origin and snapshot.origin.record(),
+        "totals": {name: [str(end) for end in (*total, total.estimate)] for name, total in snapshot.totals.items()},
+    }
+    return {key: value for key, value in record.items() if value}
+
+
+def annotations_from(record: Record, model: core.Model) -> Record:
+    found: Record = {"awaits_events": record.get("awaits_events") is True}
+    if "holds_until" in record:
+        found["holds_until"] = float(record["holds_until"])
+    if "origin" in record:
+        found["origin"] = Reach.of_record(record["origin"])
+        for name in model.species.keys() - found["origin"].box.keys():
+            raise ValueError(f"an origin lacks '{name}'")
+    if "totals" in record:
+        found["totals"] = FrozenMapping({name: Interval(*map(float, ends)) for name, ends in record["totals"].items()})
+    return found

@@ -1,0 +1,35 @@
+"""The form of every answer: two ends that hold the truth, and an estimate between them."""
+
+from typing import Any, Self
+
+# The ends of an interval move outward by this share of their size, so that rounding alone does not put the truth
+# outside when the error bound is next to zero.
+ROUNDING = 1e-12
+
+
+class Interval(tuple[float, float]):
+    """(low, high), which hold the true value. An end is infinite where none can be proved.
+
+    `estimate` is what the computed distribution gives. It has no guarantee beyond lying between the ends.
+    """
+
+    estimate: float
+
+    def __new__(cls, low: float, high: float, estimate: float) -> Self:
+        interval = super().__new__(cls, (float(low) + 0.0, float(high) + 0.0))
+        interval.estimate = float(min(max(estimate, low), high))
+        return interval
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return *self, self.estimate
+
+    def __repr__(self) -> str:
+        return f"Interval(low={self.low!r}, high={self.high!r}, estimate={self.estimate!r})"
+
+    @property
+    def low(self) -> float:
+        return self[0]
+
+    @property
+    def high(self) -> float:
+        return self[1]

@@ -52,8 +52,8 @@ from solver_core.model.model import Model, draw_arguments
 from solver_core.model.table import Table
 from solver_core.model.transition import Event, Transition
 from solver_core.questions.interval import Interval
-from solver_core.questions.origin import origin_of
 from solver_core.questions.reach import Reach
+from solver_core.questions.total_names import checked_totals
 from solver_core.released_paths import keep_released_paths
 from solver_core.result import Result
 from solver_core.snapshot import ErrorBound, Snapshot, Step, bound_text, distinct_rows, sum_duplicates
@@ -119,6 +119,7 @@ __all__ = [
     "call",
     "checked_method",
     "checked_time",
+    "checked_totals",
     "choice_of",
     "choices_with",
     "distinct_rows",
@@ -130,7 +131,6 @@ __all__ = [
     "frames",
     "inside_step",
     "method_for",
-    "origin_of",
     "parameters_after",
     "parameters_at",
     "parse",

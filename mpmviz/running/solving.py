@@ -1,7 +1,7 @@
 """Running a model: step by step, or to a list of times."""
 
 import numbers
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import solver_core as core
@@ -20,6 +20,7 @@ def steps(
     *,
     times: Iterable[float] = (),
     start: Any = None,
+    totals: Mapping[str, str] | Iterable[str] | None = None,
     max_states: int = MAX_STATES,
     max_seconds: float | None = MAX_SECONDS,
     threads: int | None = None,
@@ -29,6 +30,8 @@ def steps(
     method       `Series()` unless given
     times        further times on which a step must end
     start        a snapshot to go on from, its error included, or a distribution at time 0 as {state: probability}
+    totals       formulas by name. `snapshot.totals` then holds the mean of each one's integral since the start, as an
+                 interval. The name of a transition counts its firings
     max_states   stop before the working set passes this size
     max_seconds  stop once it is clear that the run would compute for longer than this; None lifts the limit
     threads      1 keeps the run on the calling thread; by default large sets use a second one. Results are the same
@@ -38,17 +41,15 @@ def steps(
     chosen = checked_method(method)
     snapshots = core.steps(
         model, until, chosen, times=times, start=start, max_states=max_states, max_seconds=max_seconds, threads=threads,
-        kind=Snapshot,
+        totals=totals, kind=Snapshot,
     )  # fmt: skip
-
-    origin = core.origin_of(model, start)
 
     def generate() -> Iterator[Snapshot]:
         latest: list[Snapshot] = []
         try:
             for snapshot in snapshots:
-                latest = [snapshot.annotated(origin=origin)]
-                yield latest[0]
+                latest = [snapshot]
+                yield snapshot
         except SolverError as error:
             error.partial = Result(model, chosen, latest)
             raise
@@ -62,6 +63,7 @@ def solve(
     method: "Method | None" = None,
     *,
     start: Any = None,
+    totals: Mapping[str, str] | Iterable[str] | None = None,
     max_states: int = MAX_STATES,
     max_seconds: float | None = MAX_SECONDS,
     threads: int | None = None,
@@ -76,7 +78,7 @@ def solve(
     chosen = checked_method(method)
     run = steps(
         model, wanted[-1], chosen, times=wanted, start=start, max_states=max_states, max_seconds=max_seconds,
-        threads=threads,
+        threads=threads, totals=totals,
     )  # fmt: skip
     if progress:
         from mpmviz.running.progress import with_progress

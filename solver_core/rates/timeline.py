@@ -85,6 +85,18 @@ def expand(
     instances: Instances, fault_times: np.ndarray, start: float, end: float, degree: int, conversion: np.ndarray
 ) -> np.ndarray:
     """One Taylor model for each instance, in the Chebyshev basis, where cutting the degree costs least."""
+    table = expand_signed(instances, fault_times, start, end, degree, conversion)
+    for row in table:
+        row[LOW] = row[LOW] if row[LOW] > 0 else 0.0
+        row[HIGH] = max(row[HIGH], 0.0) if row[HIGH] < np.inf else np.inf
+    return table
+
+
+@kernel
+def expand_signed(
+    instances: Instances, fault_times: np.ndarray, start: float, end: float, degree: int, conversion: np.ndarray
+) -> np.ndarray:
+    """The same for functions that are no rates, and so may be negative or undefined."""
     registers = np.empty((len(instances.code) + 1, FIELDS))
     table = np.zeros((len(instances.loads), FIELDS))
     for instance in range(len(table)):
@@ -94,18 +106,25 @@ def expand(
                 for i in range(k + 1):
                     table[instance, i] += model[k] * conversion[k, i]
             table[instance, REMAINDER] = model[REMAINDER]
-            table[instance, LOW] = model[LOW] if model[LOW] > 0 else 0.0
-            table[instance, HIGH] = max(model[HIGH], 0.0) if model[HIGH] < np.inf else np.inf
+            table[instance, LOW], table[instance, HIGH] = model[LOW], model[HIGH]
     return table
+
+
+@kernel
+def next_kink(instances: Instances, start: float, end: float) -> float:
+    """How far towards `end` every instance is smooth. If one has a kink at `start`, the end of a sliver."""
+    registers = np.empty((len(instances.code) + 1, FIELDS))
+    for instance in range(len(instances.loads)):
+        if instances.loads[instance] > 0:
+            end = _smooth_until(instances, instance, start, end, registers)
+    return end
 
 
 @kernel
 def _scan(instances: Instances, start: float, end: float) -> tuple[float, np.ndarray]:
     registers = np.empty((len(instances.code) + 1, FIELDS))
     fault_times = np.empty(len(instances.loads))
-    for instance in range(len(fault_times)):
-        if instances.loads[instance] > 0:
-            end = _smooth_until(instances, instance, start, end, registers)
+    end = next_kink(instances, start, end)
     for instance in range(len(fault_times)):
         fault_times[instance] = np.nan
         if instances.loads[instance] > 0:

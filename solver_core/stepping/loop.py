@@ -14,6 +14,10 @@ from solver_core.errors import ModelError
 from solver_core.generator.threads import usable_cores
 from solver_core.model.firings import firings, parameters_after
 from solver_core.model.model import Model
+from solver_core.questions.origin import origin_of
+from solver_core.questions.reach import Reach
+from solver_core.questions.total_names import checked_totals
+from solver_core.questions.totals import Totals
 from solver_core.rates.split import split_rates
 from solver_core.snapshot import ErrorBound, Snapshot
 from solver_core.stepping import diagnosis
@@ -59,6 +63,7 @@ def frames(
     max_states: int = MAX_STATES,
     max_seconds: float | None = MAX_SECONDS,
     threads: int | None = None,
+    totals: Any = None,
     kind: type[Snapshot] = Snapshot,
 ) -> Iterator[Frame]:
     """Check the arguments now, and return the generator of frames. `mpmviz.steps` describes most of them.
@@ -79,7 +84,10 @@ def frames(
     _check_tables(model, first.time, until)
     threads = usable_cores() if threads is None else whole(threads, "threads", "threads", least=1)
     limits = Limits(first, until, whole(max_states, "max_states", "max_states", least=1), threads)
-    return _frames(method.stepper(limits), limits, isinstance(start, Snapshot), stops, seconds, between)
+    origin = origin_of(model, start)
+    sums = Totals(model, checked_totals(model, totals, method), origin, first.time, until)
+    run = _frames(method.stepper(limits), limits, isinstance(start, Snapshot), stops, seconds, between, sums)
+    return (_annotated(frame, origin, sums) for frame in run)
 
 
 def inside_step(model: Model, snapshot: Snapshot, until: float, method: Method) -> StepInside:
@@ -100,6 +108,7 @@ def _frames(
     stops: list[float],
     max_seconds: float,
     between: Iterable[float] | None,
+    totals: Totals,
 ) -> Iterator[Frame]:
     last = limits.first
     kind, model, parameters = type(last), last.model, dict(last.model.parameters)
@@ -129,6 +138,7 @@ def _frames(
             stop = next(upcoming)
         end = stop if firing is None else min(stop, firing.time)
         if last.error.total > 0.5 and not last.probabilities.any():  # all is lost, and the bound says so
+            totals.add_lost(end - last.time, last.error.total)
             step, inside = idle(last.time, end).step, None
             last = kind(model, end, last.states, last.probabilities, last.error, step, last.is_lower_bound)
             continue
@@ -138,9 +148,12 @@ def _frames(
                 rates = split_rates(model, parameters)
                 occupied = last.probabilities > 0
                 stepper.restart(rates, last.states[occupied], last.probabilities[occupied])
+                totals.restart(parameters)
             if seconds > max_seconds or forecast.hopeless(partial(look_ahead, last, rates, limits.until)):
                 raise diagnosis.never_finishes(last, rates, limits.until, max_seconds)
-            outcome = stepper.advance(last.time, end, wanted)
+            end, moments = totals.plan(stepper.cloud, last.time, end, last.error.total)
+            outcome = stepper.advance(last.time, end, wanted._replace(moments=moments))
+            totals.add(stepper.cloud, last.time, outcome.time, outcome.moments, (last.error + outcome.error).total)
         except TooManyStates as limit:
             raise diagnosis.too_many_states(last, limit.args[0], limits.max_states) from None
         except StepTooShort:
@@ -157,6 +170,11 @@ def _frames(
             listing = stepper.cloud._replace(vector=vector.copy()).listing()
             yield Frame(kind.deferred(model, time, listing, *about), False, inside)
         del previous, outcome
+
+
+def _annotated(frame: Frame, origin: Reach | None, totals: Totals) -> Frame:
+    sums = {"totals": totals.intervals()} if totals and frame.ends_step else {}
+    return frame._replace(snapshot=frame.snapshot.annotated(origin=origin, **sums))
 
 
 def _interruption(error: BaseException) -> BaseException:

@@ -1,0 +1,125 @@
+"""Totals: the mean of a formula's integral over time, or of the number of times that a transition has fired."""
+
+import math
+from collections.abc import Mapping
+from functools import cache, partial
+
+import numpy as np
+
+from solver_core.errors import SolverError
+from solver_core.frozen import FrozenMapping
+from solver_core.generator.state_factors import Counts
+from solver_core.model.model import Model
+from solver_core.questions.expectation import Extent
+from solver_core.questions.integrand import Integrand, Piece, Plan
+from solver_core.questions.interval import ROUNDING, Interval
+from solver_core.questions.reach import LEVELS, Reach, constant_parameters, reach_at
+from solver_core.questions.total_names import with_firing_rates
+from solver_core.snapshot import describe_state
+from solver_core.stepping.cloud import Cloud
+
+# These only steer the work: how closely polynomials follow a formula, as a share of the run's error and at best.
+_ACCURACY_SHARE, _BEST_ACCURACY = 1.0, 1e-11
+_MOST_GROWTH = 3.0  # of a step's length over the last one's, while a formula varies
+_LEAST_AHEAD = 64  # jumps beyond a small working set, in which a formula's kinks are looked for
+
+
+class _Sum:
+    """One total so far. docs/bounds.md derives its ends."""
+
+    def __init__(self, extent: Extent) -> None:
+        self._limits = np.array([-extent.lows, extent.highs])  # by side and level, as all that follows
+        self._overshoots = np.array([(-extent).overshoots, extent.overshoots])
+        self._widest = (self._limits + self._overshoots).min(axis=1)
+        self._doubt = np.zeros((2, len(LEVELS)))
+        self._value = self._remainder = self._span = 0.0
+
+    def add(self, length: float, error: float, value: float = 0.0, remainder: float = 0.0, size: float = 0.0) -> None:
+        self._value, self._span = self._value + value, self._span + length
+        self._remainder += remainder
+        if error > 0:
+            self._doubt += length * (error * np.maximum(self._limits, size) + self._overshoots)
+
+    def interval(self) -> Interval:
+        if not self._span:
+            return Interval(0.0, 0.0, 0.0)
+        (below, above), (least, most) = self._doubt.min(axis=1).tolist(), (self._span * self._widest).tolist()
+        low = max(self._value - self._remainder - below, -least - ROUNDING * abs(least))
+        high = min(self._value + self._remainder + above, most + ROUNDING * abs(most))
+        return Interval(low, high, self._value)
+
+
+class Totals:
+    """The loop asks for a `plan` before each step, and tells the step to `add` after it."""
+
+    def __init__(self, model: Model, asked: Mapping[str, str], origin: Reach | None, start: float, until: float):
+        self._model, self._formulas = with_firing_rates(model, asked)
+        self._span, self._length = until - start, math.inf
+        self._sums: dict[str, _Sum] = {}
+        if asked:
+            reach, constants = reach_at(model, origin, until), constant_parameters(model)
+            for name, text in self._formulas.items():
+                self._sums[name] = _Sum(Extent.of(self._model.resolve(text, constants), reach))
+
+    def __len__(self) -> int:
+        return len(self._sums)
+
+    def restart(self, parameters: Mapping[str, float]) -> None:
+        resolved = {name: self._model.resolve(text, parameters) for name, text in self._formulas.items()}
+        self._integrands = {name: Integrand(formula, self._span) for name, formula in resolved.items()}
+
+    def plan(self, cloud: Cloud, time: float, stop: float, error: float) -> Plan:
+        if not self:
+            return Plan(stop, 0)
+        ahead = cache(partial(_states_ahead, cloud))
+        horizon = max(time + _MOST_GROWTH * self._length, math.nextafter(time, math.inf))
+        accuracy = max(_ACCURACY_SHARE * min(error, 1e-6), _BEST_ACCURACY)
+        plans = [part.plan(time, stop, horizon, ahead, accuracy) for part in self._integrands.values()]
+        return Plan(min(stop, *(plan.end for plan in plans)), max(plan.moments for plan in plans))
+
+    def add(self, cloud: Cloud, start: float, end: float, moments: np.ndarray, error: float) -> None:
+        """`error` bounds ‖p − p̃‖₁ all through the step. With no `moments`, nothing is left of p̃."""
+        if not len(moments):
+            self.add_lost(end - start, error)
+            return
+        self._length = max(end - start, self._length / 2 if self._length < math.inf else 0)  # a sliver says little
+        working, counts = cloud.generator.working, Counts(cloud.generator.rates.species, cloud.generator.working.runs)
+        moments = moments[:, working.state_cells()]
+        for name, integrand in self._integrands.items():
+            piece = self._defined(name, integrand.piece(start, end, counts, working.size, len(moments)), cloud, moments)
+            value = float(np.vdot(piece.powers, moments[: len(piece.powers)]))
+            remainder = float((piece.remainders + ROUNDING * piece.sizes) @ np.abs(moments[0]))
+            self._sums[name].add(end - start, error, value, remainder, float(piece.sizes.max()))
+
+    def add_lost(self, length: float, error: float) -> None:
+        for total in self._sums.values():
+            total.add(length, error)
+
+    def intervals(self) -> Mapping[str, Interval]:
+        return FrozenMapping({name: total.interval() for name, total in self._sums.items()})
+
+    def _defined(self, name: str, piece: Piece, cloud: Cloud, moments: np.ndarray) -> Piece:
+        """A working set also holds states that the process cannot reach, and there a formula may be anything."""
+        is_defined = np.isfinite(piece.sizes)
+        if is_defined.all():
+            return piece
+        reached = np.where(is_defined, 0.0, np.abs(moments[0]))
+        if reached.any():
+            state = describe_state(cloud.generator.rates.species, cloud.generator.working.states()[reached.argmax()])
+            raise SolverError(
+                f"The total '{name}' is undefined or infinite at {state}. Check {self._formulas[name]:.200}, or give "
+                "it a value there with piecewise.",
+                "totals",
+            )
+        return Piece(*(np.where(is_defined, part, 0.0) for part in piece))
+
+
+def _states_ahead(cloud: Cloud) -> dict[str, np.ndarray]:
+    """The working set, and copies of it moved along each change: a guess at where the next step's set will lie."""
+    rates, states = cloud.generator.rates, cloud.generator.working.states()
+    moved, widths = [states], np.ptp(states, axis=0) + 1
+    for change in np.unique(rates.changes, axis=0):
+        across = max(int((widths[change != 0] // np.abs(change[change != 0])).min(initial=len(states))), 1)
+        moved += [states + jumps * change for jumps in range(across, max(across, _LEAST_AHEAD) + 1, across)]
+    ahead = np.concatenate(moved)
+    return dict(zip(rates.species, ahead[(ahead >= 0).all(axis=1)].T, strict=True))

@@ -1,5 +1,5 @@
 import json
-import signal
+import os
 import socket
 import subprocess
 import sys
@@ -12,6 +12,8 @@ from scipy import stats
 
 import mpmviz as mv
 from mpmviz.cli import main
+from solver_core import CHOICES, as_text, method_for
+from tests.mpmviz.stopping import STOPS, ctrl_c, kill, sends_ctrl_c
 
 # A shell starts background jobs with Ctrl-C ignored, and tests may be one.
 COMMAND = [
@@ -20,6 +22,7 @@ COMMAND = [
     "import runpy, signal; signal.signal(signal.SIGINT, signal.default_int_handler);"
     "runpy.run_module('mpmviz', run_name='__main__')",
 ]
+leaves_orphans = pytest.mark.skipif(os.name == "nt", reason="on Windows a worker cannot tell that its parent died")
 
 
 @pytest.fixture(autouse=True)
@@ -75,19 +78,42 @@ def test_a_saved_run_goes_on_with_its_own_method(command):
     assert command("solve run.npz --until 2")[0] == command("solve run.npz --until 4 --set X=1")[0] == 2
 
 
+@pytest.mark.parametrize("choice", CHOICES.values(), ids=CHOICES)
+def test_every_knob_of_every_method_has_a_flag(choice, command):
+    method = method_for(choice.key, {"box": {"X": 5}, "tolerance": 1e-5, "r_star": 7, "use_conservation": False})
+    knobs = [knob.name for knob in method.knobs if knob.name not in choice.settings]
+    flags = " ".join(f"--{name.replace('_', '-')}={as_text(getattr(method, name))}" for name in knobs)
+    assert command(f"solve arrivals.ant --until 1 --method {choice.key} {flags} -o run.npz")[0] == 0
+    assert mv.load_result("run.npz").method == method
+
+
+def test_a_box_loses_what_passes_it(command):
+    rows = strict_json(command("study arrivals.ant --until 1 --method box --vary box.X=2,4 --workers 1 --json")[1])
+    lost = stats.poisson.sf([2, 4], 2)
+    assert [row["error_dropped"] for row in rows["rows"]] == pytest.approx(lost, abs=1e-7)
+
+
+def test_help_is_printed_where_the_encoding_lacks_its_letters():
+    shown = subprocess.run(
+        [*COMMAND, "solve", "-h"], capture_output=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"}
+    )
+    assert shown.returncode == 0 and b"--delta" in shown.stdout
+
+
 def test_a_run_that_stops_is_reported_and_saved(command):
     status, out, err = command("solve failing.ant --times 1 3 -o run.npz --json -q")
     assert status == 1 and strict_json(out)["complete"] is False and "'arrive'" in err
     assert mv.load_result("run.npz").at(1).mean("X") == pytest.approx(1, rel=1e-6)
 
 
+@sends_ctrl_c
 def test_ctrl_c_saves_what_was_computed():
     line = "solve queue.ant --times 1 1e6 --method a -o run.npz --json --max-seconds 0"
     with subprocess.Popen([*COMMAND, *line.split()], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         shown = b""
         while shown.count(b"error <=") < 5 and process.poll() is None:
             shown += process.stderr.read1()
-        process.send_signal(signal.SIGINT)
+        ctrl_c(process)
         out, err = process.communicate()
     saved = mv.load_result("run.npz")
     assert process.returncode == 130 and b"Traceback" not in err
@@ -96,7 +122,7 @@ def test_ctrl_c_saves_what_was_computed():
     assert low <= np.exp(np.exp(-saved[-1].time) - 1) <= high
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("stop", [pytest.param(kill, marks=leaves_orphans), STOPS[1]])
 def test_a_stopped_study_keeps_its_points_and_leaves_no_process(stop, tmp_path):
     line = "study queue.ant --until 1 --method a --vary k=1,1e7 --workers 2 -o table.csv -q --max-seconds 0"
     table = tmp_path / "table.csv"
@@ -104,7 +130,7 @@ def test_a_stopped_study_keeps_its_points_and_leaves_no_process(stop, tmp_path):
         while process.poll() is None and not (table.exists() and table.read_text().count("\n") == 2):
             time.sleep(0.05)
         children = psutil.Process(process.pid).children()
-        process.send_signal(stop)
+        stop(process)
     for _ in range(300):
         if not (left := list(filter(is_alive, children))):
             break
@@ -112,7 +138,7 @@ def test_a_stopped_study_keeps_its_points_and_leaves_no_process(stop, tmp_path):
     for child in left:
         child.kill()
     assert len(children) >= 2 and not left
-    assert process.returncode == (130 if stop == signal.SIGINT else -stop)
+    assert process.returncode == (130 if stop is ctrl_c else -9)
     assert table.read_text().splitlines()[1].startswith("1.0,1.0,0.63")
 
 
@@ -175,6 +201,11 @@ def test_a_port_in_use_is_named(command):
         ("solve arrivals.ant --until 1 --set K=1", "Did you mean 'k'"),
         ("solve arrivals.ant --until 1 --set k=1 --set k=2", "more than once"),
         ("solve arrivals.ant --until 1 --r-star 5", "--method a"),
+        ("solve arrivals.ant --until 1 --box X=5", "--method box"),
+        ("solve arrivals.ant --until 1 --method box --box X=5 --box X=6", "each species once"),
+        ("solve arrivals.ant --until 1 --method a --delta tiny", "'tiny', which is not a number"),
+        ("study arrivals.ant --until 1 --method a --vary max_state=c", "Use one of a, b"),
+        ("study arrivals.ant --until 1 --vary box.X=5", "method box"),
         ("solve arrivals.ant --until 1 --event X=1", "Write =="),
         ("solve arrivals.ant --until 1 -o missing/run.npz", "no folder"),
         ("solve arrivals.ant --until 1 -o arrivals.ant", "would be lost"),

@@ -29,7 +29,9 @@ def executed(script, folder):
     return runpy.run_path(str(folder / "repeat.py"))
 
 
-@pytest.mark.parametrize("method", [None, mv.Series(1e-5), mv.Uniformization("b", 7, 1e-12, rho=1e-6)], ids=repr)
+@pytest.mark.parametrize(
+    "method", [None, mv.Series(1e-5), mv.FixedBox({"X": 6}), mv.Uniformization("b", 7, 1e-12, rho=1e-6)], ids=repr
+)
 def test_the_lines_repeat_the_run_to_the_last_digit(method, tmp_path, capsys):
     times = np.linspace(0, 2, 7)
     *_, last = mv.steps(MODEL, 2, method, times=times)

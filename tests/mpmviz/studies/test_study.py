@@ -52,6 +52,17 @@ def test_settings_and_initial_counts_vary_too():
         assert (row.steps, row.error_total) == (len(snapshots) - 1, snapshots[-1].error.total)
 
 
+@pytest.mark.parametrize(
+    ("vary", "shown"), [({"box": [{"X": 2}, {"X": 4.0}, {"X": 4}]}, ["X=2", "X=4"]), ({"box.X": [2, 4]}, [2, 4])]
+)
+def test_a_box_varies_whole_or_by_species_and_resumes(vary, shown, tmp_path):
+    options = {"model": QUEUE.with_parameters(g=0), "times": 1, "vary": vary, "path": tmp_path / "table.csv"}
+    table, _ = run(method=mv.FixedBox(), **options)
+    assert table.iloc[:, 0].tolist() == pd.read_csv(tmp_path / "table.csv").iloc[:, 0].tolist() == shown
+    assert table.error_dropped.tolist() == pytest.approx(stats.poisson.sf([2, 4], 1), abs=1e-7)
+    assert run(method=mv.FixedBox(), **options)[1] == []
+
+
 def test_a_failed_point_keeps_the_times_it_reached_and_the_others_go_on():
     model = mv.Model({"X": 0}, {"end": 9}, [mv.Transition("=arrive", {"X": 1}, "piecewise(1, time < end, -1)")])
     table = mv.study(model, [1, 2], {"end": [1.5, 9]}, workers=1)
@@ -142,6 +153,7 @@ def test_a_name_with_two_meanings_takes_a_prefix():
         ({"vary": {"k": range(10**12)}}, "too many"),
         ({"vary": {"k": range(400), "g": range(400)}}, "160,000 points"),
         ({"vary": {"k": [1], "model.k": [2]}}, "same thing"),
+        ({"vary": {"box": [{"X": 1}], "box.X": [2]}, "method": mv.FixedBox()}, "same thing"),
         ({"vary": {"X": [0.5]}}, "not a whole number"),
         ({"vary": {"tolerance": [2]}}, "tolerance is 2"),
         ({"conditions": ["X"]}, "not a condition"),

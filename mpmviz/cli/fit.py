@@ -1,6 +1,7 @@
-"""Estimate parameters from counts in single cells, by maximum likelihood."""
+"""Estimate parameters from counts in single cells or in one population, by maximum likelihood."""
 
 import argparse
+import re
 import warnings
 from typing import Any
 
@@ -13,11 +14,13 @@ after species or chosen with --observe. The search starts at the model's values.
 
 examples:
   mpmviz fit gene_expression cells.csv --free k1=0.001:1 --free k3=0.0001:0.1
-  mpmviz fit model.ant cells.xlsx --free k=0.1:10 --observe RNA=RNA_nuc --lead-in 300"""
+  mpmviz fit model.ant cells.xlsx --free k=0.1:10 --observe RNA=RNA_nuc --lead-in 300
+  mpmviz fit model.ant doses.csv --free k=0.1:10 --condition dose --weights count
+  mpmviz fit sir.ant cases.csv --free beta=0.001:1 --path --observe 'binomial(I, 0.6)=cases'"""
 
 _REPORTED = (
     *("converged", "parameters", "standard_errors", "log_likelihood", "log_likelihood_bounds", "aic"),
-    *("cells", "observed", "tolerance", "solves", "warnings"),
+    *("cells", "observed", "tolerance", "solves", "warnings", "intervals"),
 )
 
 
@@ -25,7 +28,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_model(parser)
     parser.add_argument("cells", metavar="CELLS", help="a CSV, TSV or xlsx file")
     arguments.add_list(parser, "--free", "NAME=LOW:HIGH", _bounds, "a parameter to fit, with its bounds", required=True)
-    arguments.add_list(parser, "--observe", "SPECIES=COLUMN", arguments.named, "the column that counts a species")
+    arguments.add_list(parser, "--observe", "FORMULA=COLUMN", _observed, "the column that counts a species or formula")
+    arguments.add_list(parser, "--condition", "NAME[=COLUMN]", _condition, "a column that sets a parameter or count")
+    parser.add_argument("--weights", metavar="COLUMN", help="the column that says how many cells a row stands for")
+    parser.add_argument("--path", action=argparse.BooleanOptionalAction, help="whether the rows follow one population")
     parser.add_argument("--time-column", default="time", metavar="COLUMN", help="the column of times (default: time)")
     parser.add_argument(
         "--lead-in", type=arguments.number, default=0.0, metavar="T", help="run the model this long before time 0"
@@ -33,6 +39,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--tolerance", type=arguments.number, default=1e-8, metavar="X", help="the solver's, at first (default 1e-8)"
     )
+    parser.add_argument("--starts", type=int, default=1, metavar="N", help="search from this many starts (default 1)")
+    parser.add_argument("--profile", action="store_true", help="add 95%% intervals by profile likelihood")
+    parser.add_argument("--workers", type=int, metavar="N", help="local processes (default: one for each condition)")
     parser.add_argument("--plot", metavar="PLOT.html", help="plot the cells against the fitted model")
     arguments.add_running(parser, max_seconds=60)
 
@@ -46,22 +55,38 @@ def run(options: argparse.Namespace) -> int:
         best = mv.fit(
             model, options.cells, free, observed=arguments.by_name(options.observe, "--observe") or None,
             time_column=options.time_column, lead_in=options.lead_in, tolerance=options.tolerance,
+            conditions=arguments.by_name(options.condition, "--condition"), weights=options.weights, path=options.path,
+            starts=options.starts, profile=options.profile, workers=options.workers,
             progress=not options.quiet, **arguments.limits_of(options),
         )  # fmt: skip
     except KeyboardInterrupt as interrupt:
         if not hasattr(interrupt, "partial"):
             raise
-        values = " ".join(f"--set {name}={interrupt.partial.parameters[name]:.6g}" for name in free)
+        settable = [name for name in free if name in model.parameters]  # not one that only --observe names
+        values = " ".join(f"--set {name}={interrupt.partial.parameters[name]:.6g}" for name in settable)
         output.tell(f"interrupted; to go on from the best values so far, use {values}")
         return output.INTERRUPTED
     if options.json:
         report: dict[str, Any] = {name: getattr(best, name) for name in _REPORTED}
-        output.print_json(report | {"unexplained": best.unexplained.to_dict("records")})
+        report |= {name: getattr(best, name).to_dict("records") for name in ("unexplained", "maxima")}
+        output.print_json(report | {"covariance": best.covariance.to_dict()})
     else:
         print(best)
     if options.plot is not None:
         output.save_plot(best.plot(), options.plot)
     return output.DONE if best.converged else output.INCOMPLETE
+
+
+def _observed(text: str) -> tuple[str, str]:
+    """The formula may compare, so the column follows the first = that is no part of ==, <=, >= or !=."""
+    parts = [part.strip() for part in re.split(r"(?<![<>=!])=(?!=)", text, maxsplit=1)]
+    if len(parts) < 2 or not all(parts):
+        raise argparse.ArgumentTypeError(f"'{text:.60}' is not of the form FORMULA=COLUMN")
+    return parts[0], parts[1]
+
+
+def _condition(text: str) -> tuple[str, str]:
+    return arguments.named(text) if "=" in text else (text, text)
 
 
 def _bounds(text: str) -> tuple[str, tuple[float, ...]]:

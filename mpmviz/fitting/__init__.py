@@ -1,4 +1,4 @@
-"""Maximum likelihood from counts in single cells, each measured once."""
+"""Maximum likelihood from counts: in single cells that are each measured once, or in one population through time."""
 
 from mpmviz.fitting.estimate import fit
 from mpmviz.fitting.outcome import Fit

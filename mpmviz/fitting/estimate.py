@@ -1,24 +1,24 @@
 """A fit from its arguments to its report."""
 
+import dataclasses
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
 from typing import Any
 
-import numpy as np
-import pandas as pd
 from tqdm.auto import tqdm
 
-from mpmviz.fitting.cells import read_cells
-from mpmviz.fitting.likelihood import Likelihood
+import solver_core as core
+from mpmviz.fitting.cells import Reading, pairs_of, read_cells
 from mpmviz.fitting.outcome import Fit
-from mpmviz.fitting.search import climb, on_bound
-from mpmviz.fitting.surface import Surface
-from mpmviz.fitting.uncertainty import log_standard_errors
-from mpmviz.running.solving import steps
-from solver_core import MAX_STATES, SMALLEST_TOLERANCE, Model, Series, SolverError
+from mpmviz.fitting.report import report
+from mpmviz.fitting.search import sharpen
+from mpmviz.fitting.solving import Solver, WorkerLost, place_to_solve
+from mpmviz.fitting.starts import maxima_from
+from mpmviz.fitting.surface import Surface, checked_free
+from solver_core import MAX_STATES, Model, ModelError, Series, SolverError, parse, suggestion, whole
 
-_SHARP = 0.02  # the widest bounds on the log-likelihood that need no tighter solve
-_CONVERGED = 0.01  # the most that a further step may promise
+MAX_STARTS = 1000
 
 
 def fit(
@@ -28,105 +28,106 @@ def fit(
     *,
     observed: Mapping[str, str] | Sequence[str] | None = None,
     time_column: str = "time",
+    conditions: Mapping[str, str] | Sequence[str] = (),
+    weights: str | None = None,
+    path: bool | None = None,
     lead_in: float = 0,
+    starts: int = 1,
+    profile: bool | Sequence[str] = False,
     tolerance: float = 1e-8,
+    executor: Executor | None = None,
+    workers: int | None = None,
     max_states: int = MAX_STATES,
     max_seconds: float | None = 60,
     progress: bool = False,
 ) -> Fit:
-    """The values of the `free` parameters that make the cells likeliest, searched from the model's own values.
+    """The values of the `free` parameters that make the table likeliest, searched from the model's own values.
 
     cells        a CSV, TSV or xlsx file or a pandas frame, with one row for each cell: its time and some counts
     free         (low, high) by parameter, both positive. A value outside them starts at their geometric mean
-    observed     column by species, rule or formula; by default the columns that are named after species
+    observed     column by species or formula, which may be "binomial(M, q)" or "poisson(I)" for an imperfect count.
+                 By default, the columns that are named after species
     time_column  the column of times
+    conditions   the columns that set a parameter or an initial count: their names, or column by name
+    weights      the column that says how many cells a row stands for
+    path         True if the rows are one population followed through time, and False if they are surely not
     lead_in      how long the model runs before the table's time 0, so that model time = table time + lead_in
+    starts       how many searches to make. All but the first start at points spread over the bounds
+    profile      True, or some names, for 95% intervals by profile likelihood
     tolerance    the solver's to begin with. It is tightened while it leaves the log-likelihood uncertain
+    executor, workers  where the conditions are solved side by side, as in `study`
 
     The limits apply to each solve. After Ctrl-C, the exception's `.partial` is the best model so far.
     """
     limits: dict[str, Any] = {"max_states": max_states, "max_seconds": max_seconds}
     method = Series(tolerance)
-    steps(model, 0, method, **limits)  # refuses bad arguments before the table is read
-    surface = Surface(model, read_cells(model, cells, observed, time_column, lead_in), free, method.tolerance, limits)
-    try:
-        with tqdm(bar_format="{n} solves [{elapsed}{postfix}]", disable=not progress) as bar:
+    core.steps(model, 0, method, **limits)  # refuses bad arguments before the table is read
+    model = with_counting_parameters(
+        model, observed, [*(free if isinstance(free, Mapping) else ()), *pairs_of(conditions or (), "conditions")]
+    )
+    free, starts = checked_free(model, free), whole(starts, "starts", "starts", least=1)
+    if starts > MAX_STARTS:
+        raise ModelError(f"starts is {starts:,}, and each is a whole search. Give at most {MAX_STARTS:,}.", "starts")
+    profiled = _profiled(profile, list(free))
+    table = read_cells(model, cells, Reading(observed, time_column, conditions, weights, path, lead_in))
+    for name in free.keys() & table.conditions:
+        raise ModelError(f"'{name}' is both free and set by a column. Make it one of the two.", name)
+    for doubt in table.doubts:
+        warnings.warn(str(doubt), stacklevel=2)
+    with (
+        place_to_solve(executor, workers, len(table.experiments())) as place,
+        tqdm(bar_format="{n} solves [{elapsed}{postfix}]", disable=not progress) as bar,
+    ):
+        solver = Solver(table, method, None, limits, place)
 
-            def show() -> None:
-                bar.set_postfix_str(f"search at {surface.best_height:.2f}", refresh=False)
-                bar.update()
+        def show(highest: Surface) -> None:
+            if solver.solves > bar.n:
+                bar.set_postfix_str(f"search at {highest.best_height:.2f}", refresh=False)
+                bar.update(solver.solves - bar.n)
 
-            surface.on_solve = show
-            outcome = _report(surface, _maximise(surface))
-    except KeyboardInterrupt as interrupt:
-        vars(interrupt)["partial"] = surface.model(surface.best)
-        raise
+        outcome = estimate(Surface(solver, model, free, method.tolerance), show, starts, profiled)
     if not outcome.converged:
-        warnings.warn(" ".join(["The fit did not converge.", *outcome.warnings]), RuntimeWarning, stacklevel=2)
+        notes = outcome.warnings[len(table.doubts) :]
+        warnings.warn(" ".join(["The fit did not converge.", *notes]), RuntimeWarning, stacklevel=2)
     return outcome
 
 
-def _maximise(surface: Surface) -> float:
-    promised = climb(surface)
-    while True:
-        _, low, high = surface.at(surface.best).exact()
-        if (high - low <= _SHARP and promised < _CONVERGED) or surface.tolerance <= SMALLEST_TOLERANCE:
-            return promised
-        tolerance, point = surface.tolerance, surface.best
-        surface.restart(max(float(f"{tolerance / 100:.3g}"), SMALLEST_TOLERANCE), point)
-        try:
-            promised = climb(surface)
-        except SolverError as error:  # a tighter solve reaches more states: keep what the looser one found
-            warnings.warn(f"The solve could not be tightened past {tolerance:g}. {error}", RuntimeWarning, stacklevel=3)
-            surface.restart(tolerance, point)
-            return promised
+def estimate(first: Surface, watch: Callable[[Surface], Any], starts: int = 1, profiled: Sequence[str] = ()) -> Fit:
+    """`watch` is shown the highest search now and then. What it raises ends the fit, as Ctrl-C does."""
+    searches = [first]
+
+    def highest() -> Surface:
+        return max(searches, key=lambda surface: surface.best_height)
+
+    first.solver.watch = lambda: watch(highest())
+    try:
+        maxima = maxima_from(first, starts, searches.append)
+        searches = [maxima[0].surface]
+        maxima[0].promised = sharpen(maxima[0].surface, maxima[0].promised)
+        return report(maxima, starts, profiled)
+    except WorkerLost as error:
+        stop = SolverError(f"A worker failed ({error}). Fit again, with fewer workers if memory ran out.", "workers")
+        stop.partial = highest().model(highest().best)
+        raise stop from error
+    except KeyboardInterrupt as interrupt:
+        vars(interrupt)["partial"] = highest().model(highest().best)
+        raise
 
 
-def _report(surface: Surface, promised: float) -> Fit:
-    point = surface.best
-    likelihood, parameters, sides = surface.at(point), surface.parameters(point), on_bound(surface, point)
-    value, low, high = likelihood.exact()
-    spread = log_standard_errors(surface, point, sides != 0)
-    unexplained = _unexplained(likelihood)
-    notes = [*_doubts(promised, high - low, unexplained, surface.tolerance)]
-    for name, side, error in zip(parameters, sides, spread, strict=True):
-        if side:
-            end = "lower" if side < 0 else "upper"
-            notes.append(f"'{name}' is at its {end} bound, {parameters[name]:.4g}, so it has no standard error.")
-        elif np.isinf(error):
-            notes.append(f"The cells do not determine '{name}' by itself. Fix it, or observe more.")
-    return Fit(
-        model=surface.model(point),
-        parameters=parameters,
-        standard_errors={name: parameters[name] * float(error) for name, error in zip(parameters, spread, strict=True)},
-        log_likelihood=value,
-        log_likelihood_bounds=(low, high),
-        converged=promised < _CONVERGED and unexplained.empty,
-        warnings=tuple(notes),
-        unexplained=unexplained,
-        tolerance=surface.tolerance,
-        solves=surface.solves,
-        _likelihood=likelihood,
-    )
+def with_counting_parameters(model: Model, observed: Any, valued: Sequence[str]) -> Model:
+    """The model with the parameters that only the counting uses, such as q in binomial(M, q).
+
+    Only those among `valued` are added, since something must give them a value. Their 0 lies outside all bounds.
+    """
+    used = {name for text in pairs_of(observed or (), "observed") for name in parse(text).names}
+    known = {*model.species, *model.parameters, *model.rules, *model.tables}
+    new = [name for name in valued if name in used - known]
+    return dataclasses.replace(model, parameters={**model.parameters, **dict.fromkeys(new, 0.0)}) if new else model
 
 
-def _doubts(promised: float, width: float, unexplained: pd.DataFrame, tolerance: float) -> Iterator[str]:
-    if not unexplained.empty:
-        first = ", ".join(f"{name}={value:g}" for name, value in unexplained.iloc[0].items())
-        yield (
-            f"{len(unexplained):,} of the cells cannot be told from impossible at tolerance {tolerance:g}, the first "
-            f"at {first}. The values fit only the others. Check those cells, the bounds and the model."
-        )
-    elif width > _SHARP:
-        yield f"Some cells are so unlikely that the solver's error leaves the log-likelihood uncertain by {width:.2g}."
-    if promised >= _CONVERGED:
-        yield f"The search stopped where a step still promises a gain of {promised:.2g}. Start from other values."
-
-
-def _unexplained(likelihood: Likelihood) -> pd.DataFrame:
-    rows = [
-        [sample.time, *values]
-        for sample, lost in zip(likelihood.cells.samples, likelihood.unexplained(), strict=True)
-        for values in np.repeat(sample.values[lost], sample.repeats[lost], axis=0).tolist()
-    ]
-    return pd.DataFrame(rows, columns=["time", *likelihood.cells.observed])
+def _profiled(profile: Any, free: list[str]) -> list[str]:
+    names = free * profile if isinstance(profile, bool) else list(pairs_of(profile, "profile"))
+    for name in names:
+        if name not in free:
+            raise ModelError(f"'{name}' is not free, so it has no profile. {suggestion(name, free)}", "profile")
+    return names

@@ -1,4 +1,4 @@
-"""The likelihood of the cells under one solve, and how far the solver's error can move it."""
+"""The likelihood of the table under one set of parameters, and how far the solver's error can move it."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -6,39 +6,31 @@ from typing import NamedTuple
 import numpy as np
 
 from mpmviz.fitting.cells import Cells, Sample
-from mpmviz.running.solving import solve
-from solver_core import Model, Series, distinct_rows
+from mpmviz.fitting.counting import Law
 
 
-class Law(NamedTuple):
-    """The computed joint law of the observed quantities at one time."""
+class Bounded(NamedTuple):
+    """A computed log-likelihood, and bounds on the true one. Nothing is floored."""
 
-    values: np.ndarray  # (n, k)
-    probabilities: np.ndarray
-    error: float  # bounds the 1-norm of this marginal's error too
-
-    def at(self, rows: np.ndarray) -> np.ndarray:
-        """The probability of each row: 0 outside the computed support."""
-        distinct, labels = distinct_rows(np.concatenate([self.values, rows]))
-        known = len(self.values)
-        return np.bincount(labels[:known], self.probabilities, len(distinct))[labels[known:]].astype(float)
+    value: float
+    low: float
+    high: float
 
 
 @dataclass(frozen=True)
 class Likelihood:
     cells: Cells
-    laws: list[Law]  # one for each sample
+    laws: list[Law]  # one for each sample. On a path it is the law of that row, given the earlier ones
     tolerance: float
+    stretches: tuple[Bounded, ...] = ()  # of the paths, from one state that is known whole to the next
 
-    def exact(self) -> tuple[float, float, float]:
-        """Σ log p̂ over the cells, then a lower and an upper bound on the true Σ log p. Nothing is floored."""
-        parts = [_bounded(law.at(s.values), s.repeats, law.error) for s, law in self._pairs()]
-        value, low, high = np.sum(parts, axis=0).tolist()
-        return value, low, high
+    def exact(self) -> Bounded:
+        parts = self.stretches or [_bounded(law.at(s.values), s.repeats, law.error) for s, law in self.pairs()]
+        return Bounded(*np.sum(parts, axis=0).tolist())
 
     def unexplained(self) -> list[np.ndarray]:
         """For each sample, which rows have a probability that the solve cannot tell from 0."""
-        return [law.at(sample.values) <= law.error for sample, law in self._pairs()]
+        return [law.at(sample.values) <= law.error for sample, law in self.pairs()]
 
     def guiding_terms(self) -> np.ndarray:
         """log p̂ of each distinct row, made finite for the search alone. No reported figure uses it.
@@ -47,28 +39,18 @@ class Likelihood:
         below the solver's tolerance, falling with the distance from the model's mean, does.
         """
         terms = []
-        for sample, law in self._pairs():
+        for sample, law in self.pairs():
             mean = np.average(law.values, axis=0, weights=law.probabilities)
             variance = np.average((law.values - mean) ** 2, axis=0, weights=law.probabilities)
             distance = ((sample.values - mean) ** 2 / (1 + variance)).sum(axis=1)
             terms.append(np.log(law.at(sample.values) + self.tolerance / (1 + distance)))
         return np.concatenate(terms)
 
-    def _pairs(self) -> list[tuple[Sample, Law]]:
+    def pairs(self) -> list[tuple[Sample, Law]]:
         return list(zip(self.cells.samples, self.laws, strict=True))
 
 
-def likelihood(model: Model, cells: Cells, tolerance: float, max_states: int, max_seconds: float | None) -> Likelihood:
-    times = [sample.model_time for sample in cells.samples]
-    result = solve(model, times, Series(tolerance), max_states=max_states, max_seconds=max_seconds)
-    by_time, laws = dict(zip(result.times, result, strict=True)), []
-    for time in times:
-        values, probabilities = by_time[time].marginal(*cells.observed)
-        laws.append(Law(values.reshape(len(probabilities), -1), probabilities, by_time[time].error.total))
-    return Likelihood(cells, laws, tolerance)
-
-
-def _bounded(probabilities: np.ndarray, repeats: np.ndarray, error: float) -> tuple[float, float, float]:
+def _bounded(probabilities: np.ndarray, repeats: np.ndarray, error: float) -> Bounded:
     """Σ n log p̂, and bounds on Σ n log p over all p with ‖p − p̂‖₁ ≤ error.
 
     The sum is concave in p. So it is least where one row bears the whole error, and it lies below its tangent.
@@ -77,6 +59,6 @@ def _bounded(probabilities: np.ndarray, repeats: np.ndarray, error: float) -> tu
         value = repeats @ np.log(probabilities)
         high = repeats @ np.log(np.minimum(probabilities + error, 1))
     if probabilities.min() <= error:
-        return value, -np.inf, max(value, high)
+        return Bounded(value, -np.inf, max(value, high))
     low = value + np.min(repeats * np.log1p(-error / probabilities))
-    return value, low, max(value, min(high, value + error * np.max(repeats / probabilities)))
+    return Bounded(value, low, max(value, min(high, value + error * np.max(repeats / probabilities))))

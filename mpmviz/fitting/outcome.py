@@ -1,5 +1,6 @@
 """What a fit found."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -22,10 +23,13 @@ class Fit:
     tolerance: float  # the solver's, as tightened
     solves: int
     _likelihood: Likelihood = field(kw_only=True)
+    covariance: pd.DataFrame = field(kw_only=True)  # of the estimates
+    maxima: pd.DataFrame = field(kw_only=True)  # the distinct ones that the starts led to, the highest first
+    intervals: dict[str, tuple[float, float]] | None = field(default=None, kw_only=True)  # 95%, by profile likelihood
 
     @property
     def cells(self) -> int:
-        return sum(int(sample.repeats.sum()) for sample in self._likelihood.cells.samples)
+        return self._likelihood.cells.total
 
     @property
     def observed(self) -> tuple[str, ...]:
@@ -37,20 +41,26 @@ class Fit:
         return 2 * len(self.parameters) - 2 * self.log_likelihood
 
     def plot(self, *observed: str) -> Any:
-        """A HoloViews layout of the cells' histogram under the model's law, for each time and observed species."""
+        """A HoloViews layout of the cells' histograms under the model's law, or of a path among its forecasts."""
         from mpmviz.fitting.plot import plot_fit
 
         return plot_fit(self._likelihood, *observed)
 
     def __repr__(self) -> str:
+        return "\n".join(self._lines())
+
+    def _lines(self) -> Iterator[str]:
         width, (low, high) = max(map(len, self.parameters), default=0), self.log_likelihood_bounds
         verdict = "converged" if self.converged else "NOT converged"
-        return "\n".join(
-            [
-                f"Fit to {', '.join(self.observed)} in {self.cells:,} cells: {verdict}",
-                *(f"  {n:{width}} = {v:.5g} ± {self.standard_errors[n]:.2g}" for n, v in self.parameters.items()),
-                f"log-likelihood {self.log_likelihood:.3f}, within [{low:.3f}, {high:.3f}] despite the solver's error",
-                f"AIC {self.aic:.2f}",
-                *(f"Warning: {warning}" for warning in self.warnings),
-            ]
-        )
+        yield f"Fit to {', '.join(self.observed)} in {self._likelihood.cells.description}: {verdict}"
+        for name, value in self.parameters.items():
+            ends = (self.intervals or {}).get(name)
+            interval = f", 95% interval [{ends[0]:.4g}, {ends[1]:.4g}]" if ends else ""
+            yield f"  {name:{width}} = {value:.5g} ± {self.standard_errors[name]:.2g}{interval}"
+        yield f"log-likelihood {self.log_likelihood:.3f}, within [{low:.3f}, {high:.3f}] despite the solver's error"
+        yield f"AIC {self.aic:.2f}"
+        maxima = vars(self).get("maxima")  # a fit that release 1671895 pickled has none
+        if maxima is not None and maxima.iloc[:, -1].sum() > 1:
+            yield "Maxima:"
+            yield maxima.to_string(index=False, float_format="{:.6g}".format)
+        yield from (f"Warning: {warning}" for warning in self.warnings)

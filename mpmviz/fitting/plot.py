@@ -1,47 +1,45 @@
-"""The cells against the fitted model."""
-
-import math
+"""The data against the fitted model."""
 
 import holoviews as hv
-import numpy as np
 
 from mpmviz.drawing import palette
 from mpmviz.drawing.plots import load_bokeh
-from mpmviz.fitting.cells import Sample
-from mpmviz.fitting.likelihood import Law, Likelihood
+from mpmviz.fitting.likelihood import Likelihood
+from mpmviz.fitting.panels import BAND, Course, Histogram, panels_of
 from solver_core import ModelError, suggestion
 
-_BARS = 40
-_MAX_TIMES = 24  # of more, an even selection is shown
+_MOST_PANELS = 24  # of each observed quantity
 
 
 def plot_fit(likelihood: Likelihood, *names: str) -> hv.Layout:
-    observed, samples = likelihood.cells.observed, likelihood.cells.samples
+    observed = likelihood.cells.observed
     for name in names:
         if name not in observed:
             raise ModelError(f"'{name}' was not observed. {suggestion(str(name), observed)}", name)
     load_bokeh()
-    shown = np.unique(np.linspace(0, len(samples) - 1, _MAX_TIMES).round().astype(int))
-    panels = [
-        _panel(samples[index], likelihood.laws[index], observed.index(name), name).opts(show_legend=bool(index == 0))
+    plots = [
+        (_histogram(panel) if isinstance(panel, Histogram) else _course(panel)).opts(
+            title=panel.title, frame_width=230, frame_height=150, show_legend=index == 0, backend="bokeh"
+        )
         for name in names or observed
-        for index in shown
+        for index, panel in enumerate(panels_of(likelihood.cells, likelihood.laws, name, _MOST_PANELS))
     ]
-    return hv.Layout(panels).cols(3).opts(shared_axes=False, backend="bokeh")
+    return hv.Layout(plots).cols(3).opts(shared_axes=False, backend="bokeh")
 
 
-def _panel(sample: Sample, law: Law, column: int, name: str) -> hv.Overlay:
-    counts, likely = sample.values[:, column], law.values[law.probabilities > 1e-3 * law.probabilities.max(), column]
-    first, last = min(counts.min(), likely.min()), max(counts.max(), likely.max())
-    width = math.ceil((last - first + 1) / _BARS)
-    edges = first - 0.5 + width * np.arange(math.ceil((last - first + 1) / width) + 1)
-    total = sample.repeats.sum()
-    found = np.histogram(counts, edges, weights=sample.repeats)[0]
-    expected = total * np.histogram(law.values[:, column], edges, weights=law.probabilities)[0]
-    dimensions = {"kdims": hv.Dimension("count", label=name), "vdims": "cells"}
-    bars = hv.Histogram((edges, found), **dimensions, label="data")
-    curve = hv.Curve((edges[:-1] + width / 2, expected), **dimensions, label="model")
+def _histogram(panel: Histogram) -> hv.Overlay:
+    dimensions = {"kdims": hv.Dimension("count", label=panel.name), "vdims": "cells"}
+    bars = hv.Histogram((panel.edges, panel.found), **dimensions, label="data")
+    curve = hv.Curve(((panel.edges[:-1] + panel.edges[1:]) / 2, panel.expected), **dimensions, label="model")
     bars.opts(fill_color=palette.MARGINAL, fill_alpha=0.7, line_alpha=0, backend="bokeh")
-    curve.opts(color=palette.MEAN, line_width=2, backend="bokeh")
-    title = f"time {sample.time:g}, {total:,} cells"
-    return (bars * curve).opts(title=title, frame_width=230, frame_height=150, backend="bokeh")
+    return bars * curve.opts(color=palette.MEAN, line_width=2, backend="bokeh")
+
+
+def _course(panel: Course) -> hv.Overlay:
+    count = hv.Dimension("count", label=panel.name)
+    ends = panel.times, panel.lows, panel.times, panel.highs
+    bands = hv.Segments(ends, ["time", count, "until", "high"], label=f"{BAND:.0%} forecast")
+    points = hv.Scatter((panel.times, panel.counts), "time", count, label="data")
+    bands.opts(color=palette.MEAN, line_width=6, alpha=0.5, backend="bokeh")
+    plot = bands * points.opts(color=palette.MARGINAL, size=6, backend="bokeh")
+    return plot.opts(padding=0.05, legend_position="top", backend="bokeh")

@@ -5,13 +5,18 @@ of the cells' scores (Berndt, Hall, Hall and Hausman) gives the correlations fro
 coordinates where that matrix is the identity. The bounds are linear constraints there.
 """
 
+import warnings
+
 import numpy as np
 from scipy import linalg, optimize
 
 from mpmviz.fitting.likelihood import Likelihood
 from mpmviz.fitting.surface import Surface
-from solver_core import ModelError, SolverError
+from solver_core import SMALLEST_TOLERANCE, ModelError, SolverError
 
+CONVERGED = 0.01  # the most that a further step may promise
+SHARP = 0.02  # the widest bounds on the log-likelihood that need no tighter solve
+TIGHTER = 100  # the tolerance is cut by this factor at a time
 _ROUNDS = 40
 _ITERATIONS = 12  # in one round
 _REACH = 1.5  # of one round, in log units: wild trial values would make slow solves
@@ -32,6 +37,23 @@ def climb(surface: Surface) -> float:
         if surface.best_height < before + _NEGLIGIBLE / 10:
             break
     return _outlook(surface, surface.best)[0]
+
+
+def sharpen(surface: Surface, promised: float) -> float:
+    """After a climb, tighten the solve and climb on while its error blurs the top. Returns what `climb` does."""
+    while True:
+        _, low, high = surface.at(surface.best).exact()
+        if (high - low <= SHARP and promised < CONVERGED) or surface.tolerance <= SMALLEST_TOLERANCE:
+            return promised
+        tolerance, point = surface.tolerance, surface.best
+        surface.restart(max(float(f"{tolerance / TIGHTER:.3g}"), SMALLEST_TOLERANCE), point)
+        try:
+            promised = climb(surface)
+        except SolverError as error:  # a tighter solve reaches more states: keep what the looser one found
+            warnings.warn(f"The solve could not be tightened past {tolerance:g}. {error}", RuntimeWarning, stacklevel=4)
+            surface.restart(tolerance, point)
+            surface.height(point)
+            return promised
 
 
 def on_bound(surface: Surface, point: np.ndarray) -> np.ndarray:

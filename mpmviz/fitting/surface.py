@@ -1,53 +1,55 @@
 """The likelihood as a function of the logarithms of the free parameters, with its derivatives."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from mpmviz.fitting.cells import Cells
-from mpmviz.fitting.likelihood import Likelihood, likelihood
-from solver_core import Model, ModelError, SolverError, finite
+from mpmviz.fitting.likelihood import Likelihood
+from mpmviz.fitting.solving import Solver, Unsolved
+from solver_core import Model, ModelError, finite
+
+Bounds = Mapping[str, tuple[float, float]]
 
 
 class Surface:
     """`tolerance` is the solver's, and may be lowered between searches. `best` is the highest point seen under it."""
 
-    def __init__(self, model: Model, cells: Cells, free: Any, tolerance: float, limits: Mapping[str, Any]) -> None:
-        if not isinstance(free, Mapping):
-            raise ModelError(f"free is {free!r:.60}. Give bounds by name, such as {{'k': (0.01, 10)}}.", "free")
-        self.names, self.cells, self.tolerance = list(free), cells, tolerance
-        self._model, self._limits = model, limits
-        self._bounds = np.array([_checked_bounds(model, name, free[name]) for name in free]).reshape(-1, 2).T
+    def __init__(self, solver: Solver, model: Model, free: Bounds, tolerance: float) -> None:
+        self.solver, self.free, self.tolerance, self._model = solver, free, tolerance, model
+        self._bounds = np.array(list(free.values())).reshape(-1, 2).T
         self.low, self.high = np.log(self._bounds)
-        self.repeats = np.concatenate([sample.repeats for sample in cells.samples])
-        self.solves = 0
-        self.on_solve: Callable[[], Any] = lambda: None
+        self.repeats = np.concatenate([sample.repeats for sample in solver.cells.samples])
         given = np.array([model.parameters[name] for name in free])
         inside = (self._bounds[0] <= given) & (given <= self._bounds[1])
         self.best = np.where(inside, np.log(np.where(inside, given, 1)), (self.low + self.high) / 2)
         self.best_height = -math.inf
-        self._kept: dict[bytes, Likelihood] = {}
+        self._kept: dict[bytes, Likelihood | Unsolved] = {}
 
     def restart(self, tolerance: float, point: np.ndarray) -> None:
         self.tolerance, self.best, self.best_height, self._kept = tolerance, point, -math.inf, {}
 
+    def forget(self) -> None:
+        """Free the memory of the solves."""
+        self._kept = {}
+
+    def through(self, point: np.ndarray, held: str | None = None) -> "Surface":
+        """Another search, which starts at `point` and leaves the parameter `held` at its value there."""
+        free = {name: bounds for name, bounds in self.free.items() if name != held}
+        return Surface(self.solver, self.model(point), free, self.tolerance)
+
     def parameters(self, point: np.ndarray) -> dict[str, float]:
-        return dict(zip(self.names, np.clip(np.exp(point), *self._bounds).tolist(), strict=True))
+        return dict(zip(self.free, np.clip(np.exp(point), *self._bounds).tolist(), strict=True))
 
     def model(self, point: np.ndarray) -> Model:
         return self._model.with_parameters(**self.parameters(point))
 
     def at(self, point: np.ndarray) -> Likelihood:
-        key = point.tobytes()
-        if key not in self._kept:
-            if len(self._kept) > 4 * len(point) + 4:  # room for two points with their neighbours
-                del self._kept[next(iter(self._kept))]
-            self._kept[key] = likelihood(self.model(point), self.cells, self.tolerance, **self._limits)
-            self.solves += 1
-            self.on_solve()
-        return self._kept[key]
+        [found] = self._solved([point])
+        if not isinstance(found, Likelihood):
+            raise found
+        return found
 
     def height(self, point: np.ndarray) -> float:
         """What the search climbs."""
@@ -63,18 +65,35 @@ class Surface:
 
     def _neighbours(self, point: np.ndarray) -> Iterator[tuple[Likelihood, Likelihood, float]]:
         # The solver's output is smooth only to within its tolerance τ. A step h errs by τ/h + h², least near ∛τ.
-        for axis, shift in enumerate(np.cbrt(self.tolerance) * np.eye(len(point))):
-            ends = [np.clip(point + sign * shift, self.low, self.high) for sign in (-1, 1)]
-            usable = [end if self._solves(end) else point for end in ends]
+        shifts = np.cbrt(self.tolerance) * np.eye(len(point))
+        pairs = [[np.clip(point + sign * shift, self.low, self.high) for sign in (-1, 1)] for shift in shifts]
+        self._solved([end for ends in pairs for end in ends])  # in one batch, which workers can share
+        for axis, ends in enumerate(pairs):
+            usable = [end if isinstance(self._solved([end])[0], Likelihood) else point for end in ends]
             before, after = usable if usable[0][axis] < usable[1][axis] else ends  # the latter raises the reason
             yield self.at(before), self.at(after), after[axis] - before[axis]
 
-    def _solves(self, point: np.ndarray) -> bool:
-        try:
-            self.at(point)
-        except (ModelError, SolverError):
-            return False
-        return True
+    def _solved(self, points: Sequence[np.ndarray]) -> list[Likelihood | Unsolved]:
+        wanted, models = {point.tobytes(): point for point in points}, {}
+        for key, point in wanted.items():
+            try:
+                if key in self._kept:
+                    self._kept[key] = self._kept.pop(key)  # now the newest
+                else:
+                    models[key] = self.model(point)
+            except ModelError as error:
+                self._kept[key] = error
+        if models:
+            self._kept |= zip(models, self.solver.likelihoods(list(models.values()), self.tolerance), strict=True)
+        for key in list(self._kept)[: -4 * len(self.free) - 5]:  # room for two points with their neighbours
+            del self._kept[key]
+        return [self._kept[point.tobytes()] for point in points]
+
+
+def checked_free(model: Model, free: Any) -> Bounds:
+    if not isinstance(free, Mapping):
+        raise ModelError(f"free is {free!r:.60}. Give bounds by name, such as {{'k': (0.01, 10)}}.", "free")
+    return {name: _checked_bounds(model, name, bounds) for name, bounds in free.items()}
 
 
 def _checked_bounds(model: Model, name: str, bounds: Any) -> tuple[float, float]:

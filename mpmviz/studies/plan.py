@@ -105,7 +105,7 @@ def _axis(plan: Plan, column: str) -> Axis:
 def _values(plan: Plan, axis: Axis, given: Any) -> list[Any]:
     """The distinct values as the model or method holds them, so that 1 and 1.0 are the same point."""
     several = isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping)
-    listed = list(itertools.islice(given, MAX_POINTS + 1)) if several and getattr(given, "ndim", 1) else [given]
+    listed = list(itertools.islice(given, MAX_POINTS + 1)) if several and getattr(given, "ndim", True) else [given]
     if not 0 < len(listed) <= MAX_POINTS:
         raise ModelError(f"'{axis.column}' has no values or too many. Give from 1 to {MAX_POINTS:,}.", axis.name)
     alone, held = dataclasses.replace(plan, axes=(axis,)), []

@@ -154,9 +154,29 @@ def test_study_prints_its_table_and_says_that_a_point_failed(command, tmp_path):
 def test_fit_reports_the_estimate(command, tmp_path):
     status, out, _ = command("fit arrivals.ant cells.csv --free k=0.1:10 --json --plot fit.html")
     report = strict_json(out)
-    assert status == 0 and report["converged"] and "time 2, 1 cells" in (tmp_path / "fit.html").read_text()
+    assert status == 0 and report["converged"] and "time 2, 1 cell" in (tmp_path / "fit.html").read_text()
     assert report["parameters"]["k"] == pytest.approx(3, rel=0.02)
     assert report["standard_errors"]["k"] == pytest.approx(np.sqrt(3 / 4), rel=0.02)
+
+
+def test_fit_warns_of_a_misread_table_and_takes_the_remedy(command, tmp_path):
+    (tmp_path / "doses.csv").write_text("time,dose,spots,count\n1,1,1,30\n1,1,3,10\n1,2,3,20\n")
+    (tmp_path / "dosed.ant").write_text("arrive: => X; k*dose; k = 2; dose = 1; X = 0")
+    line = "fit dosed.ant doses.csv --free k=0.1:10 --observe binomial(X,0.5)=spots --json -q"
+    _, out, err = command(line)
+    assert "--condition dose" in err and "--weights count" in err and len(strict_json(out)["warnings"]) == 2
+    status, out, err = command(f"{line} --condition dose --weights count --workers 1 --profile --starts 2")
+    report, best = strict_json(out), 120 / 80 / 0.5
+    assert (status, err, report["cells"]) == (0, "", 60) and report["parameters"]["k"] == pytest.approx(best, rel=5e-3)
+    assert report["covariance"]["k"]["k"] == pytest.approx(best**2 / 120, rel=0.02)
+    assert report["intervals"]["k"][0] < best < report["intervals"]["k"][1] and report["maxima"][0]["starts"] == 2
+
+
+def test_fit_follows_one_population(command, tmp_path):
+    (tmp_path / "path.csv").write_text("time,X\n1,1\n2,2\n3,12\n")
+    line = "fit arrivals.ant path.csv --free k=0.1:10 --json -q"
+    assert "--path" in command(line)[2] and command(f"{line} --no-path")[2] == ""
+    assert strict_json(command(f"{line} --path --plot fit.html")[1])["parameters"]["k"] == pytest.approx(4, rel=0.02)
 
 
 def test_a_fit_that_cannot_explain_a_cell_fails(command):

@@ -9,6 +9,7 @@ import rebop
 from scipy import stats
 
 import mpmviz as mv
+import solver_core
 from mpmviz.fitting.likelihood import _bounded
 from mpmviz.fitting.surface import Surface
 from solver_core.model.table import Table
@@ -119,10 +120,10 @@ def test_a_cell_outside_the_support_is_reported_and_not_floored(cell):
 
 
 def test_a_tighter_solve_that_fails_does_not_lose_the_fit(monkeypatch):
-    def solve(model, times, method, **limits):
-        return mv.solve(model, times, method, **(limits if method.tolerance > 1e-9 else {"max_states": 2}))
+    def steps(model, until, method, original=solver_core.steps, **options):
+        return original(model, until, method, **options | ({} if method.tolerance > 1e-9 else {"max_states": 2}))
 
-    monkeypatch.setattr("mpmviz.fitting.likelihood.solve", solve)
+    monkeypatch.setattr(solver_core, "steps", steps)
     with pytest.warns(RuntimeWarning) as caught:
         best = mv.fit(ARRIVALS, pd.concat([CELLS, pd.DataFrame({"time": [1], "X": [500]})]), FREE)
     assert "could not be tightened past 1e-08" in str(caught[0].message)
@@ -149,7 +150,7 @@ def test_the_search_steps_back_from_values_that_cannot_be_solved():
 
 def test_ctrl_c_keeps_the_best_model_so_far(monkeypatch):
     def height(surface, point, original=Surface.height):
-        if surface.solves > 5:
+        if surface.solver.solves > 5:
             raise KeyboardInterrupt
         return original(surface, point)
 
@@ -185,7 +186,7 @@ def test_the_plot_sets_the_cells_against_the_model():
         ({"cells": CELLS.rename(columns={"time": "hours"})}, "time_column"),
         ({"cells": CELLS.assign(X=CELLS.X + 0.5)}, "whole number"),
         ({"cells": CELLS.assign(X=-1)}, "whole number"),
-        ({"cells": CELLS.assign(X=CELLS.X.where(CELLS.index != 7))}, "'X'"),
+        ({"cells": CELLS.assign(X=np.nan)}, "'X' has no counts"),
         ({"cells": CELLS.assign(time=-1)}, "lead_in"),
         ({"cells": CELLS[:0]}, "no rows|no cells|empty"),
         ({"observed": {"Y": "X"}}, "'Y'"),

@@ -1,0 +1,75 @@
+"""Profile-likelihood intervals: the values of one parameter at which the others can still explain the data.
+
+An end lies where the root √(2·(greatest − profile log-likelihood)) reaches the normal quantile. That root is close to
+linear in the parameter's logarithm, so a secant finds the end in two or three searches.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mpmviz.fitting.search import CONVERGED, climb
+from mpmviz.fitting.surface import Surface
+from solver_core import ModelError, SolverError
+
+_QUANTILE = 1.959964  # for 95%
+_CLOSE = 0.02  # to that quantile; the rest is interpolated
+_TRIALS = 20  # for one end
+_REACH = 1.5  # of one step outward, in log units
+
+
+class End(NamedTuple):
+    value: float  # 0 or ∞ where the data do not rule out the bound, and NaN where the search failed
+    gain: float  # the most by which the profile rose above the fit's own maximum
+
+
+class _Trial(NamedTuple):
+    distance: float  # from the estimate, in log units
+    root: float
+    point: np.ndarray  # where the others are best
+
+
+def profile_end(surface: Surface, covariance: np.ndarray, name: str, side: int) -> End:
+    """The lower end for `side` −1, and the upper end for 1."""
+    axis, centre = list(surface.free).index(name), surface.best
+    room = abs((surface.high if side > 0 else surface.low)[axis] - centre[axis])
+    variance, others = covariance[axis, axis], np.arange(len(centre)) != axis
+    lean = side * np.nan_to_num(covariance[axis] / variance if 0 < variance < math.inf else 1.0 * ~others)
+    inner, outer, gain = _Trial(0.0, 0.0, centre), None, 0.0
+    distance = min(_QUANTILE * math.sqrt(variance) if 0 < variance < math.inf else _REACH, _REACH, room)
+    for _ in range(_TRIALS):
+        point = np.clip(inner.point + lean * (distance - inner.distance), surface.low, surface.high)
+        point[axis] = centre[axis] + side * distance
+        rest = surface.through(point, held=name)
+        try:
+            is_highest = climb(rest) < CONVERGED
+        except (ModelError, SolverError):
+            outer = _Trial(distance, math.nan, point)
+        else:
+            point[others], gain = rest.best, max(gain, rest.best_height - surface.best_height)
+            trial = _Trial(distance, math.sqrt(2 * max(surface.best_height - rest.best_height, 0)), point)
+            if abs(trial.root - _QUANTILE) < _CLOSE and is_highest:
+                return End(math.exp(centre[axis] + side * min(_secant(inner, trial), room)), gain)
+            if trial.root >= _QUANTILE:
+                outer = trial
+            elif distance >= room:
+                return End(math.exp(side * math.inf), gain)
+            else:
+                lean = (point - inner.point) / (distance - inner.distance)
+                ahead, inner = _secant(inner, trial), trial
+        if outer is None:
+            distance = min(ahead, inner.distance + _REACH, room)
+        else:  # never at the very edge of the bracket, where a secant would creep
+            share = (_secant(inner, outer) - inner.distance) / (outer.distance - inner.distance)
+            distance = inner.distance + (outer.distance - inner.distance) * (
+                np.clip(share, 0.03, 0.97) if share < 1 else 0.5
+            )
+    return End(math.nan, gain)
+
+
+def _secant(one: _Trial, other: _Trial) -> float:
+    """Where the line through two trials reaches the quantile; ∞ if it does not rise."""
+    if not other.root > one.root:
+        return math.inf
+    return one.distance + (other.distance - one.distance) * (_QUANTILE - one.root) / (other.root - one.root)

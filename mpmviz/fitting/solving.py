@@ -1,0 +1,86 @@
+"""The likelihoods of several models at once, with their experiments solved side by side."""
+
+import contextlib
+import dataclasses
+import queue
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor, Future
+from typing import Any
+
+from mpmviz.fitting.cells import Cells
+from mpmviz.fitting.experiment import Experiment, solve_experiment
+from mpmviz.fitting.likelihood import Likelihood
+from mpmviz.studies.pools import local_pool, next_of, worker_count
+from solver_core import Model, ModelError, Series, SolverError
+
+Unsolved = ModelError | SolverError  # why there is no likelihood at some values. The search steps back from them
+
+
+class WorkerLost(Exception):
+    """A solve failed for a reason that says nothing about the values, so the search must not step around it."""
+
+
+@dataclasses.dataclass
+class Solver:
+    cells: Cells
+    method: Series  # its tolerance is replaced in each solve
+    settled: Mapping[str, float] | None
+    limits: Mapping[str, Any]
+    executor: Executor | None = None
+    watch: Callable[[], Any] = lambda: None  # called now and then, and may raise to end the fit
+    solves: int = 0  # sets of parameters
+
+    def likelihoods(self, models: Sequence[Model], tolerance: float) -> list[Likelihood | Unsolved]:
+        method = dataclasses.replace(self.method, tolerance=tolerance)
+        parts = [self.cells._replace(samples=samples) for samples in self.cells.experiments()]
+        limits = {**self.limits, "threads": None if self.executor is None else 1}
+        work = [[Experiment(model, part, method, self.settled, limits) for part in parts] for model in models]
+        found: list[Likelihood | Unsolved] = []
+        for answers in self._in_this_process(work) if self.executor is None else _on(self.executor, work):
+            try:
+                laws, stretches = zip(*answers, strict=True)
+                flat = [law for own in laws for law in own], tuple(one for own in stretches for one in own)
+                found.append(Likelihood(self.cells, flat[0], tolerance, flat[1]))
+            except (ModelError, SolverError) as error:
+                found.append(error)
+            self.solves += 1
+            self.watch()
+        return found
+
+    def _in_this_process(self, work: list[list[Experiment]]) -> list[Iterator[Any]]:
+        return [(solve_experiment(experiment, self.watch) for experiment in own) for own in work]
+
+
+@contextlib.contextmanager
+def place_to_solve(executor: Any, workers: Any, experiments: int) -> Iterator[Executor | None]:
+    """The user's executor, local processes, or None for this one. Unasked, no process starts for one experiment."""
+    count = worker_count(executor, workers)
+    count = min(count, experiments) if workers is None else count
+    if executor is not None or count == 1:
+        yield executor
+        return
+    pool = local_pool(count)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _on(executor: Executor, work: list[list[Experiment]]) -> list[Iterator[Any]]:
+    done: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+    futures: list[Future[Any]] = []
+    try:
+        for own in work:
+            for experiment in own:
+                futures.append(executor.submit(solve_experiment, experiment))
+                futures[-1].add_done_callback(done.put)
+        for _ in futures:
+            with contextlib.suppress(ModelError, SolverError):
+                next_of(done).result()
+    except Exception as error:
+        raise WorkerLost(f"{type(error).__name__}: {error}") from error
+    finally:
+        for future in futures:
+            future.cancel()
+    size = len(work[0])
+    return [(one.result() for one in futures[first : first + size]) for first in range(0, len(futures), size)]

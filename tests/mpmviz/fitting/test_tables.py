@@ -1,0 +1,179 @@
+"""Conditions, weights, gaps and imperfect counts against closed forms, and the tables that invite a misreading."""
+
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import holoviews as hv
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import mpmviz as mv
+from tests.mpmviz.studies.fragile import fragile
+
+MODEL = mv.Model(
+    {"X": 0, "Y": 0},
+    {"k": 2, "dose": 1},
+    [mv.Transition("x", {"X": 1}, "k*dose"), mv.Transition("y", {"Y": 1}, 1)],
+)
+FREE = {"k": (0.1, 30)}
+DOSES = pd.DataFrame({"time": [1, 1, 2, 1, 2], "dose": [1, 1, 1, 3, 3], "X": [2, 5, 6, 7, 20]})
+
+
+def assert_bounds_hold(cells, exact, model=MODEL, **options):
+    """Also at a tolerance so loose that the solver's error shows."""
+    for tolerance in (1e-4, 1e-10):
+        best = mv.fit(model, cells, {}, tolerance=tolerance, workers=1, **options)
+        low, high = best.log_likelihood_bounds
+        assert low - 1e-10 <= exact <= high + 1e-10 and high - low <= 0.02
+    return best
+
+
+def test_columns_set_parameters_and_initial_counts():
+    cells = DOSES.assign(start=[0, 1, 0, 4, 4])
+    exact = stats.poisson.logpmf(cells.X - cells.start, 2 * cells.dose * cells.time).sum()
+    best = assert_bounds_hold(cells, exact, conditions={"dose": "dose", "X": "start"})
+    assert "5 cells under 3 conditions" in repr(best) and best.model == MODEL
+    assert best.plot().values()[0].opts.get().kwargs["title"] == "dose 1, X 0, time 1, 1 cell"
+
+
+def test_conditions_give_the_same_fit_wherever_they_are_solved():
+    here = mv.fit(MODEL, DOSES, FREE, conditions="dose", workers=1)
+    assert here.parameters["k"] == pytest.approx(40 / 13, rel=0.01)
+    with ThreadPoolExecutor(2) as executor:
+        assert mv.fit(MODEL, DOSES, FREE, conditions="dose", executor=executor).parameters == here.parameters
+    assert mv.fit(MODEL, DOSES, FREE, conditions="dose", workers=2).parameters == here.parameters
+
+
+@pytest.mark.slow
+def test_a_lost_worker_ends_the_fit_and_keeps_the_best_model(tmp_path):
+    with pytest.raises(mv.SolverError, match="A worker failed") as stop:
+        mv.fit(fragile(tmp_path / "killed"), DOSES, {"g": (0.1, 9)}, conditions={"k": "dose"}, workers=2)
+    assert stop.value.partial.parameters["g"] == pytest.approx(0.5)
+
+
+def test_a_row_with_a_weight_stands_for_so_many_cells():
+    bins = pd.DataFrame({"time": 1, "X": [1, 2, 4, 900], "n": [3, 10, 5, 0]})
+    weighted, listed = (
+        mv.fit(MODEL, bins, FREE, weights="n"),
+        mv.fit(MODEL, bins.iloc[bins.index.repeat(bins.n), :2], FREE),
+    )
+    assert repr(weighted) == repr(listed) and weighted.cells == 18
+
+
+def test_a_count_that_is_missing_is_summed_out():
+    text = b"time,X,Y\n1,2,1\n1,,3\n1,4,NA\n1,3\n1,,\n2,,0\n"
+    exact = stats.poisson.logpmf([2, 4, 3, 1, 3, 0], [2, 2, 2, 1, 1, 2]).sum()
+    best = assert_bounds_hold(text, exact)
+    assert "5 cells (4 with a count missing)" in repr(best)
+    assert [bars["cells"].sum() for bars in best.plot().traverse(specs=[hv.Histogram])] == [3, 2, 1]
+
+
+def test_imperfect_counts_have_their_closed_form():
+    cells = pd.DataFrame({"time": 2, "spots": [0, 3, 5, 2], "reads": [1, 9, 4, np.nan]})
+    y = np.arange(60)[:, None]
+    reads = (stats.poisson.pmf(y, 2) * stats.poisson.pmf([1, 9, 4], 2.5 * y + 0.5)).sum(axis=0)
+    exact = stats.poisson.logpmf(cells.spots, 0.6 * 4).sum() + np.log(reads).sum()
+    assert_bounds_hold(cells, exact, observed={"binomial(X, 0.3*k)": "spots", "poisson(2.5*Y + 0.5)": "reads"})
+
+
+def test_two_counts_of_one_species_are_independent_only_given_it():
+    cells, x = pd.DataFrame({"time": 2, "a": [0, 3], "b": [1, 5], "Y": [2, 2]}), np.arange(60)[:, None]
+    joint = (stats.poisson.pmf(x, 4) * stats.binom.pmf(cells.a, x, 0.5) * stats.binom.pmf(cells.b, x, 1)).sum(axis=0)
+    exact = np.log(joint).sum() + 2 * stats.poisson.logpmf(2, 2)
+    assert_bounds_hold(cells, exact, observed={"binomial(X, 0.5)": "a", "Y": "Y", "binomial(X, 1)": "b"})
+
+
+def test_a_parameter_of_the_counting_alone_may_be_free_or_set_by_a_column():
+    cells, observed = pd.DataFrame({"time": 5, "spots": [3, 5, 4, 4], "q": 0.4}), {"binomial(X, q)": "spots"}
+    best = mv.fit(MODEL, cells[["time", "spots"]], {"q": (0.01, 5)}, observed=observed)
+    assert best.converged and best.model.parameters["q"] == pytest.approx(0.4, rel=0.01)
+    assert_bounds_hold(cells, stats.poisson.logpmf(cells.spots, 4).sum(), observed=observed, conditions="q")
+
+
+BINS = "".join(f"4,{count},{1 + count % 3}\n" for count in range(2, 14))
+CLEAN = "well,time,X\nA1,1,2\nA2,1,5\nA3,2,7\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "message", "remedy"),
+    [
+        (DOSES.to_csv(index=False), r"ignored.*conditions=\['dose'\].*--condition dose", {"conditions": "dose"}),
+        ("time,Dose (nM),X\n1,1,2\n1,2,5\n", r"\{'dose': 'Dose \(nM\)'\}", {"conditions": {"dose": "Dose (nM)"}}),
+        ("time,X,count\n1,2,300\n1,3,200\n", "read as 2 cells.*weights='count'", {"weights": "count"}),
+        (f"time,X,Anzahl\n{BINS}", "read as 12 cells.*weights='Anzahl'", {"weights": "Anzahl"}),
+        ("time,X\n1,2\n2,5\n3,6\n", "one population.*path=True", {"path": True}),
+        ("time,X\n1,2\n2,5\n3,6\n", "path=False", {"path": False}),
+    ],
+)  # fmt: skip
+def test_a_table_that_may_be_misread_gets_a_warning_whose_remedy_ends_it(text, message, remedy):
+    with pytest.warns(UserWarning, match=message) as caught:
+        assert mv.fit(MODEL, text.encode(), {}).warnings == (str(caught[0].message),)
+    with warnings.catch_warnings(action="error"):
+        assert not mv.fit(MODEL, text.encode(), {}, workers=1, **remedy).warnings
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        f"{CLEAN}Total,4.0,14\n".encode(),
+        f"{CLEAN}\nSum:,,14\nMean,1.33,4.67\n".encode(),
+        b"time,X\n1,2\n1,5\n2,7\nGrand Total,14\n",
+        pd.DataFrame({"time": [1, 1, 2, 4], "X": [2, 5, 7, 14]}, index=[0, 1, 2, "Total"]),
+    ],
+)
+def test_a_last_row_that_sums_up_the_others_is_left_out_with_a_warning(cells):
+    with pytest.warns(UserWarning, match=r"Row \d is labelled '.*', so it was left out.*Delete"):
+        best = mv.fit(MODEL, cells, {})
+    assert best.log_likelihood == mv.fit(MODEL, CLEAN.encode(), {}).log_likelihood
+
+
+def test_totals_among_the_rows_are_pointed_out():
+    with pytest.warns(UserWarning, match="'Subtotal', in row 5"):
+        mv.fit(MODEL, f"{CLEAN}Subtotal,4,14\nB1,1,3\n".encode(), {})
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,unit,X\n1,min,2\n1,min,5\n2,min,7\n",
+        "time,dose,X\n1,1,2\n1,1.0,5\n",
+        "cell,time,X\n" + "".join(f"{cell},4,{2 + cell % 12}\n" for cell in range(13)),
+    ],
+)
+def test_an_ordinary_table_gets_no_warning(text):
+    assert not mv.fit(MODEL, text.encode(), {}).warnings
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"conditions": "Dose"}, "Did you mean 'dose'"),
+        ({"conditions": {"k": "dose"}, "cells": DOSES}, "both free and set by a column"),
+        ({"conditions": {"Y": "dose"}, "cells": DOSES.assign(dose=0.5)}, "Row 1 of column 'dose' holds 0.5"),
+        ({"conditions": "dose", "cells": DOSES.assign(dose=[1, None, 1, 1, 1])}, "Row 2 of column 'dose' is empty"),
+        ({"conditions": "dose", "cells": pd.DataFrame({"time": 1, "X": 1, "dose": range(2000)})}, "2,000 different"),
+        ({"conditions": [3]}, "Give columns by name"),
+        ({"weights": "n"}, "no column 'n'"),
+        ({"weights": "dose", "cells": DOSES.assign(dose=0.2)}, "no number of cells"),
+        ({"weights": "dose", "cells": DOSES.assign(dose=0)}, "gives no cell"),
+        ({"weights": "time"}, "used twice"),
+        ({"weights": [1, 2]}, "name of a column"),
+        ({"weights": "dose", "path": True}, "no weights"),
+        ({"path": True}, "Rows 1 and 2 are both at time 1"),
+        ({"path": "cells.csv"}, "Give True"),
+        ({"cells": b"time X Y\n1 2 3\n1 4\n2 5 6\n"}, "Row 3 has 2 of the 3 cells"),
+        ({"observed": {"binomial(X, 0.5) + 1": "X"}}, "as the whole formula"),
+        ({"observed": {"geometric(X)": "X"}}, "as the whole formula"),
+        ({"observed": {"binomial(X, q)": "X"}}, "'q', which is not defined"),
+        ({"observed": {"binomial(X, 1.5)": "X"}}, "probability lies in"),
+        ({"observed": {"binomial(X/2, 1)": "X"}}, "n is a count"),
+        ({"observed": {"poisson(X - 1)": "X"}}, "not negative"),
+        ({"starts": 0}, "at least 1"),
+        ({"profile": ["dose"]}, "not free"),
+    ],
+)
+def test_bad_input_is_refused(options, message):
+    with pytest.raises(mv.ModelError, match=message):
+        mv.fit(**{"model": MODEL, "cells": DOSES[["time", "X"]], "free": FREE, "workers": 1, **options})

@@ -1,6 +1,7 @@
 """The result as users hold it: the core's result, with its table, its file, its plots and its display."""
 
 import os
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import solver_core as core
@@ -25,11 +26,14 @@ class Result(core.Result[Snapshot]):
 
         save_result(self, path)
 
-    def plot(self, *species: str) -> Any:
-        """A HoloViews plot of each species' mean and spread over time."""
+    def plot(self, *species: str, quantiles: Iterable[float] | None = None) -> Any:
+        """A HoloViews plot of the mean and spread of each species, rule or formula over time.
+
+        The band is one deviation wide to either side. With `quantiles`, such as (0.05, 0.95), it lies between those.
+        """
         from mpmviz.drawing.plots import plot_result
 
-        return plot_result(self, *species)
+        return plot_result(self, *species, quantiles=quantiles)
 
     def plot_error(self) -> Any:
         """A HoloViews plot of the three error parts over time."""

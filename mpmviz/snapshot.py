@@ -16,7 +16,7 @@ class Snapshot(core.Snapshot):
         return same.annotated(**snapshot.annotations)
 
     def plot(self, *species: str) -> Any:
-        """A HoloViews plot of the marginal of one species, or a heatmap of two."""
+        """A HoloViews plot of the marginal of one species, rule or formula, or a heatmap of two."""
         from mpmviz.drawing.plots import plot_snapshot
 
         return plot_snapshot(self, *species)

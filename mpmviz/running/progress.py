@@ -1,5 +1,6 @@
 """A progress bar over model time, for terminals and notebooks."""
 
+import math
 from collections.abc import Iterator
 
 from tqdm.auto import tqdm
@@ -14,7 +15,9 @@ def with_progress(snapshots: Iterator[Snapshot], until: float) -> Iterator[Snaps
     """Pass the snapshots on, and draw the bar on standard error."""
     with tqdm(total=until, bar_format=_LAYOUT, miniters=0, disable=until == 0) as bar:
         for snapshot in snapshots:
-            bar.set_postfix_str(f"error <= {bound_text(snapshot.error.total)}", refresh=False)
+            left = None if snapshot.step is None or snapshot.time >= until else snapshot.step.seconds_left
+            wait = "" if left is None or not math.isfinite(left) else f"about {tqdm.format_interval(left)} left, "
+            bar.set_postfix_str(f"{wait}error <= {bound_text(snapshot.error.total)}", refresh=False)
             bar.n = snapshot.time
             bar.update(0)
             yield snapshot

@@ -41,6 +41,28 @@ def test_a_result_shows_the_mean_and_deviation_of_the_poisson_law():
     assert {layer.label for layer in run().plot("M")} == {"M"}
 
 
+def test_a_band_never_goes_below_zero_and_follows_quantiles_on_request():
+    result = run([0.1, 0.5, 4])
+    band = result.plot("M").Spread.M
+    assert (band["count"] - band["below"]).tolist() == pytest.approx([0, 0, 2], abs=1e-6)
+    outer, inner = (layer for layer in result.plot("P", quantiles=(0.05, 0.25, 0.75, 0.95)) if type(layer) is hv.Spread)
+    assert (outer["count"] - outer["half width"]).tolist() == poisson.ppf(0.05, [1, 5, 40]).tolist()
+    assert (inner["count"] + inner["half width"]).tolist() == poisson.ppf(0.75, [1, 5, 40]).tolist()
+    with pytest.raises(mv.ModelError, match="two for each band"):
+        result.plot(quantiles=0.9)
+
+
+def test_a_formula_is_drawn_like_a_species():
+    plot = cloud(5).plot("(P - 60)/4")
+    np.testing.assert_allclose(plot["probability"], poisson.pmf(np.rint(4 * plot["x"] + 60), 50), atol=1e-10)
+    heatmap = cloud(5).plot("P + M", "M")
+    assert heatmap[50, 3] == pytest.approx(poisson.pmf(47, 50) * poisson.pmf(3, 5))
+    assert hv.render(heatmap).xaxis.axis_label == "P + M"
+    assert hv.render(cloud(5).plot("sqrt(P)") + run().plot("P/(1 + M)")).children
+    with pytest.raises(mv.ModelError, match="undefined in some kept states"):
+        cloud(1).plot("P/M")
+
+
 def test_each_error_part_has_its_colour_on_a_log_axis():
     figure = hv.render(run(np.linspace(0, 3, 31)).plot_error())
     ends = {line.glyph.line_color: line.data_source.data["error"][-1] for line in figure.select(GlyphRenderer)}

@@ -1,0 +1,50 @@
+"""Rules and formulas on the axes of a picture. Their values are turned into counts, which `grid` can bin."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mpmviz.drawing import grid
+from solver_core import Model, ModelError, Snapshot
+
+_FINEST = 2**16  # marks over the range of a formula whose values are not evenly spaced
+
+
+class Ruler(NamedTuple):
+    """The count n in `column` stands for the value zero + unit·n of `label`."""
+
+    column: str
+    label: str
+    zero: float = 0.0
+    unit: float = 1.0
+
+    def value_at(self, counts: np.ndarray) -> np.ndarray:
+        return self.zero + self.unit * counts
+
+
+def as_counts(snapshot: Snapshot, formulas: Sequence[str]) -> tuple[Snapshot, list[Ruler]]:
+    """A snapshot with a species for each axis of the picture, and what their counts stand for."""
+    if all(name in snapshot.species for name in formulas):
+        return snapshot, [Ruler(name, name) for name in grid.chosen_species(snapshot, formulas)]
+    if len(formulas) > 2:
+        raise ModelError(f"Cannot draw {len(formulas)} values in one picture. Name one or two.")
+    rulers, columns = [], []
+    for axis, formula in zip("xy", formulas, strict=False):
+        values = snapshot.values(formula)
+        if not np.isfinite(values).all():
+            raise ModelError(f"'{formula:.200}' is undefined in some kept states. Exclude them first with given.")
+        rulers.append(ruler := Ruler(axis, " ".join(formula.split()), *_marks(values)))
+        columns.append(np.rint((values - ruler.zero) / ruler.unit))
+    model = Model({ruler.column: 0 for ruler in rulers})
+    return Snapshot(model, snapshot.time, np.column_stack(columns), snapshot.probabilities), rulers
+
+
+def _marks(values: np.ndarray) -> tuple[float, float]:
+    """The zero and the unit. Values that are evenly spaced, such as those of X/2, each get a mark."""
+    distinct = np.unique(values)
+    if len(distinct) < 2:
+        return float(distinct.sum()), 1.0
+    spread = distinct[-1] - distinct[0]
+    gaps = np.diff(distinct)
+    return float(distinct[0]), float(max(gaps[gaps > 1e-9 * spread].min(initial=spread), spread / _FINEST))

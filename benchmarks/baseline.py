@@ -17,12 +17,12 @@ from scipy.sparse.linalg import expm_multiply
 from scipy.stats import binom
 
 import mpmviz as mv
+from solver_core.events.schedule import timetable
 from solver_core.generator.state_factors import state_factor
 from solver_core.model import draw_arguments
-from solver_core.model.firings import firings
 from solver_core.model.formula import Formula, Number, Symbol, evaluate
 from solver_core.rates.split import split_rates
-from solver_core.snapshot import distinct_rows
+from solver_core.rows import distinct_rows
 from solver_core.space.runs import first_equal
 
 INTEGRATORS = {"RK45": RK45, "DOP853": DOP853, "BDF": BDF}
@@ -95,7 +95,7 @@ class Box:
         """The distribution at `until`. No earlier step is stored."""
         if integrator == "expm_multiply":
             return expm_multiply(self.matrices[0] * until, self.start)
-        events = [firing.time for firing in itertools.takewhile(lambda f: f.time <= until, firings(self.model))]
+        events = [time for time, _ in timetable(self.model, until)]
         options = {"jac": self.jacobian if self.varying else self.matrices[0]} if integrator == "BDF" else {}
         p = self.start
         for start, end in itertools.pairwise(sorted({0, until, *events, *self.kinks})):

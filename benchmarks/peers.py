@@ -12,7 +12,7 @@ from benchmarks.baseline import Box
 from benchmarks.calibrate import attempt
 from benchmarks.measuring import Measurement, measure, remark, report
 from benchmarks.workloads import CALIBRATION, WORKLOADS
-from solver_core.snapshot import sum_duplicates
+from solver_core.rows import sum_duplicates
 
 TARGETS = {"gene_expression": 15, "exclusive_switch": 10}
 PATHS = 100_000

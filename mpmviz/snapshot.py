@@ -11,7 +11,7 @@ class Snapshot(core.Snapshot):
     @classmethod
     def of(cls, snapshot: core.Snapshot) -> Self:
         """The same snapshot as one of this class."""
-        law = snapshot.states, snapshot.probabilities
+        law = snapshot.full_states, snapshot.probabilities
         same = cls(snapshot.model, snapshot.time, *law, snapshot.error, snapshot.step, snapshot.is_lower_bound)
         return same.annotated(**snapshot.annotations)
 

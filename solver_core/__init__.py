@@ -14,6 +14,7 @@ from solver_core.checks import (
     whole,
 )
 from solver_core.errors import ModelError, SolverError
+from solver_core.events.schedule import parameters_at, timetable
 from solver_core.frozen import FrozenMapping
 from solver_core.methods import (
     CHOICES,
@@ -29,7 +30,7 @@ from solver_core.methods.fixed_box.settings import FixedBox
 from solver_core.methods.knobs import Choice, Knob
 from solver_core.methods.series.settings import SMALLEST_TOLERANCE, Series
 from solver_core.methods.uniformization.settings import Uniformization
-from solver_core.model.firings import firings, parameters_after, parameters_at
+from solver_core.model.firings import firings
 from solver_core.model.formula import (
     CONSTANTS,
     DRAWS,
@@ -56,7 +57,8 @@ from solver_core.questions.reach import Reach
 from solver_core.questions.total_names import checked_totals
 from solver_core.released_paths import keep_released_paths
 from solver_core.result import Result
-from solver_core.snapshot import ErrorBound, Snapshot, Step, bound_text, distinct_rows, sum_duplicates
+from solver_core.rows import distinct_rows, sum_duplicates
+from solver_core.snapshot import ErrorBound, Snapshot, Step, bound_text
 from solver_core.stepping.limits import MAX_SECONDS, MAX_STATES, checked_time
 from solver_core.stepping.method import Method
 
@@ -131,7 +133,6 @@ __all__ = [
     "frames",
     "inside_step",
     "method_for",
-    "parameters_after",
     "parameters_at",
     "parse",
     "read_choice",
@@ -142,6 +143,7 @@ __all__ = [
     "substitute",
     "suggestion",
     "sum_duplicates",
+    "timetable",
     "to_text",
     "whole",
 ]

@@ -1,7 +1,7 @@
 """The distribution at one time, with its error bound and the step that led to it."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, Context
 from typing import Any, Self
@@ -10,13 +10,14 @@ import numpy as np
 
 from solver_core.checks import finite
 from solver_core.errors import ModelError
+from solver_core.events.schedule import parameters_at
 from solver_core.frozen import FrozenMapping
-from solver_core.model.firings import parameters_at
 from solver_core.model.formula import TIME, Call, evaluate
 from solver_core.model.model import Model
 from solver_core.questions.expectation import Extent, mean_interval, quantile_interval
 from solver_core.questions.interval import ROUNDING, Interval
 from solver_core.questions.reach import Reach, constant_parameters, reach_at
+from solver_core.rows import describe_state, sum_duplicates
 
 _CONDITIONS = {"lt", "leq", "gt", "geq", "eq", "neq", "and", "or", "xor", "not"}
 _ANNOTATIONS = ("awaits_events", "holds_until", "origin", "totals")
@@ -92,16 +93,23 @@ class Snapshot:
         step: Step | None = None,
         is_lower_bound: bool = False,
     ) -> None:
-        arrays = np.array(states, dtype=np.int64), np.array(probabilities, dtype=float)
-        if arrays[1].ndim != 1 or arrays[0].shape != (len(arrays[1]), len(model.species)):
+        rows, weights = (
+            np.array(states, dtype=float if model.random_parameters else np.int64),
+            np.array(probabilities, float),
+        )
+        width, counts = len(model.variables), slice(len(model.species))
+        if weights.shape == (0,) and not rows.size:
+            rows = rows.reshape(0, width)
+        elif weights.ndim != 1 or rows.shape != (len(weights), width):
+            further = f", and then the values of {', '.join(model.random_parameters)}," * bool(model.random_parameters)
             raise ModelError(
-                f"The states have shape {arrays[0].shape} and the probabilities {arrays[1].shape}. "
-                f"Give one row of {len(model.species)} counts for each probability."
+                f"The states have shape {rows.shape} and the probabilities {weights.shape}. "
+                f"Give one row of {len(model.species)} counts{further} for each probability."
             )
-        if (arrays[0] != states).any():
+        elif (np.rint(rows[:, counts]) != np.asarray(states)[:, counts]).any():
             raise ModelError("The states have counts that are not whole numbers. Round them.")
         vars(self).update(model=model, time=float(time), error=error or ErrorBound(), step=step)
-        vars(self).update(is_lower_bound=is_lower_bound, _source=_read_only(arrays))
+        vars(self).update(is_lower_bound=is_lower_bound, _source=_read_only((rows, weights)))
 
     @classmethod
     def deferred(
@@ -154,7 +162,18 @@ class Snapshot:
 
     @property
     def states(self) -> np.ndarray:
-        """The kept states: (n, d) integers, one column for each of `species`."""
+        """The kept states: (n, d) integers, one column for each of `species`.
+
+        If the model has random parameters, a row appears once for each set of their values that goes with it.
+        """
+        if self.model.random_parameters and "_counts" not in vars(self):
+            counts = self.full_states[:, : len(self.species)].astype(np.int64)
+            vars(self)["_counts"] = _read_only((counts, self.probabilities))[0]
+        return vars(self).get("_counts", self.full_states)
+
+    @property
+    def full_states(self) -> np.ndarray:
+        """`states`, and then a column for each of the model's `random_parameters`. The constructor takes these."""
         return self._arrays()[0]
 
     @property
@@ -163,11 +182,14 @@ class Snapshot:
         return self._arrays()[1]
 
     def values(self, formula: str) -> np.ndarray:
-        """A species, a rule or any formula, in each kept state."""
+        """A species, a parameter, a rule or any formula, in each kept state."""
         if not isinstance(formula, str):
             raise ModelError(f"{formula!r:.60} is not a formula. Give a species' name or a formula as text.")
-        resolved = self.model.resolve(formula, parameters_at(self.model, self.time))
-        columns = dict(zip(self.species, self.states.T, strict=True))
+        resolved = self.model.resolve(formula, {})
+        columns: dict[str, Any] = dict(self.model.parameters)
+        if len(self.probabilities) and not resolved.names.isdisjoint(self.model.changing & columns.keys()):
+            columns |= parameters_at(self.model, self.time)
+        columns |= zip(self.model.variables, self.full_states.T, strict=True)
         return np.broadcast_to(evaluate(resolved, {**columns, TIME: self.time}), self.probabilities.shape)
 
     def mean(self, species: str) -> float:
@@ -222,7 +244,7 @@ class Snapshot:
         # A lower bound stays one if divided by the most that P(condition) can be. Its error is then what it lacks.
         divisor = mass + total if self.is_lower_bound else mass
         error = self.error * ((1 if self.is_lower_bound else 2) / divisor)
-        law = self.states[holds], self.probabilities[holds] / divisor
+        law = self.full_states[holds], self.probabilities[holds] / divisor
         given = type(self)(self.model, self.time, *law, error, None, self.is_lower_bound)
         origin = self.origin and self.origin.given(mass if self.is_lower_bound else mass - total)
         return given.annotated(awaits_events=self.awaits_events, holds_until=self.holds_until, origin=origin)
@@ -265,7 +287,8 @@ class Snapshot:
 
     def _holds(self, condition: str) -> np.ndarray:
         holds = self.values(condition)
-        formula = self.model.resolve(condition)
+        constants = {n: v for n, v in self.model.parameters.items() if n not in self.model.random_parameters}
+        formula = self.model.resolve(condition, constants)
         if formula.names and not (isinstance(formula, Call) and formula.function in _CONDITIONS):
             raise ModelError(f"'{condition:.200}' is not a condition. Compare it with something, as in 'X >= 10'.")
         undefined = np.flatnonzero(np.isnan(holds))
@@ -285,33 +308,10 @@ class Snapshot:
         return source
 
 
-def sum_duplicates(rows: np.ndarray, weights: np.ndarray) -> Arrays:
-    """The distinct rows in order, each with the sum of its weights."""
-    distinct, labels = distinct_rows(rows)
-    return distinct, np.bincount(labels, weights, len(distinct)).astype(float)
-
-
-def distinct_rows(rows: np.ndarray) -> Arrays:
-    """The distinct rows in order, and each row's place among them. Many times faster than `np.unique(axis=0)`."""
-    order = np.lexsort(rows.T[::-1])
-    ordered = rows[order]
-    first = np.ones(len(rows), dtype=bool)
-    first[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
-    labels = np.empty(len(rows), dtype=np.int64)
-    labels[order] = np.cumsum(first) - 1
-    return ordered[first], labels
-
-
 def bound_text(bound: float) -> str:
     """An upper bound to two digits, rounded up so that it stays one."""
     rounded = Context(prec=2, rounding=ROUND_CEILING).create_decimal(repr(float(bound)))
     return f"{float(rounded):g}" if bound == 0 or rounded.adjusted() >= -2 else f"{rounded:.1e}"
-
-
-def describe_state(species: Sequence[str], state: Any) -> str:
-    """A long state is given by the species that are present."""
-    counts = [f"{name}={int(count)}" for name, count in zip(species, state, strict=True) if count or len(species) <= 12]
-    return ", ".join(counts + ["all others 0" if counts else "all counts 0"] * (len(counts) < len(species)))
 
 
 def _read_only(arrays: Arrays) -> Arrays:

@@ -1,4 +1,4 @@
-"""Stopping a run that has reached a state whose rate is negative, infinite or undefined.
+"""Stopping a run that has reached a state whose rate is no finite, positive number, or whose jump is faulty.
 
 A working set also holds states that the process cannot reach, and there a formula may be anything. So faulty
 rates count as zero while a step is computed, and the step is refused if any probability came to such a state.
@@ -13,7 +13,6 @@ from solver_core.generator.generator import Generator
 from solver_core.generator.state_factors import state_factor
 from solver_core.model.formula import TIME, evaluate
 from solver_core.rates.timeline import Window
-from solver_core.snapshot import describe_state
 
 
 def has_faults(generator: Generator, window: Window) -> bool:
@@ -26,7 +25,11 @@ def check_reached(generator: Generator, window: Window, highs: np.ndarray, reach
         instances = generator.time_factors.at(generator.rates.channel_groups[channel], cells)
         on = cells[(reached[cells] > 0) & ((highs[instances] > 0) | ~np.isnan(window.fault_times[instances]))]
         if len(on):
-            raise _error(generator, channel, generator.working.state_at(on[reached[on].argmax()]), time)
+            state = generator.working.state_at(on[reached[on].argmax()])
+            counts = dict(zip(generator.rates.species, state, strict=True))
+            if 0 < state_factor(generator.rates.channels[channel], counts) < np.inf:
+                generator.rates.outcomes(channel, state[None]).checked()
+            raise _error(generator, channel, state, time)
     for group in np.flatnonzero(generator.time_factors.by_group(~np.isnan(window.fault_times))):
         cells = np.flatnonzero((generator.exits[group] > 0) & (reached > 0))
         times = window.fault_times[generator.time_factors.at(group, cells)]
@@ -57,7 +60,7 @@ def _error(generator: Generator, index: int, state: np.ndarray, time: float) -> 
         fault, rule = "turns negative or undefined", "Rates must be finite and cannot be negative"
     name = channel.transition.name
     return SolverError(
-        f"Rate of '{name}' {fault} at {describe_state(species, state)}, time={time:.10g}. "
+        f"Rate of '{name}' {fault} at {generator.rates.describe(state)}, time={time:.10g}. "
         f"{rule}: check {channel.transition.rate:.200}, or switch it off there with a guard.",
         name,
     )

@@ -3,20 +3,23 @@
 Wherever a method takes `factors`, they are values of the time factors λ, one for each instance.
 """
 
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from solver_core.generator.links import Edges, Links, find_edges, follow, margins
-from solver_core.generator.pool import pack
+from solver_core.generator.irregular import IrregularJumps
+from solver_core.generator.links import ELSEWHERE, Edges, Links, find_edges, follow, margins
+from solver_core.generator.pool import pack, with_scatter
+from solver_core.generator.scatter import NO_SCATTER, SCRATCH_VECTORS
 from solver_core.generator.state_factors import StateFactors
 from solver_core.generator.stencil import RUNNING_SUMS_AT, Matrices, Schedule, Vectors
 from solver_core.generator.threads import run_sweeps
 from solver_core.generator.time_factors import find_time_factors
 from solver_core.generator.vectors import outflow_of, weigh_exits
 from solver_core.rates.split import Rates
-from solver_core.space.runs import Runs
-from solver_core.space.working_set import lay_out
+from solver_core.space.runs import FAR, Runs, island_borders, project
+from solver_core.space.working_set import OUTSIDE, lay_out
 from solver_core.stepping.limits import TooManyStates
 
 if TYPE_CHECKING:
@@ -25,7 +28,6 @@ if TYPE_CHECKING:
 # Short runs are mostly padding and links, so a set can fill memory long before it has `max_states` states.
 BYTES_PER_STATE, LEAST_ROOM = 600, 100_000
 _RUN_BYTES, _LINK_BYTES, _LINK_BYTES_PER_SPECIES, _CELL_BYTES = 200, 100, 24, 100
-OUTSIDE = -1
 _NOTHING = np.empty(0)
 
 
@@ -52,6 +54,11 @@ class Generator:
         for channel, factor in enumerate(factors):
             scales[:, channel] = factor.scales
         targets, shifts = follow(runs, rates.changes)
+        self.is_far = np.abs(project(rates.changes, runs.direction)[1]) >= FAR  # by channel
+        is_irregular = np.array([channel.way.is_irregular for channel in rates.channels], dtype=bool)
+        if self.is_far.any() and len(island_borders(runs)):  # a far jump may lead from one run into two
+            is_irregular |= self.is_far
+        targets[:, is_irregular] = ELSEWHERE
         self.rates, self.working = rates, lay_out(runs, *margins(runs.lows, runs.highs, targets, shifts, scales))
         if self.working.cells * _CELL_BYTES > room:
             raise TooManyStates(runs)
@@ -62,6 +69,15 @@ class Generator:
             for channel, factor in enumerate(factors)
             if factor.faulty is not None and len(factor.faulty)
         }
+        self.irregular = None
+        if is_irregular.any():
+            self.irregular = IrregularJumps(
+                rates, self.working, self.links, self.stencil.pool, is_irregular.nonzero()[0]
+            )
+            self.stencil = with_scatter(self.stencil, self.irregular.scatter, len(rates.groups))
+            for channel, cells in self.irregular.faulty.items():
+                self.faulty[channel] = np.union1d(self.faulty.get(channel, cells), cells)
+        rates.period.confirm()
         self.time_factors = find_time_factors(rates, self.working, source.counts, self.exits, self.faulty)
         self.edges = self.edges_of(runs)
         self._edge_instances = self.instances_of(self.edges)
@@ -77,19 +93,32 @@ class Generator:
         entries = np.concatenate([values[inside], -np.bincount(sources, values, size)])
         return csr_array((entries, (rows, columns)), shape=(size, size))
 
+    @property
+    def jump_count(self) -> int:
+        """At least as many as `jumps` lists, and cheap. A burst has about half the square of a run's length."""
+        return self.working.size * len(self.rates.channels) + (self.irregular.count if self.irregular else 0)
+
     def jumps(self) -> Jumps:
+        """An irregular jump may land where it began, and the cut tail of a random size leads OUTSIDE."""
         (_, _, lows, highs), links, cells = self.working.runs, self.links, self.working.state_cells()
         lengths = highs - lows
         run = np.repeat(np.arange(len(lows)), lengths)
         positions, numbered_from = cells - self.working.origins[run], np.cumsum(lengths) - highs
         rates = links.scales[run] * self.stencil.pool[links.pointers[run] + positions[:, None]]
-        sources, channels = np.nonzero(rates > 0)
+        sources, channels = np.nonzero((rates > 0) & (links.targets[run] != ELSEWHERE))
         target = links.targets[run[sources], channels]
         place = positions[sources] + links.shifts[run[sources], channels]
         inside = (target >= 0) & (lows[target] <= place) & (place < highs[target])
         instances = self.time_factors.at(self.rates.channel_groups[channels], cells[sources])
         targets = np.where(inside, numbered_from[target] + place, OUTSIDE)
-        return Jumps(sources, targets, rates[sources, channels], instances)
+        regular = Jumps(sources, targets, rates[sources, channels], instances)
+        if self.irregular is None:
+            return regular
+        listed, numbers = self.irregular.all(), np.full(self.working.cells + 1, OUTSIDE)
+        numbers[cells] = np.arange(len(cells))
+        instances = self.time_factors.at(self.rates.channel_groups[listed.channels], listed.sources)
+        others = Jumps(numbers[listed.sources], numbers[listed.targets], listed.rates, instances)
+        return Jumps(*map(np.concatenate, zip(regular, others, strict=True)))
 
     def exit_rates(self, factors: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """α₀ in each cell. For several rows of `factors`, the largest of theirs."""
@@ -108,14 +137,26 @@ class Generator:
     def edges_of(self, part: Runs) -> Edges:
         """The edges of a part of W that `working.trimmed` gave."""
         places, factors = find_edges(part.lows, part.highs, self.working.origins, self.links, self.stencil.pool)
-        return Edges(*places, factors)
+        runs, channels, cells = places
+        if self.irregular is None:
+            return Edges(runs, channels, cells, factors, np.empty((0, len(part.direction)), np.int64))
+        leaving = self.irregular.leaving(part)
+        channels, cells = np.append(channels, leaving.channels), np.append(cells, leaving.sources)
+        return Edges(runs, channels, cells, np.append(factors, leaving.rates), leaving.landings)
 
     def instances_of(self, edges: Edges) -> np.ndarray:
         return self.time_factors.at(self.rates.channel_groups[edges.channels], edges.cells)
 
     def targets_of(self, edges: Edges) -> np.ndarray:
-        """The state that each edge leads to."""
-        return self.working.state_at(edges.cells) + self.rates.changes[edges.channels]
+        """The state that each edge leads to: for a burst the nearest, and for a cut tail the edge's own."""
+        regular = slice(len(edges.runs))
+        moved = self.working.state_at(edges.cells[regular]) + self.rates.changes[edges.channels[regular]]
+        return np.concatenate([moved, edges.landings])
+
+    @cached_property
+    def can_close(self) -> np.ndarray:
+        """By edge: whether a wider set would hold its flow, which is false of the cut tail of a random size."""
+        return self.working.cells_of(self.targets_of(self.edges)) == OUTSIDE if self.irregular else np.asarray(True)
 
     def vectors(self, start: np.ndarray, matrices: Matrices, schedule: Schedule) -> Vectors:
         """Room for a step. The scratch vectors are kept between steps: they are finite, and zero between the runs."""
@@ -123,7 +164,7 @@ class Generator:
         numbered = int(schedule.writes.max()) + 1
         if matrices.fall_ratio:
             numbered = RUNNING_SUMS_AT + 2 * (matrices.coefficients.shape[2] - 1)
-        count = 2 * len(matrices.mixes) + numbered
+        count = 2 * len(matrices.mixes) + numbered + (0 if self.stencil.scatter is NO_SCATTER else SCRATCH_VECTORS)
         if len(self._scratch) < count * working.cells:
             self.release()
             self._scratch = working.zeros(count)

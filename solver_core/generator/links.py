@@ -9,9 +9,12 @@ from solver_core.kernels.compiling import kernel
 from solver_core.kernels.lanes import WIDTH
 from solver_core.space.runs import Runs, find_lines, project
 
+ELSEWHERE = -2
+
 
 class Links(NamedTuple):
     """By run and transition. Position i goes to position i + shift of run `target`, or out of the set if that is -1.
+    The target of an irregular channel is ELSEWHERE, since `IrregularJumps` knows where it leads.
 
     Its state factor is scale × pool[pointer + i].
     """
@@ -23,18 +26,19 @@ class Links(NamedTuple):
 
 
 class Edges(NamedTuple):
-    """The transitions that lead out of a set, ordered by run and then by transition."""
+    """The jumps that lead out of a set: the regular ones, ordered by run and then by channel, and then the others."""
 
-    runs: np.ndarray
+    runs: np.ndarray  # of the regular ones
     channels: np.ndarray
     cells: np.ndarray
-    factors: np.ndarray  # r_j, which is positive
+    factors: np.ndarray  # r_j, times the outcome's probability; positive
+    landings: np.ndarray  # of the others: the state that each leads to
 
 
 def follow(runs: Runs, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The `targets` and `shifts` of links."""
     bases, shifts = project(runs.bases[:, None, :] + changes, runs.direction)
-    return find_lines(runs, bases), shifts
+    return find_lines(runs, bases, runs.lows[:, None] + shifts), shifts
 
 
 @kernel
@@ -65,7 +69,7 @@ def find_edges(
         for run in range(len(lows)):
             for channel in range(links.targets.shape[1]):
                 scale, target = links.scales[run, channel], links.targets[run, channel]
-                if scale == 0:
+                if scale == 0 or target == ELSEWHERE:
                     continue
                 inside_from = inside_to = highs[run]
                 if target >= 0 and lows[target] < highs[target]:

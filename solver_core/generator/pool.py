@@ -6,8 +6,9 @@ The pool is: ones, shared rows and tables by state, the exits of each group, and
 import numpy as np
 
 from solver_core.generator.links import Links, add_exits, make_terms, pool_margin
+from solver_core.generator.scatter import NO_SCATTER, Scatter
 from solver_core.generator.state_factors import StateFactor, StateFactors
-from solver_core.generator.stencil import Stencil
+from solver_core.generator.stencil import NO_ROW, TERM, Stencil
 from solver_core.kernels.lanes import WIDTH
 from solver_core.rates.split import Rates
 from solver_core.space.working_set import WorkingSet, aligned
@@ -55,5 +56,20 @@ def pack(
     reach, first_term, terms = make_terms(
         runs.lows, runs.highs, origins, links, rates.channel_groups, pool, exit_tables, has_row, opens.cumsum()
     )
-    stencil = Stencil(starts, runs.highs - runs.lows, opens.nonzero()[0], reach, first_term, terms, pool, cells)
+    stencil = Stencil(
+        starts, runs.highs - runs.lows, opens.nonzero()[0], reach, first_term, terms, pool, cells, NO_SCATTER
+    )
     return stencil, pool[end : end + groups * cells].reshape(groups, cells)
+
+
+def with_scatter(stencil: Stencil, scatter: Scatter, groups: int) -> Stencil:
+    """The stencil with one more term in each run that irregular jumps lead into. They may come from any run."""
+    fed_cells = np.concatenate([scatter.rows["cell"].astype(np.int64), scatter.burst_runs["cell"]])
+    if not len(fed_cells):
+        return stencil
+    is_fed = np.zeros(len(stencil.starts), dtype=bool)
+    is_fed[np.searchsorted(stencil.starts, fed_cells, side="right") - 1] = True
+    terms = np.insert(stencil.terms, stencil.first_term[1:][is_fed], np.array((2 * groups, 1.0, NO_ROW, 0), TERM))
+    first_term = stencil.first_term + np.append(0, is_fed.cumsum())
+    blocks = np.array([0, len(stencil.starts)])
+    return stencil._replace(blocks=blocks, reach=0, first_term=first_term, terms=terms, scatter=scatter)

@@ -10,9 +10,12 @@ through which a time factor with the polynomial Σ c_m σ^m costs no extra sweep
 down, the mix is Σ_m c_m·(Dᵐv)_k. There (Dv)_k = k/(aμ)·u_k, with the *running sum* u_(k+1) = v_k + (b/a)·u_(k−1).
 """
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from solver_core.generator.scatter import Scatter
 
 # Smaller entries count as underflow and become zero: subnormal numbers are up to 100 times slower.
 TINY = 1e-250
@@ -33,6 +36,7 @@ class Stencil(NamedTuple):
     terms: np.ndarray  # of TERM
     pool: np.ndarray  # every table of rates
     cells: int  # the length of one vector
+    scatter: "Scatter"  # its flow in is the source of one more slot
 
 
 class Matrices(NamedTuple):

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from solver_core.generator.scatter import scatter
 from solver_core.generator.stencil import NO_ROW, RUNNING_SUMS_AT, UNMIXED, Matrices, Schedule, Stencil, Vectors
 from solver_core.kernels.compiling import inlined, inner, kernel
 from solver_core.kernels.lanes import (
@@ -64,7 +65,8 @@ def sweep(
     A front is a block's number. It passes the last block by as much as the other sweeps lie behind.
     """
     cells, blocks, mix_count = stencil.cells, len(stencil.blocks) - 1, len(matrices.mixes)
-    slots = np.empty(len(matrices.sources), _SLOT)
+    slots = np.empty(len(matrices.sources) + 1, _SLOT)
+    scatters = len(stencil.scatter.rows) + len(stencil.scatter.burst_runs) > 0  # the set is then one block
     factors, offsets = np.empty(matrices.coefficients.shape[2]), np.empty(matrices.coefficients.shape[2], np.int64)
     for leader in range(first, last + 1, together):
         for front in range(first_front, end_front):
@@ -77,6 +79,9 @@ def sweep(
                 end = stencil.starts[end_run] if block + 1 < blocks else cells
                 if k:
                     product = _product(matrices, schedule, cells, k, slots)
+                    if scatters:
+                        slots[-1].weight = 1.0
+                        slots[-1].source = scatter(stencil.scatter, stencil.pool, slots, vectors.scratch, cells)
                     norm, dropped = _sweep_runs(stencil, matrices.exits, product, slots, vectors, first_run, end_run)
                 else:
                     norm, dropped = _seed(schedule, vectors, 2 * mix_count * cells, start, end), 0.0
@@ -92,7 +97,7 @@ def _product(matrices: Matrices, schedule: Schedule, cells: int, k: int, slots: 
     """The numbers of sweep k. Those that differ by slot are written to `slots`."""
     matrix, first = schedule.matrices[k], 2 * len(matrices.mixes)
     before, after = (first + schedule.reads[k]) * cells, (first + schedule.writes[k]) * cells
-    for slot in range(len(slots)):
+    for slot in range(len(matrices.sources)):
         mix, weight = matrices.sources[slot], matrices.weights[matrix, slot]
         slots[slot].weight = weight
         slots[slot].source = -1 if weight == 0 else before if mix == UNMIXED else (2 * mix + k % 2) * cells

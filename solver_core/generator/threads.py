@@ -26,7 +26,7 @@ def run_sweeps(
 ) -> None:
     """Sweeps first..last of the schedule."""
     run, blocks = partial(sweep, stencil, matrices, schedule, vectors), len(stencil.blocks) - 1
-    if stencil.cells < SHARED_FROM or threads == 1:
+    if stencil.cells < SHARED_FROM or threads == 1 or blocks == 1:
         stride = max(SLICE // stencil.cells, 1)
         for k in range(first, last + 1, stride):
             run(k, min(k + stride - 1, last), TOGETHER, 0, blocks + (TOGETHER - 1) * stencil.reach)

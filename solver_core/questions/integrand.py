@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from solver_core.model.formula import TIME, Call, Formula, call, evaluate
+from solver_core.model.formula.tree import with_arguments
 from solver_core.rates.assembler import assemble
-from solver_core.rates.split import _with_arguments as with_arguments
 from solver_core.rates.taylor import HIGH, LOW, MAX_DEGREE, REMAINDER
 from solver_core.rates.timeline import Instances, expand_signed, next_kink, to_chebyshev, to_powers
 from solver_core.space.runs import first_equal

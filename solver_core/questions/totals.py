@@ -15,7 +15,7 @@ from solver_core.questions.integrand import Integrand, Piece, Plan
 from solver_core.questions.interval import ROUNDING, Interval
 from solver_core.questions.reach import LEVELS, Reach, constant_parameters, reach_at
 from solver_core.questions.total_names import with_firing_rates
-from solver_core.snapshot import describe_state
+from solver_core.rates.split import Rates
 from solver_core.stepping.cloud import Cloud
 
 # These only steer the work: how closely polynomials follow a formula, as a share of the run's error and at best.
@@ -64,8 +64,10 @@ class Totals:
     def __len__(self) -> int:
         return len(self._sums)
 
-    def restart(self, parameters: Mapping[str, float]) -> None:
-        resolved = {name: self._model.resolve(text, parameters) for name, text in self._formulas.items()}
+    def restart(self, rates: Rates) -> None:
+        resolved = {
+            name: rates.period.in_columns(self._model.resolve(text, {})) for name, text in self._formulas.items()
+        }
         self._integrands = {name: Integrand(formula, self._span) for name, formula in resolved.items()}
 
     def plan(self, cloud: Cloud, time: float, stop: float, error: float) -> Plan:
@@ -105,7 +107,7 @@ class Totals:
             return piece
         reached = np.where(is_defined, 0.0, np.abs(moments[0]))
         if reached.any():
-            state = describe_state(cloud.generator.rates.species, cloud.generator.working.states()[reached.argmax()])
+            state = cloud.generator.rates.describe(cloud.generator.working.states()[reached.argmax()])
             raise SolverError(
                 f"The total '{name}' is undefined or infinite at {state}. Check {self._formulas[name]:.200}, or give "
                 "it a value there with piecewise.",

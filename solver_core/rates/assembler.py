@@ -33,11 +33,6 @@ from solver_core.rates.interpreter import (
 )
 
 
-def argument_name(position: int) -> str:
-    """The symbol that stands for a part of a time factor which depends on the state. No user can type it."""
-    return f"#{position}"
-
-
 def assemble(formulas: Sequence[Formula]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The code and data of all formulas, and the first and last instruction of each."""
     assembler = _Assembler()

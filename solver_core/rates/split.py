@@ -12,10 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver_core.model.formula import TIME, Call, Formula, Number, Symbol, call
+from solver_core.events.agenda import Agenda, Outcomes, Period
+from solver_core.model.formula import TIME, Call, Formula, Number, call
+from solver_core.model.formula.tree import Computed, with_arguments
 from solver_core.model.model import Model
 from solver_core.model.transition import Transition
-from solver_core.rates.assembler import argument_name, assemble
+from solver_core.rates.assembler import assemble
+from solver_core.rates.irregular import Way, ways_of
+from solver_core.rows import describe_state
 
 ONE = Number(1.0)
 # These are never negative, or never so when their arguments are not.
@@ -24,7 +28,7 @@ _KEEP_THE_SIGN = {"add", "mul", "div", "pow", "min", "max", "floor", "ceil", "pi
 
 
 class Channel(NamedTuple):
-    """A transition that can fire. r_j is `constant` times the `factors`, where all `conditions` hold."""
+    """One way in which a transition can fire. r_j is `constant` times the `factors`, where all `conditions` hold."""
 
     transition: Transition
     rate: Formula  # the whole of α_j, zero where the guard is false
@@ -32,6 +36,7 @@ class Channel(NamedTuple):
     factors: tuple[Formula, ...]
     conditions: tuple[Formula, ...]  # each 1 or 0: the guard's parts, and that no count goes negative
     group: int
+    way: Way
 
 
 class Group(NamedTuple):
@@ -41,48 +46,70 @@ class Group(NamedTuple):
 
 @dataclass(frozen=True)
 class Rates:
-    """A model's rates under one set of parameter values."""
+    """A model's rates from one moment of its events to the next. States are coded, as in `Regimes`."""
 
-    species: tuple[str, ...]
+    species: tuple[str, ...]  # the columns of a state
     channels: tuple[Channel, ...]
     groups: tuple[Group, ...]
-    changes: np.ndarray  # (channels, species)
+    changes: np.ndarray  # (channels, species). Of an irregular channel, only the direction in which it tends
     channel_groups: np.ndarray
     code: np.ndarray
     data: np.ndarray
     spans: np.ndarray  # by group
+    period: Period
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether a state is only counts, and `changes` are all that can happen to them."""
+        return not self.period.model.random_parameters and not any(c.way.is_irregular for c in self.channels)
+
+    def outcomes(self, channel: int, states: np.ndarray) -> Outcomes:
+        """Where the channel leads from each state, if it is on there."""
+        found = self.period.jump(self.channels[channel].transition, self.period.regimes.whole(states))
+        return found._replace(states=self.period.regimes.coded(found.states))
+
+    def describe(self, state: np.ndarray) -> str:
+        return describe_state(self.period.model.variables, self.period.regimes.whole(state[None])[0])
 
 
 def split_rates(model: Model, parameters: Mapping[str, float]) -> Rates:
+    """The rates under these parameter values, and with each trigger's tests of the time as they are just after 0."""
+    return rates_in(Period(Agenda(model, 0.0), 0.0, parameters))
+
+
+def rates_in(period: Period) -> Rates:
     groups = {Group(ONE, ()): 0}
     channels = []
-    for transition in model.transitions:
-        guard = ONE if transition.guard is None else model.resolve(transition.guard, parameters)
-        channel = _split(transition, model.resolve(transition.rate, parameters), guard, groups)
-        if channel is not None:
-            channels.append(channel)
-    species = tuple(model.species)
+    for transition in period.model.transitions:
+        rate, guard = (_resolve(period, text) for text in (transition.rate, transition.guard or "1"))
+        found = (_split(transition, way, rate, guard, groups) for way in ways_of(transition, period))
+        channels += [channel for channel in found if channel is not None]
+    species = period.regimes.columns
     changes = np.zeros((len(channels), len(species)), dtype=np.int64)
     for change, channel in zip(changes, channels, strict=True):
-        change[:] = [channel.transition.change.get(name, 0) for name in species]
+        change[:] = [channel.way.change.get(name, 0) for name in species]
     channel_groups = np.array([channel.group for channel in channels], dtype=np.int64)
     program = assemble([group.factor for group in groups])
-    return Rates(species, tuple(channels), tuple(groups), changes, channel_groups, *program)
+    return Rates(species, tuple(channels), tuple(groups), changes, channel_groups, *program, period)
 
 
-def _split(transition: Transition, rate: Formula, guard: Formula, groups: dict[Group, int]) -> Channel | None:
+def _resolve(period: Period, text: str) -> Formula:
+    formula = period.model.resolve(text, period.parameters)
+    return period.in_columns(formula) if period.model.random_parameters else formula
+
+
+def _split(transition: Transition, way: Way, rate: Formula, guard: Formula, groups: dict[Group, int]) -> Channel | None:
     parts = list(_factors(rate, inverted=False))
     constant = math.prod(part.value for part in parts if isinstance(part, Number))
     tests = [
         call("neq", test, 0) for test in _conjuncts(guard) if not (isinstance(test, Number) and abs(test.value) > 0)
     ]
-    if not transition.change or constant == 0 or call("neq", 0, 0) in tests:
+    if constant == 0 or call("neq", 0, 0) in tests:
         return None
     factors = [part for part in parts if part.names and TIME not in part.names]
     timed = [part for part in parts if TIME in part.names]
     timed_tests = [test for test in tests if TIME in test.names]
-    conditions = [test for test in tests if TIME not in test.names]
-    conditions += [call("geq", Symbol(name), -step) for name, step in transition.change.items() if step < 0]
+    conditions = [*(test for test in tests if TIME not in test.names), *way.conditions]
     group = 0
     if timed or timed_tests:
         # Only the time factor carries a sign, so that one proof settles whether the rate is negative.
@@ -94,10 +121,10 @@ def _split(transition: Transition, rate: Formula, guard: Formula, groups: dict[G
         if timed_tests:
             factor = call("piecewise", factor, call("and", *timed_tests), 0)
         arguments: dict[Formula, int] = {}
-        factor = _with_arguments(factor, arguments)
+        factor = with_arguments(factor, arguments)
         group = groups.setdefault(Group(factor, tuple(arguments)), len(groups))
     whole = rate if guard == ONE else call("piecewise", rate, guard, 0)
-    return Channel(transition, whole, constant, tuple(factors), tuple(conditions), group)
+    return Channel(transition, whole, constant, tuple(factors), tuple(conditions), group, way)
 
 
 def _factors(formula: Formula, inverted: bool) -> Iterator[Formula]:
@@ -127,13 +154,4 @@ def _conjuncts(formula: Formula) -> list[Formula]:
 def _may_be_negative(formula: Formula) -> bool:
     if isinstance(formula, Call) and formula.function not in _NOT_NEGATIVE:
         return formula.function not in _KEEP_THE_SIGN or any(map(_may_be_negative, formula.arguments))
-    return isinstance(formula, Number) and formula.value < 0
-
-
-def _with_arguments(formula: Formula, arguments: dict[Formula, int]) -> Formula:
-    """Replace each largest part that depends on the state alone by a symbol, and list it in `arguments`."""
-    if formula.names and TIME not in formula.names:
-        return Symbol(argument_name(arguments.setdefault(formula, len(arguments))))
-    if isinstance(formula, Call):
-        return Call(formula.function, tuple(_with_arguments(argument, arguments) for argument in formula.arguments))
-    return formula
+    return isinstance(formula, Computed) or (isinstance(formula, Number) and formula.value < 0)

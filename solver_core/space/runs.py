@@ -1,4 +1,7 @@
-"""A set of states as runs: the states base + i·direction for low ≤ i < high, at most one run on each line.
+"""A set of states as runs: the states base + i·direction for low ≤ i < high, at most one run on each line of an island.
+
+An *island* is a range of positions i with a wide gap on either side, in which the set has no state on any line. So
+modes that lie far apart do not fill the space between them, and no short jump leads from one island to another.
 
 The direction is a change vector, and a set only ever grows along change vectors. Conserved quantities therefore
 need no treatment of their own: they are the same all along a run, and a state that breaks one never appears.
@@ -9,6 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from solver_core.kernels.compiling import kernel
+
+GAP = 1024  # positions between two islands, at least
+FAR = GAP // 2 - 1  # a jump of this many positions may end nearer to another island
 
 
 class Runs(NamedTuple):
@@ -46,8 +52,9 @@ def runs_through(states: np.ndarray, direction: np.ndarray) -> Runs:
 
 
 def merged(pieces: Runs) -> Runs:
-    """One run for each line, covering all pieces on it and no negative count. Neighbours lie close in order."""
-    bases, lows, highs = _merge(pieces.direction, pieces.bases, pieces.lows, pieces.highs, first_equal(pieces.bases))
+    """One run for each line and island, over all pieces on it and no negative count. Neighbours lie close in order."""
+    lines = _lines(pieces.bases, pieces.lows, island_borders(pieces))
+    bases, lows, highs = _merge(pieces.direction, pieces.bases, pieces.lows, pieces.highs, first_equal(lines))
     # The widest coordinate changes slowest, so that no transition leads far in the order.
     order = np.lexsort(bases.T[np.ptp(bases, axis=0).argsort(kind="stable")]) if len(bases) > 1 else slice(None)
     return Runs(pieces.direction, bases[order], lows[order], highs[order])
@@ -63,11 +70,26 @@ def below(runs: Runs, corner: np.ndarray) -> Runs:
     return Runs(direction, bases, lows, np.where((room[:, direction == 0] < 0).any(axis=1), lows, highs))
 
 
-def find_lines(runs: Runs, bases: np.ndarray) -> np.ndarray:
-    """The run on the line of each base, or -1."""
-    count = len(runs.bases)
-    found = first_equal(np.concatenate([runs.bases, bases.reshape(-1, len(runs.direction))]))[count:]
+def island_borders(runs: Runs) -> np.ndarray:
+    """The position in the middle of each gap. Most sets have none."""
+    if not len(runs.lows) or runs.highs.max() - runs.lows.min() < GAP:
+        return np.empty(0, np.int64)
+    lows, highs = (ends[runs.lows < runs.highs] for ends in (runs.lows, runs.highs))
+    order = lows.argsort()
+    starts, reached = lows[order][1:], np.maximum.accumulate(highs[order])[:-1]
+    return ((starts + reached) // 2)[starts - reached >= GAP]
+
+
+def find_lines(runs: Runs, bases: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """The run on the line of each base, in the island nearest to each position, or -1."""
+    count, borders = len(runs.bases), island_borders(runs)
+    asked = _lines(bases.reshape(-1, len(runs.direction)), positions.ravel(), borders)
+    found = first_equal(np.concatenate([_lines(runs.bases, runs.lows, borders), asked]))[count:]
     return np.where(found < count, found, -1).reshape(bases.shape[:-1])
+
+
+def _lines(bases: np.ndarray, positions: np.ndarray, borders: np.ndarray) -> np.ndarray:
+    return np.column_stack([bases, np.searchsorted(borders, positions)]) if len(borders) else bases
 
 
 @kernel

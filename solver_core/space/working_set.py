@@ -6,7 +6,9 @@ import numpy as np
 
 from solver_core.kernels.compiling import kernel
 from solver_core.kernels.lanes import WIDE, WIDTH
-from solver_core.space.runs import Runs, find_lines, project
+from solver_core.space.runs import Runs, find_lines, island_borders, project
+
+OUTSIDE = -1
 
 
 class WorkingSet(NamedTuple):
@@ -33,7 +35,7 @@ class WorkingSet(NamedTuple):
         return np.arange(lengths.sum()) + np.repeat(self.origins + lows - (np.cumsum(lengths) - lengths), lengths)
 
     def holds(self, runs: Runs) -> bool:
-        own = find_lines(self.runs, runs.bases)
+        own = find_lines(self.runs, runs.bases, runs.lows)
         return bool(((own >= 0) & (self.runs.lows[own] <= runs.lows) & (self.runs.highs[own] >= runs.highs)).all())
 
     def zeros(self, vectors: int = 1) -> np.ndarray:
@@ -47,11 +49,17 @@ class WorkingSet(NamedTuple):
         run = np.searchsorted(self.starts, cells, side="right") - 1
         return self.runs.bases[run] + np.multiply.outer(cells - self.origins[run], self.runs.direction)
 
+    def cells_of(self, states: np.ndarray) -> np.ndarray:
+        """The cell of each state, or OUTSIDE."""
+        bases, positions = project(states, self.runs.direction)
+        run = find_lines(self.runs, bases, positions)
+        inside = (run >= 0) & (self.runs.lows[run] <= positions) & (positions < self.runs.highs[run])
+        return np.where(inside, self.origins[run] + positions, OUTSIDE)
+
     def vector_of(self, states: np.ndarray, values: np.ndarray) -> np.ndarray:
         """The vector with `values` at `states`, which are distinct and all in the runs."""
-        bases, positions = project(states, self.runs.direction)
         vector = self.zeros()
-        vector[self.origins[find_lines(self.runs, bases)] + positions] = values
+        vector[self.cells_of(states)] = values
         return vector
 
     def listing(self, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -65,14 +73,18 @@ class WorkingSet(NamedTuple):
 
     def largest(self, vector: np.ndarray, part: Runs) -> float:
         """The largest entry of `vector` in runs that lie within these, none of them empty."""
-        origins = self.origins[find_lines(self.runs, part.bases)]
+        origins = self.origins[find_lines(self.runs, part.bases, part.lows)]
         ends = np.column_stack([origins + part.lows, origins + part.highs]).ravel()
         return float(np.maximum.reduceat(vector, ends)[::2].max())
 
     def moved(self, vector: np.ndarray, other: "WorkingSet") -> tuple[np.ndarray, float]:
         """`vector` in another working set with the same direction, and the mass that has no place there."""
         moved = other.zeros()
-        places = find_lines(other.runs, self.runs.bases)
+        if len(island_borders(other.runs)):  # a run may then reach into two of them
+            places, values = other.cells_of(self.states()), vector[self.state_cells()]
+            moved[places[places != OUTSIDE]] = values[places != OUTSIDE]
+            return moved, float(values[places == OUTSIDE].sum())
+        places = find_lines(other.runs, self.runs.bases, self.runs.lows)
         lost = _move(
             self.runs.lows, self.runs.highs, self.origins, vector, places, *other.runs[2:], other.origins, moved
         )

@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver_core.events.regimes import Regimes
 from solver_core.generator.generator import Generator
 from solver_core.rates.split import Rates
 from solver_core.space.runs import Runs, runs_through
+from solver_core.space.working_set import WorkingSet
 from solver_core.stepping.growth import better_direction, first_runs
 
 TURN_EVERY = 0.5  # of growth in log size, another direction of the runs is worth a look
@@ -26,8 +28,8 @@ class Cloud(NamedTuple):
         return cls(generator, generator.working.vector_of(states, probabilities))
 
     def listing(self) -> Callable[[], tuple[np.ndarray, np.ndarray]]:
-        """What gives the states and their probabilities later, without holding on to the generator."""
-        return partial(self.generator.working.listing, self.vector)
+        """What gives the full states and their probabilities later, without holding on to the generator."""
+        return partial(_listing, self.generator.rates.period.regimes, self.generator.working, self.vector)
 
     def on(self, runs: Runs, max_states: int) -> tuple["Cloud", float]:
         """The cloud on other runs, and the mass that has no place there."""
@@ -48,3 +50,8 @@ class Cloud(NamedTuple):
             return self
         generator = Generator(self.generator.rates, runs, max_states)
         return Cloud(generator, generator.working.vector_of(*working.listing(self.vector)))
+
+
+def _listing(regimes: Regimes, working: WorkingSet, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    coded, probabilities = working.listing(vector)
+    return regimes.whole(coded), probabilities

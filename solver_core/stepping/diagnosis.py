@@ -5,14 +5,17 @@ import numpy as np
 from solver_core.errors import SolverError
 from solver_core.model.formula import TIME, evaluate
 from solver_core.rates.split import Rates
-from solver_core.snapshot import Snapshot, describe_state
+from solver_core.snapshot import Snapshot
 from solver_core.space.runs import Runs
 
 
 def too_many_states(last: Snapshot, runs: Runs, max_states: int) -> SolverError:
-    least, greatest = runs.extent()
+    least, greatest = (counts[: len(last.species)] for counts in runs.extent())
     widest = np.argsort(least - greatest, kind="stable")[:3]
     spans = ", ".join(f"{last.species[k]} spans {least[k]:,} to {greatest[k]:,}" for k in widest)
+    if last.model.random_parameters:
+        regimes = len(np.unique(runs.bases[:, -1]))
+        spans += f", with {regimes:,} sets of values of {', '.join(last.model.random_parameters[:3])}"
     passed = "more than" if runs.size > max_states else "so scattered that they take more memory than"
     return SolverError(
         f"At time={last.time:g} the run needs {runs.size:,.0f} states, {passed} max_states={max_states:,} "
@@ -41,14 +44,15 @@ def step_too_short(last: Snapshot, rates: Rates) -> SolverError:
 def _fastest(last: Snapshot, rates: Rates) -> str:
     if not rates.channels or not len(last.states):
         return ""
-    values = {**dict(zip(last.species, last.states.T, strict=True)), TIME: last.time * (1 + 1e-15)}
+    states = rates.period.regimes.coded(last.full_states)
+    values = {**dict(zip(rates.species, states.T, strict=True)), TIME: last.time * (1 + 1e-15)}
     peaks = []
     for channel, change in zip(rates.channels, rates.changes, strict=True):
-        on = (last.states + change >= 0).all(axis=1)
+        on = (states + change >= 0).all(axis=1) | channel.way.repeats
         rate = np.where(on, np.nan_to_num(evaluate(channel.rate, values), posinf=np.inf), 0.0)
         peaks.append((rate.max(), rate.argmax(), channel.transition))
     peak, row, transition = max(peaks, key=lambda entry: entry[0])
     return (
         f"The fastest rate is that of '{transition.name}', {transition.rate:.100}, which is {peak:.3g} at "
-        f"{describe_state(last.species, last.states[row])}."
+        f"{rates.describe(states[row])}."
     )

@@ -1,103 +1,118 @@
-"""What an event does to a distribution."""
+"""The time loop's side of events: where a step must end, and the snapshot and the rates after each moment."""
 
-import math
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
-from solver_core.checks import LARGEST_COUNT
-from solver_core.errors import SolverError
-from solver_core.model.firings import Firing
-from solver_core.model.formula import TIME, Formula, evaluate
-from solver_core.model.model import Model, draw_arguments
-from solver_core.snapshot import describe_state, distinct_rows, sum_duplicates
+from solver_core.events.agenda import Agenda, EarlierMoment, Outcomes
+from solver_core.events.clock import Instant, Stretch, just_after
+from solver_core.events.schedule import parameters_at, schedule_of
+from solver_core.model.formula import Formula, parse
+from solver_core.model.transition import Event
+from solver_core.rates.split import Rates, rates_in
+from solver_core.snapshot import ErrorBound, Snapshot
+from solver_core.stepping.method import Limits, Stepper
 
-_DEVIATIONS = 14  # a binomial law is cut this far from its mean, where less than 1e-40 is left
-_BATCH = 2_000_000  # entries of the binomial matrix at a time
-
-
-class Distribution(NamedTuple):
-    states: np.ndarray
-    probabilities: np.ndarray
-    dropped: float = 0.0
+OUTCOMES_PER_STATE = 4  # a draw may have this many times max_states
 
 
-def apply_event(
-    model: Model, firing: Firing, parameters: Mapping[str, float], before: Distribution, max_states: int
-) -> Distribution:
-    """The distribution after the event. The tails cut from binomial laws are added to `dropped`."""
-    species, event = list(model.species), firing.event
-    values = {**dict(zip(species, before.states.T, strict=True)), TIME: firing.time}
+class Course:
+    """One run's events. `start` is what the user gave, and `limits.first` the same in this model's terms."""
 
-    def checked(formula: Formula, target: str, is_count: bool) -> np.ndarray:
-        found = np.broadcast_to(evaluate(formula, values), before.probabilities.shape)
-        with np.errstate(invalid="ignore"):
-            exact = np.rint(found) if is_count else found
-            valid = (exact >= 0) & (exact <= (LARGEST_COUNT if is_count else 1)) & (np.abs(found - exact) <= 1e-9)
-        if not valid.all():
-            worst = np.where(valid, -1, before.probabilities).argmax()
-            what = "count" if is_count else "probability"
-            rule = "Counts are whole and not negative" if is_count else "A probability lies in [0, 1]"
-            raise SolverError(
-                f"Event '{event.name}' gives '{target}' the {what} {found[worst]:g} at "
-                f"{describe_state(species, before.states[worst])}, time={firing.time:g}. {rule}: check "
-                f"{event.set[target]:.200}, or use floor(...) or binomial({target}, q).",
-                event.name,
-            )
-        return exact
+    rates: Rates
 
-    # Each draw's q rides along as one more column, so that every formula reads the state from before the event.
-    rows, draws = before.states.copy(), []
-    for target, text in event.set.items():
-        if target in model.species:
-            formula = model.resolve(text, parameters, may_draw=True)
-            count, *share = draw_arguments(formula) or (formula,)
-            rows[:, species.index(target)] = checked(count, target, is_count=True)
-            if share:
-                rows = np.column_stack([rows, checked(share[0], target, is_count=False).copy().view(np.int64)])
-                draws.append(species.index(target))
-    after = Distribution(*sum_duplicates(rows, before.probabilities), before.dropped)
-    for column in reversed(draws):
-        after = _thin(after, column, firing, max_states)
-    return after
+    def __init__(self, limits: Limits, start: Any) -> None:
+        self._first, self._start = limits.first, start
+        self._agenda = Agenda(limits.first.model, limits.until, OUTCOMES_PER_STATE * limits.max_states)
+        self._is_current = False
+
+    def begin(self) -> Snapshot:
+        """The first snapshot, after the events at its time that it does not show yet."""
+        first, start = self._first, self._start
+        goes_on = isinstance(start, Snapshot) and not start.awaits_events
+        if not first.model.events or (goes_on and start.model == first.model):
+            self._agenda.resume(first.time, first.full_states)
+            return first
+        states, probabilities = _occupied(first)
+        shown = _shown(first, states, start) if goes_on else {}
+        return _after(first, self._agenda.begin(first.time, states, probabilities, shown))
+
+    def fire(self, last: Snapshot) -> Snapshot:
+        """The snapshot after the moments that have come."""
+        while not is_lost(last) and self._agenda.upcoming() <= just_after(last.time):
+            last, self._is_current = _after(last, self._agenda.fire(*_occupied(last))), False
+        return last
+
+    def renew(self, last: Snapshot, stepper: Stepper) -> bool:
+        """If `rates` are out of date, find the new ones and start the stepper again with them."""
+        if self._is_current:
+            return False
+        period, (states, probabilities) = self._agenda.period, _occupied(last)
+        self.rates, period.relied_until = rates_in(period), last.time
+        stepper.restart(self.rates, period.regimes.coded(states), probabilities)
+        if period.end <= just_after(last.time):
+            raise EarlierMoment
+        self._is_current = True
+        return True
+
+    def end_by(self, stop: float) -> float:
+        """Where a step must end. A moment that misses an output time only by rounding is moved onto it."""
+        moment = self._agenda.upcoming()
+        self._agenda.period.relied_until = end = stop if stop <= just_after(moment) else moment
+        return end
+
+    @contextmanager
+    def watching(self, last: Snapshot) -> Iterator[None]:
+        """Abandon a step if its working set grows to a state whose condition changes before the step's end."""
+        try:
+            yield
+        except EarlierMoment:
+            self._is_current = False
+            if self._agenda.period.end <= just_after(last.time):  # it has gone by, in a state that nothing had reached
+                self._agenda.resume(last.time, _occupied(last)[0])
 
 
-def _thin(before: Distribution, column: int, firing: Firing, max_states: int) -> Distribution:
-    """Replace n in `column` by a binomial draw, with q in the last column, which is used up."""
-    from scipy.sparse import csc_array
-    from scipy.stats import binom
+def is_lost(snapshot: Snapshot) -> bool:
+    """Whether no probability is left, which the bound then says."""
+    return snapshot.error.total > 0.5 and not snapshot.probabilities.any()
 
-    shares = before.states[:, -1].copy().view(float)
-    rows, probabilities, dropped = [], [], before.dropped
-    for share in np.unique(shares):
-        states, weights = before.states[shares == share, :-1], before.probabilities[shares == share]
-        if share in (0, 1):
-            states[:, column] *= int(share)
-            rows.append(states)
-            probabilities.append(weights)
-            continue
-        counts, count_of = np.unique(states[:, column], return_inverse=True)
-        states[:, column] = 0
-        lines, line_of = distinct_rows(states)
-        reach = _DEVIATIONS * math.sqrt(counts[-1] * share * (1 - share)) + 64
-        low, high = max(int(counts[0] * share - reach), 0), min(int(counts[-1] * share + reach), counts[-1])
-        if len(lines) * (high - low + 1) > 4 * max_states:
-            raise SolverError(
-                f"Event '{firing.event.name}' at time={firing.time:g} spreads the distribution over more than "
-                f"max_states={max_states:,} states. Raise max_states.",
-                "max_states",
-            )
-        outcomes = np.arange(low, high + 1)
-        matrix = csc_array((weights, (line_of, count_of)), shape=(len(lines), len(counts)))
-        thinned, batch = np.zeros((len(lines), len(outcomes))), max(1, _BATCH // len(outcomes))
-        for first in range(0, len(counts), batch):
-            thinned += matrix[:, first : first + batch] @ binom.pmf(
-                outcomes, counts[first : first + batch, None], share
-            )
-        dropped += float((binom.cdf(low - 1, counts, share) + binom.sf(high, counts, share))[count_of] @ weights)
-        line, outcome = np.nonzero(thinned)
-        rows.append(lines[line])
-        rows[-1][:, column] = outcomes[outcome]
-        probabilities.append(thinned[line, outcome])
-    return Distribution(*sum_duplicates(np.concatenate(rows), np.concatenate(probabilities)), dropped)
+
+def _occupied(snapshot: Snapshot) -> tuple[np.ndarray, np.ndarray]:
+    occupied = snapshot.probabilities > 0
+    return snapshot.full_states[occupied], snapshot.probabilities[occupied]
+
+
+def _after(last: Snapshot, outcomes: Outcomes) -> Snapshot:
+    error = last.error + ErrorBound(dropped=float(outcomes.cut.sum()))
+    after = type(last)(last.model, last.time, outcomes.states, outcomes.weights, error, last.step, last.is_lower_bound)
+    return after.annotated(**last.annotations)
+
+
+def _shown(first: Snapshot, states: np.ndarray, start: Snapshot) -> dict[int, np.ndarray]:
+    """By event and state: whether the other model's run has just made the same assignments to the state."""
+    model, other, time = first.model, schedule_of(start.model), first.time
+
+    def assignments(event: Event) -> dict[str, Formula]:
+        return {name: parse(text) for name, text in event.set.items() if name in model.variables}
+
+    fired = {at: np.asarray(True) for at in other.acting_at(time)}
+    columns = {**start.model.parameters, **parameters_at(start.model, time)}
+    columns |= dict(zip(model.variables, states.T, strict=True))
+    for at, action in other.watched.items():
+        assert action.condition is not None
+        at_once, just_past = (clock.value(action.condition, columns) for clock in (Instant(time), Stretch(time, {})))
+        fired[at] = (at_once != 0) | (just_past != 0)
+    shown: dict[int, np.ndarray] = {}
+    own = schedule_of(model)
+    for at in sorted({*own.watched, *own.acting_at(time)}):
+        made = assignments(model.events[at])
+        twins = [
+            p
+            for p in fired
+            if (p in other.watched) == (at in own.watched) and assignments(start.model.events[p]) == made
+        ]
+        if made and twins:  # one firing there stands for one here
+            shown[at] = fired.pop(min(twins, key=lambda p: start.model.events[p].name != model.events[at].name))
+    return shown

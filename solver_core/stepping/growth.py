@@ -15,13 +15,15 @@ from solver_core.generator.generator import Generator
 from solver_core.generator.links import Edges, Links
 from solver_core.kernels.compiling import kernel
 from solver_core.rates.split import Rates
-from solver_core.space.runs import Runs, merged, oriented, project, runs_through
+from solver_core.space.runs import Runs, first_equal, merged, oriented, project, runs_through
+from solver_core.space.working_set import OUTSIDE
 
 LEAST_RUNS_TO_TURN = 8
 TURNING_GAIN = 0.7  # another direction must leave at most this share of the runs
 RUN_COST = 16  # in states
 MOST_DIRECTIONS = 12  # that are tried
 SHORT_RAY = 8  # always allowed
+LONGEST_BURST_RAY = 10_000  # in one widening of a small set
 RAY_DEVIATIONS = 7  # no ray passes the mean number of its jumps by more standard deviations
 _RUN, _CHANNEL, _HOPS, _LOW, _HIGH = range(5)  # the rows of a table of rays
 
@@ -49,14 +51,61 @@ def widened(
     longest = max(blind, SHORT_RAY) + np.where(changes != 0, (greatest - least) // np.maximum(abs(changes), 1), 0).max(
         axis=1
     )
-    rays = _cast_rays(
-        *working.runs[2:], working.origins, generator.links, *edges[:3], levels, *reach, longest, blind, bend
+    regular, links = slice(len(edges.runs)), generator.links
+    known = (
+        edges.runs,
+        edges.channels[regular],
+        edges.cells[regular],
+        levels,
+        reach.depths[regular],
+        reach.jumps[regular],
     )
+    rays = _cast_rays(*working.runs[2:], working.origins, links, *known, longest, blind, bend)
+    if generator.is_far.any():  # such a ray must not fill the line that it lands on
+        links = links._replace(targets=np.where(generator.is_far, -1, links.targets))
     lows, highs = lows.copy(), highs.copy()
-    runs, channels, hops, ray_lows, ray_highs = rays[:, _absorb_rays(rays, generator.links, lows, highs)]
+    runs, channels, hops, ray_lows, ray_highs = rays[:, _absorb_rays(rays, links, lows, highs)]
     ray_bases, shifts = project(bases[runs] + hops[:, None] * changes[channels], direction)
-    pieces = [(bases, ray_bases), (lows, ray_lows + shifts), (highs, ray_highs + shifts)]
-    return merged(Runs(direction, *map(np.concatenate, pieces)))
+    pieces = [(bases, lows, highs), (ray_bases, ray_lows + shifts, ray_highs + shifts)]
+    if len(edges.landings):
+        pieces.append(_irregular_rays(generator, edges, levels, reach, blind))
+    return merged(Runs(direction, *map(np.concatenate, zip(*pieces, strict=True))))
+
+
+def _irregular_rays(
+    generator: Generator, edges: Edges, levels: np.ndarray, reach: Reach, blind: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Bases, lows and highs of where irregular jumps land, and of rays that repeat the deepest jump to each place."""
+    assert generator.irregular is not None
+    working, rates, first = generator.working, generator.rates, len(edges.runs)
+    deep = np.flatnonzero(reach.depths[first:] > 0)
+    deep = deep[np.argsort(-reach.depths[first + deep], kind="stable")]
+    keys = np.column_stack([edges.landings[deep], edges.channels[first + deep]])
+    deep = deep[first_equal(keys) == np.arange(len(deep))]
+    landings, (channels, cells, depths, jumps) = (
+        edges.landings[deep],
+        (part[first + deep] for part in (*edges[1:3], *reach)),
+    )
+    sources = working.state_at(cells)
+    steps = landings - sources
+    behind = working.cells_of(sources - steps)
+    with np.errstate(all="ignore"):
+        slopes = np.where(behind == OUTSIDE, np.nan, np.log(levels[behind] / levels[cells]))
+        lengths = np.where(slopes > 0, 1 + depths / slopes, blind)
+    lengths = np.fmin(lengths, np.fmin(jumps + RAY_DEVIATIONS * np.sqrt(jumps) + SHORT_RAY, working.size + SHORT_RAY))
+    repeats = np.array([channel.way.repeats or not channel.way.is_irregular for channel in rates.channels])[channels]
+    lengths = np.where(repeats & ~steps[:, len(rates.period.model.species) :].any(axis=1), lengths, 1)
+    decays = generator.irregular.decays(channels, cells)
+    is_burst = ~np.isnan(decays)
+    steps[is_burst] = rates.changes[channels[is_burst]]
+    lengths[is_burst] = np.minimum(1 + depths / decays, LONGEST_BURST_RAY + 2 * working.size)[is_burst]
+    lengths = np.maximum(lengths, 1).astype(np.int64)
+    is_along = (steps == working.runs.direction).all(axis=1)
+    counts = np.where(is_along, 1, lengths)
+    ray = np.repeat(np.arange(len(counts)), counts)
+    hops = np.arange(len(ray)) - (np.cumsum(counts) - counts)[ray]
+    bases, lows = project(landings[ray] + hops[:, None] * steps[ray], working.runs.direction)
+    return bases, lows, lows + np.where(is_along, lengths, 1)[ray]
 
 
 def first_runs(rates: Rates, states: np.ndarray) -> Runs:

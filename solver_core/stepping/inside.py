@@ -10,7 +10,8 @@ from solver_core.generator.state_factors import state_factor
 from solver_core.generator.time_factors import TimeFactors
 from solver_core.model.formula import TIME, evaluate
 from solver_core.rates.split import Rates
-from solver_core.snapshot import Snapshot, distinct_rows
+from solver_core.rows import distinct_rows
+from solver_core.snapshot import Snapshot
 from solver_core.space.runs import first_equal
 from solver_core.stepping.method import Explanation, Stepper
 
@@ -49,15 +50,17 @@ def _look_inside(
     before: Snapshot, after: Snapshot, told: Explanation, rates: Rates, factors: TimeFactors, vector: np.ndarray
 ) -> StepInside:
     assert after.step is not None
-    reached, _ = distinct_rows(np.concatenate([before.states, told.reached(before.states)]))
+    coded = rates.period.regimes.coded
+    within = told.reached(coded(before.full_states))[:, : len(before.species)]
+    reached, _ = distinct_rows(np.concatenate([before.states, within]))
     dropped = reached[first_equal(np.concatenate([after.states, reached]))[len(after.states) :] >= len(after.states)]
     weights = told.weights[: after.step.jumps + max(_LEAST_TAIL_SHOWN, after.step.jumps // 4)]
     times, lower = after.time + (_SHARES - 1) * after.step.length, told.lower_factors(_SHARES)
-    counts = dict(zip(after.species, after.states.T, strict=True))
+    counts = dict(zip(rates.species, coded(after.full_states).T, strict=True))
     cells, curves = np.flatnonzero(vector > 0), {}
     for channel in rates.channels:
         scales = np.broadcast_to(state_factor(channel, counts), cells.shape)
-        if (scales > 0).any():
+        if (scales > 0).any() and channel.transition.name not in curves:
             row = np.where(scales > 0, after.probabilities, 0).argmax()
             instance = factors.at(channel.group, cells[row : row + 1])[0]
             rate = evaluate(channel.rate, {**{name: column[row] for name, column in counts.items()}, TIME: times})

@@ -12,16 +12,14 @@ import numpy as np
 from solver_core.checks import whole
 from solver_core.errors import ModelError
 from solver_core.generator.threads import usable_cores
-from solver_core.model.firings import firings, parameters_after
 from solver_core.model.model import Model
 from solver_core.questions.origin import origin_of
 from solver_core.questions.reach import Reach
 from solver_core.questions.total_names import checked_totals
 from solver_core.questions.totals import Totals
-from solver_core.rates.split import split_rates
-from solver_core.snapshot import ErrorBound, Snapshot
+from solver_core.snapshot import Snapshot
 from solver_core.stepping import diagnosis
-from solver_core.stepping.events import Distribution, apply_event
+from solver_core.stepping.events import Course, is_lost
 from solver_core.stepping.forecast import Forecast
 from solver_core.stepping.inside import StepInside, inside_later
 from solver_core.stepping.limits import (
@@ -84,9 +82,9 @@ def frames(
     _check_tables(model, first.time, until)
     threads = usable_cores() if threads is None else whole(threads, "threads", "threads", least=1)
     limits = Limits(first, until, whole(max_states, "max_states", "max_states", least=1), threads)
-    origin = origin_of(model, start)
+    origin = origin_of(first, start)
     sums = Totals(model, checked_totals(model, totals, method), origin, first.time, until)
-    run = _frames(method.stepper(limits), limits, isinstance(start, Snapshot), stops, seconds, between, sums)
+    run = _frames(method.stepper(limits), limits, Course(limits, start), stops, seconds, between, sums)
     return (_annotated(frame, origin, sums) for frame in run)
 
 
@@ -104,60 +102,49 @@ def inside_step(model: Model, snapshot: Snapshot, until: float, method: Method) 
 def _frames(
     stepper: Stepper,
     limits: Limits,
-    resumed: bool,
+    course: Course,
     stops: list[float],
     max_seconds: float,
     between: Iterable[float] | None,
     totals: Totals,
 ) -> Iterator[Frame]:
-    last = limits.first
-    kind, model, parameters = type(last), last.model, dict(last.model.parameters)
-    schedule = firings(model)
-    firing = next(schedule, None)
-    while resumed and firing is not None and firing.time <= last.time:  # a snapshot already shows their effect
-        parameters = parameters_after(model, firing, parameters)
-        firing = next(schedule, None)
+    last, kind, model = course.begin(), type(limits.first), limits.first.model
     forecast, seconds = Forecast(limits.start, limits.until, max_seconds), 0.0
     wanted = Wanted(np.array(sorted(() if between is None else between), float))
-    rates, inside, upcoming = None, None, iter(stops)
+    inside, upcoming = None, iter(stops)
     stop = next(upcoming)
     while True:
         began = thread_time()
-        while firing is not None and firing.time <= last.time:
-            before = Distribution(last.states, last.probabilities)
-            states, probabilities, dropped = apply_event(model, firing, parameters, before, limits.max_states)
-            error = last.error + ErrorBound(dropped=dropped)
-            last = kind(model, last.time, states, probabilities, error, last.step, last.is_lower_bound)
-            parameters, rates = parameters_after(model, firing, parameters), None
-            firing = next(schedule, None)
+        last = course.fire(last)
         seconds += thread_time() - began
         yield Frame(last, True, inside)
         if last.time >= limits.until:
             return
         while stop <= last.time:
             stop = next(upcoming)
-        end = stop if firing is None else min(stop, firing.time)
-        if last.error.total > 0.5 and not last.probabilities.any():  # all is lost, and the bound says so
-            totals.add_lost(end - last.time, last.error.total)
-            step, inside = idle(last.time, end).step, None
-            last = kind(model, end, last.states, last.probabilities, last.error, step, last.is_lower_bound)
+        if is_lost(last):  # no event can change that
+            totals.add_lost(stop - last.time, last.error.total)
+            step, inside = idle(last.time, stop).step, None
+            last = kind(model, stop, last.full_states, last.probabilities, last.error, step, last.is_lower_bound)
             continue
         began, wall = thread_time(), perf_counter()
         try:
-            if rates is None:
-                rates = split_rates(model, parameters)
-                occupied = last.probabilities > 0
-                stepper.restart(rates, last.states[occupied], last.probabilities[occupied])
-                totals.restart(parameters)
-            if seconds > max_seconds or forecast.hopeless(partial(look_ahead, last, rates, limits.until)):
-                raise diagnosis.never_finishes(last, rates, limits.until, max_seconds)
-            end, moments = totals.plan(stepper.cloud, last.time, end, last.error.total)
-            outcome = stepper.advance(last.time, end, wanted._replace(moments=moments))
+            outcome = None
+            while outcome is None:
+                with course.watching(last):
+                    if course.renew(last, stepper):
+                        totals.restart(course.rates)
+                    if seconds > max_seconds or forecast.hopeless(
+                        partial(look_ahead, last, course.rates, limits.until)
+                    ):
+                        raise diagnosis.never_finishes(last, course.rates, limits.until, max_seconds)
+                    end, moments = totals.plan(stepper.cloud, last.time, course.end_by(stop), last.error.total)
+                    outcome = stepper.advance(last.time, end, wanted._replace(moments=moments))
             totals.add(stepper.cloud, last.time, outcome.time, outcome.moments, (last.error + outcome.error).total)
         except TooManyStates as limit:
             raise diagnosis.too_many_states(last, limit.args[0], limits.max_states) from None
         except StepTooShort:
-            raise diagnosis.step_too_short(last, split_rates(model, parameters)) from None
+            raise diagnosis.step_too_short(last, course.rates) from None
         except SystemError as error:
             raise _interruption(error) from None
         seconds += min(thread_time() - began, _MOST_FIRST_SECONDS if last.time == limits.start else math.inf)

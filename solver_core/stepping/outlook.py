@@ -25,6 +25,8 @@ def look_ahead(last: Snapshot, rates: Rates, until: float) -> Outlook:
         return np.nan_to_num(np.array(found), posinf=0.0).clip(min=0)
 
     left = until - last.time
+    if not rates.is_plain:  # the rate equations know nothing of resets, or of how far a jump goes
+        return Outlook(left, left)
     activities = flows(last.time, last.states.T.astype(float)).sum(axis=0)
     if not np.any(activities):
         return Outlook(left, left)

@@ -8,26 +8,18 @@ import numpy as np
 
 from solver_core.checks import finite, whole
 from solver_core.errors import ModelError
-from solver_core.model.formula import draws_in
-from solver_core.model.model import Model, draw_arguments
-from solver_core.snapshot import ErrorBound, Snapshot, sum_duplicates
+from solver_core.events.clock import just_after
+from solver_core.events.schedule import schedule_of
+from solver_core.model.model import Model
+from solver_core.rows import sum_duplicates
+from solver_core.snapshot import ErrorBound, Snapshot
 
 MOST_MISSING = 1e-6  # of a given distribution; it counts as dropped
 
 
 def starting_snapshot(model: Model, start: Any, kind: type[Snapshot]) -> Snapshot:
-    for event in model.events:
-        for text in event.set.values():
-            value = model.resolve(text, may_draw=True)
-            if model.random_parameters or any(map(draws_in, draw_arguments(value) or [value])):
-                raise ModelError(f"Event '{event.name}' sets a random value, which cannot be solved yet.", event.name)
-        if event.when is not None:
-            raise ModelError(f"Event '{event.name}' has a condition, which cannot be solved yet.", event.name)
-    for transition in model.transitions:
-        if any(isinstance(size, str) for size in transition.change.values()):
-            raise ModelError(f"'{transition.name}' jumps by a formula, which cannot be solved yet.", transition.name)
     if start is None:
-        return kind(model, 0.0, [list(model.species.values())], [1.0], is_lower_bound=True)
+        return kind(model, 0.0, [[*model.species.values(), *_first_values(model)]], [1.0], is_lower_bound=True)
     if isinstance(start, Snapshot):
         return _from_snapshot(model, start, kind)
     if isinstance(start, Mapping):
@@ -49,6 +41,7 @@ def _from_snapshot(model: Model, start: Snapshot, kind: type[Snapshot]) -> Snaps
     probabilities = start.probabilities
     if (states < 0).any() or not (probabilities >= 0).all() or not 0 <= start.time < math.inf:
         raise ModelError("start has a negative or undefined count, probability or time. Correct it.", "start")
+    states = np.column_stack([states, *(_carried(model, name, start) for name in model.random_parameters)])
     mass = float(probabilities.sum())
     if not abs(1 - mass) <= start.error.total + 1e-9:
         raise ModelError(
@@ -59,16 +52,44 @@ def _from_snapshot(model: Model, start: Snapshot, kind: type[Snapshot]) -> Snaps
     return kind(model, start.time, *sum_duplicates(states, probabilities), start.error, None, start.is_lower_bound)
 
 
+def _carried(model: Model, name: str, start: Snapshot) -> np.ndarray:
+    """A random parameter is part of the state, so it goes on from what events made of it in the earlier run."""
+    if name in start.model.changing:
+        if not np.isfinite(values := start.values(name)).all():
+            raise ModelError(f"start has an undefined value of '{name}'. Correct it.", "start")
+        return values
+    schedule = schedule_of(model)
+    for count in range(schedule.count_until(start.time)):
+        moment = schedule.moment(count, start.time)
+        for at in moment.acted if moment is not None and just_after(moment.time) < start.time else ():
+            if name in model.events[at].set:
+                raise ModelError(
+                    f"Event '{model.events[at].name}' sets '{name}' before time {start.time:g}, but start comes from a "
+                    f"model that does not. Remove that event and give '{name}' its value, or solve from time 0.",
+                    "start",
+                )
+    return np.full(len(start.probabilities), model.parameters[name])
+
+
+def _first_values(model: Model) -> list[float]:
+    return [model.parameters[name] for name in model.random_parameters]
+
+
 def _from_distribution(model: Model, start: Mapping[Any, Any], kind: type[Snapshot]) -> Snapshot:
     states, probabilities = [], []
     for key, value in start.items():
-        counts = key if isinstance(key, tuple) else (key,)
-        if len(counts) != len(model.species):
+        state = key if isinstance(key, tuple) else (key,)
+        counts, values = state[: len(model.species)], state[len(model.species) :] or _first_values(model)
+        if len(state) not in (len(model.species), len(model.variables)):
+            further = f", and if you wish a value for each of {', '.join(model.random_parameters)}"
             raise ModelError(
-                f"start has the state {key!r:.60}. Give one count for each of {', '.join(model.species)}.", "start"
+                f"start has the state {key!r:.60}. Give one count for each of {', '.join(model.species)}"
+                f"{further if model.random_parameters else ''}.",
+                "start",
             )
         states.append(
             [whole(n, f"The count of '{s}' in start", "start") for s, n in zip(model.species, counts, strict=True)]
+            + [finite(v, f"'{p}' in start", "start") for p, v in zip(model.random_parameters, values, strict=True)]
         )
         probabilities.append(finite(value, f"The probability of {key} in start", "start"))
         if probabilities[-1] < 0:

@@ -1,11 +1,10 @@
 """The rates that change with time, sampled for a picture. The solver never relies on these samples."""
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
 
-from solver_core import TIME, Model, SolverError, evaluate, firings, parameters_after
+from solver_core import TIME, Model, SolverError, evaluate, timetable
 
 POINTS = 600
 MOST_CURVES = 4
@@ -44,13 +43,13 @@ def varying_rates(model: Model, times: np.ndarray) -> list[Varying]:
 def _stretches(model: Model, times: np.ndarray) -> list[tuple[np.ndarray, dict[str, float]]]:
     """Which of `times` share one set of parameter values, as events leave them."""
     parameters, start, stretches = dict(model.parameters), 0.0, []
-    if any(name in parameters for event in model.events for name in event.set):
-        for count, firing in enumerate(itertools.takewhile(lambda firing: firing.time <= times[-1], firings(model))):
-            stretches.append(((times >= start) & (times < firing.time), parameters))
-            try:
-                parameters, start = parameters_after(model, firing, parameters), firing.time
-            except SolverError:  # the run stops here too, and says why
-                return stretches
-            if count == _MOST_FIRINGS:
-                return stretches
+    if not model.changing.isdisjoint(parameters):
+        try:
+            for time, values in timetable(model, times[-1]):
+                stretches.append(((times >= start) & (times < time), parameters))
+                parameters, start = {**model.parameters, **values}, time  # a random one shows its first value
+                if len(stretches) > _MOST_FIRINGS:
+                    return stretches
+        except SolverError:  # the run stops there too, and says why
+            return stretches
     return [*stretches, (times >= start, parameters)]

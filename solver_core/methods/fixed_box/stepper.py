@@ -4,12 +4,14 @@ import numpy as np
 
 from solver_core.checks import suggestion
 from solver_core.errors import ModelError
+from solver_core.events.regimes import Regimes
 from solver_core.generator.generator import Generator
 from solver_core.generator.links import Edges
 from solver_core.methods.fixed_box.settings import FixedBox
 from solver_core.methods.series.stepper import SeriesStepper
 from solver_core.rates.split import Rates
-from solver_core.snapshot import ErrorBound, describe_state
+from solver_core.rows import describe_state
+from solver_core.snapshot import ErrorBound
 from solver_core.space.runs import Runs, below
 from solver_core.stepping.method import Limits, Outcome, Wanted, idle
 from solver_core.stepping.region import Region
@@ -36,8 +38,9 @@ class FixedBoxStepper(SeriesStepper):
         for name in settings.box:
             if name not in species:
                 raise ModelError(f"box limits '{name}', which is no species. {suggestion(str(name), species)}", "box")
-        self._corner = np.array([settings.box.get(name, _NO_LIMIT) for name in species])
-        if len(states) and not (states <= self._corner).all(axis=1).any():
+        columns = Regimes(limits.first.model).columns
+        self._corner = np.array([settings.box.get(name, _NO_LIMIT) for name in columns])
+        if len(states) and not (states <= self._corner[: len(species)]).all(axis=1).any():
             start = describe_state(species, states[limits.first.probabilities.argmax()])
             raise ModelError(f"The run starts at {start}, which is outside the box. Make the box larger.", "box")
         # Half, since the mass that went is only known to within the other two parts, which are then charged twice.

@@ -17,7 +17,8 @@ from solver_core.methods.uniformization.summation import Sum, Summation
 from solver_core.model.conservation import conserved_limits
 from solver_core.rates.split import Rates
 from solver_core.rates.timeline import Window, open_window
-from solver_core.snapshot import ErrorBound, Step, distinct_rows
+from solver_core.rows import distinct_rows
+from solver_core.snapshot import ErrorBound, Step
 from solver_core.stepping.cloud import Cloud
 from solver_core.stepping.growth import Reach, widened
 from solver_core.stepping.limits import StepTooShort
@@ -47,7 +48,8 @@ class UniformizationStepper:
     def restart(self, rates: Rates, states: np.ndarray, probabilities: np.ndarray) -> None:
         self._rises = rates.changes.max(axis=0, initial=0)  # max_j w_jk
         self._conserved = np.full(len(rates.species), np.inf)
-        if self._settings.use_conservation:
+        self._is_plain = rates.is_plain
+        if self._settings.use_conservation and self._is_plain:
             self._conserved = conserved_limits(rates.changes, states)
         self._adopt(Cloud.of(rates, states, probabilities, self._limits.max_states))
         self._support = states.max(axis=0)
@@ -58,12 +60,13 @@ class UniformizationStepper:
         if self._steps_here > REFIT_STEPS:
             self._refit(self.cloud.vector, hops=1)
         worst_case = self._clipped(self._support + settings.r_star * self._rises)
-        if settings.max_state == "b":
+        if settings.max_state == "b" and self._is_plain:
             horizon = self._length if self._length < math.inf else self._plan(time, stop, worst_case).end - time
             spread = forecast_spread(self.cloud, time, min(horizon, stop - time))
         repeats = widenings = largest = 0
         while True:
-            corner = worst_case
+            # An irregular jump may lead anywhere, but the step stays in the working set, so its corner will do.
+            corner = worst_case if self._is_plain else self.cloud.generator.working.runs.extent()[1]
             if spread is not None:
                 # One jump of room keeps the exact terms inside the box, and the worst case ends the repeats.
                 corner = np.minimum(np.maximum(spread.corner(self._ell), self._support + self._rises), worst_case)
@@ -82,7 +85,8 @@ class UniformizationStepper:
             if has_faults(generator, self._window):
                 highs = plan.controls[:, 1 + len(plan.ratios[0]) :].max(axis=0)
                 check_reached(generator, self._window, highs, found.visits + found.vector, time)
-            if found.flows.max(initial=0.0) > max(self._delta, TINY):  # a state that should be kept was left out
+            if found.flows.max(initial=0.0, where=generator.can_close) > max(self._delta, TINY):
+                # A state that should be kept was left out.
                 widenings += 1
                 self._refit(np.maximum(found.vector, self.cloud.vector), widenings, keep_all=widenings > 1)
                 continue
@@ -95,9 +99,8 @@ class UniformizationStepper:
         if spread is not None:  # carry on with what this step needed, so that ℓ falls again as σ grows
             self._ell = max(settings.ell, spread.ell_to_reach(np.minimum(reach + self._rises, worst_case)))
         self._accept(found, plan, support, time)
-        step = Step(
-            length, plan.jump_mean / length, plan.jump_mean, found.jumps, tuple(corner.tolist()), largest, repeats, ell
-        )
+        max_state = tuple(corner[: len(self._limits.first.species)].tolist())
+        step = Step(length, plan.jump_mean / length, plan.jump_mean, found.jumps, max_state, largest, repeats, ell)
         work = (1 + repeats + widenings) * (STEP_WORK + largest * (found.jumps + EXTRA_SWEEPS))
         return Outcome(plan.end, ErrorBound(float(found.bounding), found.poisson, dropped), step, work)
 
@@ -151,6 +154,9 @@ class UniformizationStepper:
         edges = generator.edges_of(core)
         floor = max(self._delta, TINY)
         depths = np.log(np.maximum(levels[edges.cells], floor) / floor) + MARGIN_DEPTH
+        if len(edges.landings):  # most outcomes of a random size are rare, and need no room
+            shares = edges.factors / generator.exits[generator.rates.channel_groups[edges.channels], edges.cells]
+            depths[len(edges.runs) :] += np.log(shares[len(edges.runs) :]) + hops - 1
         reach = Reach(depths, np.full(len(depths), self._most_jump_mean))
         runs = widened(generator, core, edges, levels, reach, min(1 + hops, settings.r_star))
         self._adopt(self.cloud.on(runs, self._limits.max_states)[0])
@@ -168,10 +174,10 @@ def _reached(rates: Rates, jumps: int, max_states: int, before: np.ndarray) -> n
     states = frontier = before
     for _ in range(jumps):
         counts = dict(zip(rates.species, frontier.T, strict=True))
-        moved = [
-            frontier[np.broadcast_to(state_factor(channel, counts) > 0, len(frontier))] + change
-            for channel, change in zip(rates.channels, rates.changes, strict=True)
-        ]
+        moved = []
+        for index, (channel, change) in enumerate(zip(rates.channels, rates.changes, strict=True)):
+            on = frontier[np.broadcast_to(state_factor(channel, counts) > 0, len(frontier))]
+            moved.append(rates.outcomes(index, on).states if channel.way.is_irregular else on + change)
         known = len(states)
         states, labels = distinct_rows(np.concatenate([states, *moved]))
         frontier = np.delete(states, labels[:known], axis=0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from solver_core.model.formula.draws import draws_in
 from solver_core.model.formula.functions import FUNCTIONS
-from solver_core.model.formula.tree import TIME, Call, Formula, Lookup, Number, Symbol
+from solver_core.model.formula.tree import TIME, Call, Computed, Formula, Lookup, Number, Symbol
 from solver_core.model.table import Table
 
 
@@ -29,6 +29,8 @@ def fold(formula: Formula) -> Formula:
 def _value(formula: Formula, values: Mapping[str, Any]) -> Any:
     if isinstance(formula, Number):
         return formula.value
+    if isinstance(formula, Computed):
+        return np.asarray(formula.function(values), dtype=float)
     if isinstance(formula, Symbol):
         return np.asarray(values[formula.name], dtype=float)
     if isinstance(formula, Lookup):

@@ -1,9 +1,9 @@
 """The tree of a formula. Operators are calls too: `a - b*c` is add(a, neg(mul(b, c)))."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from solver_core.errors import ModelError
 from solver_core.model.table import Table
@@ -30,6 +30,18 @@ class Symbol:
     @cached_property
     def names(self) -> frozenset[str]:
         return frozenset([self.name])
+
+
+@dataclass(frozen=True)
+class Computed(Symbol):
+    """A value that the solver derives from the columns `reads`. No model holds one."""
+
+    reads: frozenset[str]
+    function: Callable[[Any], Any]
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        return self.reads
 
 
 @dataclass(frozen=True)
@@ -74,4 +86,18 @@ def substitute(formula: Formula, replacements: Mapping[str, Formula]) -> Formula
         return replacements.get(formula.name, formula)
     if isinstance(formula, Call) and any(name in replacements for name in formula.names):
         return Call(formula.function, tuple(substitute(argument, replacements) for argument in formula.arguments))
+    return formula
+
+
+def argument_name(position: int) -> str:
+    """The symbol that stands for a part of a function of time which depends on the state. No user can type it."""
+    return f"#{position}"
+
+
+def with_arguments(formula: Formula, arguments: dict[Formula, int]) -> Formula:
+    """Replace each largest part that depends on the state alone by a symbol, and list it in `arguments`."""
+    if formula.names and TIME not in formula.names:
+        return Symbol(argument_name(arguments.setdefault(formula, len(arguments))))
+    if isinstance(formula, Call):
+        return Call(formula.function, tuple(with_arguments(argument, arguments) for argument in formula.arguments))
     return formula

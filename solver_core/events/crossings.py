@@ -1,0 +1,105 @@
+"""The next time at which a condition can change, proved from enclosures and never by sampling.
+
+A *gap* is a function of time that is zero or has a kink wherever the condition can change, such as a − b for a ≥ b.
+A stretch is *quiet* if every gap provably keeps one sign on it and has no kink. Between two quiet stretches lies a
+*zone*, a few roundings wide, that holds the crossing.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from solver_core.kernels.compiling import allocating, kernel
+from solver_core.rates.interpreter import enclose
+from solver_core.rates.taylor import EPSILON, FIELDS, HIGH, KINKED, LOW, SCALE, SHAPE
+
+DEGREE = 4
+MOST_PIECES = 20_000  # of one proof; past that, the quiet stretch ends where the proof has got to
+WIDEST_ZONE = 1e-5  # of the time, or of 1. Where a curve only touches a threshold, rounding hides about 1e-7
+_SHORTEST = 1e-100
+
+
+class Program(NamedTuple):
+    """The first formula is the condition, and the others are its gaps."""
+
+    code: np.ndarray
+    data: np.ndarray
+    spans: np.ndarray
+
+
+@kernel
+def quiet_stretch(program: Program, arguments: np.ndarray, start: float, limit: float) -> tuple[float, float, float]:
+    """The value on the first quiet stretch from `start` on, and the two ends of the zone that follows it.
+
+    Both ends are `limit` if it is quiet that far. The value is NaN if no quiet stretch begins near `start`.
+    """
+    registers = np.empty((len(program.code) + 1, FIELDS))
+    first = _past_the_zone(program, arguments, start, registers)
+    if math.isnan(first):
+        return np.nan, limit, limit
+    position, width = first, limit - first
+    for _ in range(MOST_PIECES):
+        reach = min(position + width, limit)
+        if position >= limit:
+            break
+        if _is_quiet(program, arguments, position, reach, registers):
+            position, width = reach, 2 * width
+        elif width > _tick(position):
+            width /= 2
+        else:
+            break
+    middle = first + max(position - first, 0.0) / 2
+    model = _model(program, 0, arguments, middle, middle + _tick(middle), registers)
+    value = model[LOW] if model[LOW] == model[HIGH] else np.nan
+    if position >= limit:
+        return value, limit, limit
+    past = _past_the_zone(program, arguments, position, registers)
+    return value, position, (position if math.isnan(past) else past)
+
+
+@kernel
+def is_quiet(program: Program, arguments: np.ndarray, start: float, end: float) -> bool:
+    return _is_quiet(program, arguments, start, end, np.empty((len(program.code) + 1, FIELDS)))
+
+
+@allocating
+def _past_the_zone(program: Program, arguments: np.ndarray, start: float, registers: np.ndarray) -> float:
+    """Where the next quiet stretch begins, or NaN if there is none nearby or the condition is undefined."""
+    offset = 0.0
+    while offset < WIDEST_ZONE * max(start, 1.0):
+        position = start + offset
+        if _is_quiet(program, arguments, position, position + _tick(position), registers):
+            return position
+        undefined = math.isnan(_model(program, 0, arguments, position, position + _tick(position), registers)[LOW])
+        if undefined and offset > 64 * _tick(start):
+            break
+        offset = max(1.5 * offset, _tick(start))
+    return np.nan
+
+
+@allocating
+def _is_quiet(program: Program, arguments: np.ndarray, start: float, end: float, registers: np.ndarray) -> bool:
+    # An enclosure passes over what happens at its very ends, so each reaches a little into its neighbours.
+    start, end = start - EPSILON * start, end + EPSILON * end
+    for gap in range(1, len(program.spans)):
+        model = _model(program, gap, arguments, start, end, registers)
+        low, high = model[LOW], model[HIGH]
+        noise = 2 * EPSILON * model[SCALE]
+        if model[SHAPE] == KINKED or not (low > noise or high < -noise or low == high):
+            return False
+    return True
+
+
+@allocating
+def _model(
+    program: Program, formula: int, arguments: np.ndarray, start: float, end: float, registers: np.ndarray
+) -> np.ndarray:
+    first, last = program.spans[formula, 0], program.spans[formula, 1]
+    enclose(program.code, program.data, first, last, arguments, start, end, np.int64(DEGREE), registers)
+    return registers[last]
+
+
+@allocating
+def _tick(time: float) -> float:
+    return max(2 * EPSILON * time, _SHORTEST)

@@ -1,0 +1,162 @@
+"""Formulas that are evaluated together on one state, with their draws: an event's values, or the sizes of a jump."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from solver_core.errors import SolverError
+from solver_core.events.batch import Batch, Ledger, joined
+from solver_core.events.clock import Clock, with_comparisons
+from solver_core.events.laws import LAWS, Law, spans, tabulate
+from solver_core.model.formula import TIME, Call, Formula, Number, Symbol, draws_in, evaluate, fold, parse, substitute
+from solver_core.model.formula.draws import Draw, take_draws
+from solver_core.model.model import Model
+from solver_core.rows import distinct_rows
+
+_TABLE_ENTRIES = 1_000_000  # of laws, at a time
+
+
+class TooManyOutcomes(Exception):
+    """Raised before the rows of a draw are allocated. The caller knows whose draw it is, and words the message."""
+
+
+class BadDraw(NamedTuple):
+    """An argument that no law has, in a row of the batch that came in."""
+
+    row: int
+    argument: str
+    value: float
+    rule: str
+
+
+class Recipe(NamedTuple):
+    """Only `parts` read the state. So once they are known, rows that differed only in what is overwritten merge."""
+
+    parts: Mapping[str, Formula]
+    draws: tuple[Draw, ...]  # their arguments name parts and earlier draws
+    values: Mapping[str, Formula]  # by target, of parts and draws
+
+    @property
+    def reads(self) -> frozenset[str]:
+        return _names(self.parts.values())
+
+    def first_parts(self, columns: Mapping[str, np.ndarray], clock: Clock) -> dict[str, np.ndarray]:
+        return {symbol: clock.value(part, columns) for symbol, part in self.parts.items()}
+
+    def finish(self, batch: Batch, ledger: Ledger) -> Batch:
+        """From a batch with the parts as columns to one with `new(target)` in their place.
+
+        A draw with a bad argument gives NaN, which is no fault if a `piecewise` passes it over.
+        """
+        for position, draw in enumerate(self.draws):
+            arguments = np.column_stack([batch.whole(evaluate(part, batch.columns)) for part in draw.arguments])
+            later = [part for other in self.draws[position + 1 :] for part in other.arguments]
+            spent = self._symbols - _names([*later, *self.values.values()])
+            batch = _drawn(batch.without(spent), draw.symbol, LAWS[draw.law], arguments, ledger)
+        values = {new(target): evaluate(value, batch.columns) for target, value in self.values.items()}
+        return batch.without(self._symbols).plus(values)
+
+    def bad_draw(self, batch: Batch) -> BadDraw | None:
+        """The likeliest bad argument among those that need no earlier draw."""
+        for draw in self.draws:
+            if _names(draw.arguments) <= self.parts.keys():
+                arguments = [batch.whole(evaluate(part, batch.columns)) for part in draw.arguments]
+                for values, (name, wrong, rule) in zip(arguments, LAWS[draw.law].faults(*arguments), strict=True):
+                    if wrong.any():
+                        row = int(np.where(wrong, batch.weights, -1).argmax())
+                        return BadDraw(row, name, float(values[row]), rule)
+        return None
+
+    @property
+    def _symbols(self) -> set[str]:
+        return {*self.parts, *(draw.symbol for draw in self.draws)}
+
+
+def new(target: str) -> str:
+    """The column of a target's value, before it is checked."""
+    return f"#new {target}"
+
+
+def make_recipe(model: Model, texts: Mapping[str, str], constants: Mapping[str, float]) -> Recipe:
+    """A rule that draws gets one draw, however often the formulas name it."""
+    draws: list[Draw] = []
+    meanings: dict[str, Formula] = {}
+
+    def written_out(text: str) -> Formula:
+        formula = parse(text)
+        for name in sorted(formula.names - meanings.keys()):
+            meaning = model.resolve(name, constants, may_draw=True)
+            meanings[name] = written_out(model.rules[name]) if draws_in(meaning) else meaning
+        return take_draws(fold(substitute(formula, meanings)), draws)
+
+    parts: dict[Formula, str] = {}
+
+    def of_parts(formula: Formula) -> Formula:
+        if isinstance(formula, Number):
+            return formula
+        if formula.names.isdisjoint(draw.symbol for draw in draws):
+            return Symbol(parts.setdefault(formula, f"#part{len(parts)}"))
+        return Call(formula.function, tuple(map(of_parts, formula.arguments))) if isinstance(formula, Call) else formula
+
+    values = {target: of_parts(written_out(text)) for target, text in texts.items()}
+    taken = tuple(draw._replace(arguments=tuple(map(of_parts, draw.arguments))) for draw in draws)
+    return Recipe({symbol: with_comparisons(part) for part, symbol in parts.items()}, taken, values)
+
+
+def reads_random_time(recipe: Recipe, batch: Batch, clock: Clock) -> bool:
+    """Whether a part is undefined because it reads the time of a jump."""
+    timed = (symbol for symbol, part in recipe.parts.items() if TIME in part.names)
+    return bool(np.isnan(clock.time)) and any(np.isnan(batch.columns[part]).any() for part in timed)
+
+
+def too_many_outcomes(what: str, ledger: Ledger) -> SolverError:
+    return SolverError(
+        f"{what} spreads the distribution over more than {ledger.most_rows:,} outcomes, which is all that max_states "
+        "allows. Raise max_states.",
+        "max_states",
+    )
+
+
+def _names(formulas: Iterable[Formula]) -> frozenset[str]:
+    return frozenset().union(*(formula.names for formula in formulas))
+
+
+def _drawn(batch: Batch, symbol: str, law: Law, arguments: np.ndarray, ledger: Ledger) -> Batch:
+    wrong = np.any([wrong for _, wrong, _ in law.faults(*arguments.T)], axis=0)
+    valid = np.flatnonzero(~wrong)
+    if ledger.rng is not None or not len(valid):
+        values = np.full(len(wrong), np.nan)
+        if ledger.rng is not None:
+            values[valid] = law.sample(ledger.rng, *arguments[valid].T)
+        return batch.plus({symbol: values})
+    spread = _spread(batch.take(valid), symbol, law, arguments[valid], ledger)
+    return joined([*spread, batch.take(np.flatnonzero(wrong)).plus({symbol: np.asarray(np.nan)})])
+
+
+def _spread(batch: Batch, symbol: str, law: Law, arguments: np.ndarray, ledger: Ledger) -> Sequence[Batch]:
+    """Every value of the draw, as the product of two sparse matrices: distinct rows by laws, and laws by values."""
+    from scipy.sparse import csc_array, csr_array
+
+    lines, line_of = batch.distinct()
+    laws, law_of = distinct_rows(arguments)
+    lows, highs = spans(law, laws)
+    least, greatest = np.full(len(lines.weights), np.inf), np.zeros(len(lines.weights))
+    np.minimum.at(least, line_of, lows[law_of])
+    np.maximum.at(greatest, line_of, highs[law_of])
+    if np.minimum(greatest - least + 1, np.bincount(line_of, (highs - lows + 1)[law_of])).sum() > ledger.most_rows:
+        raise TooManyOutcomes
+    weights = csc_array((batch.weights, (line_of, law_of)), shape=(len(lines.weights), len(laws)))
+    found, cut, at_a_time = [], [], max(int(_TABLE_ENTRIES / (highs - lows + 1).max()), 1)
+    for first in range(0, len(laws), at_a_time):
+        table = tabulate(law, laws[first : first + at_a_time])
+        values, value_of = np.unique(table.values, return_inverse=True)
+        product = (
+            weights[:, first : first + at_a_time] @ csr_array((table.probabilities, (table.laws, value_of)))
+        ).tocoo()
+        found.append(Batch(lines.take(product.row).plus({symbol: values[product.col]}).columns, product.data))
+        cut.append(table.cut)
+        if sum(len(part.weights) for part in found) > ledger.most_rows:
+            found = [joined(found).distinct()[0]]
+    ledger.charge(batch, np.concatenate(cut)[law_of])
+    return found

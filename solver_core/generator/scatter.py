@@ -1,0 +1,106 @@
+"""The flow in through irregular jumps, which a sweep computes for the whole set before it goes through the runs.
+
+Listed outcomes are a sparse matrix. A burst of geometric size is one recurrence: with u the flow that starts a burst
+and q the chance of going on, y(x) = u(x) + q·y(x − w) passes through x, and (1 − q)·y(x) stops there.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solver_core.generator.stencil import TINY
+from solver_core.kernels.compiling import inner
+from solver_core.kernels.lanes import (
+    WIDTH,
+    absolute,
+    first_lanes,
+    load,
+    plus,
+    spread,
+    store,
+    times,
+    times_plus,
+    zero_below,
+)
+
+# The outcomes that lead to one cell through one group: entries `first` to `end`.
+ROW = np.dtype([("cell", "u8"), ("slot", "u8"), ("first", "u8"), ("end", "u8")], align=True)
+# One burst on one run. `rates` and `ratios` are where its r_j and q start. Its cells `fed_from` to `fed_to` have a
+# state one step behind them, `back` cells away. A burst along the run needs none of the three.
+BURST_RUN = np.dtype(
+    [(name, "i8") for name in ("slot", "cell", "length", "rates", "ratios", "least", "fed_from", "fed_to", "back")]
+    + [("is_along", "i8"), ("scale", "f8")],
+    align=True,
+)
+SCRATCH_VECTORS = 4  # the flow in, and y with a vector of room on either side
+
+
+class Scatter(NamedTuple):
+    rows: np.ndarray  # of ROW
+    sources: np.ndarray  # by entry: a cell
+    rates: np.ndarray  # by entry: r_j times the outcome's probability
+    burst_runs: np.ndarray  # of BURST_RUN, each after the run that feeds it
+    ratios: np.ndarray  # q, by burst and cell
+
+
+NO_SCATTER = Scatter(np.empty(0, ROW), np.empty(0, np.uint64), np.empty(0), np.empty(0, BURST_RUN), np.empty(0))
+
+
+@inner
+def scatter(tables: Scatter, pool: np.ndarray, slots: np.ndarray, scratch: np.ndarray, cells: int) -> int:
+    """Write the flow in to the end of `scratch`, and return where it starts."""
+    inflow = len(scratch) - SCRATCH_VECTORS * cells
+    for cell in range(inflow, inflow + cells, WIDTH):
+        store(scratch, cell, spread(0.0))
+    for index in range(len(tables.rows)):
+        row = tables.rows[index]
+        slot = slots[row.slot]
+        if slot.source >= 0:
+            source, flow = np.uint64(slot.source), 0.0
+            for entry in range(row.first, row.end):
+                flow += tables.rates[entry] * scratch[source + tables.sources[entry]]
+            scratch[np.uint64(inflow) + row.cell] += slot.weight * flow
+    for index in range(len(tables.burst_runs)):
+        run = tables.burst_runs[index]
+        slot = slots[run.slot]
+        if slot.source >= 0:
+            passing, rate = inflow + 2 * cells + run.cell, spread(slot.weight * run.scale)
+            for at in range(0, run.length, WIDTH):
+                starting = times(rate, times(load(pool, run.rates + at), load(scratch, slot.source + run.cell + at)))
+                store(scratch, passing + at, first_lanes(starting, min(run.length - at, WIDTH)))
+            if run.is_along:
+                _along(scratch, passing, inflow + run.cell, run.length, run.least, tables.ratios[run.ratios])
+            else:
+                _across(scratch, passing, inflow + run.cell, run, tables.ratios)
+    return inflow
+
+
+@inner
+def _along(scratch: np.ndarray, starting: int, inflow: int, length: int, least: int, ratio: float) -> None:
+    """WIDTH steps of the recurrence at a time: y_n = Σ_{j < WIDTH} qʲ·u_(n−j) + q^WIDTH·y_(n−WIDTH)."""
+    store(scratch, starting - WIDTH, spread(0.0))
+    going_on, stopping, stride, passing = spread(ratio), spread(1 - ratio), spread(ratio**WIDTH), spread(0.0)
+    for at in range(0, length, WIDTH):
+        recent = spread(0.0)
+        for back in range(WIDTH - 1, -1, -1):
+            recent = times_plus(going_on, recent, load(scratch, starting + at - least - back))
+        passing = times_plus(stride, passing, recent)
+        passing = zero_below(passing, absolute(passing), spread(TINY))
+        stopped = first_lanes(times(stopping, passing), min(length - at, WIDTH))
+        store(scratch, inflow + at, plus(load(scratch, inflow + at), stopped))
+
+
+@inner
+def _across(scratch: np.ndarray, passing: int, inflow: int, run: np.ndarray, ratios: np.ndarray) -> None:
+    here, behind, into, own = (
+        np.uint64(passing),
+        np.uint64(passing - run.back),
+        np.uint64(inflow),
+        np.uint64(run.ratios),
+    )
+    for at in range(np.uint64(run.fed_from), np.uint64(run.fed_to)):
+        arriving = scratch[behind + at] if abs(scratch[behind + at]) > TINY else 0.0
+        scratch[here + at] += ratios[own + at] * arriving
+        scratch[into + at] += run.least * (1 - ratios[own + at]) * arriving
+    for at in range(np.uint64(0 if run.least else run.length)):
+        scratch[into + at] += (1 - ratios[own + at]) * scratch[here + at]

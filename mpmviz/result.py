@@ -14,11 +14,14 @@ if TYPE_CHECKING:
 class Result(core.Result[Snapshot]):
     __doc__ = core.Result.__doc__
 
-    def to_frame(self) -> "pd.DataFrame":
-        """One row for each snapshot: the time, each species' mean and deviation, and the error parts."""
-        from mpmviz.running.frames import result_frame
+    def to_frame(self, *species: str) -> "pd.DataFrame":
+        """One row for each snapshot: the time, means and deviations, any totals, and the error parts.
 
-        return result_frame(self)
+        `species` may also be rules or formulas. With none, all of the model's species are shown.
+        """
+        from mpmviz.running.frames import Columns, totals_in
+
+        return Columns.checked(self.model, species, totals=totals_in(self)).frame(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model, the settings and all snapshots to one file that `load_result` opens."""

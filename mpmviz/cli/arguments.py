@@ -88,6 +88,13 @@ def add_model(parser: argparse.ArgumentParser, optional: bool = False) -> None:
     parser.add_argument(
         "--amounts", choices=AMOUNTS, help="read a file's species as counts, or convert them from moles to molecules"
     )
+    group = parser.add_argument_group(
+        "parameters that follow a table", "Without NAME=, an option holds for all tables."
+    )
+    add_list(group, "--table", "NAME=FILE", named, "a CSV, TSV or xlsx file of times and values")
+    add_list(group, "--table-between", "[NAME=]step|linear", _for_table, "between rows (default: step)")
+    add_list(group, "--table-period", "[NAME=]T", _for_table, "repeat the rows with this period")
+    add_list(group, "--table-columns", "[NAME=]TIME,VALUE", _for_table, "the columns, if not the first two")
 
 
 def add_times(parser: argparse.ArgumentParser) -> None:
@@ -96,7 +103,6 @@ def add_times(parser: argparse.ArgumentParser) -> None:
         "--times", nargs="+", action="extend", default=[], type=numbers, metavar="T",
         help="more times to report: 0 60 120, or 0,60,120, or 0:120:3 for three even ones",
     )  # fmt: skip
-    add_list(parser, "--event", "CONDITION", str, "bound the probability of a condition such as 'P>=400'")
 
 
 def add_method(parser: argparse.ArgumentParser) -> None:
@@ -144,7 +150,7 @@ def model_of(options: argparse.Namespace) -> tuple[Any, mv.Result | None]:
         model = mv.load(options.model, amounts=options.amounts)
     changes = by_name(options.set, "--set")
     counts = {name: changes.pop(name) for name in model.species if name in changes}
-    return model.with_initial(**counts).with_parameters(**changes), saved
+    return _with_tables(model.with_initial(**counts).with_parameters(**changes), options), saved
 
 
 def method_of(options: argparse.Namespace, saved: mv.Result | None) -> core.Method:
@@ -168,6 +174,27 @@ def times_of(options: argparse.Namespace) -> list[float]:
     if not times:
         raise ModelError("No time is given. Add --until T.")
     return sorted(times)
+
+
+def _for_table(text: str) -> tuple[str, str]:
+    return named(text) if "=" in text else ("", text.strip())
+
+
+def _with_tables(model: mv.Model, options: argparse.Namespace) -> mv.Model:
+    files, settings = by_name(options.table, "--table"), []
+    for flag in ("between", "period", "columns"):
+        settings.append(by_name(getattr(options, f"table_{flag}"), f"--table-{flag}"))
+        for name in settings[-1]:
+            if not (name in files if name else files):
+                raise ModelError(f"--table-{flag} is for a table that is not given. Add --table {name or 'NAME'}=FILE.")
+    for name, path in files.items():
+        if name in dict(options.set):
+            raise ModelError(f"'{name}' is given by both --set and --table. Leave one out.", name)
+        between, period, columns = (setting.get(name, setting.get("")) for setting in settings)
+        names: Any = columns and tuple(column.strip() for column in columns.split(","))
+        period = None if period is None else core.read_number(period, "--table-period")
+        model = model.with_table(name, path, between or "step", period, columns=names)
+    return model
 
 
 def _named_number(text: str) -> tuple[str, float]:

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import re
 import sys
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 DONE, INCOMPLETE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+_END = re.compile(r"(\w+_)?(low|high)(\[|$)")  # the heading of one end of an interval
 
 
 def tell(message: str) -> None:
@@ -29,7 +31,7 @@ def print_json(data: Any) -> None:
 def print_table(table: "pd.DataFrame") -> None:
     """Six digits, but all the digits of an interval's ends: rounded, they might no longer hold the truth."""
     if not table.empty:
-        exact = {name: str for name in table.columns if name.startswith(("low[", "high["))}
+        exact = {name: str for name in table.columns if _END.match(name)}
         print(table.to_string(index=False, formatters=exact, float_format="{:.6g}".format, na_rep="-"))
 
 

@@ -23,11 +23,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     if not 0 <= options.port <= 65535:
         raise ModelError(f"--port is {options.port}. Give a number from 0 to 65535.", "port")
-    if options.model is None and (options.set or options.amounts):
-        raise ModelError(f"{'--set' if options.set else '--amounts'} needs a model. Name a file or an example.")
+    for flag in ("set", "amounts", "table"):
+        if options.model is None and getattr(options, flag):
+            raise ModelError(f"--{flag} needs a model. Name a file or an example.")
     until = None if options.until is None else checked_time(options.until, "until")
     model, saved = (None, None) if options.model is None else arguments.model_of(options)
-    opened = model if saved is None or options.set else saved  # a saved run is replayed, unless its model is changed
+    opened = model if saved is None or options.set or options.table else saved  # an unchanged run is replayed
 
     from mpmviz import dashboard
 

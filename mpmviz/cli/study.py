@@ -7,7 +7,7 @@ from concurrent.futures import Executor
 from typing import Any
 
 import mpmviz as mv
-from mpmviz.cli import arguments, output
+from mpmviz.cli import arguments, output, questions
 from solver_core import KNOBS, MAX_SECONDS, ModelError, suggestion
 
 EXAMPLES = """\
@@ -33,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     place = parser.add_mutually_exclusive_group()
     place.add_argument("--workers", type=int, metavar="N", help="local processes (default: one for each core)")
     place.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster; needs mpmviz[cluster]")
+    questions.add_columns(parser)
     arguments.add_method(parser)
     arguments.add_running(parser, MAX_SECONDS)
 
@@ -47,7 +48,8 @@ def run(options: argparse.Namespace) -> int:
         with _cluster(options.scheduler) as executor:
             table = mv.study(
                 model, times, vary, method, executor, conditions=options.event, path=options.output,
-                workers=options.workers, progress=not options.quiet, **limits,
+                species=options.species, totals=questions.totals_of(options), workers=options.workers,
+                progress=not options.quiet, **limits,
             )  # fmt: skip
     except KeyboardInterrupt as interrupt:
         if hasattr(interrupt, "partial"):
@@ -75,9 +77,10 @@ def _axis(text: str) -> tuple[str, list[Any]]:
 
 
 def _check_plot_column(options: argparse.Namespace, model: mv.Model) -> None:
-    from mpmviz.running.frames import checked_conditions, summary_columns
+    from mpmviz.running.frames import Columns
 
-    known = [*summary_columns(model.species, checked_conditions(model, options.event))[1:], "steps", "working_states"]
+    asked = Columns.checked(model, options.species, options.event, questions.totals_of(options))
+    known = [*asked.names[1:], "steps", "working_states"]
     if options.plot_column not in (None, *known):
         raise ModelError(f"The table has no column '{options.plot_column}'. {suggestion(options.plot_column, known)}")
 

@@ -1,41 +1,79 @@
 """Snapshots as rows of a table."""
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from solver_core import Model, Result, Snapshot
+from solver_core import Interval, Model, Snapshot
 
 ERROR_PARTS = ("total", "bounding", "poisson", "dropped")
+_INTERVAL_PARTS = ("", "_low", "_high")
+_NOT_ASKED = Interval(math.nan, math.nan, math.nan)
 
 
-def checked_conditions(model: Model, conditions: Any) -> tuple[str, ...]:
-    """One condition or several, checked before any solve, each on one line and without repeats."""
-    listed = list(conditions) if isinstance(conditions, Iterable) and not isinstance(conditions, str) else [conditions]
-    for condition in listed:
-        Snapshot(model, 0, np.empty((0, len(model.species))), []).probability(condition)
-    return tuple(dict.fromkeys(" ".join(condition.split()) for condition in listed))
+@dataclass(frozen=True)
+class Columns:
+    """What a row says of a snapshot. Prefixes keep a user's text from starting a heading, or from matching another."""
+
+    species: tuple[str, ...]  # or rules and formulas
+    conditions: tuple[str, ...] = ()
+    totals: tuple[str, ...] = ()  # their names
+    means: tuple[str, ...] = ()
+    quantiles: tuple[tuple[str, float], ...] = ()
+
+    @classmethod
+    def checked(
+        cls,
+        model: Model,
+        species: Any = (),
+        conditions: Any = (),
+        totals: Iterable[str] = (),
+        means: Any = (),
+        quantiles: Iterable[tuple[str, float]] = (),
+    ) -> Self:
+        """Each kind is one text or several. Mistakes are refused here, before any solve."""
+        empty = Snapshot(model, 0, np.empty((0, len(model.variables))), [])
+        for formula, share in (quantiles := tuple(dict.fromkeys(quantiles))):
+            empty.quantile(formula, share)
+        shown = _texts(species, empty.values) or tuple(model.species)
+        return cls(shown, _texts(conditions, empty.probability), tuple(totals), _texts(means, empty.values), quantiles)
+
+    @property
+    def names(self) -> list[str]:
+        moments = [f"{moment}_{name}" for name in self.species for moment in ("mean", "sd")]
+        probabilities = [f"{end}[{condition}]" for condition in self.conditions for end in ("low", "high")]
+        asked = [("expectation", formula) for formula in self.means]
+        asked += [("quantile", f"{formula}, {share}") for formula, share in self.quantiles]
+        asked += [("total", name) for name in self.totals]
+        intervals = [f"{kind}{part}[{text}]" for kind, text in asked for part in _INTERVAL_PARTS]
+        return ["time", *moments, *probabilities, *intervals, *(f"error_{part}" for part in ERROR_PARTS), "states"]
+
+    def row(self, snapshot: Snapshot) -> list[float]:
+        moments = [value for n in self.species for value in (snapshot.mean(n), math.sqrt(snapshot.variance(n)))]
+        probabilities = [float(end) for condition in self.conditions for end in snapshot.probability(condition)]
+        answers = [snapshot.expectation(formula) for formula in self.means]
+        answers += [snapshot.quantile(formula, share) for formula, share in self.quantiles]
+        answers += [snapshot.totals.get(name, _NOT_ASKED) for name in self.totals]
+        intervals = [value for answer in answers for value in (answer.estimate, *answer)]
+        errors = [float(getattr(snapshot.error, part)) for part in ERROR_PARTS]
+        return [float(snapshot.time), *moments, *probabilities, *intervals, *errors, len(snapshot.probabilities)]
+
+    def frame(self, snapshots: Iterable[Snapshot]) -> pd.DataFrame:
+        return pd.DataFrame(map(self.row, snapshots), columns=self.names)
 
 
-def summary_columns(species: Iterable[str], conditions: Sequence[str] = ()) -> list[str]:
-    """The names of `summary`'s values. Prefixes keep any species' name from colliding with another column."""
-    moments = [f"{moment}_{name}" for name in species for moment in ("mean", "sd")]
-    intervals = [f"{end}[{condition}]" for condition in conditions for end in ("low", "high")]
-    return ["time", *moments, *intervals, *(f"error_{part}" for part in ERROR_PARTS), "states"]
+def totals_in(snapshots: Iterable[Snapshot]) -> Mapping[str, None]:
+    """The names of the totals that any of them holds."""
+    return dict.fromkeys(name for snapshot in snapshots for name in snapshot.totals)
 
 
-def summary(snapshot: Snapshot, species: Iterable[str], conditions: Sequence[str] = ()) -> list[float]:
-    """The time, each species' mean and deviation, each condition's interval, the error by part, and the size."""
-    moments = [value for name in species for value in (snapshot.mean(name), math.sqrt(snapshot.variance(name)))]
-    intervals = [float(end) for condition in conditions for end in snapshot.probability(condition)]
-    errors = [float(getattr(snapshot.error, part)) for part in ERROR_PARTS]
-    return [float(snapshot.time), *moments, *intervals, *errors, len(snapshot.probabilities)]
-
-
-def result_frame(result: Result, conditions: Sequence[str] = ()) -> pd.DataFrame:
-    species = result.model.species
-    rows = [summary(snapshot, species, conditions) for snapshot in result]
-    return pd.DataFrame(rows, columns=summary_columns(species, conditions))
+def _texts(given: Any, check: Any) -> tuple[str, ...]:
+    """Each on one line, and without repeats."""
+    listed = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    for text in listed:
+        check(text)
+    return tuple(dict.fromkeys(" ".join(text.split()) for text in listed))

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpmviz.running.frames import summary_columns
+from mpmviz.running.frames import Columns
 from solver_core import Method, Model, ModelError, as_text, choices_with, method_for, suggestion
 
 MAX_POINTS = 100_000
@@ -32,7 +32,8 @@ class Plan:
     model: Model
     method: Method
     times: tuple[float, ...]
-    conditions: tuple[str, ...]
+    asked: Columns
+    totals: Mapping[str, str]
     max_states: int
     max_seconds: float | None
     axes: tuple[Axis, ...] = ()
@@ -40,7 +41,7 @@ class Plan:
     @property
     def measured(self) -> list[str]:
         """The columns that a solve fills in."""
-        return [*summary_columns(self.model.species, self.conditions), "steps", "working_states", "failure"]
+        return [*self.asked.names, "steps", "working_states", "failure"]
 
     @property
     def columns(self) -> list[str]:

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import solver_core as core
-from mpmviz.running.frames import summary
 from mpmviz.studies.plan import Plan, Point
 from solver_core import Model, ModelError, Snapshot, SolverError
 
@@ -25,7 +24,7 @@ def solve_point(plan: Plan, point: Point) -> Rows:
             if snapshot.step is not None:
                 taken, largest = taken + 1, max(largest, int(snapshot.step.working_states))
             if snapshot.time == plan.times[len(rows)]:
-                rows.append([*summary(snapshot, model.species, plan.conditions), taken, largest, ""])
+                rows.append([*plan.asked.row(snapshot), taken, largest, ""])
     except (ModelError, SolverError) as error:
         return rows + _unreached(plan, STOPPED + str(error))[len(rows) :]
     return rows
@@ -35,7 +34,7 @@ def _run(plan: Plan, model: Model, method: Any) -> Iterator[Snapshot]:
     """The point's snapshots. The limit counts this thread's CPU time, so a busy machine fails no point."""
     return core.steps(
         model, plan.times[-1], method, times=plan.times, max_states=plan.max_states, max_seconds=plan.max_seconds,
-        threads=1,
+        threads=1, totals=plan.totals,
     )  # fmt: skip
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from tqdm.auto import tqdm
 
-from mpmviz.running.frames import checked_conditions
+from mpmviz.running.frames import Columns
 from mpmviz.running.solving import output_times, steps
 from mpmviz.studies.journal import Journal
 from mpmviz.studies.plan import Plan, Point, spread
@@ -16,7 +16,7 @@ from mpmviz.studies.point import Rows
 from mpmviz.studies.pools import worker_count
 from mpmviz.studies.table import StudyTable, study_table
 from mpmviz.studies.workers import Finished, in_local_processes, in_this_process, on_executor
-from solver_core import MAX_SECONDS, MAX_STATES, Model, checked_method
+from solver_core import MAX_SECONDS, MAX_STATES, Model, checked_method, checked_totals
 
 
 def study(
@@ -27,6 +27,8 @@ def study(
     executor: Executor | None = None,
     *,
     conditions: Iterable[str] | str = (),
+    species: Iterable[str] | str = (),
+    totals: Mapping[str, str] | Iterable[str] | None = None,
     path: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     max_states: int = MAX_STATES,
@@ -38,6 +40,8 @@ def study(
     vary        values by the name of a parameter, a species (its initial count) or a setting of `method`
     executor    any `concurrent.futures.Executor`, such as Dask's `client.get_executor()`; local processes if None
     conditions  conditions such as "P >= 400", whose probability intervals become columns
+    species     the species, rules or formulas whose means and deviations become columns; all species unless given
+    totals      as in `solve`. Each becomes three columns: its estimate and its two ends
     path        a CSV file that gets each point as it finishes. Points that it already holds are not solved again
     workers     how many local processes; one for each core unless given, and 1 stays in this process
 
@@ -47,7 +51,10 @@ def study(
     wanted, method = tuple(output_times(times)), checked_method(method)
     steps(model, 0, method, max_states=max_states, max_seconds=max_seconds)  # refuses bad arguments here and once
     seconds = None if max_seconds is None else float(max_seconds)
-    plan = Plan(model, method, wanted, checked_conditions(model, conditions), int(max_states), seconds)
+    totals = checked_totals(model, totals, method)
+    plan = Plan(
+        model, method, wanted, Columns.checked(model, species, conditions, totals), totals, int(max_states), seconds
+    )
     plan, points = spread(plan, vary)
     count = worker_count(executor, workers)
     journal = None if path is None else Journal(path, plan)

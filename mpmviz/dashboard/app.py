@@ -6,7 +6,7 @@ from typing import Any
 import panel as pn
 from panel.viewable import Viewable, Viewer
 
-from mpmviz.dashboard.stage import MakeView, Stage
+from mpmviz.dashboard.stage import Address, MakeView, Stage
 from mpmviz.dashboard.state import links
 from mpmviz.dashboard.state.knobs import Knobs
 from mpmviz.dashboard.state.session import Session
@@ -123,8 +123,8 @@ class Dashboard(_Embeddable):
             for key, values in pn.state.session_args.items()
             if values and not key.startswith("bokeh-")
         }
-        if arguments:
+        if arguments and links.MODEL not in arguments:  # a model is read in the background, once the page is there
             settings, messages = links.followed(arguments, session.settings)
-            session.apply(settings, "example")
+            session.start_from(settings)
             session.notices = messages
-        return Stage(session, Page, opening=self._opening).layout
+        return Stage(session, Page, address=Address(self._opening, arguments)).layout

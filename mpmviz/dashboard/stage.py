@@ -1,40 +1,53 @@
 """Keeps one view live in one browser tab or notebook cell."""
 
 import time
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import panel as pn
 
+from mpmviz.dashboard.elements.boxes import PAGE_CONTAINER, column
 from mpmviz.dashboard.elements.pulse import Pulse
 from mpmviz.dashboard.elements.theme import page_styles
 from mpmviz.dashboard.live.memory import release_soon
 from mpmviz.dashboard.live.tempo import Tempo
-from mpmviz.dashboard.state import links
+from mpmviz.dashboard.state import keeping, links
 from mpmviz.dashboard.state.commands import perform
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.state.settings import Settings
 from mpmviz.dashboard.view import View
 
-_WHOLE_PAGE = {"height": "100vh", "min-height": "640px", "min-width": "900px"}
-_EMBEDDED = {"outline": "none"}  # it takes the focus only so that keys reach it
+_WHOLE_PAGE = {"min-height": "100vh"}
+_AS_HIGH_AS_ITS_FRAME = ":host { height: auto !important; }"
+_EMBEDDED = {"outline": "none", "min-width": "300px"}  # it takes the focus only so that keys reach it
 
 MakeView = Callable[[Session], View]
 
 
+class Address(NamedTuple):
+    """Of a page of its own."""
+
+    opening: Settings  # what it shows without a query
+    link: Mapping[str, str]  # the query that it was opened with
+
+
 class Stage:
-    """A stage has a `height` in pixels, or fills a page of its own. There it writes the URL, relative to `opening`."""
+    """A stage has a `height` in pixels, or fills a page with an `address`. There it keeps the URL and the work."""
 
     def __init__(
-        self, session: Session, make_view: MakeView, height: int | None = None, opening: Settings | None = None
+        self, session: Session, make_view: MakeView, height: int | None = None, address: Address | None = None
     ) -> None:
-        self._session, self._opening = session, opening
-        self._pulse = Pulse(self._on_signal, query=None if opening is None else "")
+        self._session, self._address = session, address
+        self._pulse = Pulse(self._on_signal, own_page=address is not None)
         self._view = make_view(session)
-        self._settings: Settings | None = None
+        self._theme = ""
+        self._kept: tuple[Any, ...] = ()
+        self._greeted = False  # until then the browser may hold work, which must not be overwritten
         self._tempo = Tempo()
-        sizing = "stretch_width" if height else "stretch_both"
-        self.layout = pn.Column(self._view.layout, self._pulse, margin=0, sizing_mode=sizing, height=height)
+        tall = f"{height}px" if height else "max(100vh, 640px)"
+        frame = column(self._view.layout, flex="none", height=tall, narrow="height: auto")
+        sizing = {"sizing_mode": "stretch_width" if height else "stretch_both", "height": height}
+        self.layout = pn.Column(frame, self._pulse, margin=0, stylesheets=[_AS_HIGH_AS_ITS_FRAME], **sizing)
         self._draw()
         self._watcher = session.param.watch(self._draw, "changed", onlychanged=False)
         document = pn.state.curdoc
@@ -46,37 +59,51 @@ class Stage:
     def wants_frames(self) -> bool:
         return self._pulse.beat[1] > 0
 
-    def _on_signal(self, signal: str) -> None:
+    def _on_signal(self, signal: Any) -> None:
+        session = self._session
         if self._context:
             connection: Any = self._context.session  # type: ignore[attr-defined]
-            self._session.presence.check = lambda: connection.connection_count > 0
+            session.presence.check = lambda: connection.connection_count > 0
         if signal == "frame":
-            self._session.poll()
-            while self._session.outbox:
-                self._pulse.download(*self._session.outbox.popitem())
-        else:
-            perform(self._session, signal)
+            session.poll()
+            while session.outbox:
+                self._pulse.download(*session.outbox.popitem())
+        elif not isinstance(signal, dict):
+            perform(session, str(signal))
+        elif self._address and not self._greeted:
+            keeping.restore(session, *self._address, signal)
+            self._greeted = True
+            session.announce()
 
     def _draw(self, *_: Any) -> None:
         session, began = self._session, time.thread_time()
-        was_working = session.run.working  # read first: a run that ends during this frame still needs one more
         with pn.io.hold():
+            if self._address and self._greeted and "link" not in session.errands:
+                self._keep(self._address.opening)
             self._view.draw()
-            if session.settings is not self._settings:
-                self._show(session.settings)
-            more = was_working or session.playing or session.errands or self._view.busy or session.unreported
+            if session.settings.theme != self._theme:
+                self._theme = session.settings.theme
+                styles = page_styles(self._theme) | (_WHOLE_PAGE if self._address else _EMBEDDED)
+                self.layout.styles = styles | (PAGE_CONTAINER if self._view.stacks else {})
+            more = session.frame.moving or session.errands or self._view.busy or session.unreported
             wait = self._tempo.wait(session.run, time.thread_time() - began) if more else 0
             # In a notebook, changing a Panel object is also what sends the Bokeh changes made before it.
             self._pulse.beat = [self._pulse.beat[0] + 1, wait]
 
-    def _show(self, settings: Settings) -> None:
-        self._settings = settings
-        self.layout.styles = page_styles(settings.theme) | (_EMBEDDED if self.layout.height else _WHOLE_PAGE)
-        if self._opening is not None:
-            self._pulse.query = links.query(settings, self._opening)
+    def _keep(self, opening: Settings) -> None:
+        session, settings = self._session, self._session.settings
+        self._pulse.draft = session.draft
+        if self._kept == (state := (settings, *session.shelf.works)):
+            return
+        self._kept = state
+        self._pulse.works, left_out = keeping.kept(session, opening)
+        self._pulse.query = links.query(settings, opening)
+        session.link_notes = [f"A reload would lose '{title}', which the browser cannot keep." for title in left_out]
+        if not links.travels(settings, opening):
+            session.link_notes.append("This model or its tables do not fit in a link. Hand them out as files.")
 
     def _leave(self, _: Any) -> None:
         self._session.param.unwatch(self._watcher)
-        self._session.run.pause()
+        self._session.run.close()
         self._session.presence.check = lambda: True
         release_soon()

@@ -13,6 +13,7 @@ class View:
 
     layout: Viewable
     parts: Sequence["View"] = ()
+    stacks = False  # whether, as the outermost view, it has other layouts for small widths
 
     def __init__(self, session: Session) -> None:
         self.session = session

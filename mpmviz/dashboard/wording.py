@@ -1,10 +1,14 @@
 """Numbers and small pieces of HTML as the page shows them. What these are given as text, they escape."""
 
+import dataclasses
+import math
 from collections.abc import Iterable
 from html import escape
 from typing import NamedTuple
 
-from solver_core import bound_text
+from solver_core import ErrorBound, Method, bound_text
+
+_UNITS = (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
 
 
 class Key(NamedTuple):
@@ -38,12 +42,39 @@ def number(value: float, digits: int = 3) -> str:
     return f"{value:,.0f}" if 999.5 <= abs(value) < 1e9 else tidy(f"{value:.{digits}g}")
 
 
+def clock(time: float) -> str:
+    """A time of the run, alike wherever it is shown, and with enough digits to tell one step from the next."""
+    return f"{time:,.0f}" if 1e4 <= time < 1e9 else tidy(f"{time:,.5g}")
+
+
+def duration(seconds: float) -> str:
+    """A forecast, to the one or two digits that it deserves."""
+    if not math.isfinite(seconds):
+        return "no end in sight"
+    unit, size = next((each for each in _UNITS if seconds >= 1.5 * each[1]), _UNITS[-1])
+    digits = 1 if size == 1 else 2
+    return f"about {number(float(f'{max(seconds / size, 2):.{digits}g}'))} {unit}"
+
+
+def leading_part(error: ErrorBound) -> str:
+    parts = dataclasses.asdict(error)
+    return max(parts, key=parts.__getitem__)
+
+
+def advice(method: Method, error: ErrorBound) -> str:
+    """On reducing the largest part. Empty if the method's knob for it is at its end."""
+    remedy = method.remedy(leading_part(error))
+    return remedy and f"To lose less, use {remedy}."
+
+
 def bound(value: float) -> str:
     """An error bound, rounded up so that it stays one."""
     return tidy(bound_text(value))
 
 
 def error_figure(total: float) -> tuple[str, str]:
+    if total >= 1:
+        return "none", "guarantee left"
     return f"≤ {bound(total)}" if total else "0", "error, guaranteed"
 
 

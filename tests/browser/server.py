@@ -30,10 +30,11 @@ def wait_until(condition, what, seconds=TIMEOUT_MS / 1000):
 
 
 @contextmanager
-def serving(folder, *, command=False, **environment):
+def serving(folder, *, command=False, port=0, **environment):
     """`panel serve apps/dashboard.py` on loopback, or with `command`, `mpmviz serve`."""
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
+    if not port:
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            port = probe.getsockname()[1]
     address = f"127.0.0.1:{port}"
     arguments = [sys.executable, "-m", "panel", "serve", "apps/dashboard.py", "--address", "127.0.0.1"]
     arguments += ["--allow-websocket-origin", address]

@@ -6,6 +6,10 @@ from playwright.sync_api import expect
 _SOURCE = "Bokeh.documents[0].roots().flatMap(root => [...root.references()]).find(each => each.name === name)"
 
 
+def file_named(name, content):
+    return {"name": name, "mimeType": "application/octet-stream", "buffer": content}
+
+
 class Tab:
     def __init__(self, page, url, query=""):
         self.page = page

@@ -10,34 +10,10 @@ from playwright.sync_api import expect
 
 import mpmviz as mv
 from tests.browser.server import serving, wait_until
-from tests.browser.tab import Tab
+from tests.browser.tab import Tab, file_named
 
 SHORT = "until=200&pace=max"
 MODEL = "make: => X; k\nlose: X => ; g*X\nk = 5; g = 1; X = 0\n"
-
-
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    with serving(tmp_path_factory.mktemp("server"), MPMVIZ_MAX_RUNS="2") as running:
-        yield running
-
-
-@pytest.fixture
-def open_tab(new_page, server):
-    """No journey may cause a console error, a request to another host, or a traceback on the server."""
-    pages, logged = [], len(server.log.read_text())
-
-    def open_one(query="", **size):
-        pages.append(new_page(**size))
-        return Tab(pages[-1], server.url, query)
-
-    yield open_one
-    assert [problem for page in pages for problem in page.problems] == []
-    assert "Traceback" not in server.log.read_text()[logged:]
-
-
-def file_named(name, content):
-    return {"name": name, "mimeType": "application/octet-stream", "buffer": content}
 
 
 def test_run_edit_and_switch_method(open_tab):
@@ -60,7 +36,7 @@ def test_run_edit_and_switch_method(open_tab):
 
     tab.press("Series")
     tab.type("tolerance", "1e-5")
-    tab.wait_until("error-parts-main", "model.data.time.length === 241")
+    tab.wait_until("error-parts-main", "model.data.time.length >= 241 && model.data.dropped.at(-1) > 1e-9")
     tab.wait_for("finished")
     assert 1e-8 < sum(tab.column("error-parts-main", part)[-1] for part in ("poisson", "dropped")) <= 1e-5
 
@@ -100,7 +76,8 @@ def test_keyboard_replay_hover_and_zoom(open_tab):
     unlabelled = "all => all.filter(each => !(each.labels?.length || each.ariaLabel || each.textContent)).length"
     assert tab.page.locator(".field :is(input, select, button)").evaluate_all(unlabelled) == 0
     tab.page.keyboard.press("s")
-    expect(tab.clock).to_have_text("t = 1 of 240")
+    tab.wait_for("paused")
+    expect(tab.clock).not_to_have_text("t = 0 of 240")
     for key, status in (("Space", "running"), ("Space", "paused"), ("r", "ready")):
         tab.page.keyboard.press(key)
         tab.wait_for(status)
@@ -156,7 +133,7 @@ def test_the_teaching_views(open_tab):
     tab.run_to_end()
     tab.press("Inside one step")
     tab.field("cursor").fill("0")
-    expect(tab.page.get_by_text("The step from t = 0:")).to_be_visible()
+    expect(tab.page.get_by_text("The step from t = 0 to")).to_be_visible()
     tab.press("Next step")
     expect(tab.page.get_by_text(re.compile("The step from t = [1-9]"))).to_be_visible()
     assert tab.read("support-reached", "[...new Set(model.data.image[0])].sort()") == [0, 1, 2]
@@ -171,9 +148,10 @@ def test_the_teaching_views(open_tab):
 
     tab.press("Bound against truth")
     expect(tab.page.get_by_text("no exact law to compare with")).to_be_visible()
-    tab.press("Series")
     tab.press("Open the call centre")
-    tab.wait_until("true-error", "model.data.time.at(-1) === 20")
+    expect(tab.field("p.swing")).to_be_visible()
+    tab.press("Series")
+    tab.wait_until("true-error", "model.data.time.at(-1) === 20 && model.data.error.at(-1) < 1e-7")
     assert 0 < tab.column("true-error", "error")[-1] <= tab.column("bound-line", "total")[-1]
     assert tab.page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
@@ -215,6 +193,8 @@ def test_a_model_with_a_mistake_is_mended_and_run_and_follows_a_table(open_tab):
 
     tab.press("Model")
     tab.field("table").set_input_files(file_named("rates.csv", b"time,k\n0,20\n10,20\n"))
+    expect(tab.field("table.k.period")).to_be_visible()
+    tab.press("Watch")
     tab.wait_until("marks-main", "model.data.x[0] === 10 && Math.abs(model.data.y[0] - 20) < 0.1")
 
 

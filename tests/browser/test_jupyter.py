@@ -14,6 +14,7 @@ import nbformat
 import pytest
 from playwright.sync_api import expect
 
+from mpmviz.dashboard.wording import bound, clock
 from tests.browser.chromium import TIMEOUT_MS
 
 ROOT = Path(__file__).parents[2]
@@ -169,6 +170,50 @@ def test_parts_in_separate_cells_follow_one_run(lab, new_page):
     expect(heatmap).not_to_contain_text("All probability starts in one state")
     assert max(kept_cells(page)) > 100
     assert page.problems == []
+
+
+@pytest.mark.parametrize("pauses", [3, pytest.param(25, marks=pytest.mark.slow)])
+def test_after_every_pause_a_slow_browser_shows_the_result_and_the_kernel_is_idle(lab, new_page, pauses):
+    page, sent = new_page(), []
+    page.on("websocket", lambda socket: socket.on("framesent", lambda frame: sent.append(frame)))
+    notebook = lab.open(
+        page,
+        "import mpmviz as mv, panel as pn\npn.extension(inline=True)\nd = mv.Dashboard(until=36000)",
+        "pn.Row(d.controls, d.heatmap, d.error_chart)",
+        "s = d.result[-1]\nprint([s.time, s.error.total, len(s.probabilities), s.mean('P')])",
+    )
+    notebook.run(0)
+    live = notebook.run(1)
+    live.get_by_role("slider", name="pace").press("Home")
+    page.context.new_cdp_session(page).send("Emulation.setCPUThrottlingRate", {"rate": 4})
+    for _ in range(pauses):
+        live.locator("#run").click()
+        wait_for_a_later_frame(live)
+        live.get_by_role("button", name="Pause", exact=True).click()
+        expect(live.locator("[data-key=status]")).to_have_text("paused")
+        now, error, states, mean = json.loads(notebook.run(2).inner_text())
+        assert live.locator("[data-key=clock]").inner_text() == f"t = {clock(now)} of 36,000"
+        assert live.locator(".figures b").all_inner_texts()[:2] == [f"≤ {bound(error)}", f"{states:,}"]
+        assert (held(page, "marks-main", "x"), held(page, "error-parts-main", "time")) == (mean, now)
+    echoes = [frame for frame in sent if re.search(rb'"attr": ?"(html|values|beat|data)"', bytes(frame))]
+    assert sent
+    assert not echoes
+    expect(page.get_by_text(re.compile(r"^Python 3.* \| Idle$"))).to_be_visible()
+    count = len(sent)
+    notebook.run(2)
+    assert not [frame for frame in sent[count:] if b"comm_msg" in frame]
+    for part in live.locator(".transport .field").all():
+        box = part.bounding_box()
+        assert box["x"] + box["width"] <= live.locator(".heading").first.bounding_box()["x"]
+
+
+def held(page, name, column):
+    """The last value of a column, as the browser holds it."""
+    return page.evaluate(
+        """([name, column]) => Bokeh.documents.flatMap(document => [...document.all_models])
+            .find(model => model.name == name).data[column].at(-1)""",
+        [name, column],
+    )
 
 
 def test_results_plots_and_progress_display_with_no_set_up(lab, new_page):

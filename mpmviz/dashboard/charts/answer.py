@@ -7,8 +7,9 @@ from bokeh.models import ColumnDataSource
 
 from mpmviz.dashboard.charts.chart import TimeChart, ceiling
 from mpmviz.dashboard.readings.curve import Curve
+from mpmviz.dashboard.readings.passage import Passage
 from mpmviz.dashboard.state.session import Session
-from mpmviz.dashboard.wording import Key, heading, number, tidy
+from mpmviz.dashboard.wording import Key, clock, heading, tidy
 from mpmviz.running.passage import stop_at
 
 COLOUR = "#c98a00"
@@ -30,11 +31,12 @@ class AnswerChart(TimeChart):
         for end in ("low", "high"):
             self.figure.line("time", end, source=self._band, line_color=COLOUR, line_width=1.5)
         self._curve = Curve(session.track, lambda _: (0, 1), 2)
-        self.mount(self.figure, flex)
+        self._passage: Passage | None = None
+        self.mount(self.figure, flex, phone_height=170)
 
     @property
     def busy(self) -> bool:
-        return self._curve.behind
+        return self._curve.behind or bool(self._passage and self._passage.busy)
 
     def plot(self) -> None:
         session, settings = self.session, self.session.settings
@@ -42,17 +44,20 @@ class AnswerChart(TimeChart):
         if self.is_new("curve", session.tracks[role], settings.question):
             condition = stop_at(settings.model, settings.question).met if settings.passage else settings.question
             self._curve = Curve(session.tracks[role], lambda snapshot: snapshot.probability(condition), 2)
-        curve, shown = self._curve, session.shown(role)
+            self._passage = Passage(session.tracks[role], condition) if settings.passage else None
+        curve, shown, reached = self._curve, session.shown(), session.reached(role)
         curve.advance()
-        if self.is_due("band", curve, len(curve)):
-            times, low, high = curve.columns()
+        if self.is_due("band", curve, len(curve), reached):
+            times, low, high = curve.columns(reached)
             self._band.data = {"time": times, "low": low, "high": high}
             self.set_range(self.figure.y_range, 0, min(ceiling(high.max(initial=0)), 1.02))
-        if self.is_new("now", curve, shown):
-            now = curve.row(shown)
+        passage, still = self._passage, not session.frame.playing
+        if self.is_new("now", curve, shown, still) or (passage and passage.busy):
+            now = curve.row(session.shown(role))
             if curve.fault or now is None:
                 self.heading.html = heading(str(curve.fault))
                 return
-            asked = f"{settings.question:.60} {'reached by' if settings.passage else 'at'} t = {number(now[0])}"
-            title = f"P({asked}) ∈ {interval_text(*now[1:])}"
+            interval = passage.interval(shown.time, refine=still) if passage else now[1:]
+            asked = f"{settings.question:.60} {'reached by' if passage else 'at'} t = {clock(shown.time)}"
+            title = f"P({asked}) ∈ {interval_text(*interval)}"
             self.heading.html = heading(title, [Key("guaranteed", COLOUR + "80", "area")])

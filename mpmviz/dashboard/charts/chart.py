@@ -82,12 +82,12 @@ class Chart(View):
         self.heading = Text(styles={"flex": "none"})
         self.inked: list[Any] = []
 
-    def mount(self, content: LayoutDOM, flex: str) -> None:
+    def mount(self, content: LayoutDOM, flex: str, phone_height: int = 220) -> None:
         self._plots: list[Any] = list(content.select({"type": Plot}))
         pane = pn.pane.Bokeh(
             content, sizing_mode="stretch_both", margin=0, styles={"min-height": "0", "min-width": "0"}
         )
-        self.layout = column(self.heading, pane, flex=flex)
+        self.layout = column(self.heading, pane, flex=flex, phone_height=phone_height)
 
     def draw(self) -> None:
         theme = self.session.settings.theme
@@ -138,7 +138,11 @@ class TimeChart(Chart):
     def is_due(self, what: str, *inputs: Any) -> bool:
         """As `is_new`, but while one run plays on, only a few times a second."""
         run, now = self.session.run, time.monotonic()
-        if not self.is_new(f"run of {what}", run) and run.playing and now < self._drawn_at[what] + self.redraw_seconds:
+        if (
+            not self.is_new(f"run of {what}", run)
+            and self.session.frame.playing
+            and now < self._drawn_at[what] + self.redraw_seconds
+        ):
             return False
         self._drawn_at[what] = now
         return self.is_new(what, *inputs)

@@ -40,12 +40,12 @@ class ErrorChart(TimeChart):
             last = [Key("last run", "var(--ink)", "faint")] if ghost else []
             self.heading.html = heading("Error", keys + last)
             self._ghost.data = {"time": ghost.time if ghost else [], "total": positive(ghost.total) if ghost else []}
-        other = session.tracks[self._against].latest if self._against else None
-        if self.is_due("parts", track, track.latest, other):
-            rows = track.history.rows(POINTS)
+        reached = {role: session.reached(role) for role in (self._role, self._against) if role}
+        if self.is_due("parts", track, reached):
+            rows = track.history.rows(POINTS, reached[self._role])
             self._parts.data = {"time": rows.time} | {part: positive(getattr(rows, part)) for part in ERROR_COLOURS}
-            errors = [snapshot.error for snapshot in (track.latest, other) if snapshot]
-            self._scale([getattr(error, part) for error in errors for part in ERROR_COLOURS], ghost)
+            ends = [session.tracks[role].history.rows(2, time) for role, time in reached.items()]
+            self._scale([value for end in ends for part in ERROR_COLOURS for value in getattr(end, part)[-1:]], ghost)
 
     def _scale(self, parts: list[float], ghost: Rows | None) -> None:
         ends = [value for value in (*parts, *(ghost.total[-1:] if ghost else ())) if value > 0] or [1e-10, 1e-3]

@@ -44,8 +44,7 @@ class Heatmaps:
             if cloud is None or (cloud.track, cloud.x, cloud.y) != (track, settings.x, settings.y):
                 self.clouds[role], self._follow = Cloud(track, settings.x, settings.y), None
             self.clouds[role].path.advance()
-        time = session.time
-        self.shown = {role: session.tracks[role].at(time) for role in self._roles}
+        self.shown = {role: session.shown(role) for role in self._roles}
         inputs = (self.shown, settings.follow, [(cloud, len(cloud.path)) for cloud in self.clouds.values()])
         if inputs == self._inputs:
             return
@@ -91,7 +90,7 @@ class _Heatmap(Chart):
         self._figure = HeatmapFigure(role, marginals)
         self._picture: Picture | None = None
         self.inked.append(self._figure.border_glyph)
-        self.mount(self._figure.content, "3 1 0")
+        self.mount(self._figure.content, "3 1 0", phone_height=400)
 
     @property
     def busy(self) -> bool:

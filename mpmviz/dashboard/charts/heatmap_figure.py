@@ -25,6 +25,7 @@ _LEGEND_PX = 82
 _BOTTOM_BORDER = 44
 _RIGHT_BORDER = 12  # half of a tick label
 _ZOOM_TOOLS = "pan,wheel_zoom,box_zoom,reset"
+_LEFT_OUT_WHEN_CRAMPED = "@container heatmap (max-width: 400px) { :host { display: none !important; } }"
 _CLEAR_TOOLBAR = ":host { background: none !important; --bokeh-icon-color: var(--muted); }"
 
 _POWER_OF_TEN = """
@@ -94,6 +95,7 @@ class HeatmapFigure:
         self.content = GridBox(
             children=[(self.main, 1, 0), (legend, 1, 2), *(self._marginals() if marginals else [])],
             sizing_mode="stretch_both",
+            stylesheets=[":host { container: heatmap / inline-size; }"],
             **tracks,
         )
 
@@ -106,6 +108,7 @@ class HeatmapFigure:
     def _add_glyphs(self) -> None:
         main, place = self.main, {"x": "x", "y": "y", "dw": "dw", "dh": "dh"}
         main.grid.visible = False
+        main.xaxis.ticker.desired_num_ticks = 4
         tint = LinearColorMapper(palette=["#00000000", REGION_TINT], low=0, high=1)
         main.image("image", source=self.region, color_mapper=tint, **place)
         cells = main.image("image", source=self.cells, color_mapper=self.colours, **place)
@@ -123,7 +126,7 @@ class HeatmapFigure:
         self.top_bars, self.side_bars = (ColumnDataSource({"count": [], "height": []}) for _ in range(2))
         self.top = _bare(x_range=self.main.x_range, height=_MARGINAL_PX, sizing_mode="stretch_width")
         self.top.update(min_border_left=LEFT_BORDER, min_border_right=_RIGHT_BORDER, min_border_bottom=0)
-        side = _bare(y_range=self.main.y_range, width=_MARGINAL_PX)
+        side = _bare(y_range=self.main.y_range, width=_MARGINAL_PX, stylesheets=[_LEFT_OUT_WHEN_CRAMPED])
         self.top.varea_step("count", 0, "height", source=self.top_bars, step_mode="center", color=palette.MARGINAL)
         side.harea_step(0, "height", "count", source=self.side_bars, step_mode="center", color=palette.MARGINAL)
         return [(self.top, 0, 0), (side, 1, 1)]

@@ -41,7 +41,7 @@ class SupportChart(Chart):
         figure.image("image", x="x", y="y", dw="dw", dh="dh", source=self._cells, color_mapper=kinds)
         figure.line("x", "y", source=self._box, line_color=palette.BOX, line_width=2, line_dash=[7, 4])
         self.heading.styles = {"flex": "none", "min-height": "36px"}
-        self.mount(figure, "1 1 0")
+        self.mount(figure, "1 1 0", phone_height=300)
 
     def show(self, title: str, inside: StepInside, kept: Snapshot, fringe: Fringe | None) -> None:
         settings = self.session.settings
@@ -96,11 +96,11 @@ class WeightsChart(Chart):
         self._figure = figure = plain_figure(y_axis_type="log", y_range=(1e-12, 1), x_axis_label="jumps in the step")
         whole_ticks(figure.xaxis[0])
         self._bars = ColumnDataSource({"jumps": [], "weight": [], "bottom": [], "colour": []}, name="weights")
-        figure.vbar("jumps", 0.8, "weight", "bottom", source=self._bars, fill_color="colour", line_color=None)
+        figure.vbar("jumps", 0.8, "weight", "bottom", source=self._bars, color="colour")
         figure.xgrid.visible = False
         self.mount(figure, "1 1 0")
 
-    def show(self, weights: np.ndarray, jumps: int, jump_mean: float) -> None:
+    def show(self, weights: np.ndarray, jumps: int) -> None:
         cut, tail = palette.ERROR_COLOURS["poisson"], float(weights[jumps + 1 :].sum())
         low, _ = decades(max(tail, 1e-290) / 1e4 if tail else 1e-12, 1)
         colours = [cut if count > jumps else "#98a2b3" for count in range(len(weights))]
@@ -108,7 +108,18 @@ class WeightsChart(Chart):
         self._bars.data = {"jumps": np.arange(len(weights)), **columns}
         self.set_range(self._figure.y_range, low, 1.5)
         keys = [Key("summed", "#98a2b3", "area"), Key(f"cut: {number(tail, 2)}", cut, "area")]
-        self.heading.html = heading(f"Poisson weights, μ = {number(jump_mean)}", keys)
+        self._figure.xaxis.axis_label = "jumps in the sum"
+        self.heading.html = heading("The weight of each term", keys)
+
+    def show_residuals(self, residuals: np.ndarray) -> None:
+        """For a step that sums no jumps."""
+        peak, colour = max(residuals.max(initial=0), 1e-290), palette.ERROR_COLOURS["poisson"]
+        low, high = decades(peak / 1e4, peak)
+        columns = {"weight": residuals.clip(min=low), "bottom": np.full(len(residuals), low)}
+        self._bars.data = {"jumps": np.arange(len(residuals)), "colour": [colour] * len(residuals), **columns}
+        self.set_range(self._figure.y_range, low, high)
+        self._figure.xaxis.axis_label = "even times through the step"
+        self.heading.html = heading("How far the result misses the equation")
 
 
 class RateChart(Chart):
@@ -123,7 +134,7 @@ class RateChart(Chart):
         figure.varea("time", "lower", "rate", source=self._rate, fill_color=colour, fill_alpha=0.3)
         figure.line("time", "lower", source=self._rate, line_color=colour, line_width=2)
         self.inked.append(figure.line("time", "rate", source=self._rate, line_width=2).glyph)
-        self._keys = [Key("lower bound", colour), Key("gap", colour + "4d", "area")]
+        self._keys = [Key("true rate", "var(--ink)"), Key("lower bound", colour), Key("gap", colour + "4d", "area")]
         self.mount(figure, "1 1 0")
 
     def show(self, rate: RateInside | None, species: Sequence[str]) -> None:

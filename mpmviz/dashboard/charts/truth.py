@@ -36,14 +36,14 @@ class BoundChart(TimeChart):
         return self.curve.behind
 
     def plot(self) -> None:
-        track = self.session.track
+        track, reached = self.session.track, self.session.reached()
         self.curve.advance()
-        if self.is_due("errors", self.curve, len(self.curve), track.latest):
-            rows, (times, errors) = track.history.rows(POINTS), self.curve.columns()
+        if self.is_due("errors", self.curve, len(self.curve), reached):
+            rows, (times, errors) = track.history.rows(POINTS, reached), self.curve.columns(reached)
             _, dots = np.unique(np.floor(times * _DOTS / (track.until or 1) + 1e-9), return_index=True)
             self._bound.data = {"time": rows.time, "total": positive(rows.total)}
             self._true.data = {"time": times[dots], "error": positive(errors[dots])}
-            high = max(track.latest.error.total, errors.max(initial=0)) or 1e-6
+            high = max(rows.total.max(initial=0), errors.max(initial=0)) or 1e-6
             self.set_range(
                 self.figure.y_range, *decades(min(high / 100, np.nanmin(positive(errors[dots]), initial=1)), high)
             )

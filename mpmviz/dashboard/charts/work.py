@@ -30,11 +30,12 @@ class WorkChart(TimeChart):
         self.mount(self.figure, flex)
 
     def plot(self) -> None:
-        track = self.session.track
-        if self.is_due("work", track, track.latest):
-            times, states = np.array(track.replay.sizes, dtype=float).reshape(-1, 2).T.copy()
-            rows = track.history.rows(POINTS)
-            if track.finished and len(rows.time) > 3:
+        track, reached = self.session.track, self.session.reached()
+        if self.is_due("work", track, reached):
+            sizes = [size for size in track.replay.sizes if size[0] <= reached]
+            times, states = np.array(sizes, dtype=float).reshape(-1, 2).T.copy()
+            rows = track.history.rows(POINTS, reached)
+            if reached >= track.until and len(rows.time) > 3:
                 rows.length[-1] = np.nan  # the end time cut it short
             self._sizes.data = {"time": times, "states": states}
             self._lengths.data = {"time": rows.time, "length": rows.length}

@@ -1,4 +1,5 @@
 const LINE_PX = 20  // the line height in editor.css
+const PAUSE_MS = 400
 const MAX_CHARACTERS = 4e6  // the server closes the connection on a message several times this size
 
 export function render({model, el}) {
@@ -11,6 +12,7 @@ export function render({model, el}) {
     <p id="fault" role="alert"></p>`
   const [mark, numbers, area, fault] = [".mark", "pre", "textarea", "p"].map((name) => el.querySelector(name))
 
+  let sent = [], timer = null
   const follow = () => {
     numbers.scrollTop = area.scrollTop
     mark.style.top = `${(model.fault_line - 1) * LINE_PX - area.scrollTop}px`
@@ -20,7 +22,9 @@ export function render({model, el}) {
     follow()
   }
   const showText = () => {
-    if (area.value !== model.text) area.value = model.text
+    const echoed = sent.indexOf(model.text)  // our own text, which the user may have typed beyond by now
+    sent = sent.slice(echoed < 0 ? sent.length : echoed + 1)
+    if (echoed < 0 && area.value !== model.text) area.value = model.text
     count()
   }
   const showFault = () => {
@@ -35,11 +39,18 @@ export function render({model, el}) {
     follow()
   }
   const send = (apply) => {
+    clearTimeout(timer)
+    if (area.value !== (sent.at(-1) ?? model.text)) sent.push(area.value)
     if (area.value.length <= MAX_CHARACTERS) model.send_msg({text: area.value, apply})
     else fault.textContent = `The text has ${area.value.length} characters. Keep it under ${MAX_CHARACTERS}.`
   }
 
-  area.oninput = count
+  area.oninput = () => {
+    count()
+    area.dispatchEvent(new CustomEvent("mpmviz-draft", {detail: area.value, bubbles: true, composed: true}))
+    clearTimeout(timer)
+    timer = setTimeout(() => send(false), PAUSE_MS)
+  }
   area.onscroll = follow
   area.onchange = () => send(false)
   area.onkeydown = (event) => {
@@ -54,6 +65,10 @@ export function render({model, el}) {
   }
   model.on("text", showText)
   model.on(["fault", "fault_line"], showFault)
+  const lock = () => { area.readOnly = model.locked }
+  model.on("locked", lock)
+  model.on("remove", () => clearTimeout(timer))
+  lock()
   showText()
   showFault()
 }

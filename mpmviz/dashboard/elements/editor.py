@@ -4,15 +4,16 @@ from collections.abc import Callable
 from typing import Any, ClassVar
 
 import param
-from panel.custom import JSComponent
 
 from mpmviz.dashboard.elements.assets import asset
+from mpmviz.dashboard.elements.element import Element
 
 
-class Editor(JSComponent):
-    """Calls `on_text(text, apply)` when the user leaves the editor, and with `apply` true on Ctrl+Enter."""
+class Editor(Element):
+    """Calls `on_text(text, apply)` when the user pauses or leaves, and with `apply` true on Ctrl+Enter."""
 
     text = param.String()
+    locked = param.Boolean(doc="While its text is on the way")
     fault = param.String()
     fault_line = param.Integer(default=0)
 

@@ -22,8 +22,8 @@ function range(field, attributes) {
 }
 
 // A frame that arrives while the user types must not wipe what they typed.
-function textBox(field, send, attributes) {
-  const input = make("input", {id: field.key, type: "text", autocomplete: "off", spellcheck: "false", ...attributes})
+function textBox(field, send, attributes, tag = "input") {
+  const input = make(tag, {id: field.key, type: "text", autocomplete: "off", spellcheck: "false", ...attributes})
   let typing = false
   const commit = () => {
     if (typing) send(input.value)
@@ -31,7 +31,7 @@ function textBox(field, send, attributes) {
   }
   input.oninput = () => { typing = true }
   input.onblur = commit
-  input.onkeydown = (event) => { if (event.key === "Enter") commit() }  // JupyterLab keeps Enter from causing "change"
+  input.onkeydown = (event) => { if (event.key === "Enter" && tag === "input") commit() }  // JupyterLab keeps Enter from causing "change"
   return [input, (text) => { if (!typing) input.value = text }]
 }
 
@@ -56,12 +56,17 @@ const KINDS = {
 
   output(field) {
     const output = make("span", {"aria-label": field.label, role: field.key === "clock" ? "timer" : "status"})
-    return [[output], (text) => { output.textContent = text }]
+    return [[output], (text) => { output.textContent = output.dataset.text = text }]
   },
 
   text(field, send) {
     const [input, show] = textBox(field, send, {placeholder: field.words})
     return [[label(field), input], show]
+  },
+
+  area(field, send) {
+    const [input, show] = textBox(field, send, {rows: 7, wrap: "off", "aria-label": field.label}, "textarea")
+    return [[input], show]
   },
 
   number(field, send) {
@@ -170,7 +175,7 @@ function control(field, model) {
   const complain = (message) => {
     if (fault.textContent === message) return
     fault.textContent = message
-    row.querySelector("input:not([type=range]), select")?.setAttribute("aria-invalid", message !== "")
+    row.querySelector("input:not([type=range]), select, textarea")?.setAttribute("aria-invalid", message !== "")
     if (message) {
       row.closest("details")?.setAttribute("open", "")
       fault.scrollIntoView({block: "nearest"})
@@ -180,7 +185,7 @@ function control(field, model) {
   const send = (text) => { shown = null; model.send_msg({key: field.key, text}) }
   const [elements, show] = KINDS[field.kind](field, send, model, complain)
   row.append(...elements, fault)
-  row.querySelector("input:not([type=range]), select")?.setAttribute("aria-describedby", fault.id)
+  row.querySelector("input:not([type=range]), select, textarea")?.setAttribute("aria-describedby", fault.id)
   const refresh = () => {
     const text = model.values[field.key]
     if (text !== undefined && text !== shown) show?.(shown = text)

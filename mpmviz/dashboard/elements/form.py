@@ -7,14 +7,16 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple
 
 import param
-from panel.custom import JSComponent
 
 from mpmviz.dashboard.elements.assets import asset
+from mpmviz.dashboard.elements.element import Element
 from mpmviz.dashboard.state.session import Fault
 
 MAX_UPLOAD_BYTES = 200 * 2**20
 
-Kind = Literal["number", "text", "select", "choice", "check", "slider", "scrubber", "button", "file", "output", "title"]
+Kind = Literal[
+    "number", "text", "area", "select", "choice", "check", "slider", "scrubber", "button", "file", "output", "title"
+]
 
 
 class Option(NamedTuple):
@@ -34,7 +36,7 @@ class Field:
     fold: str = ""  # the title of the folded group that it stands in
 
 
-class Form(JSComponent):
+class Form(Element):
     """Calls `on_edit(key, text)` for each edit or click, and `on_file(key, name, content)` for each upload."""
 
     fields = param.List()
@@ -68,7 +70,7 @@ class Form(JSComponent):
         """Fill in the fields. Where there is a fault, the text that caused it stays."""
         keys = [field["key"] for field in self.fields]
         own = {key: fault for key, fault in (faults or {}).items() if key in keys}
-        typed = {field["key"] for field in self.fields if field["kind"] in ("number", "text")}
+        typed = {field["key"] for field in self.fields if field["kind"] in ("number", "text", "area")}
         values = {key: texts[key] for key in keys if key in texts}
         values |= {key: fault.typed for key, fault in own.items() if key in typed and fault.typed is not None}
         messages = {key: fault.message for key, fault in own.items()}

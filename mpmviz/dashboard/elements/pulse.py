@@ -1,28 +1,31 @@
-"""The page's link with the browser: it asks for frames, and carries keys, the URL and downloads."""
+"""The page's link with the browser: it asks for frames, and carries keys, the URL, kept work and downloads."""
 
 import base64
 from collections.abc import Callable
 from typing import Any
 
 import param
-from panel.custom import JSComponent
 
 from mpmviz.dashboard.elements.assets import asset
+from mpmviz.dashboard.elements.element import Element
 
 
-class Pulse(JSComponent):
+class Pulse(Element):
     """The browser asks for each frame, and for no more than one between two paints, so frames never queue.
 
     It needs no timer on the server or in a kernel, and a hidden or closed tab asks for nothing. `on_signal` gets
-    "frame", or what a key stands for: "run", "step" or "reset".
+    "frame", what a key stands for, or, once on a page of its own, a dict of what the browser has kept.
     """
 
     beat = param.List(default=[0, 0], doc="The frame's number, and the milliseconds until the next, or 0 for none")
-    query = param.String(default=None, allow_None=True, doc="The URL's query. None where the page is not ours alone")
+    own_page = param.Boolean(doc="Whether the URL, the keys and the tab's storage are ours alone")
+    query = param.String(default=None, allow_None=True, doc="The URL's query. None until kept work is back")
+    works = param.String(doc="For the browser to keep")
+    draft = param.String(default=None, allow_None=True, doc="Likewise")
 
-    _esm = asset("pulse.js")
+    _esm = asset("page.js") + asset("connection.js") + asset("pulse.js")
 
-    def __init__(self, on_signal: Callable[[str], None], **params: Any) -> None:
+    def __init__(self, on_signal: Callable[[Any], None], **params: Any) -> None:
         super().__init__(width=0, height=0, margin=0, **params)
         self._on_signal = on_signal
 
@@ -30,4 +33,7 @@ class Pulse(JSComponent):
         self._send_msg({"name": name, "content": base64.b64encode(content).decode("ascii")})
 
     def _handle_msg(self, data: Any) -> None:
-        self._on_signal(str(data))
+        if data == "ping":
+            self._send_msg("pong")
+        else:
+            self._on_signal(data)

@@ -3,12 +3,12 @@
 from typing import Any, ClassVar
 
 import param
-from panel.custom import JSComponent
 
 from mpmviz.dashboard.elements.assets import asset
+from mpmviz.dashboard.elements.element import Element
 
 
-class Text(JSComponent):
+class Text(Element):
     """Shows `html` as it is: whoever sets it escapes what users wrote."""
 
     html = param.String()

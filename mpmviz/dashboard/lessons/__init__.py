@@ -16,6 +16,7 @@ class Lesson:
     finding: str  # with {names} of measures, filled in from the finished run
     claims: list[str]  # conditions on measures. The finding is shown only if all hold
     readings: dict[str, dict[str, str]] = field(default_factory=dict)  # further measures, of the last snapshot
+    variants: list[dict[str, str]] = field(default_factory=list)  # changes of settings that the finding also describes
 
 
 @functools.cache

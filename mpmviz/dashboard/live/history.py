@@ -1,5 +1,6 @@
 """The numbers of every step of a run, without its states."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ class Rows(NamedTuple):
     poisson: np.ndarray
     dropped: np.ndarray
     length: np.ndarray  # Δ, NaN at the start
-    steps: np.ndarray  # how many steps led here
+    steps: np.ndarray  # how many steps have ended by then
 
     @property
     def total(self) -> np.ndarray:
@@ -23,7 +24,7 @@ class Rows(NamedTuple):
 
 
 class History:
-    """One row for each step. One thread may add while others read.
+    """One row for each step, and for each frame inside one. One thread may add while others read.
 
     Past `max_rows` every second row goes. The errors are running totals, so the rows that stay still count every step.
     """
@@ -32,9 +33,11 @@ class History:
         self._max_rows = max_rows
         self._filled = np.empty((256, len(Rows._fields))), 0  # replaced as one, so that a reader sees a matching pair
         self._added = 0
+        self._steps = -1  # the start is no step
         self._stride = 1
 
-    def add(self, snapshot: Snapshot) -> None:
+    def add(self, snapshot: Snapshot, ends_step: bool = True) -> None:
+        self._steps += ends_step
         table, count = self._filled
         if (self._added - 1) % self._stride:
             count -= 1  # the newest row was there only because it was the newest
@@ -43,18 +46,24 @@ class History:
         if count == len(table):
             table = np.concatenate([table, np.empty_like(table)])
         error, length = snapshot.error, snapshot.step.length if snapshot.step else np.nan
-        table[count] = snapshot.time, error.bounding, error.poisson, error.dropped, length, self._added
+        table[count] = snapshot.time, error.bounding, error.poisson, error.dropped, length, self._steps
         self._added += 1
         self._filled = table, count + 1
 
-    def rows(self, most: int | None = None) -> Rows:
-        """All rows, or at most `most` that are evenly spread in time and include the first and the last."""
+    def rows(self, most: int | None = None, until: float = np.inf) -> Rows:
+        """The rows up to `until`: all, or at most `most` that are evenly spread and include the first and the last."""
         table, count = self._filled
+        count = int(np.searchsorted(table[:count, 0], until, side="right"))
         if most is None or count <= most:
             return Rows(*table[:count].T.copy())
         times = table[:count, 0]
         chosen = np.unique(np.searchsorted(times, np.linspace(times[0], times[-1], most)).clip(max=count - 1))
         return Rows(*table[chosen].T.copy())
+
+    def has(self, snapshot: Snapshot) -> bool:
+        """Whether the run had a row at exactly this time, with this error."""
+        last = self.rows(2, snapshot.time)
+        return snapshot.time in last.time[-1:] and math.isclose(last.total[-1], snapshot.error.total, rel_tol=1e-9)
 
     def steps_at(self, time: float) -> int:
         table, count = self._filled

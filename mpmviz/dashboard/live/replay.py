@@ -42,5 +42,9 @@ class Replay:
         frames = self.frames
         return frames[max(bisect.bisect_right(frames, time, key=lambda frame: frame.time) - 1, 0)]
 
+    def after(self, time: float) -> Snapshot | None:
+        frames = self.frames
+        return next(iter(frames[bisect.bisect_right(frames, time, key=lambda frame: frame.time) :]), None)
+
     def _stretch(self, snapshot: Snapshot) -> int:
         return math.floor(snapshot.time / self._spacing + 1e-9)

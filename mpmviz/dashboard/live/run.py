@@ -1,31 +1,46 @@
-"""The worker that drives one or two tracks on one clock."""
+"""One tab's way along one or more tracks, on one clock."""
 
 import math
 import threading
 import time
+import weakref
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 
 from mpmviz.dashboard.live.slots import SLOTS, Slots
 from mpmviz.dashboard.live.track import Track
 from mpmviz.dashboard.live.warmup import warmup
+from mpmviz.snapshot import Snapshot
 
 _SHORTEST_WAIT = 0.01
+_WAIT_FOR_ANOTHER = 0.04  # while another tab's worker computes the step that this one needs
 _LONGEST_WAIT = 0.1
 _LARGEST_LAG = 0.25  # a run that fell behind its pace does not race to catch up
 
+_PLAYED: weakref.WeakSet["Run"] = weakref.WeakSet()
+
 
 class Run:
-    """Has a thread only while it plays, so a paused, finished or forgotten run holds neither a thread nor a slot.
+    """Moves `reached` along the first track, and computes what no one has computed yet. The other tracks keep up.
 
-    `seconds` is the pace: how long the whole run should take, with 0 for as fast as possible. The worker asks
-    `watched` before each step and pauses once the answer is no.
+    Tabs with the same settings hold the same tracks, so a track may be far ahead of a run. A run has a thread only
+    while it plays. `seconds` is the pace: how long the whole run should take, with 0 for as fast as possible. The
+    worker asks `watched` before each step and pauses once the answer is no.
     """
 
     def __init__(
-        self, tracks: Sequence[Track], seconds: float, watched: Callable[[], bool], slots: Slots = SLOTS
+        self,
+        tracks: Sequence[Track],
+        seconds: float,
+        watched: Callable[[], bool],
+        slots: Slots = SLOTS,
+        start: Snapshot | None = None,
     ) -> None:
         self.tracks = tuple(tracks)
         self.seconds = seconds
+        start = start or tracks[0].latest
+        common = min(track.latest.time for track in tracks)
+        self.reached = start if start.time <= common else tracks[0].at(common)
         self._watched = watched
         self._slots = slots
         self._steps_wanted = 0.0
@@ -34,16 +49,22 @@ class Run:
 
     @property
     def time(self) -> float:
-        """The time that every track has reached."""
-        return min(track.latest.time for track in self.tracks)
+        return self.reached.time
 
     @property
     def finished(self) -> bool:
-        return all(track.finished for track in self.tracks)
+        return all(track.finished for track in self.tracks) and self.reached is self.tracks[0].latest
+
+    @property
+    def stopped_by(self) -> Track | None:
+        """The track whose fault the run has come up against."""
+        needed = self._next()
+        return needed if isinstance(needed, Track) and needed.fault else None
 
     @property
     def fault(self) -> Exception | None:
-        return next((track.fault for track in self.tracks if track.fault), None)
+        track = self.stopped_by
+        return track.fault if track else None
 
     @property
     def playing(self) -> bool:
@@ -51,14 +72,15 @@ class Run:
 
     @property
     def working(self) -> bool:
-        """Whether more may still come. True for up to a step after `pause`."""
+        """Whether the worker is there. It stays for up to a step after `pause`, but no longer moves `reached`."""
         return self._thread is not None
 
     @property
     def place_in_queue(self) -> int:
-        return self._slots.place(self) if self._steps_wanted else 0
+        return self._slots.place(self.tracks) if self._steps_wanted else 0
 
     def play(self) -> None:
+        _PLAYED.add(self)
         self._want(math.inf)
 
     def step(self) -> None:
@@ -67,6 +89,27 @@ class Run:
 
     def pause(self) -> None:
         self._want(0)
+
+    def close(self) -> None:
+        """Pause, and offer the tracks to other tabs no more."""
+        _PLAYED.discard(self)
+        self.pause()
+
+    def shared(self, track: Track) -> Track:
+        """The furthest of the tracks of other tabs that solve the same and are not behind, or else `track`."""
+        held = (other for run in list(_PLAYED) if run is not self for other in run.tracks)
+        twins = [t for t in held if not (t.fault or t.imported) and t.solves(track.model, track.until, track.method)]
+        return track if track.imported else max([*twins, track], key=lambda twin: twin.latest.time)
+
+    def _next(self) -> Snapshot | Track:
+        """The snapshot to move to, or the track that must first be computed further."""
+        main, *others = self.tracks
+        ahead = main.after(self.reached)
+        if ahead is None and not main.finished:
+            return main
+        ahead = ahead or self.reached
+        behind = (t for t in others if not t.finished and (t.latest.time < ahead.time or ahead.time >= t.until))
+        return next(behind, ahead)
 
     def _want(self, steps: float) -> None:
         with self._changed:
@@ -83,7 +126,8 @@ class Run:
 
     def _work(self) -> None:
         while True:
-            with self._slots.turn(self, self._still_wanted):
+            computed = all(track.finished for track in self.tracks)
+            with nullcontext() if computed else self._slots.turn(self.tracks, self._still_wanted):
                 self._take_steps()
             with self._changed:
                 if not self._still_wanted():
@@ -92,7 +136,7 @@ class Run:
 
     def _take_steps(self) -> None:
         since, owed = time.monotonic(), 0.0  # the share of the whole run that the pace has yet to allow for
-        while not self._slots.place(self):
+        while not self._slots.place(self.tracks):
             with self._changed:
                 if not self._still_wanted():
                     return
@@ -104,13 +148,17 @@ class Run:
                 if early > _SHORTEST_WAIT:
                     self._changed.wait(min(early, _LONGEST_WAIT))
                     continue
-                self._steps_wanted -= 1
-            behind = min((track for track in self.tracks if not track.finished), key=_time_reached, default=None)
-            if behind is not None:
-                before = self.time
-                behind.advance()
-                owed += (self.time - before) / (behind.until or 1)
+                following = self._next()
+                if not isinstance(following, Track):
+                    owed += (following.time - self.time) / (self.tracks[0].until or 1)
+                    if not self.playing:
+                        steps_at = self.tracks[0].history.steps_at
+                        self._steps_wanted -= steps_at(following.time) > steps_at(self.time)
+                    self.reached = following
+                    continue
+            if not following.advance():
+                time.sleep(_WAIT_FOR_ANOTHER)
 
 
-def _time_reached(track: Track) -> float:
-    return track.latest.time
+def runs_playing() -> int:
+    return sum(run.playing for run in list(_PLAYED))

@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 
 from solver_core import ModelError
@@ -12,27 +12,27 @@ _LOOK_AGAIN_SECONDS = 0.05
 
 
 class Slots:
-    """First come, first served. Whoever is among the first `limit` in line may compute."""
+    """First come, first served. The first `limit` owners in line may compute, and equal owners share a place."""
 
     def __init__(self, limit: int) -> None:
         self.limit = limit
-        self._line: list[object] = []
+        self._line: dict[Hashable, int] = {}  # how many stand in each place
         self._moved = threading.Condition()
 
     @property
     def in_use(self) -> int:
         return min(len(self._line), self.limit)
 
-    def place(self, owner: object) -> int:
+    def place(self, owner: Hashable) -> int:
         """1 for the next to be served, 2 for the one after it, and 0 for an owner that is not waiting."""
-        waiting = self._line[self.limit :]
+        waiting = list(self._line)[self.limit :]
         return waiting.index(owner) + 1 if owner in waiting else 0
 
     @contextmanager
-    def turn(self, owner: object, still_wanted: Callable[[], bool]) -> Iterator[None]:
+    def turn(self, owner: Hashable, still_wanted: Callable[[], bool]) -> Iterator[None]:
         """Wait for a slot and hold it. The wait also ends once `still_wanted` is false, so check that again."""
         with self._moved:
-            self._line.append(owner)
+            self._line[owner] = self._line.get(owner, 0) + 1
         try:
             while self.place(owner) and still_wanted():
                 with self._moved:
@@ -40,7 +40,9 @@ class Slots:
             yield
         finally:
             with self._moved:
-                self._line.remove(owner)
+                self._line[owner] -= 1
+                if not self._line[owner]:
+                    del self._line[owner]
                 self._moved.notify_all()
 
 

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from time import monotonic
 
-from mpmviz.dashboard.live.run import Run
+from mpmviz.dashboard.live.run import Run, runs_playing
 from mpmviz.dashboard.live.slots import SLOTS
 from mpmviz.dashboard.live.warmup import warmup
 
 FASTEST_MS = 60
 SLOWEST_MS = 500
 _LARGEST_SHARE = 0.25  # of the time, for drawing a very large cloud
+_SHARE_OF_ALL = 0.35  # of the time, for the frames of all tabs together, so that a click finds the server free
 _WAITING_MS = 400  # while queued or compiling, when little but a notice can change
 
 
@@ -28,7 +29,7 @@ class Tempo:
         wait = max(FASTEST_MS * max(SLOTS.in_use, 1), 1000 * cost / _LARGEST_SHARE)
         if run.playing and not run.seconds:
             wait = max(wait, 1000 * seconds_left)  # no longer, so that the last frame is not kept waiting
-        return round(min(wait, SLOWEST_MS))
+        return round(max(min(wait, SLOWEST_MS), 1000 * cost * (runs_playing() - 1) / _SHARE_OF_ALL))
 
     def _seconds_left(self, run: Run) -> float:
         """At the run's speed since the last frame, or 0 if it has not moved on."""

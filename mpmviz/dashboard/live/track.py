@@ -7,10 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 
+import solver_core as core
 from mpmviz.dashboard.live.history import History
 from mpmviz.dashboard.live.replay import BUDGET_BYTES, FRAMES, Replay
 from mpmviz.result import Result
-from mpmviz.running import solving
 from mpmviz.snapshot import Snapshot
 from solver_core import Model, ModelError, SolverError
 
@@ -22,11 +22,11 @@ class Track:
         self.replay = Replay(until, budget)
         # Stands in until the solver has started, so that the page has a picture before anything is compiled.
         self.latest = Snapshot(model, 0.0, [list(model.species.values())], [1.0], is_lower_bound=True)
-        self.previous = self.latest  # where the latest step began
+        self.previous = self.latest
         self.finished = False
         self.imported = False  # a saved run: its history has only the saved times, and it may start anywhere
         self.fault: Exception | None = None
-        self._snapshots: Iterator[Snapshot] | None = None
+        self._frames: Iterator[core.Frame] | None = None
         self._stepping = threading.Lock()
 
     @classmethod
@@ -41,15 +41,14 @@ class Track:
         return track
 
     @property
-    def times(self) -> list[float]:
-        """Where steps must end. A method whose own steps are many enough to be watched is left to them."""
-        return np.linspace(0, self.until, FRAMES + 1).tolist() if self.method.takes_long_steps else []
+    def seconds_left(self) -> float | None:
+        """Of computing, by the solver's forecast."""
+        return self.latest.step.seconds_left if self.latest.step and not self.finished else None
 
     @property
     def frames(self) -> tuple[Snapshot, ...]:
         """The replay frames, and then the latest snapshot."""
-        kept, latest = self.replay.frames, self.latest
-        return kept if kept and kept[-1].time >= latest.time else (*kept, latest)
+        return self.up_to(self.latest)
 
     @property
     def has_stepped(self) -> bool:
@@ -63,26 +62,46 @@ class Track:
         """The last snapshot at or before `time` that is still held."""
         return next((s for s in (self.latest, self.previous) if s.time <= time), None) or self.replay.at(time)
 
-    def advance(self) -> None:
-        """Take one step. A fault ends the track and is kept for the page to show."""
-        with self._stepping:
-            if self.finished or self.fault:
-                return
-            try:
-                if self._snapshots is None:
-                    self._snapshots = solving.steps(self.model, self.until, self.method, times=self.times)
-                    self._record(next(self._snapshots))
-                if not self.finished:
-                    self._record(next(self._snapshots))
-            except Exception as error:
-                if not isinstance(error, ModelError | SolverError):
-                    logging.getLogger(__name__).exception("A run failed")
-                self.fault = error.with_traceback(None)  # a traceback would hold on to the solver's arrays
-            if self.finished or self.fault:
-                self._snapshots = None
+    def after(self, snapshot: Snapshot) -> Snapshot | None:
+        """The next snapshot that is held."""
+        finished, latest = self.finished, self.latest
+        if snapshot is latest:
+            return None
+        later = [s for s in (self.replay.after(snapshot.time), self.previous, latest) if s and s.time > snapshot.time]
+        return min(later, key=lambda held: held.time, default=latest if finished else None)
 
-    def _record(self, snapshot: Snapshot) -> None:
-        self.history.add(snapshot)
+    def nearest(self, time: float) -> Snapshot:
+        before = self.at(time)
+        return min(before, self.after(before) or before, key=lambda held: abs(held.time - time))
+
+    def up_to(self, last: Snapshot) -> tuple[Snapshot, ...]:
+        """The replay frames before `last`, and then `last`."""
+        return (*(frame for frame in self.replay.frames if frame.time < last.time), last)
+
+    def advance(self) -> bool:
+        """Compute one more frame, or return False if another thread is at it. A fault ends the track and is kept."""
+        if not self._stepping.acquire(blocking=False):
+            return False
+        try:
+            if self._frames is None and not (self.finished or self.fault):
+                between = np.linspace(0, self.until, FRAMES + 1) if self.method.takes_long_steps else None
+                self._frames = core.frames(self.model, self.until, self.method, between, kind=Snapshot)
+                self._record(next(self._frames))
+            if self._frames and not self.finished:
+                self._record(next(self._frames))
+        except Exception as error:
+            if not isinstance(error, ModelError | SolverError):
+                logging.getLogger(__name__).exception("A run failed")
+            self.fault = error.with_traceback(None)  # a traceback would hold on to the solver's arrays
+        finally:
+            if self.finished or self.fault:
+                self._frames = None
+            self._stepping.release()
+        return True
+
+    def _record(self, frame: "core.Frame") -> None:
+        snapshot = frame.snapshot
+        self.history.add(snapshot, frame.ends_step)
         self.replay.offer(snapshot)
         self.previous, self.latest = self.latest, snapshot
         self.finished = snapshot.time >= self.until

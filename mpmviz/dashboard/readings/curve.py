@@ -50,9 +50,9 @@ class Curve:
             self.fault = error.with_traceback(None)
             return None
 
-    def columns(self) -> np.ndarray:
+    def columns(self, until: float = np.inf) -> np.ndarray:
         """The times, and then each of the numbers."""
-        return np.array(self._rows).reshape(-1, 1 + self._width).T.copy()
+        return np.array([row for row in self._rows if row[0] <= until]).reshape(-1, 1 + self._width).T.copy()
 
     def _unread(self) -> Sequence[Snapshot]:
         if self.fault:

@@ -2,13 +2,14 @@
 
 import io
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from mpmviz import exports
 from mpmviz.dashboard.live.track import Track
-from mpmviz.dashboard.state.loading import model_text
+from mpmviz.dashboard.state.model_text import model_text
+from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.state.settings import Settings
 from mpmviz.result import Result
 from mpmviz.saving import save_result
@@ -22,6 +23,11 @@ class Moment(NamedTuple):
     settings: Settings
     track: Track
     shown: Snapshot
+    frames: tuple[Snapshot, ...]  # of the run so far
+
+    @classmethod
+    def of(cls, session: Session) -> Self:
+        return cls(session.settings, session.track, session.shown(), session.track.up_to(session.frame.reached))
 
 
 class Download(NamedTuple):
@@ -35,35 +41,43 @@ class Download(NamedTuple):
         return made.encode() if isinstance(made, str) else made
 
 
-def _errors(track: Track) -> tuple[np.ndarray, np.ndarray]:
-    rows = track.history.rows()
+def _errors(moment: Moment) -> tuple[np.ndarray, np.ndarray]:
+    rows = moment.track.history.rows(until=moment.frames[-1].time)
     if not len(rows.time):
         return np.zeros(1), np.zeros((1, 3))
-    return rows.time, np.column_stack([rows.bounding, rows.poisson, rows.dropped])
+    ends = np.diff(rows.steps, prepend=-1) > 0
+    return rows.time[ends], np.column_stack([rows.bounding, rows.poisson, rows.dropped])[ends]
 
 
 def _picture(draw: Callable[..., bytes], moment: Moment, frames: list[Snapshot]) -> bytes:
     settings = moment.settings
     species = (settings.y,) if settings.x == TIME else (settings.x, settings.y)
-    return draw(frames, *species, history=_errors(moment.track), dark=settings.theme == "dark")
+    return draw(frames, *species, history=_errors(moment), dark=settings.theme == "dark")
 
 
 def _figure(moment: Moment) -> bytes:
-    earlier = [frame for frame in moment.track.frames if frame.time < moment.shown.time]
-    return _picture(exports.figure_png, moment, [*earlier, moment.shown])
+    return _picture(exports.figure_png, moment, list(moment.track.up_to(moment.shown)))
 
 
 def _script(moment: Moment) -> str:
-    track = moment.track
-    times = [frame.time for frame in track.frames] if track.imported else track.times
-    return exports.python_script(
-        track.model, track.until, track.method, times=times, condition=moment.settings.question
+    """It repeats the run, and then prints the page's answer: to the same question, at the time shown."""
+    track, settings, time = moment.track, moment.settings, moment.shown.time
+    times = [frame.time for frame in moment.frames] if track.imported else []
+    at_the_end = time == track.until and not settings.passage
+    script = exports.python_script(
+        track.model, track.until, track.method, times=times, condition=settings.question if at_the_end else None
     )
+    if not settings.question or at_the_end:
+        return script
+    if settings.passage:
+        asking = f"low, high = mv.first_passage(model, {settings.question!r}, {time!r}, method)\n"
+        return f"{script}{asking}print((float(low[0]), float(high[0])))\n"
+    return f"{script}print(mv.solve(model, {time!r}, method)[-1].probability({settings.question!r}))\n"
 
 
 def _saved_run(moment: Moment) -> bytes:
     file = io.BytesIO()
-    save_result(Result(moment.track.model, moment.track.method, moment.track.frames), file)
+    save_result(Result(moment.track.model, moment.track.method, moment.frames), file)
     return file.getvalue()
 
 
@@ -78,20 +92,20 @@ DOWNLOADS = (
         "error.csv",
         "Error history (CSV)",
         "The three parts of the bound after each step.",
-        lambda moment: exports.error_csv(*_errors(moment.track)),
+        lambda moment: exports.error_csv(*_errors(moment)),
     ),
     Download(
         "model.ant",
         "Model (Antimony)",
         "The model as text, with your parameters and initial counts.",
-        lambda moment: model_text(moment.settings),
+        lambda moment: model_text(moment.settings.source, moment.settings.model),
     ),
     Download("figure.png", "Figure (PNG)", "The heatmap and the error at the time shown, in this theme.", _figure),
     Download(
         "run.gif",
         "Animation (GIF)",
         "The run so far, in six seconds.",
-        lambda moment: _picture(exports.animation_gif, moment, list(moment.track.frames)),
+        lambda moment: _picture(exports.animation_gif, moment, list(moment.frames)),
     ),
     Download("run.py", "Python lines", "A script that repeats this run.", _script),
     Download("run.npz", "Saved run (NPZ)", "The replay frames, to open here again or with mv.load_result.", _saved_run),

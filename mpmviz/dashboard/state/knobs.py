@@ -1,6 +1,6 @@
 """The choice of method, with the settings of those not chosen kept for later. All of it comes from the core's table."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -45,6 +45,14 @@ class Knobs:
         values = {**self.values, key: FREE[key].read(text)}
         for choice in choices_with(key):
             method_for(choice.key, values)  # refuses a value out of range
+        return type(self)(self.name, values)
+
+    def fitting(self, species: Collection[str]) -> Self:
+        """Without the counts that were set for species that the model does not have."""
+        values = {
+            key: {name: n for name, n in value.items() if name in species} if KNOBS[key].kind == "counts" else value
+            for key, value in self.values.items()
+        }
         return type(self)(self.name, values)
 
 

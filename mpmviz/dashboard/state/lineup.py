@@ -21,9 +21,9 @@ def lineup(settings: Settings, existing: Mapping[str, Track]) -> dict[str, Track
     if settings.question and settings.passage:
         stopped = stop_at(settings.model, settings.question).model
         plans["passage"] = (stopped, settings.knobs.method, SIDE_BUDGET_BYTES)
-    tracks = {}
+    tracks, saved = {}, settings.source.saved
     for role, (model, method, budget) in plans.items():
-        old = existing.get(role)
-        keep = old is not None and old.solves(model, settings.until, method)
-        tracks[role] = old if old and keep else Track(model, settings.until, method, budget)
+        known = [existing.get(role), Track.of(saved) if saved and role == "main" else None]
+        fitting = (track for track in known if track and track.solves(model, settings.until, method))
+        tracks[role] = next(fitting, None) or Track(model, settings.until, method, budget)
     return tracks

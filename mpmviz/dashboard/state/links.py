@@ -3,42 +3,70 @@
 from collections.abc import Mapping
 from urllib.parse import urlencode
 
-from mpmviz.dashboard.state.settings import COUNT, PARAMETER, Settings
+from mpmviz.dashboard.state.settings import COUNT, MODEL, PARAMETER, TABLE, Settings
 from solver_core import ModelError
 
-_OF_THE_MODEL = ("until", "x", "y", "question")
+MAX_QUERY = 7000  # common proxies and mail programs pass an address of 8,000 characters
+_FIRST = ("example", "lesson", MODEL, TABLE, PARAMETER)  # these change the defaults of the other keys
+_OF_THE_MODEL = (*_FIRST, "until", "x", "y", "question", "passage", COUNT)
 
 
-def query(settings: Settings, opening: Settings) -> str:
-    """What leads from the `opening` settings to these. A model of the user's own cannot travel in a link."""
-    known = settings.source is opening.source or bool(settings.source.example)
-    head = {}
+def arguments(settings: Settings, opening: Settings) -> dict[str, str] | None:
+    """What leads from the `opening` settings to these, however long. None if the model cannot be written as text."""
+    source, head, start = settings.source, {}, opening
     if settings.lesson:
-        head = {"lesson": settings.lesson}
-    elif known and settings.source.example != opening.source.example:
-        head = {"example": settings.source.example}
-    defaults = opening.with_all(head).texts()
-    changed = {
-        key: text
-        for key, text in settings.texts().items()
-        if text != defaults.get(key) and key != "example" and (known or not _is_of_the_model(key))
-    }
+        head, start = {"lesson": settings.lesson}, opening.edited("lesson", settings.lesson)
+    elif source.example and source.example != opening.source.example:
+        head, start = {"example": source.example}, opening.opening(source)
+    elif not source.example and source.model is not opening.source.model:
+        if source.for_link is None:
+            return None
+        head, start = {MODEL: source.for_link}, opening.opening(source)
+    for name, sheet in settings.sheets.items():
+        if sheet != start.sheets.get(name):
+            head[TABLE + name], start = sheet.for_link(), start.following(name, sheet)
+    head |= {key: text for key, text in _changes(start, settings).items() if key.startswith(PARAMETER)}
+    values = {name: value for name, value in settings.model.parameters.items() if PARAMETER + name in head}
+    changed = _changes(start.replace(model=start.model.with_parameters(**values)), settings)  # counts may follow them
     if changed.keys() & {"x", "y"}:  # choosing one axis may move the other
         changed = {key: text for key, text in changed.items() if key not in ("x", "y")}
         changed |= {"y": settings.y, "x": settings.x}
-    return urlencode(head | changed)
+    return head | changed
 
 
-def followed(arguments: Mapping[str, str], opening: Settings) -> tuple[Settings, list[str]]:
+def travels(settings: Settings, opening: Settings) -> bool:
+    """Whether a link has room for the model and its tables."""
+    whole = arguments(settings, opening)
+    return whole is not None and len(urlencode(whole)) <= MAX_QUERY
+
+
+def query(settings: Settings, opening: Settings) -> str:
+    """Without room for the whole model, a link holds none of it, lest it open as a model that it is not."""
+    if travels(settings, opening):
+        return urlencode(arguments(settings, opening) or {})
+    rest = arguments(settings.opening(opening.source), opening) or {}
+    return urlencode({key: text for key, text in rest.items() if _kind(key) not in _OF_THE_MODEL})
+
+
+def followed(link: Mapping[str, str], opening: Settings) -> tuple[Settings, list[str]]:
     """The settings that a link asks for, and a message for each value that had to be left at its default."""
     settings, messages = opening, []
-    for key in sorted(arguments, key=lambda key: (key != "example", key != "lesson")):
+    for key in sorted(link, key=lambda key: [_kind(key) != first for first in _FIRST]):
         try:
-            settings = settings.edited(key, arguments[key])
+            settings = settings.edited(key, link[key])
         except ModelError as error:
             messages.append(f"The link's {key:.40} was ignored. {error}")
+            if key == MODEL:  # its values would otherwise land on another model
+                rest, more = followed({k: t for k, t in link.items() if _kind(k) not in _OF_THE_MODEL}, opening)
+                return rest, messages + more
     return settings, messages
 
 
-def _is_of_the_model(key: str) -> bool:
-    return key in _OF_THE_MODEL or key.startswith((PARAMETER, COUNT))
+def _changes(start: Settings, settings: Settings) -> dict[str, str]:
+    defaults = start.texts()
+    return {key: text for key, text in settings.texts().items() if text != defaults.get(key) and key != "example"}
+
+
+def _kind(key: str) -> str:
+    """The key, or its prefix if it has one."""
+    return "".join(key.partition(".")[:2])

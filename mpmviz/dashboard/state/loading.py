@@ -1,82 +1,121 @@
 """Bringing in a user's own model, rate table or saved run."""
 
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
 from mpmviz.dashboard.state.session import Fault, Session
-from mpmviz.dashboard.state.settings import Settings
-from mpmviz.dashboard.state.source import Source
+from mpmviz.dashboard.state.source import Source, is_antimony
+from mpmviz.dashboard.state.tables import Sheet
 from mpmviz.formats import Reading, read_model
-from mpmviz.model import Model
+from mpmviz.formats.files import decode
+from mpmviz.result import Result
 from mpmviz.saving import load_result
-from solver_core import ModelError, read_number
+from solver_core import ModelError
 
 MAX_RUN_BYTES = 2**30  # of an uploaded run, once unpacked
+OPEN_MODEL, OPEN_TABLE = "Open a model or a saved run…", "Open a table…"  # the labels of the two buttons
 _ZIP = b"PK"
 
 
-def model_text(settings: Settings) -> str:
-    """The author's own text while it still is the model, and otherwise the model written out."""
-    source = settings.source
-    return source.text if source.text and settings.model == source.model else settings.model.to_antimony()
+def use_text(session: Session, text: str, play: bool = False, amounts: str | None = None) -> None:
+    session.type_draft(text)
+    if session.drafted_from == session.settings.source.key:
+        amounts = amounts or session.settings.source.amounts
 
-
-def use_text(session: Session, text: str, play: bool = False) -> None:
     def adopt(reading: Reading) -> None:
-        revised = session.settings.revising(Source.of_model(reading.model, text))
+        settings, source = session.settings, Source.of_model(reading.model, text, amounts=amounts)
+        old = settings.source
+        related = session.drafted_from == old.key and not source.model.species.keys().isdisjoint(old.model.species)
+        if related and old.is_own:
+            source = dataclasses.replace(source, title=old.title)
+        else:
+            title = f"{old.title}, edited" if related else source.title
+            source = session.shelf.named(dataclasses.replace(source, title=title), settings)
+        revised = settings.revising(source) if related else settings.opening(source)
+        if session.draft == text:
+            session.type_draft(None)
         session.apply(revised.replace(view="watch"), "text", text)
         session.notices += reading.warnings
         if play and not session.run.playing:
             session.play()
 
-    session.draft = text
-    session.later("text", lambda: read_model(text), adopt)
+    session.later("text", lambda: read_model(text, amounts=amounts), adopt)
 
 
-def use_file(session: Session, name: str, content: bytes) -> None:
+def use_file(session: Session, name: str, content: bytes, amounts: str | None = None) -> None:
     """A model or a saved run, told apart by content."""
-    if content.startswith(_ZIP):
-        session.later("file", lambda: load_result(content, max_bytes=MAX_RUN_BYTES), session.open)
-        return
-    text = _antimony(content)
 
-    def adopt(outcome: Reading | ModelError) -> None:
-        if isinstance(outcome, Reading):
-            source = Source.of_model(outcome.model, text, name)
+    def read() -> Reading | Result | ModelError:
+        try:
+            return _model_or_run(content, amounts)
+        except ModelError as error:
+            if _opens(Sheet.read, content):
+                raise ModelError(f"{name:.80} is a table. Open it with '{OPEN_TABLE}', under Tables.") from None
+            return error
+
+    def adopt(outcome: Reading | Result | ModelError) -> None:
+        text = _text(content)
+        if isinstance(outcome, Result):
+            session.open(outcome, name)
+        elif isinstance(outcome, Reading):
+            source = session.shelf.named(Source.of_model(outcome.model, text, name, amounts), session.settings)
             session.apply(session.settings.opening(source).replace(view="watch"), "file")
             session.notices += outcome.warnings
-        elif text is None or session.draft is not None:  # never overwrite what the user has typed
+        elif not is_antimony(text) or session.draft is not None:  # never overwrite what the user has typed
             raise ModelError(f"{name:.80}: {outcome}")
         else:  # show the file in the editor, where its mistake can be mended
-            session.draft, session.faults["text"] = text, Fault(str(outcome), text, outcome.line)
-
-    def read() -> Reading | ModelError:
-        try:
-            return read_model(content)
-        except ModelError as error:
-            return error
+            session.type_draft(text)
+            session.drafted_from, session.faults["text"] = None, Fault(str(outcome), text, outcome.line)
 
     session.later("file", read, adopt)
 
 
-def use_table(session: Session, content: bytes, parameter: str, between: str, period: str) -> None:
-    model = session.settings.model
-
-    def read() -> Model:
-        return model.with_table(parameter, content, between, read_number(period, "period") if period.strip() else None)
-
-    def adopt(changed: Model) -> None:
-        settings, table = session.settings, changed.tables[parameter]
-        until = settings.until if table.span[1] >= settings.until else max(table.span[1], 0)
-        changed = settings.model.following(parameter, table)
-        session.apply(settings.replace(model=changed, until=until, view="watch"), "table")
-        if until != settings.until:
-            session.notices.append(f"The table ends at {until:g}, so the run now does too. Give a period to repeat it.")
-
-    session.later("table", read, adopt)
+def asks_for_amounts(fault: Fault | None) -> bool:
+    """Whether the reader has refused a model until it is told what its amounts mean."""
+    return fault is not None and "amounts=" in fault.message
 
 
-def _antimony(content: bytes) -> str | None:
-    """The file as text for the editor, unless it is SBML, binary or too large to edit."""
+def use_table(session: Session, key: str, name: str, content: bytes, parameter: str) -> None:
+    """`key` is that of the button."""
+    source, replaced = session.settings.source, session.settings.sheets.get(parameter)
+
+    def read() -> Sheet:
+        try:
+            return Sheet.read(content, replaced)
+        except ModelError:
+            if _opens(_model_or_run, content):
+                raise ModelError(f"{name:.80} is a model, not a table. Open it with '{OPEN_MODEL}'.") from None
+            raise
+
+    def adopt(sheet: Sheet) -> None:
+        if not parameter:
+            raise ModelError(f"Choose the parameter that {name:.80} is for, and open it again. Or use Replace.")
+        if session.settings.source is not source:
+            raise ModelError(f"The model changed while {name:.80} was being read. Open the table again.")
+        session.apply(session.settings.following(parameter, sheet), key)
+
+    session.later(key, read, adopt)
+
+
+def _model_or_run(content: bytes, amounts: str | None = None) -> Reading | Result:
+    return (
+        load_result(content, max_bytes=MAX_RUN_BYTES)
+        if content.startswith(_ZIP)
+        else read_model(content, amounts=amounts)
+    )
+
+
+def _opens(read: Callable[[bytes], Any], content: bytes) -> bool:
     try:
-        text = content.decode("utf-8-sig") if len(content) < 2**20 else ""
-    except UnicodeDecodeError:
+        read(content)
+    except ModelError:
+        return False
+    return True
+
+
+def _text(content: bytes) -> str | None:
+    try:
+        return None if content.startswith(_ZIP) else decode(content, "")
+    except ModelError:
         return None
-    return text if text.strip() and "\0" not in text and not text.lstrip().startswith("<") else None

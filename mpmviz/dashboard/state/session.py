@@ -1,5 +1,6 @@
 """One tab's state: its settings, its run and its faults. It holds no widget."""
 
+import dataclasses
 from collections.abc import Callable
 from time import monotonic
 from typing import Any, NamedTuple
@@ -15,13 +16,13 @@ from mpmviz.dashboard.state.errands import Errands
 from mpmviz.dashboard.state.knobs import Knobs
 from mpmviz.dashboard.state.lineup import lineup
 from mpmviz.dashboard.state.settings import PACES, Settings
+from mpmviz.dashboard.state.shelf import Shelf
 from mpmviz.dashboard.state.source import Source
 from mpmviz.result import Result
 from mpmviz.snapshot import Snapshot
 from solver_core import ModelError
 
 GHOST_POINTS = 300
-EDITOR_KEYS = ("text", "table")
 _FASTEST_REPLAY_SECONDS = 2.0
 
 
@@ -34,9 +35,20 @@ class Fault(NamedTuple):
 class _Undo(NamedTuple):
     settings: Settings
     tracks: dict[str, Track]
+    reached: Snapshot
     ghost: Rows | None
     key: str
     typed: str | None
+
+
+class Frame(NamedTuple):
+    """The run at one moment. The worker moves on while the views draw, so they all draw this."""
+
+    snapshots: dict[str, Snapshot]  # by role. Where another track has none at the main one's time, its nearest
+    reached: Snapshot  # the furthest that this tab has come
+    status: str
+    playing: bool
+    moving: bool  # whether a later frame may differ
 
 
 class Presence:
@@ -47,6 +59,11 @@ class Presence:
 
     def __call__(self) -> bool:
         return self.check()
+
+
+def is_all_lost(snapshot: Snapshot) -> bool:
+    """Whether the picture is empty, or its bound too large to rule anything out."""
+    return snapshot.error.total >= 1 or not len(snapshot.probabilities)
 
 
 class Session(param.Parameterized):
@@ -62,6 +79,9 @@ class Session(param.Parameterized):
         self.ghost: Rows | None = None  # the errors of the run before this one
         self.cursor: float | None = None  # the time shown in replay; None follows the run
         self.draft: str | None = None  # the editor's text, while it is not yet the model
+        self.drafted_from: str | None = None  # the key of the model whose text the draft began as
+        self.shelf = Shelf()
+        self.link_notes: list[str] = []  # what a link or a reload would not bring back
         self.outbox: dict[str, bytes] = {}  # files that are ready for the browser to save, by name
         self.presence = Presence()
         self.errands = Errands()
@@ -73,6 +93,9 @@ class Session(param.Parameterized):
         self._edited: list[str] = []
         self._undo: _Undo | None = None
         self._reported: Exception | None = None
+        self._visited: Snapshot | None = None  # shown at the cursor, although the replay does not hold it
+        self._furthest = self.run.reached  # on the main track, which a new track beside it has yet to catch up with
+        self.frame = self._look()
 
     @property
     def track(self) -> Track:
@@ -80,12 +103,12 @@ class Session(param.Parameterized):
 
     @property
     def result(self) -> Result:
-        return Result(self.track.model, self.track.method, self.track.frames)
+        return Result(self.track.model, self.track.method, self.track.up_to(self.run.reached))
 
     @property
     def time(self) -> float:
         """The time on the page."""
-        return self.run.time if self.cursor is None else min(self.cursor, self.run.time)
+        return self.shown().time
 
     @property
     def playing(self) -> bool:
@@ -93,14 +116,7 @@ class Session(param.Parameterized):
 
     @property
     def status(self) -> str:
-        run = self.run
-        if run.place_in_queue:
-            return "queued"
-        if run.playing:
-            return "running"
-        if self.cursor is not None:
-            return "replay"
-        return "stopped" if run.fault else "finished" if run.finished else "paused" if self._started else "ready"
+        return self.frame.status
 
     @property
     def unreported(self) -> bool:
@@ -108,57 +124,85 @@ class Session(param.Parameterized):
         return self.run.fault is not self._reported
 
     def shown(self, role: str = "main") -> Snapshot:
-        return self.tracks[role].at(self.time)
+        return self.frame.snapshots[role]
+
+    def reached(self, role: str = "main") -> float:
+        """The time up to which charts show a track. Another tab may have computed it further."""
+        time = self.frame.reached.time
+        return max(time, self.shown(role).time)
+
+    def type_draft(self, text: str | None) -> None:
+        if self.draft is None and text is not None:
+            self.drafted_from = self.settings.source.key
+        self.draft = text
 
     def edit(self, key: str, text: str) -> None:
         """Change one setting. Bad text becomes a fault beside its control, and changes nothing else."""
         try:
-            settings = self.settings.edited(key, text)
+            picked = key == "example"
+            settings = self.shelf.resumed(text, self.settings) if picked else self.settings.edited(key, text)
         except ModelError as error:
             self.faults[key] = Fault(str(error), text)
             self.announce()
             return
         if key == "lesson" and text:
-            self.tracks, self._parked, self._started = {}, {}, True
+            self._take(lineup(settings, {}))
+            self.apply(settings, key, text)
+            self.play()
+            return
         self.apply(settings, key, text)
 
     def apply(self, settings: Settings, key: str, typed: str | None = None) -> None:
         """Take up new settings, which the control `key` asked for. Whatever they make stale starts again at once."""
         known = self._parked | self.tracks
-        tracks = lineup(settings, known)
-        before = _Undo(self.settings, self.tracks, self.ghost, key, typed)
+        tracks, new_model = lineup(settings, known), settings.source is not self.settings.source
+        before = _Undo(self.settings, self.tracks, self.run.reached, self.ghost, key, typed)
         self.faults.pop(key, None)
         self._edited = [*(other for other in self._edited if other != key), key]
-        if settings.source is not self.settings.source:
+        if new_model:
+            self.shelf.exchange(self.settings, settings)
             self.faults, self._edited = {}, []
-        if key in ("text", "file"):
-            self.draft = None
-        self.settings, self.notices, self._reported = settings, [], None  # a run that stays stopped says why again
+        cut = settings.uncut and settings.until != self.settings.until
+        self.notices = [f"A table ends at {settings.until:g}, so the run does too. A period repeats it."] if cut else []
+        self.settings, self._reported = settings, None  # a run that stays stopped says why again
         self.run.seconds = PACES[settings.pace]
         if tracks != self.tracks:
             fresh = any(track is not known.get(role) for role, track in tracks.items())
-            going = self.run.playing or (fresh and self._started)
-            old = self.tracks.get("main")
-            if old is not tracks["main"]:
-                self._remember(old if old and old.model.species.keys() == settings.model.species.keys() else None)
-            self._take(tracks)
+            going, old = self.run.playing or (fresh and self._started), self.track
             if old is tracks["main"]:
+                replayed = None if self.cursor is None else self.shown()
+                self._take(tracks, max(self.run.reached, self._furthest, key=lambda snapshot: snapshot.time))
+                self._move_to(replayed or self.run.reached)
                 self._parked = {role: track for role, track in known.items() if role not in tracks}
-            if fresh and old and old.has_stepped and key not in ("example", "file", "view"):
+            else:
+                self.ghost = old.history.rows(GHOST_POINTS, self.run.time) if self.run.time else self.ghost
+                self._take(tracks)
+            if fresh and before.reached.time and key not in ("example", "file", "view", "lesson"):
                 self._undo = before
             if going:
-                self.run.play()
+                self._go()
+        if new_model:
+            self.ghost = None
         self.announce()
 
-    def open(self, result: Result) -> None:
+    def start_from(self, settings: Settings) -> None:
+        """Take up the settings of a link. Those that the page opened with are not work to be kept."""
+        self.settings = settings
+        self.apply(settings, "example")
+
+    def open(self, result: Result, file: str = "") -> None:
         """Show a finished run as it is."""
         if not result:
             raise ModelError("The run holds no snapshot, so there is nothing to show. Give one with at least one time.")
-        settings = self.settings.opening(Source.of(result.model))
-        self.settings = settings.replace(until=result[-1].time, knobs=Knobs.of(result.method), view="watch")
-        self.faults, self.notices, self.draft, self.ghost, self._started = {}, [], None, None, True
-        self._take(lineup(self.settings, {"main": Track.of(result)}))
-        self.announce()
+        source = Source.of(result.model)
+        if file:
+            source = self.shelf.named(dataclasses.replace(source, title=file[:60]), self.settings)
+        settings = self.settings.opening(dataclasses.replace(source, saved=result))
+        settings = settings.replace(until=result[-1].time, knobs=Knobs.of(result.method), view="watch")
+        self._started = True
+        self.settings = self.settings if file else settings
+        self._take(lineup(settings, {}))
+        self.apply(settings, "file")
 
     def play(self) -> None:
         """Go on from the time shown, or start again if that is the end. A saved run is replayed, not recomputed."""
@@ -170,7 +214,7 @@ class Session(param.Parameterized):
             if self.run.finished or self.run.fault:
                 self._rewind()
             self._started = True
-            self.run.play()
+            self._go()
         self.announce()
 
     def pause(self) -> None:
@@ -180,12 +224,12 @@ class Session(param.Parameterized):
 
     def step(self) -> None:
         """One solver step, or in replay the next frame."""
-        shown, self._replayed_at = self.time, None
-        if self.cursor is None or shown >= self.run.time:
-            self.cursor, self._started = None, True
+        self._replayed_at = None
+        if self.cursor is None:
+            self._started = True
             self.run.step()
         else:
-            self.cursor = next((frame.time for frame in self.track.frames if frame.time > shown), None)
+            self._move_to(self.track.after(self.shown()) or self.run.reached)
         self.announce()
 
     def reset(self) -> None:
@@ -196,6 +240,11 @@ class Session(param.Parameterized):
     def scrub(self, time: float) -> None:
         """Pause and show an earlier time."""
         self.cursor = None if time >= self.run.time else time
+        self.pause()
+
+    def visit(self, snapshot: Snapshot) -> None:
+        """Pause and show a snapshot of the run that was computed again."""
+        self._move_to(snapshot)
         self.pause()
 
     def later(self, key: str, work: Callable[[], Any], then: Callable[[Any], None]) -> None:
@@ -219,7 +268,43 @@ class Session(param.Parameterized):
 
     def announce(self) -> None:
         self._report_fault()
+        self.frame = self._look()
         self.param.trigger("changed")
+
+    def _look(self) -> Frame:
+        run = self.run
+        working, running, finished, reached = run.working, run.playing, run.finished, run.reached  # in this order
+        main = reached
+        if self.cursor is not None:
+            visited = self._visited
+            main = visited if visited and visited.time == self.cursor else self.track.at(min(self.cursor, reached.time))
+        snapshots = {role: track.nearest(main.time) for role, track in self.tracks.items()} | {"main": main}
+        statuses = {
+            "queued": run.place_in_queue,
+            "running": running,
+            "replay": self.cursor is not None,
+            "stopped": run.fault,
+            "all lost": is_all_lost(main),
+            "finished": finished,
+            "paused": self._started,
+        }
+        status = next((status for status, holds in statuses.items() if holds), "ready")
+        playing = running or self._replayed_at is not None
+        return Frame(snapshots, reached, status, playing, playing or working)
+
+    def _move_to(self, snapshot: Snapshot) -> None:
+        self.cursor, self._visited = (snapshot.time, snapshot) if snapshot.time < self.run.time else (None, None)
+
+    def _go(self) -> None:
+        """Play, on the tracks of another tab where that has the same run."""
+        tracks = {role: self.run.shared(track) for role, track in self.tracks.items()}
+        if tracks != self.tracks:
+            self.run.close()
+            self.tracks, self.run = tracks, self._run_of(tracks, self.run.reached)
+        self.run.play()
+
+    def _run_of(self, tracks: dict[str, Track], start: Snapshot | None) -> Run:
+        return Run(list(tracks.values()), PACES[self.settings.pace], self.presence, start=start)
 
     def _replay(self) -> None:
         if self.cursor is None or self._replayed_at is None:
@@ -228,39 +313,37 @@ class Session(param.Parameterized):
         self.cursor += (self._replayed_at - then) * self.track.until / (self.run.seconds or _FASTEST_REPLAY_SECONDS)
         if self.cursor >= self.run.time:
             self.cursor = self._replayed_at = None
-            self.run.play()
+            self._go()
 
     def _rewind(self) -> None:
         self.notices = []
-        self._take(lineup(self.settings, {}))
+        self._take(lineup(self.settings.replace(source=dataclasses.replace(self.settings.source, saved=None)), {}))
 
-    def _remember(self, old: Track | None) -> None:
-        if old is None:
-            self.ghost = None
-        elif old.has_stepped:
-            self.ghost = old.history.rows(GHOST_POINTS)
-
-    def _take(self, tracks: dict[str, Track]) -> None:
-        self.run.pause()
+    def _take(self, tracks: dict[str, Track], start: Snapshot | None = None) -> None:
+        self.run.close()
         self.tracks, self.cursor, self._undo, self._reported = tracks, None, None, None
         self._parked, self._replayed_at = {}, None
         self.faults = {key: fault for key, fault in self.faults.items() if fault.typed is not None}
-        self.run = Run(list(tracks.values()), PACES[self.settings.pace], self.presence)
+        self.run, self._furthest, self._visited = self._run_of(tracks, start), start or self.track.latest, None
 
     def _report_fault(self) -> None:
-        role, track = next(((role, track) for role, track in self.tracks.items() if track.fault), ("", self.track))
-        fault, undo = track.fault, self._undo
+        track, undo = self.run.stopped_by, self._undo
+        role = next((role for role, other in self.tracks.items() if other is track), "")
+        fault = track.fault if track else None
         if fault is None and all(track.has_stepped for track in self.tracks.values()):
             self._undo = None
         if fault is None or fault is self._reported:
             return
-        if undo and not track.has_stepped:  # the edit gave nothing to look at, so the last good run comes back
+        if (
+            undo and track and not track.has_stepped
+        ):  # the edit gave nothing to look at, so the last good run comes back
             self.settings = undo.settings.replace(view=self.settings.view, theme=self.settings.theme)
-            if undo.key in EDITOR_KEYS:
+            self.shelf.works.pop(self.settings.source.key, None)
+            if undo.key == "text":
                 self.settings = self.settings.replace(view="model")
-                self.draft = undo.typed if undo.key == "text" else self.draft
+                self.type_draft(undo.typed)
             self.ghost = undo.ghost
-            self._take(lineup(self.settings, undo.tracks))
+            self._take(lineup(self.settings, undo.tracks), undo.reached)
             self.faults[undo.key] = Fault(message(fault), undo.typed or "")
         elif key := blamed_key(fault, role, self.settings, self._edited):
             self.faults[key] = Fault(message(fault))

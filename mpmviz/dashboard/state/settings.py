@@ -11,14 +11,17 @@ import numpy as np
 from mpmviz.dashboard.lessons import lessons
 from mpmviz.dashboard.state import knobs
 from mpmviz.dashboard.state.knobs import Knobs
+from mpmviz.dashboard.state.quick import quick_settings
 from mpmviz.dashboard.state.source import Source
+from mpmviz.dashboard.state.tables import PLAIN_COLUMNS, Sheet
 from mpmviz.dashboard.tabs import TABS
 from mpmviz.model import Model
 from mpmviz.running.passage import stop_at
 from mpmviz.snapshot import Snapshot
 from solver_core import TIME, ModelError, as_text, checked_time, read_choice, read_number, read_switch
 
-PARAMETER, COUNT, RIVAL = "p.", "n.", "vs."  # the prefixes of keys
+PARAMETER, COUNT, RIVAL, TABLE = "p.", "n.", "vs.", "table."  # the prefixes of keys
+MODEL = "model"  # the key of a model's whole text in a link
 PACES = {"120": 120.0, "60": 60.0, "30": 30.0, "15": 15.0, "8": 8.0, "4": 4.0, "max": 0.0}  # seconds for a whole run
 _CHOICES = {"view": TABS, "pace": PACES, "theme": ("light", "dark")}
 _PLAIN = ("until", "x", "y", "follow", "question", "passage", *_CHOICES)
@@ -40,10 +43,16 @@ class Settings:
     pace: str = "15"
     theme: str = "light"
     lesson: str = ""
+    columns: Mapping[str, tuple[str, str]] = field(default_factory=dict)  # the headings of each table, by parameter
+    uncut: float | None = None  # the end time that was asked for, while a table ends before it
 
     @classmethod
     def of(cls, source: Source) -> Self:
         return cls(source, source.model, source.until, source.x, source.y)
+
+    @property
+    def sheets(self) -> dict[str, Sheet]:
+        return {name: Sheet(table, self.columns.get(name, PLAIN_COLUMNS)) for name, table in self.model.tables.items()}
 
     def texts(self) -> dict[str, str]:
         return {
@@ -66,6 +75,10 @@ class Settings:
             return self.replace(model=self.model.with_initial(**{name: count}))
         if key.startswith(RIVAL):
             return self.replace(rival=self.rival.edited(name, text))
+        if key.startswith(TABLE):
+            return self._edited_table(*name.partition(".")[::2], text)
+        if key == MODEL:
+            return self.opening(Source.from_link(text))
         if key in knobs.KEYS:
             return self.replace(knobs=self.knobs.edited(key, text))
         if key in _CHOICES:
@@ -76,7 +89,7 @@ class Settings:
             case "lesson":
                 return self._teaching(text)
             case "until":
-                return self.replace(until=checked_time(read_number(text, "The end time"), "until"))
+                return self.replace(until=checked_time(read_number(text, "The end time"), "until"), uncut=None)
             case "x" | "y":
                 return self._showing(key, text)
             case "follow":
@@ -95,14 +108,27 @@ class Settings:
 
     def opening(self, source: Source) -> Self:
         """Another model, with its own end time and axes. The method and the look of the page stay."""
-        fresh = {"until": source.until, "x": source.x, "y": source.y, "question": "", "lesson": ""}
-        return self.replace(source=source, model=source.model, **fresh)
+        fresh = {"until": source.until, "x": source.x, "y": source.y, "question": "", "lesson": "", "uncut": None}
+        methods = {side: getattr(self, side).fitting(source.model.species) for side in ("knobs", "rival")}
+        return self.replace(source=source, model=source.model, columns={}, **fresh, **methods)
+
+    def picking(self, example: str) -> Self:
+        """An example, with methods that finish it soon. A link to it keeps the paper's method instead."""
+        return (
+            self.edited("example", example).replace(knobs=Knobs(), rival=Knobs("b")).with_all(quick_settings(example))
+        )
+
+    def following(self, name: str, sheet: Sheet) -> Self:
+        """With the parameter `name` following a table."""
+        model = self.model.following(name, sheet.table)
+        return self.replace(model=model, columns={**self.columns, name: sheet.columns})._within_tables()
 
     def revising(self, source: Source) -> Self:
-        """An edit of this model: the end time stays, and so do the axes and the question where they still fit."""
-        revised = self.opening(source)
-        if not source.model.species.keys().isdisjoint(self.model.species):
-            revised = revised.replace(until=self.until)
+        """An edit of this model: the end time stays, and so do the tables, axes and question where they still fit."""
+        revised = self.opening(source).replace(until=self.uncut or self.until)
+        for name, sheet in self.sheets.items():
+            if name in source.model.parameters:
+                revised = revised.following(name, sheet)
         if source.model.species.keys() == self.model.species.keys():
             revised = revised.replace(x=self.x, y=self.y)
         with suppress(ModelError):
@@ -111,6 +137,23 @@ class Settings:
 
     def replace(self, **changes: Any) -> Self:
         return dataclasses.replace(self, **changes)
+
+    def _edited_table(self, name: str, part: str, text: str) -> Self:
+        if not part:
+            return self.following(name, Sheet.from_link(text))
+        sheet = self.sheets[read_choice(name, "The parameter with a table", self.sheets)]
+        if part not in ("remove", "parameter"):
+            return self.following(name, sheet.edited(part, text))
+        value = self.source.model.parameters.get(name, sheet.table.values[0])
+        freed = self.replace(model=self.model.with_parameters(**{name: value}))._within_tables()
+        if part == "remove":
+            return freed
+        return freed.following(read_choice(text, "The parameter", freed.model.parameters), sheet)
+
+    def _within_tables(self) -> Self:
+        wanted = self.uncut or self.until
+        until = max(min([wanted, *(table.span[1] for table in self.model.tables.values())]), 0)
+        return self.replace(until=until, uncut=wanted if until < wanted else None)
 
     def _teaching(self, number: str) -> Self:
         if not number:

@@ -1,15 +1,19 @@
 """Where a tab's model came from, and how it is best shown."""
 
+import functools
 import os
 from dataclasses import dataclass
 from typing import Any, Self
 
 from mpmviz import catalogue, formats
+from mpmviz.dashboard.state.packing import packed, unpacked
 from mpmviz.model import Model
+from mpmviz.result import Result
 from solver_core import TIME, ModelError, read_choice
 
 OPENING_EXAMPLE = "gene_expression"
 DEFAULT_UNTIL = 10.0
+_MOST_TO_EDIT = 2**20  # characters
 
 
 @dataclass(frozen=True)
@@ -19,9 +23,34 @@ class Source:
     until: float
     x: str  # a species, or "time"
     y: str
-    text: str | None = None  # as its author wrote it
+    text: str | None = None  # as its author wrote it, in Antimony or SBML
     example: str = ""
     summary: str = ""
+    is_own: bool = True  # whether the list of models has it under its title, and not as the example
+    amounts: str | None = None  # how `text` was read, if the user had to say
+    saved: Result | None = None  # the run that it was opened with
+
+    @property
+    def key(self) -> str:
+        return f"own:{self.title}" if self.is_own else self.example
+
+    @property
+    def antimony(self) -> str | None:
+        return self.text if is_antimony(self.text) else None
+
+    @functools.cached_property
+    def for_link(self) -> str | None:
+        try:
+            return ".".join(filter(None, [packed(self.text or self.model.to_antimony()), self.amounts]))
+        except ModelError:
+            return None
+
+    @classmethod
+    @functools.lru_cache(8)  # a class opens one link many times
+    def from_link(cls, word: str) -> Self:
+        word, _, amounts = word.partition(".")
+        text = unpacked(word)
+        return cls.of_model(formats.read_model(text, amounts=amounts or None).model, text, amounts=amounts or None)
 
     @classmethod
     def of(cls, given: Any) -> Self:
@@ -40,24 +69,35 @@ class Source:
     def of_example(cls, name: str) -> Self:
         about = catalogue.describe(read_choice(name, "example", catalogue.examples()))
         model, text = catalogue.example(name), catalogue.example_text(name)
-        return cls(model, about.title, about.until, *_axes(*about.axes), text, name, about.summary)
+        return cls(model, about.title, about.until, *_axes(*about.axes), text, name, about.summary, is_own=False)
 
     @classmethod
-    def of_model(cls, model: Model, text: str | None = None, file: str = "") -> Self:
+    def of_model(cls, model: Model, text: str | None = None, file: str = "", amounts: str | None = None) -> Self:
         title = (model.name or file)[:60] or "Your model"
         if model.name in catalogue.examples():  # an example with changes still wants its end time and axes
             about = catalogue.describe(model.name)
             if all(name is None or name in model.species for name in about.axes):
-                return cls(model, f"{about.title}, edited", about.until, *_axes(*about.axes), text)
+                return cls(model, f"{about.title}, edited", about.until, *_axes(*about.axes), text, amounts=amounts)
         changing = {name for transition in model.transitions for name in transition.change}
         # Species without a ceiling come first: two states of one gene would give a picture of two cells.
         ranked = sorted(model.species, key=lambda name: (name not in changing, not has_no_ceiling(model, name)))
-        return cls(model, title, DEFAULT_UNTIL, *_axes(*ranked[: 2 if len(changing) > 1 else 1]), text)
+        return cls(model, title, DEFAULT_UNTIL, *_axes(*ranked[: 2 if len(changing) > 1 else 1]), text, amounts=amounts)
+
+
+def is_antimony(text: str | None) -> bool:
+    """Whether it is text for the editor, and not SBML, binary or too long to edit."""
+    return (
+        text is not None
+        and "\0" not in text
+        and 0 < len(text.strip()) < _MOST_TO_EDIT
+        and not text.lstrip().startswith("<")
+    )
 
 
 def has_no_ceiling(model: Model, species: str) -> bool:
     """Whether some transition adds to `species` and takes nothing."""
-    return any(t.change.get(species, 0) > 0 and min(t.change.values()) > 0 for t in model.transitions)
+    changes = ({name: 1 if isinstance(n, str) else n for name, n in t.change.items()} for t in model.transitions)
+    return any(change.get(species, 0) > 0 and min(change.values()) > 0 for change in changes)  # a formula is a burst
 
 
 def _axes(first: str, second: str | None = None) -> tuple[str, str]:

@@ -1,4 +1,4 @@
-"""Two settings side by side, on one clock and one colour scale."""
+"""Two settings side by side, on one colour scale, each at its own step nearest to the clock."""
 
 from html import escape
 
@@ -10,6 +10,7 @@ from mpmviz.dashboard.state.knobs import FREE
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.view import View
 from mpmviz.dashboard.views.readout import Readout
+from mpmviz.dashboard.wording import clock
 from solver_core import as_text, choice_of
 
 _ROLES = ("main", "rival")
@@ -25,7 +26,8 @@ class _Title(View):
         method = self.session.tracks[self._role].method
         plain = [knob for knob in method.knobs if knob.name in FREE and not knob.advanced]
         knobs = "".join(f", {knob.symbol} {as_text(getattr(method, knob.name)) or 'none'}" for knob in plain)
-        self._text.html = f'<h2 class="side">Method {escape(choice_of(method).title + knobs)}</h2>'
+        time = f"t = {clock(self.session.shown(self._role).time)}"  # the sides end their steps at different times
+        self._text.html = f'<h2 class="side"><small>{time}</small>Method {escape(choice_of(method).title + knobs)}</h2>'
 
 
 class Compare(View):

@@ -20,7 +20,9 @@ class DownloadView(View):
             Field(download.file, "button", download.label, download.file, download.words) for download in DOWNLOADS
         ]
         self._form = Form("list", self._make, fields)
-        self.layout = column(Text(_INTRODUCTION, styles={"flex": "none"}), self._form, padding_top="8px")
+        self.layout = column(
+            Text(_INTRODUCTION, styles={"flex": "none"}), self._form, overflow_y="auto", padding_top="8px"
+        )
 
     def draw(self) -> None:
         errands = self.session.errands
@@ -30,7 +32,7 @@ class DownloadView(View):
     def _make(self, file: str, _: str) -> None:
         session = self.session
         download = next(download for download in DOWNLOADS if download.file == file)
-        moment = Moment(session.settings, session.track, session.shown())
+        moment = Moment.of(session)
         session.later(
             file, functools.partial(download.content, moment), functools.partial(session.outbox.__setitem__, file)
         )

@@ -42,7 +42,8 @@ def model_fields(settings: Settings) -> list[Field]:
     model, first = settings.model, settings.source.model
     fields = [
         Field(PARAMETER + name, "number", name, f"The parameter {name}.", "", _around(first.parameters.get(name, 0)))
-        for name in list(model.parameters)[:MOST_FIELDS]
+        for name in list({**first.parameters, **model.parameters})[:MOST_FIELDS]
+        if name in model.parameters
     ]
     fields.append(Field("until", "number", "end time", "The run goes from 0 to this time."))
     return fields + [

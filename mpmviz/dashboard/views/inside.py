@@ -1,6 +1,8 @@
-"""One step from the inside. The solver does that step again on request, so a run records nothing for it."""
+"""One step from the inside. It is the step that ends at the time shown, or holds it."""
 
 import functools
+import math
+import time
 from html import escape
 
 import numpy as np
@@ -10,25 +12,24 @@ from mpmviz.dashboard.elements.boxes import column, row
 from mpmviz.dashboard.elements.form import Field, Form, Option
 from mpmviz.dashboard.elements.text import Text
 from mpmviz.dashboard.live.job import Job, message
-from mpmviz.dashboard.live.track import Track
+from mpmviz.dashboard.readings.retracing import Retraced, Retracer
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.view import View
 from mpmviz.dashboard.views.watch import axis_fields
-from mpmviz.dashboard.wording import number
+from mpmviz.dashboard.wording import clock, number
 from mpmviz.drawing.palette import ERROR_COLOURS
-from solver_core import ModelError, RateInside, Snapshot, StepInside
+from solver_core import RateInside, StepInside
 
-_NEXT = Field("next", "button", "Next step", "Walk on from here one solver step at a time, without moving the run")
-
-
-def _look_inside(track: Track, start: Snapshot) -> StepInside:
-    from solver_core import inside_step  # loads the kernels, which the page does not need to open
-
-    if start.time >= track.until:
-        raise ModelError("The run ends here, so no step follows. Drag the replay slider back, or raise the end time.")
-    if not len(start.probabilities):
-        raise ModelError("No state is kept any more, so there is no step to show. Lower δ.")
-    return inside_step(track.model, start, next((t for t in track.times if t > start.time), track.until), track.method)
+_PATIENCE_SECONDS = 0.5
+_NEXT = Field("next", "button", "Next step", "Move the clock to the end of the solver's next step")
+_SYMBOLS = (
+    "Δ is the step's length. Λ is a rate of jumps that no state exceeds, so the step holds μ = Λ·Δ jumps on average, "
+    "and the solver sums over up to R of them."
+)
+_IMPLICIT = "Δ is the step's length. This step is implicit: the solver solves equations and sums no jumps."
+_WALK = "This step is a walk: its weights peak near 0, so R can be far below μ."
+_WORKING_SET = "The working set is the states that it computes on: those kept, and a margin around them."
+_ANEW = "A saved run holds no steps, so this one is taken anew from its snapshot."
 
 
 def _interest(rate: RateInside) -> float:
@@ -41,8 +42,10 @@ class Inside(View):
         super().__init__(session)
         self._job = Job()
         self._inside: StepInside | None = None
+        self._retracer = Retracer(session.track)
+        self._asked_at = 0.0
         self._transition: str | None = None  # None picks the most telling
-        self._title = Text(styles={"flex": "none", "min-height": "24px"})
+        self._title = Text(styles={"flex": "none", "min-height": "58px"})
         self._form = Form("row", self._edit, styles={"flex": "none"})
         self._supports = [
             SupportChart(session, name, colour)
@@ -50,13 +53,12 @@ class Inside(View):
         ]
         self._weights, self._rate = WeightsChart(session), RateChart(session)
         self.parts = [*self._supports, self._weights, self._rate]
-        self.layout = column(
-            self._title,
-            self._form,
+        self._pictures = column(
             row(*(chart.layout for chart in self._supports), flex="3 1 0", gap="8px"),
             row(self._weights.layout, self._rate.layout, flex="2 1 0", gap="24px"),
             gap="8px",
         )
+        self.layout = column(self._title, self._form, self._pictures, gap="6px")
 
     @property
     def busy(self) -> bool:
@@ -66,27 +68,41 @@ class Inside(View):
         super().draw()
         track, shown = self.session.track, self.session.shown()
         if self.is_new("track", track):
+            self._retracer.wanted, self._retracer, self._inside = math.nan, Retracer(track), None
             self._job.cancel()
         if outcome := self._job.take():
-            self._inside = outcome.value or self._inside
+            self._inside = outcome.value.inside if outcome.value else None
             if outcome.fault:
                 self._title.html = f'<p role="alert">{escape(message(outcome.fault))}</p>'
-        start = shown
-        if shown.time >= track.until:  # no step follows, and the last one was cut short by the end time
-            start = next((frame for frame in reversed(track.frames) if frame.time < shown.time), shown)
-        if not self.busy and self.is_new("start", start):
-            self._job.start(functools.partial(_look_inside, track, start))
+        # While the run plays, a request is left to finish, and its title says which step it is.
+        if not (self.busy and self.session.frame.playing) and self.is_new("shown", track, shown.time):
+            self._retracer.wanted, self._asked_at = shown.time, time.monotonic()
+            self._job.start(functools.partial(self._retracer.step_at, shown.time))
         inside, settings = self._inside, self.session.settings
-        fits = inside is not None and inside.before.species == tuple(settings.model.species)
-        if inside and fits and self.is_new("inside", inside.after, settings.x, settings.y, self._transition):
+        is_late = self.busy and (not inside or time.monotonic() > self._asked_at + _PATIENCE_SECONDS)
+        if self.is_new("dimmed", is_late or not inside):
+            self._pictures.styles = self._pictures.styles | {"opacity": "0.15" if is_late or not inside else "1"}
+        if is_late:
+            come, wanted = clock(self._retracer.time), clock(self._retracer.wanted)
+            self._title.html = f"<h2>Taking the run's steps again: t = {come} of {wanted}</h2>"
+        drawn = inside and not is_late and inside.after
+        if self.is_new("inside", drawn, settings.x, settings.y, self._transition) and inside and drawn:
             self._show(inside)
 
     def _show(self, inside: StepInside) -> None:
         before, after, step = inside.before, inside.after, inside.after.step
         assert step is not None
+        sums = len(inside.poisson_weights) > 0
+        jumps = f", Λ = {number(step.uniformization_rate)}, μ = {number(step.jump_mean)}, R = {step.jumps:,}"
+        words = [
+            _SYMBOLS if sums else _IMPLICIT,
+            _WALK * (step.scheme == "walk"),
+            _WORKING_SET * (not step.max_state),
+            _ANEW * self.session.track.imported,
+        ]
         self._title.html = (
-            f"<h2>The step from t = {before.time:,.6g}: Δ = {number(step.length)}, "
-            f"Λ = {number(step.uniformization_rate)}, R = {step.jumps}</h2>"
+            f"<h2>The step from t = {clock(before.time)} to {clock(after.time)}: Δ = {number(step.length)}"
+            f'{jumps * sums}</h2><p class="quiet">{" ".join(words)}</p>'
         )
         reached = Fringe(inside.reached, f"{len(inside.reached):,} in all")
         middle = "2. Reached within R jumps" if step.max_state else "2. The working set"
@@ -95,7 +111,10 @@ class Inside(View):
         self._supports[2].show(
             "3. Kept at t + Δ", inside, after, Fringe(inside.dropped, f"{len(inside.dropped):,} dropped")
         )
-        self._weights.show(inside.poisson_weights, step.jumps, step.jump_mean)
+        if sums:
+            self._weights.show(inside.poisson_weights, step.jumps)
+        else:
+            self._weights.show_residuals(inside.residuals)
         rates = inside.rates
         name = (
             self._transition if self._transition in rates else max(rates, key=lambda n: _interest(rates[n]), default="")
@@ -110,8 +129,22 @@ class Inside(View):
         if key == "rate":
             self._transition = text
             self.session.announce()
-        elif key == "next" and self._inside:
-            self._job.start(functools.partial(_look_inside, self.session.track, self._inside.after))
-            self.session.pause()
         elif key != "next":
             self.session.edit(key, text)
+        elif self._inside:
+            self._next(self._inside.after.time)
+
+    def _next(self, end: float) -> None:
+        session = self.session
+        if session.cursor is None:
+            for _ in range(1 + (session.time < end)):
+                session.step()
+        elif end >= session.track.until:
+            session.scrub(end)
+        else:
+            self._retracer.wanted = later = math.nextafter(end, math.inf)
+            session.later("next", functools.partial(self._retracer.step_at, later), self._arrive)
+
+    def _arrive(self, step: Retraced | None) -> None:
+        if step and step.end.model == self.session.track.model:
+            self.session.visit(step.end)

@@ -1,6 +1,7 @@
 """The card of the open lesson: its question, what to watch, and what the run found."""
 
 from html import escape
+from typing import Any
 
 from mpmviz.dashboard.elements.boxes import strip
 from mpmviz.dashboard.elements.form import Field, Form
@@ -8,7 +9,14 @@ from mpmviz.dashboard.elements.text import Text
 from mpmviz.dashboard.lessons import Lesson, lessons
 from mpmviz.dashboard.lessons.finding import finding
 from mpmviz.dashboard.state.session import Session
+from mpmviz.dashboard.state.settings import Settings
+from mpmviz.dashboard.tabs import TABS
 from mpmviz.dashboard.view import View
+
+
+def _run_of(settings: Settings, taught: Settings) -> tuple[Any, ...]:
+    """All that a finding depends on."""
+    return settings.model, settings.until, settings.knobs.method, TABS[taught.view].has_rival and settings.rival.method
 
 
 class LessonCard(View):
@@ -26,7 +34,7 @@ class LessonCard(View):
 
     def draw(self) -> None:
         session, number = self.session, self.session.settings.lesson
-        if not self.is_new("lesson", number, session.run, session.run.finished):
+        if not self.is_new("lesson", number, session.run, session.run.finished, session.status == "ready"):
             return
         self.layout.visible = bool(number)
         if number:
@@ -44,10 +52,13 @@ class LessonCard(View):
         again = (
             f'<span class="quiet">Your settings differ from the lesson. Click {number} above to restore them.</span>'
         )
-        if (settings.knobs.name, settings.rival.name) != (taught.knobs.name, taught.rival.name):
+        if TABS[taught.view].has_rival and settings.view != taught.view:
+            return f'<span class="quiet">This lesson is told in {TABS[taught.view].title}.</span>'
+        described = (_run_of(taught.with_all(variant), taught) for variant in ({}, *lesson.variants))
+        if _run_of(settings, taught) not in described:
             return again
-        if taught.view == "compare" and settings.view != "compare":
-            return '<span class="quiet">This lesson is told in Compare.</span>'
+        if self.session.status == "ready":
+            return "<b>Press Run to begin.</b>"
         if not self.session.run.finished:
             return '<span class="quiet">This is filled in when the run ends.</span>'
         found = finding(lesson, self.session.tracks)

@@ -1,71 +1,76 @@
 """The model editor, and the uploads of a model, a saved run or a rate table."""
 
+import functools
+
 from mpmviz.dashboard.elements.boxes import column, row
 from mpmviz.dashboard.elements.editor import Editor
-from mpmviz.dashboard.elements.form import Field, Form, Option
+from mpmviz.dashboard.elements.form import Field, Form
 from mpmviz.dashboard.elements.text import Text
-from mpmviz.dashboard.state.loading import model_text, use_file, use_table, use_text
+from mpmviz.dashboard.live.job import Job, message
+from mpmviz.dashboard.state.loading import OPEN_MODEL, asks_for_amounts, use_file, use_text
+from mpmviz.dashboard.state.model_text import model_text, without_own_tables
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.view import View
-from solver_core import ModelError
+from mpmviz.dashboard.views.tables import Tables
 
 _ACTIONS = (
     Field("apply", "button", "Use this model", "Ctrl+Enter in the editor does the same"),
     Field("revert", "button", "Revert", "Back to the text of the model in use"),
-    Field("file", "file", "Open a model or a saved run…", "Antimony, SBML, or a run saved as .npz"),
+    Field("file", "file", OPEN_MODEL, "Antimony, SBML, or a run saved as .npz"),
     Field("state", "output", "Editor"),
 )
-_BETWEEN = Field(
-    "between", "choice", "Rows",
-    options=(Option("step", "hold", "Each value holds until the next row"), Option("linear", "join", "Straight lines")),
-)  # fmt: skip
-_PERIOD = Field("period", "text", "Period", "The table repeats after this time", "none")
-_TABLE = Field("table", "file", "Open a table…", "CSV, TSV or xlsx, with time and value in the first two columns")
+_AMOUNTS = (
+    Field("counts", "button", "Read amounts as counts", "Every species is a count, whatever its unit and compartment"),
+    Field("moles", "button", "Convert moles to molecules", "Amounts and rates are converted"),
+)
 _HELP = """<h3>Writing a model</h3>
 <p>The text is Antimony. One reaction on a line: its name, what it takes and makes, and its rate.</p>
 <p style="margin:8px 0"><code>make: =&gt; X; k*(1 + sin(time))<br>lose: X =&gt; ; g*X<br>k = 5; g = 1; X = 0</code></p>
 <p>A rate is used exactly as written. It may use counts, <code>time</code>, <code>^</code>, <code>exp</code>,
-<code>log</code> and <code>piecewise(a, condition, b)</code>.</p>
-<h3 style="margin-top:20px">A rate from a table</h3>
-<p>A parameter can follow the rows of a spreadsheet.</p>"""
+<code>log</code> and <code>piecewise(a, condition, b)</code>.</p>"""
 
 
 class ModelView(View):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self._table = {"parameter": "", "between": "step", "period": ""}
         self._editor = Editor(self._on_text)
         self._actions = Form("row", self._act, _ACTIONS, self._on_file, styles={"flex": "none"})
-        self._tables = Form("stack", self._set_table, on_file=self._on_file)
+        self._writing = Job()
         self._in_use = ""
-        side = column(Text(_HELP, styles={"flex": "none"}), self._tables, flex="0 0 30%", gap="8px")
-        self.layout = row(column(self._actions, self._editor, gap="8px"), side, gap="24px")
+        self._file = ("", b"")  # the last one opened, in case it must be read again
+        self.parts = [Tables(session)]
+        side = column(
+            self.parts[0].layout, Text(_HELP, styles={"flex": "none"}), flex="0 0 max(32%, 270px)", gap="16px",
+            overflow_y="auto", padding="0 2px",
+        )  # fmt: skip
+        self.layout = row(column(self._actions, self._editor, gap="8px", phone_height=460), side, gap="24px")
+
+    @property
+    def busy(self) -> bool:
+        return self._writing.pending or self._writing.outcome is not None
 
     def draw(self) -> None:
         session, settings = self.session, self.session.settings
+        super().draw()
         if self.is_new("model", settings.source, settings.model):
-            try:
-                self._in_use = model_text(settings)
-            except ModelError as error:
-                self._in_use = f"// This model cannot be written as text: {error}\n"
-            names = [*settings.model.parameters, *settings.model.tables]
-            if self._table["parameter"] not in names:
-                self._table["parameter"] = names[0] if names else ""
-            choice = Field("parameter", "select", "Parameter", options=[Option(name, name) for name in names])
-            self._tables.offer([choice, _BETWEEN, _PERIOD, _TABLE] if names else [])
-        fault = session.faults.get("text")
+            self._writing.start(functools.partial(model_text, settings.source, without_own_tables(settings)))
+        if written := self._writing.take():
+            fault = written.fault
+            self._in_use = f"// This model cannot be written as text: {message(fault)}\n" if fault else written.value
+        mistake = session.faults.get("text")
         self._editor.param.update(
             text=self._in_use if session.draft is None else session.draft,
-            fault=fault.message if fault else "",
-            fault_line=(fault and fault.line) or 0,
+            fault=mistake.message if mistake else "",
+            fault_line=(mistake and mistake.line) or 0,
+            locked=self.busy and session.draft is None,
         )
-        reading = any(key in session.errands for key in ("text", "file", "table"))
-        state = "Reading…" if reading else "" if session.draft is None else "This text is not in use yet."
-        self._actions.fill({"state": state}, session.faults)
-        self._tables.fill(self._table, session.faults)
+        asked = any(asks_for_amounts(session.faults.get(key)) for key in ("text", "file"))
+        self._actions.offer([*_ACTIONS, *(_AMOUNTS if asked else ())])
+        state = "" if session.draft is None else "This text is not in use yet."
+        self._actions.fill({"state": "Reading…" if session.errands else state}, session.faults)
 
     def _on_text(self, text: str, apply: bool) -> None:
-        self.session.draft = None if text == self._in_use else text
+        self.session.type_draft(None if text == self._in_use else text)
         if apply:
             use_text(self.session, text)
         else:
@@ -74,17 +79,15 @@ class ModelView(View):
     def _act(self, key: str, _: str) -> None:
         if key == "apply":
             use_text(self.session, self._editor.text)
+        elif key != "revert" and asks_for_amounts(self.session.faults.get("text")):
+            use_text(self.session, self._editor.text, amounts=key)
+        elif key != "revert":
+            use_file(self.session, *self._file, amounts=key)
         else:
-            self.session.draft = None
+            self.session.type_draft(None)
             self.session.faults.pop("text", None)
             self.session.announce()
 
-    def _set_table(self, key: str, text: str) -> None:
-        self._table[key] = text
-        self.session.announce()
-
-    def _on_file(self, key: str, name: str, content: bytes) -> None:
-        if key == "table":
-            use_table(self.session, content, **self._table)
-        else:
-            use_file(self.session, name, content)
+    def _on_file(self, _: str, name: str, content: bytes) -> None:
+        self._file = name, content
+        use_file(self.session, name, content)

@@ -1,46 +1,108 @@
-"""Messages that belong to no one control: faults, the queue, the first compile, and a run that will take long."""
+"""Messages that belong to no one control: faults, the queue, the first compile, and how long a run will take."""
 
 import time
 
+from mpmviz.dashboard.elements.boxes import column
+from mpmviz.dashboard.elements.form import Field, Form
 from mpmviz.dashboard.elements.text import Text
 from mpmviz.dashboard.live.slots import SLOTS
 from mpmviz.dashboard.live.warmup import warmup
-from mpmviz.dashboard.state.session import Session
+from mpmviz.dashboard.state.quick import faster_choice
+from mpmviz.dashboard.state.session import Session, is_all_lost
+from mpmviz.dashboard.state.settings import RIVAL
+from mpmviz.dashboard.tabs import TABS
 from mpmviz.dashboard.view import View
-from mpmviz.dashboard.wording import notice
+from mpmviz.dashboard.wording import advice, duration, notice, number
+from solver_core import CHOICES, as_text
 
 _MOST_NOTICES = 5
 _PATIENCE_SECONDS = 1.0  # a shorter wait needs no explaining
-_FORECAST_AFTER_SECONDS = 10.0
-_LONG_SECONDS = 150.0
+_LONG_SECONDS = 20.0
+_SIDES = {"main": "", "rival": " on the right", "passage": " in the run for 'ever'"}
 
 
 class Notices(View):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self.layout = self._text = Text(styles={"flex": "none"})
-        self._opened = time.monotonic()
-        self._since = (self._opened, 0.0)  # the wall time and the model time at which the status last changed
+        self._text = Text(styles={"flex": "none"})
+        self._wait = Wait(session)
+        self.parts = [self._wait]
+        self.layout = column(self._text, self._wait.layout, flex="none", height="auto")
+        self._opened = self._since = time.monotonic()
 
     @property
     def busy(self) -> bool:
         return warmup().pending
 
     def draw(self) -> None:
+        super().draw()
         session, now = self.session, time.monotonic()
-        if self.is_new("status", session.run, session.status, warmup().pending):
-            self._since = now, session.run.time
-        seconds, gained = now - self._since[0], session.run.time - self._since[1]
-        parts = [notice(text, fault=True) for text in session.notices[:_MOST_NOTICES]]
-        if warmup().pending:
+        if self.is_new("status", session.run, session.status):
+            self._since = now
+        parts = [notice(text, fault=True) for text in (*session.notices[:_MOST_NOTICES], *self._losses())]
+        if not TABS[session.settings.view].shows_run:
+            parts += map(notice, session.link_notes[:_MOST_NOTICES])
+        if "link" in session.errands:
+            parts.append(notice("Opening your work…"))
+        elif warmup().pending:
             if now - self._opened > _PATIENCE_SECONDS:
                 parts.append(notice("Compiling the solver. This takes up to a minute, once on each machine."))
-        elif session.status == "queued" and seconds > _PATIENCE_SECONDS / 3:
+        elif session.status == "queued" and now - self._since > _PATIENCE_SECONDS / 3:
             place = session.run.place_in_queue
             text = f"This server computes {SLOTS.limit} runs at once. Yours is number {place} in the queue"
             parts.append(notice(f"{text}, and starts by itself."))
-        elif session.status == "running" and seconds > _FORECAST_AFTER_SECONDS:
-            left = session.track.until - session.run.time
-            if left * seconds > _LONG_SECONDS * gained:
-                parts.append(notice("This run will take minutes. An earlier end time shortens it."))
         self._text.html = "".join(parts)
+
+    def _losses(self) -> list[str]:
+        return [
+            f"All probability is lost{_SIDES[role]}, so the result says nothing. {advice(track.method, shown.error)}"
+            for role, track in self.session.tracks.items()
+            if is_all_lost(shown := self.session.shown(role))
+        ]
+
+
+class Wait(View):
+    """The time left in a long run, and the ways to wait less. Once shown, it stays until that run is over."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.layout = self._form = Form("offer", self._take_up, styles={"flex": "none"})
+        self._long = False
+
+    def draw(self) -> None:
+        session = self.session
+        if self.is_new("run", session.run) or session.run.finished or session.run.fault:
+            self._long = False
+        left = sum(track.seconds_left or 0 for track in set(session.tracks.values()))
+        self._long = self._long or (session.status == "running" and left > _LONG_SECONDS)
+        faster = next(iter(self._faster_methods().values()), None)
+        if self.is_new("offers", self._long, faster):
+            fields = [
+                Field("left", "output", "Time left"),
+                *(
+                    [Field("faster", "button", f"Use {CHOICES[faster].title}", "It takes far fewer steps")]
+                    if faster
+                    else []
+                ),
+                Field("shorter", "button", "End earlier", "Set the end time to what has been computed so far"),
+            ]
+            self._form.offer(fields if self._long else [])
+        if self._long:
+            texts = {
+                "left": f"Left to compute: {duration(left)}.",
+                "shorter": f"End at t = {number(self._early_end())}",
+            }
+            self._form.fill(texts)
+
+    def _faster_methods(self) -> dict[str, str]:
+        """By the key of a setting."""
+        tracks = self.session.tracks
+        sides = {"method": tracks["main"], RIVAL + "method": tracks.get("rival")}
+        return {key: faster for key, track in sides.items() if track and (faster := faster_choice(track.method))}
+
+    def _early_end(self) -> float:
+        return float(f"{self.session.reached():.1g}")
+
+    def _take_up(self, key: str, _: str) -> None:
+        texts = self._faster_methods() if key == "faster" else {"until": as_text(self._early_end())}
+        self.session.apply(self.session.settings.with_all(texts), next(iter(texts), key))

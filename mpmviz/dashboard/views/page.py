@@ -16,14 +16,17 @@ from mpmviz.dashboard.views.transport import Transport
 class Page(View):
     """Only the chosen view exists. It is built anew each time, as Bokeh's ranges remember plots that have gone."""
 
+    stacks = True
+
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         header, controls = Header(session), Controls(session)
         above = [Transport(session), Notices(session), LessonCard(session)]
         self._always = [header, controls, *above]
-        self._content = column(padding="12px 16px 10px")
-        main = column(*(part.layout for part in above), self._content)
-        self.layout = column(header.layout, row(controls.layout, main))
+        self._content = column(padding="12px 16px 10px", narrow="flex: none; width: 100%; height: 660px")
+        main = column(*(part.layout for part in above), self._content, narrow="display: contents")
+        body = row(controls.layout, main, narrow="flex: none; flex-direction: column; height: auto")
+        self.layout = column(header.layout, body, narrow="flex: none; height: auto")
 
     def draw(self) -> None:
         name = self.session.settings.view

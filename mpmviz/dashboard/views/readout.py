@@ -3,7 +3,7 @@
 from mpmviz.dashboard.elements.text import Text
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.view import View
-from mpmviz.dashboard.wording import error_figure, figures
+from mpmviz.dashboard.wording import advice, error_figure, figures, leading_part
 from mpmviz.drawing.palette import ERROR_CAUSES, ERROR_COLOURS, ERROR_LABELS
 
 
@@ -43,9 +43,9 @@ class Shares(View):
             f'<div style="width:{share:.0%};background:{ERROR_COLOURS[part]}">{_percent(share)}</div>'
             for part, share in shares.items()
         )
-        lead = max(shares, key=lambda part: shares[part])
-        advice = "Nothing is lost yet. The solver can lose probability in three ways, and measures each."
+        lead = leading_part(error)
+        words = "Nothing is lost yet. The solver can lose probability in three ways, and measures each."
         if error.total:
             name = f'<b style="color:{ERROR_COLOURS[lead]}">{ERROR_LABELS[lead].capitalize()}</b>'
-            advice = f"{name} leads: {ERROR_CAUSES[lead]}. To reduce it, use <b>{method.remedy(lead)}</b>."
-        self._text.html = f'<div class="shares" aria-hidden="true">{bar}</div><p class="advice">{advice}</p>'
+            words = f"{name} leads: {ERROR_CAUSES[lead]}. {advice(method, error)}"
+        self._text.html = f'<div class="shares" aria-hidden="true">{bar}</div><p class="advice">{words}</p>'

@@ -74,7 +74,7 @@ class Watch(View):
         self._work, self._rates = WorkChart(session, "2.5 1 30px"), RatesChart(session, "2 1 60px")
         beside = [ErrorView(session, "5 1 150px"), self._work, self._rates]
         self.parts = [cloud, *beside]
-        side = column(*(part.layout for part in beside), flex="0 0 36%", gap="4px")
+        side = column(*(part.layout for part in beside), flex="0 0 max(36%, 270px)", gap="4px")
         self.layout = row(cloud.layout, side, gap="clamp(12px, 1.6vw, 24px)")
 
     def draw(self) -> None:

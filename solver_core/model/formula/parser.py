@@ -36,6 +36,8 @@ _RELATIONS = {"<": "lt", "<=": "leq", ">": "gt", ">=": "geq", "==": "eq", "!=": 
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "≠": "!="})
 _HINTS = {
     "**": "Write ^ for a power.",
+    "=>": "Write >= for 'at least'.",
+    "=<": "Write <= for 'at most'.",
     "=": "Write == to compare.",
     "&": "Write && for 'and'.",
     "|": "Write || for 'or'.",
@@ -113,5 +115,6 @@ def _explain(text: str, error: UnexpectedInput) -> str:
         return "it ends too early. Complete it and close every bracket."
     at = error.pos_in_stream or 0
     found = "**" if text[max(at - 1, 0) : at + 1] == "**" else str(token or text[at])
+    found = text[at : at + 2] if text[at : at + 2] in ("=>", "=<") else found
     hint = _HINTS.get(found, "Check the brackets, and write * between factors.")
     return f"'{found}' at character {at + 1} is out of place. {hint}"

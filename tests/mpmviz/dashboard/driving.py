@@ -17,7 +17,7 @@ def wait_until(condition):
 
 
 def settings_of(model=None, **texts):
-    return Settings.of(Source.of(model)).with_all({"pace": "max", **texts})
+    return Settings.of(Source.of(model)).with_all({**texts, "pace": texts.get("pace", "max")})
 
 
 def session_of(model=None, **texts):

@@ -1,3 +1,4 @@
+import random
 from urllib.parse import parse_qsl
 
 import pytest
@@ -5,8 +6,10 @@ import pytest
 import mpmviz as mv
 from mpmviz.dashboard.lessons import lessons
 from mpmviz.dashboard.state.links import followed, query
+from mpmviz.dashboard.state.packing import packed
 from mpmviz.dashboard.state.settings import Settings
 from mpmviz.dashboard.state.source import Source
+from mpmviz.dashboard.state.tables import Sheet
 
 OPENING = Settings.of(Source.of(None))
 
@@ -51,8 +54,40 @@ def test_a_bad_value_gets_a_message_and_the_default(bad):
     assert next(iter(bad)) in messages[0]
 
 
-def test_the_numbers_of_a_model_that_cannot_travel_stay_out_of_the_link():
-    own = Source.of(mv.Model({"X": 0}, {"k1": 1}, [mv.Transition("make", {"X": 1}, "k1")]))
+def reopened(settings):
+    return followed(dict(parse_qsl(query(settings, OPENING), keep_blank_values=True)), OPENING)
+
+
+def test_a_link_carries_a_typed_model_with_its_values_and_tables():
+    text = "# mine\nmake: => X; k1*g\nk1 = 1; g = 2; X = 0"
+    typed = OPENING.opening(Source.of_model(mv.loads(text), text)).with_all({"p.g": "3", "question": "X > 1"})
+    typed = typed.following("k1", Sheet.read(b"hour,rate\n0,1\n2,3\n"))
+    settings, messages = reopened(typed)
+    assert (settings.model, settings.source.text, settings.sheets, messages) == (typed.model, text, typed.sheets, [])
+    assert (settings.texts(), settings.uncut) == (typed.texts(), 10)
+
+
+def test_a_model_too_long_for_a_link_leaves_none_of_its_numbers_there():
+    text = f"# {random.Random(0).randbytes(9000).hex()}\nmake: => X; k1\nk1 = 1; X = 0"
+    own = Source.of_model(mv.loads(text), text)
     assert query(OPENING.opening(own).with_all({"p.k1": "2", "method": "b"}), OPENING) == "method=b"
     served = Settings.of(own)
     assert query(served.edited("p.k1", "2"), served) == "p.k1=2"
+
+
+@pytest.mark.parametrize(
+    ("key", "word", "words"),
+    [
+        ("model", "é!", "damaged"),
+        ("model", packed("make: => X; 1; X = 0")[:-6], "cut short"),
+        ("model", packed(" " * 2**24), "unpacks to more"),
+        ("model", packed("make: => X; h"), "'h'"),
+        ("table.k1", packed("[1, 2]"), "does not hold a table"),
+        ("table.k1", packed('[[1, 0], [1, 1], "step", null, "tv"]'), "Sort the rows"),
+    ],
+    ids=range(6),
+)
+def test_a_bad_model_or_table_in_a_link_gets_a_message(key, word, words):
+    settings, (message,) = followed({key: word, "p.k2": "1"}, OPENING)
+    assert words in message
+    assert settings.model == (OPENING if key == "model" else OPENING.edited("p.k2", "1")).model

@@ -106,8 +106,8 @@ def test_two_tracks_keep_one_clock():
     for _ in range(30):
         run.step()
         wait_until(lambda: not run.working)
-        assert all(track.previous.time <= run.time for track in run.tracks)
-    assert run.time > 0
+        assert run.tracks[1].previous.time < run.time <= run.tracks[1].latest.time
+    assert steps_taken(run) == 30
 
 
 @pytest.mark.parametrize("steps", [15, 16, 17, 31, 32, 33, 100, 1000])

@@ -1,5 +1,7 @@
 """The views, drawn on the server and read from their Bokeh models."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from bokeh.document import Document
@@ -14,6 +16,7 @@ from mpmviz.dashboard.stage import Stage
 from mpmviz.dashboard.tabs import TABS
 from mpmviz.dashboard.views.fields import method_fields
 from mpmviz.dashboard.views.page import Page
+from mpmviz.dashboard.wording import clock, duration
 from solver_core import CHOICES
 from tests.mpmviz.dashboard.driving import finished, session_of, settings_of, settle, wait_until
 
@@ -133,19 +136,23 @@ def test_every_view_survives_a_change_of_model():
             assert session.settings.model.transitions[0].name in screen.html
 
 
-def test_inside_a_step_shows_the_solvers_own_numbers():
-    session = finished(until="100")
+@pytest.mark.parametrize("method", ["a", "b", "series"])
+def test_inside_a_step_shows_the_solvers_own_numbers(method):
+    session = finished(until="100", method=method)
     session.scrub(50)
     session.edit("view", "inside")
     screen = Screen(session)
     run = list(mv.steps(session.track.model, 100, session.track.method))
-    after = next(snapshot for snapshot in run if snapshot.time > session.shown().time)
-    assert (screen.data("support-before")["image"][0] == 2).sum() == len(session.shown().probabilities)
+    before, after = next(pair for pair in pairwise(run) if pair[1].time >= session.time)
+    assert (screen.data("support-before")["image"][0] == 2).sum() == len(before.probabilities)
     assert (screen.data("support-after")["image"][0] == 2).sum() == len(after.probabilities)
-    assert screen.data("weights")["weight"][0] == pytest.approx(np.exp(-after.step.jump_mean))
+    assert f"t = {clock(before.time)} to {clock(after.time)}: " in screen.html
+    assert f"R = {after.step.jumps}<" in screen.html
+    if method != "series":
+        assert screen.data("weights")["weight"][0] == pytest.approx(np.exp(-after.step.jump_mean))
     rate = screen.data("rate-inside")
     assert (rate["lower"] <= rate["rate"]).all()
-    assert (rate["lower"] < rate["rate"]).any()
+    assert (rate["lower"] < rate["rate"]).any() or method == "series"  # which follows a straight line exactly
 
 
 def test_a_fixed_box_is_drawn_from_the_start_and_holds_the_cloud():
@@ -157,7 +164,7 @@ def test_a_fixed_box_is_drawn_from_the_start_and_holds_the_cloud():
         marks = screen.data("marks-main")
         assert (marks["box_x"][0].max(), marks["box_y"][0].max()) == (6.5, 9.5)
     assert session.shown().states.max(axis=0).tolist() == [9, 6]
-    assert "use <b>a larger box</b>" in screen.html
+    assert "use a larger box" in screen.html
 
 
 @pytest.mark.parametrize("choice", CHOICES.values(), ids=CHOICES)
@@ -166,6 +173,32 @@ def test_the_form_and_the_link_have_every_knob_of_a_method(choice):
     wanted = {knob.name for knob in settings.knobs.method.knobs} - choice.settings.keys() | {"method"}
     assert {field.key for field in method_fields(settings.knobs, "Method")} == wanted
     assert settings.with_all({key: settings.texts()[key] for key in wanted}).knobs.method == settings.knobs.method
+
+
+@pytest.mark.parametrize(
+    ("seconds", "text"), [(0.1, "2 seconds"), (47, "50 seconds"), (754, "13 minutes"), (1e10, "320 years")]
+)
+def test_the_time_left_is_a_figure(seconds, text):
+    assert duration(seconds) == f"about {text}"
+
+
+def test_a_run_that_loses_everything_says_so():
+    screen = Screen(finished(delta="1e-3"))
+    assert screen.session.status == "all lost"
+    assert "All probability is lost, so the result says nothing. To lose less, use a smaller δ." in screen.html
+    assert "guaranteed" not in screen.html
+
+
+def test_the_smallest_tolerance_is_not_told_to_get_smaller():
+    assert "smaller" not in Screen(finished(until="5", method="series", tolerance="1e-12")).html
+
+
+@pytest.mark.parametrize(
+    ("number", "changes", "found"),
+    [("4", {}, True), ("4", {"vs.r_star": "40"}, False), ("4", {"p.k1": "0.04"}, False), ("5", {"method": "a"}, True)],
+)
+def test_a_finding_is_shown_only_for_the_settings_that_it_describes(number, changes, found):
+    assert ('class="finding"' in Screen(finished(lesson=number, pace="max", **changes)).html) == found
 
 
 def test_users_text_stays_text():

@@ -64,7 +64,8 @@ def test_a_curve_reads_every_frame_and_ends_on_a_fault():
     while curve.behind:
         curve.advance(seconds=0)
     times, means = curve.columns()
-    assert times.tolist() == track.times
+    assert times.tolist() == [frame.time for frame in track.frames]
+    assert len(times) == 241
     np.testing.assert_allclose(means, 5 * (1 - np.exp(-times)), atol=1e-6)
     undefined = Curve(track, lambda snapshot: snapshot.probability("sqrt(3 - X) > 1"), 2)
     undefined.advance()

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import mpmviz as mv
+from mpmviz.dashboard.live.slots import SLOTS
 from mpmviz.dashboard.state.commands import perform
 from tests.mpmviz.dashboard.driving import finished, session_of, settle, wait_until
 
@@ -61,6 +62,8 @@ def test_no_frame_of_an_old_run_is_shown_after_an_edit():
         ("until", "-5", "cannot be negative"),
         ("until", "nan", "finite"),
         ("question", "Q > 3", "'Q', which is not defined"),
+        ("question", "P => 400", "Write >= for"),
+        ("question", "P =< 400", "Write <= for"),
         ("question", "P + 1", "not a condition"),
         ("x", "Q", "Use one of time, M, P"),
     ],
@@ -146,6 +149,64 @@ def test_compare_keeps_what_is_computed():
     session.edit("vs.method", "series")
     assert settle(session).track is main
     assert session.shown("rival").error.total <= 1e-8
+
+
+@pytest.mark.parametrize("texts", [{"view": "compare"}, {"question": "M >= 4", "passage": "on"}], ids=str)
+def test_every_step_moves_the_clock_and_the_other_track_stays_near(texts):
+    session = session_of(until="900", r_star="20", **texts)
+    for count in range(1, 6):
+        session.step()
+        assert settle(session).track.history.steps_at(session.time) == count
+    session.play()
+    settle(session).scrub(0)
+    for _ in range(20):
+        before = session.time
+        session.step()
+        other, frames = list(session.frame.snapshots.values())[1], list(session.tracks.values())[1].frames
+        assert session.time > before
+        assert abs(other.time - session.time) == min(abs(frame.time - session.time) for frame in frames)
+
+
+def test_series_takes_the_steps_of_the_library_whatever_its_frames():
+    session = finished(until="1800", method="series")
+    own = list(mv.steps(session.track.model, 1800))
+    assert session.track.history.steps_at(1800) == len(own) - 1 < 50 < len(session.result)
+    assert session.shown().error == own[-1].error
+    session.reset()
+    session.step()
+    assert settle(session).time == own[1].time
+
+
+def test_the_last_run_is_never_that_of_another_model():
+    session = finished(until="20")
+    session.edit("p.k1", "0.1")
+    assert settle(session).ghost
+    session.edit("example", "dividing_cell")  # with the same species
+    session.pause()
+    assert session.ghost is None
+
+
+def test_tabs_with_the_same_settings_share_one_run_and_keep_their_own_clocks():
+    sessions = [session_of(until="333", pace="120") for _ in range(SLOTS.limit + 2)]
+    for session in sessions:
+        session.play()
+    wait_until(lambda: all(session.run.time > 0 for session in sessions))
+    assert len({session.track for session in sessions}) == 1
+    first, *others = sessions
+    for session in others:
+        session.pause()
+    times = [session.time for session in others]
+    first.edit("pace", "max")
+    assert settle(first).status == "finished"
+    assert [settle(session).time for session in others] == [session.result[-1].time for session in others] == times
+
+
+def test_picking_a_slow_example_chooses_a_quick_method():
+    session = session_of()
+    session.edit("example", "lotka_volterra")
+    assert session.track.method == mv.Series()
+    session.edit("example", "call_centre")
+    assert session.track.method == mv.Uniformization()
 
 
 def test_first_passage_agrees_with_the_library():

@@ -1,0 +1,56 @@
+"""The models that a tab has put aside, each with its values, tables and settings."""
+
+import dataclasses
+import itertools
+
+from mpmviz.dashboard.state.settings import Settings
+from mpmviz.dashboard.state.source import Source
+
+
+class Shelf:
+    def __init__(self) -> None:
+        self.works: dict[str, Settings] = {}  # by the key of the source
+
+    def own_titles(self, current: Settings) -> dict[str, str]:
+        """By key: what the list of models offers beside the examples."""
+        sources = (work.source for work in (*self.works.values(), current))
+        return dict(sorted((source.key, source.title) for source in sources if source.key != source.example))
+
+    def named(self, source: Source, current: Settings) -> Source:
+        """`source` as a further entry in the list of models, under a title that no other has."""
+        taken = self.own_titles(current).values()
+        titles = itertools.chain([source.title], (f"{source.title} ({count})" for count in itertools.count(2)))
+        return dataclasses.replace(source, title=next(title for title in titles if title not in taken), is_own=True)
+
+    def resumed(self, key: str, current: Settings) -> Settings:
+        """The model that the list offers under `key`, as it was left."""
+        if key == current.source.key:
+            return current
+        if key not in self.works:
+            return current.picking(key)
+        return self.works[key].replace(view=current.view, theme=current.theme, pace=current.pace, lesson="")
+
+    def exchange(self, old: Settings, new: Settings) -> None:
+        """Put `old` aside as `new` takes its place, unless `new` is a revision of it."""
+        revised = old.source.key == new.source.key and old.source.is_own
+        if not revised and (not old.lesson or _has_edits(old)):
+            self.works[old.source.key] = old
+        displaced = self.works.pop(new.source.key, None)
+        if displaced and displaced.source is not new.source and _has_edits(displaced):
+            self.add(displaced, new)
+
+    def add(self, work: Settings, current: Settings) -> None:
+        """Keep `work`, under a title of its own if its place is taken."""
+        source = work.source
+        if source.key in (current.source.key, *self.works):
+            if not _has_edits(work):
+                return
+            title = source.title if source.is_own else f"{source.title}, your values"
+            source = self.named(dataclasses.replace(source, title=title), current)
+        self.works[source.key] = work.replace(source=source, lesson="")
+
+
+def _has_edits(work: Settings) -> bool:
+    source = work.source
+    asked = not work.lesson and (work.until != source.until or bool(work.question))
+    return source.is_own or work.model != source.model or asked

@@ -93,21 +93,17 @@ class Snapshot:
         step: Step | None = None,
         is_lower_bound: bool = False,
     ) -> None:
-        rows, weights = (
-            np.array(states, dtype=float if model.random_parameters else np.int64),
-            np.array(probabilities, float),
-        )
-        width, counts = len(model.variables), slice(len(model.species))
-        if weights.shape == (0,) and not rows.size:
-            rows = rows.reshape(0, width)
-        elif weights.ndim != 1 or rows.shape != (len(weights), width):
-            further = f", and then the values of {', '.join(model.random_parameters)}," * bool(model.random_parameters)
+        random, species = model.random_parameters, len(model.species)
+        rows, weights = np.array(states, dtype=float if random else np.int64), np.array(probabilities, dtype=float)
+        if weights.ndim != 1 or rows.shape not in ((len(weights), species), (len(weights), len(model.variables))):
             raise ModelError(
                 f"The states have shape {rows.shape} and the probabilities {weights.shape}. "
-                f"Give one row of {len(model.species)} counts{further} for each probability."
+                f"Give one row of {species} counts for each probability."
             )
-        elif (np.rint(rows[:, counts]) != np.asarray(states)[:, counts]).any():
+        if (np.rint(rows[:, :species]) != np.asarray(states)[:, :species]).any():
             raise ModelError("The states have counts that are not whole numbers. Round them.")
+        if rows.shape[1] < len(model.variables):
+            rows = np.column_stack([rows, np.tile([model.parameters[name] for name in random], (len(rows), 1))])
         vars(self).update(model=model, time=float(time), error=error or ErrorBound(), step=step)
         vars(self).update(is_lower_bound=is_lower_bound, _source=_read_only((rows, weights)))
 
@@ -173,7 +169,10 @@ class Snapshot:
 
     @property
     def full_states(self) -> np.ndarray:
-        """`states`, and then a column for each of the model's `random_parameters`. The constructor takes these."""
+        """`states`, and then a column for each of the model's `random_parameters`.
+
+        Build one snapshot from another with these. Given counts alone, the constructor takes the model's own values.
+        """
         return self._arrays()[0]
 
     @property

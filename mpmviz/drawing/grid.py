@@ -131,7 +131,7 @@ def chosen_species(snapshot: Snapshot, species: Sequence[str | None] = ()) -> tu
 def probability_name(snapshot: Snapshot) -> str:
     """A name for a column or an axis of probabilities that no species has."""
     name = "probability"
-    while name in snapshot.species:
+    while name in snapshot.model.variables:
         name += "_"
     return name
 

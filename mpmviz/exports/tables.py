@@ -1,6 +1,6 @@
 """CSV files whose numbers read back to the same doubles.
 
-The only cells that users word are species' names. A model admits only letters, digits and _ in those, so no cell
+The only cells that users word are the names of species and parameters. A model admits only letters, digits and _ in those, so no cell
 can start a spreadsheet formula or need quoting.
 """
 
@@ -15,10 +15,11 @@ from solver_core import Snapshot
 
 
 def distribution_csv(snapshot: Snapshot) -> str:
-    """One row for each kept state, in order: its counts, then its probability."""
-    headings = [*snapshot.species, probability_name(snapshot)]
-    order = np.lexsort(snapshot.states.T[::-1])
-    return _csv(headings, [*snapshot.states[order].T, snapshot.probabilities[order]])
+    """One row for each kept state, in order: its counts and random parameters, then its probability."""
+    headings = [*snapshot.model.variables, probability_name(snapshot)]
+    order = np.lexsort(snapshot.full_states.T[::-1])
+    values = snapshot.full_states[order, len(snapshot.species) :].T
+    return _csv(headings, [*snapshot.states[order].T, *values, snapshot.probabilities[order]])
 
 
 def error_csv(times: Times, errors: Errors) -> str:

@@ -39,7 +39,7 @@ class Columns:
         empty = Snapshot(model, 0, np.empty((0, len(model.variables))), [])
         for formula, share in (quantiles := tuple(dict.fromkeys(quantiles))):
             empty.quantile(formula, share)
-        shown = _texts(species, empty.values) or tuple(model.species)
+        shown = _texts(species, empty.values) or model.variables
         return cls(shown, _texts(conditions, empty.probability), tuple(totals), _texts(means, empty.values), quantiles)
 
     @property

@@ -5,15 +5,17 @@ an ordinary event at time t, and the solver's error bound applies unchanged.
 """
 
 import dataclasses
+import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-import solver_core as core
 from mpmviz.running.solving import output_times, steps
 from mpmviz.snapshot import Snapshot
-from solver_core import TIME, Event, Model, ModelError, Transition, draw_arguments, parse, to_text
+from solver_core import Event, Model, ModelError, Transition, draw_arguments, parse, to_text
+
+_JUST_AFTER = 1e-12  # as a share of the time: where `time > T` has come to hold
 
 
 class Stopped(NamedTuple):
@@ -35,10 +37,11 @@ def first_passage(
     """Lower and upper bounds on the probability that `condition` has held at some moment up to each of `times`.
 
     The arrays follow the order of `times`, and neither falls as time goes on. The starting state counts, and so does
-    a state that an event leads to. With `start`, the watch begins at its time. `limits` are `max_states`,
+    a state that an event leads to, or that a jump lands in before it triggers one.
+    With `start`, the watch begins at its time. `limits` are `max_states`,
     `max_seconds` and `threads`, as in `solve`.
 
-    The condition may use species, parameters (also those that events set) and rules, but not `time` or a table.
+    The condition may use species, parameters (also those that events set), rules, tables and `time`.
     """
     listed = list(times) if isinstance(times, Iterable) and not isinstance(times, str) else [times]
     wanted = output_times(listed)
@@ -56,8 +59,8 @@ def passage_bounds(
     wanted = output_times(times)
     stopped = stop_at(model, condition)
     if start is not None:
-        steps(model, wanted[-1], method, times=wanted, start=start)  # words any mistake in the user's own species
-        start = _carry_over(start, model, stopped.model)
+        first = next(steps(model, wanted[-1], method, times=wanted, start=start))  # words a mistake in the user's terms
+        start = _carry_over(start, first, stopped.model, condition)
     asked = set(wanted)
     for snapshot in steps(stopped.model, wanted[-1], method, times=wanted, start=start, **limits):
         if snapshot.time in asked:
@@ -69,26 +72,20 @@ def stop_at(model: Model, condition: str) -> Stopped:
     if not isinstance(model, Model):
         raise ModelError(f"The model is {model!r:.60}. Give a Model, such as mv.example('gene_expression').", "model")
     Snapshot(model, 0, np.empty((0, len(model.species))), []).probability(condition)  # refuses what is no condition
-    used = _names_behind(model, condition)
-    for name in sorted(used & {TIME, *model.tables}):
-        raise ModelError(
-            f"The condition '{condition:.200}' depends on '{name}', so it can start and cease to hold while the counts "
-            "stand still. Compare the counts with constants, or with a parameter that timed events set.",
-            name,
-        )
-    met, species, marks = f"({condition})", dict(model.species), {}
-    if any(name in used and name in model.parameters for event in model.events for name in event.set):
-        # An event may move the threshold away from a stopped path, so each event first marks the paths that met it.
-        mark = "met"
-        while any(mark in names for names in (model.species, model.parameters, model.rules, model.tables)):
-            mark += "_"
-        met = f"({mark} == 1 || {met})"
-        species[mark], marks = 0, {mark: f"piecewise(1, {met}, 0)"}
+    met = holds = f"({condition})"
+    species, marking = dict(model.species), []
+    moves = not _names_behind(model, condition).isdisjoint({*model.tables, *model.changing} - model.species.keys())
+    if moves or any(event.when is not None for event in model.events):
+        # The condition may cease to hold while a path stands still, so an event marks the paths that have met it.
+        names = {*model.species, *model.parameters, *model.rules, *model.tables, *(e.name for e in model.events)}
+        mark = next(name for name in ("met" + "_" * count for count in itertools.count()) if name not in names)
+        species[mark], met, holds = 0, f"({mark} == 1)", f"({mark} == 1 || {holds})"
+        marking = [Event(mark, set={mark: 1}, when=holds, at_start=True)]
     transitions = [
         Transition(t.name, t.change, t.rate, f"!{met}" if t.guard is None else f"!{met} && ({t.guard})")
         for t in model.transitions
     ]
-    events = [Event(e.name, e.time, {**_sparing(model, e, met), **marks}, e.every) for e in model.events]
+    events = [*marking, *(dataclasses.replace(event, set=_sparing(model, event, holds)) for event in model.events)]
     return Stopped(dataclasses.replace(model, species=species, transitions=transitions, events=events), met)
 
 
@@ -104,10 +101,10 @@ def _names_behind(model: Model, text: str) -> set[str]:
 
 
 def _sparing(model: Model, event: Event, met: str) -> dict[str, str]:
-    """The event's assignments, leaving the counts alone where `met` holds."""
+    """The event's assignments, leaving the state alone where `met` holds."""
     assignments = dict(event.set)
-    for name in assignments.keys() & model.species.keys():
-        if draw := draw_arguments(parse(assignments[name])):
+    for name in assignments.keys() & model.variables:
+        if name in model.species and (draw := draw_arguments(parse(assignments[name]))):  # thins in one pass
             size, share = map(to_text, draw)
             assignments[name] = f"binomial(piecewise({name}, {met}, {size}), piecewise(1, {met}, {share}))"
         else:
@@ -115,13 +112,21 @@ def _sparing(model: Model, event: Event, met: str) -> dict[str, str]:
     return assignments
 
 
-def _carry_over(start: Any, model: Model, stopped: Model) -> Any:
-    """The starting distribution in the stopped model's species: no path is marked yet."""
-    marks = len(stopped.species) - len(model.species)
-    if isinstance(start, core.Snapshot):
-        states = start.states[:, [start.species.index(name) for name in model.species]]
-        states = np.pad(states, ((0, 0), (0, marks)))
-        return Snapshot(stopped, start.time, states, start.probabilities, start.error, None, start.is_lower_bound)
-    if marks and isinstance(start, Mapping):
-        return {(*np.atleast_1d(state).tolist(), 0): probability for state, probability in start.items()}
-    return start
+def _carry_over(start: Any, first: Snapshot, stopped: Model, condition: str) -> Any:
+    """The start in the stopped model's terms. `first` is the user's model at that time, after its events."""
+    count, marks = len(first.species), list(stopped.species)[len(first.species) :]
+    if isinstance(start, Mapping):
+        states = (np.atleast_1d(state).tolist() for state in start)
+        return dict(zip(((*s[:count], *[0] * len(marks), *s[count:]) for s in states), start.values(), strict=True))
+    if start.awaits_events and start.time == 0:  # a fresh start, at which the marking event fires too
+        source, model = (
+            start,
+            dataclasses.replace(start.model, species={**start.model.species, **dict.fromkeys(marks, 0)}),
+        )
+        is_met = np.zeros(len(start.probabilities))
+    else:
+        source, model, just_after = first, stopped, first.with_time(max(first.time * (1 + _JUST_AFTER), _JUST_AFTER**8))
+        is_met = (first.values(condition) == 1) | (just_after.values(condition) == 1)
+    states = np.insert(source.full_states, count, is_met, axis=1) if marks else source.full_states
+    carried = Snapshot(model, source.time, states, source.probabilities, source.error, None, source.is_lower_bound)
+    return carried.annotated(awaits_events=source is start)

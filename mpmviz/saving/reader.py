@@ -108,6 +108,10 @@ def _result(archive: zipfile.ZipFile, header: dict[str, Any]) -> Result:
         own = model if record["model"] is None else model_from(record["model"])
         probabilities = _array(archive, f"probabilities_{index}", "f", (None,))
         states = _array(archive, f"states_{index}", "i", (len(probabilities), len(own.species)))
+        if own.random_parameters:
+            names = record["random_parameters"]
+            values = _array(archive, f"parameters_{index}", "f", (len(probabilities), len(names)), least=-math.inf)
+            states = np.column_stack([states, values[:, [names.index(name) for name in own.random_parameters]]])
         error = ErrorBound(*errors[index].tolist())
         if probabilities.sum() > 1 + error.total + 1e-6:
             raise ValueError(f"'probabilities_{index}' sums to {probabilities.sum():g}")
@@ -123,7 +127,9 @@ def _method(name: str, settings: dict[str, Any]) -> Method:
     return METHODS[name](**settings)
 
 
-def _array(archive: zipfile.ZipFile, name: str, kind: str, expected: tuple[int | None, ...]) -> np.ndarray:
+def _array(
+    archive: zipfile.ZipFile, name: str, kind: str, expected: tuple[int | None, ...], least: float = 0
+) -> np.ndarray:
     """One member, of the given kind and shape. `np.load` would allocate whatever shape the member claims."""
     if f"{name}.npy" not in archive.NameToInfo:
         raise KeyError(name)
@@ -138,6 +144,6 @@ def _array(archive: zipfile.ZipFile, name: str, kind: str, expected: tuple[int |
         if dtype.kind != kind or not fits or size != entry.file_size - member.tell():
             raise ValueError(f"'{name}' has the wrong type or shape ({dtype}, {shape})")
         array = np.frombuffer(member.read(size), dtype).reshape(shape, order="F" if by_column else "C")
-    if kind != "S" and not (np.isfinite(array) & (array >= 0)).all():
+    if kind != "S" and not (np.isfinite(array) & (array >= least)).all():
         raise ValueError(f"'{name}' holds a value that is negative or not finite")
     return array

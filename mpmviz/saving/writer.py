@@ -37,6 +37,8 @@ def _arrays(result: Result) -> Iterator[tuple[str, np.ndarray]]:
     yield "errors", np.array(errors, dtype="<f8").reshape(-1, 3)
     for index, snapshot in enumerate(result):
         yield f"states_{index}", np.ascontiguousarray(snapshot.states, dtype="<i8")
+        if snapshot.model.random_parameters:
+            yield f"parameters_{index}", np.ascontiguousarray(snapshot.full_states[:, len(snapshot.species) :], "<f8")
         yield f"probabilities_{index}", np.ascontiguousarray(snapshot.probabilities, dtype="<f8")
 
 
@@ -56,6 +58,7 @@ def _header(result: Result) -> dict[str, Any]:
                 "step": step_record(snapshot.step),
                 "model": None if is_own(snapshot.model) else model_record(snapshot.model),
             }
+            | ({"random_parameters": names} if (names := snapshot.model.random_parameters) else {})
             | annotations_record(snapshot)
             for snapshot in result
         ],

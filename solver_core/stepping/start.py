@@ -19,7 +19,7 @@ MOST_MISSING = 1e-6  # of a given distribution; it counts as dropped
 
 def starting_snapshot(model: Model, start: Any, kind: type[Snapshot]) -> Snapshot:
     if start is None:
-        return kind(model, 0.0, [[*model.species.values(), *_first_values(model)]], [1.0], is_lower_bound=True)
+        return kind(model, 0.0, [list(model.species.values())], [1.0], is_lower_bound=True)
     if isinstance(start, Snapshot):
         return _from_snapshot(model, start, kind)
     if isinstance(start, Mapping):
@@ -71,15 +71,11 @@ def _carried(model: Model, name: str, start: Snapshot) -> np.ndarray:
     return np.full(len(start.probabilities), model.parameters[name])
 
 
-def _first_values(model: Model) -> list[float]:
-    return [model.parameters[name] for name in model.random_parameters]
-
-
 def _from_distribution(model: Model, start: Mapping[Any, Any], kind: type[Snapshot]) -> Snapshot:
-    states, probabilities = [], []
+    states, probabilities, own_values = [], [], [model.parameters[name] for name in model.random_parameters]
     for key, value in start.items():
         state = key if isinstance(key, tuple) else (key,)
-        counts, values = state[: len(model.species)], state[len(model.species) :] or _first_values(model)
+        counts, values = state[: len(model.species)], state[len(model.species) :] or own_values
         if len(state) not in (len(model.species), len(model.variables)):
             further = f", and if you wish a value for each of {', '.join(model.random_parameters)}"
             raise ModelError(

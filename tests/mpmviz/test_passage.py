@@ -106,9 +106,6 @@ def test_the_watch_begins_at_the_start(model):
 @pytest.mark.parametrize(
     ("condition", "message"),
     [
-        ("X > time", "depends on 'time'"),
-        ("X/V > 2", "depends on 'time'"),
-        ("X > beds", "depends on 'beds'"),
         ("X + 1", "not a condition"),
         ("X > 1) || (X > 2", "Cannot read"),
         ("Y > 1", "'Y', which is not defined"),
@@ -116,6 +113,27 @@ def test_the_watch_begins_at_the_start(model):
     ],
 )
 def test_a_condition_that_cannot_be_watched_is_refused_by_name(condition, message):
-    model = dataclasses.replace(ARRIVALS, rules={"V": "1 + time"}, tables={"beds": Table([0, 1], [2, 3])})
     with pytest.raises(mv.ModelError, match=message):
-        mv.first_passage(model, condition, 1)
+        mv.first_passage(ARRIVALS, condition, 1)
+
+
+@pytest.mark.parametrize(
+    ("condition", "exact"),
+    [
+        ("X > time", 1 - np.exp(-1) * 2 * np.exp(-1)),  # unless no arrival by 1, and at most one more by 2
+        ("X > V - 1", 1 - np.exp(-1) * 2 * np.exp(-1)),
+        ("X >= beds", 1 - np.exp(-2) * (2.5 + 2)),  # unless fewer than 2 by 1, and fewer than 3 by 2
+        ("time == 1 && X == 0", np.exp(-1)),
+    ],
+)
+def test_a_condition_may_move_with_time(condition, exact):
+    model = dataclasses.replace(ARRIVALS, rules={"V": "1 + time"}, tables={"beds": Table([0, 1, 2], [2, 3, 3])})
+    assert_holds(mv.first_passage(model, condition, 2), exact)
+
+
+def test_a_state_that_triggers_its_own_reset_counts():
+    model = with_events(mv.Event("reset", when="X >= limit", set={"X": 0, "limit": 5}))
+    assert_holds(mv.first_passage(model, "X == 3", [1, 4]), at_least(3, [1, 4]))
+    assert_holds(mv.first_passage(model, "limit == 5 && X == 2", 4), at_least(5, 4))
+    assert_holds(mv.first_passage(model, "limit == 5", 4, start=mv.solve(model, 2)[-1]), at_least(3, 4), 5e-8)
+    assert_holds(mv.first_passage(model, "X == 4", 4, start={(1, 5): 1.0}), at_least(3, 4))

@@ -55,7 +55,7 @@ def assert_same(found, expected):
     for one, other in zip(found, expected, strict=True):
         for field in ("model", "species", "time", "error", "step", "is_lower_bound", "awaits_events"):
             assert getattr(one, field) == getattr(other, field)
-        assert np.array_equal(one.states, other.states)
+        assert np.array_equal(one.full_states, other.full_states)
         assert np.array_equal(one.probabilities, other.probabilities)
 
 
@@ -94,6 +94,22 @@ def test_only_a_run_that_the_first_reader_would_misread_has_version_2(tmp_path):
             assert json.loads(file["header"].item())["version"] == version
         assert_same(mv.load_result(tmp_path / "run.npz"), run)
     assert_same(mv.load_result(Path(__file__).with_name("saved_run_version_2.npz")), restarted_run())
+
+
+def run_with_triggers():
+    """The file saved_run_with_triggers.npz holds exactly this."""
+    switch = mv.Event("switch", set={"k": "-X/2"}, when="X > 2", priority="X", at_start=True, persistent=False)
+    dose = mv.Event("dose", set={"X": "poisson(k^2)"}, when="time > 1", values_at_trigger=False)
+    burst = mv.Transition("burst", {"X": "size"}, 1)
+    model = mv.Model({"X": 0}, {"k": 1}, [burst], rules={"size": "geometric(2)"}, events=[switch, dose])
+    return mv.Result(model, mv.Series(), [mv.Snapshot(model, 1, [[0, 1], [3, 1], [3, -1.5]], [0.5, 0.25, 0.25])])
+
+
+def test_triggers_draws_and_random_parameters_come_back(tmp_path):
+    run_with_triggers().save(tmp_path / "run.npz")
+    for path in (tmp_path / "run.npz", Path(__file__).with_name("saved_run_with_triggers.npz")):
+        assert_same(mv.load_result(path), run_with_triggers())
+        assert mv.load_result(path)[0].mean("k") == 0.375
 
 
 def test_numpy_alone_opens_it(tmp_path):

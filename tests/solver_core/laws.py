@@ -9,7 +9,8 @@ import mpmviz as mv
 
 A, B = mv.Uniformization("a"), mv.Uniformization("b")
 every_method = pytest.mark.parametrize("method", [mv.Series(), A, B], ids=["series", "a", "b"])
-every_scheme = pytest.mark.parametrize("method", [mv.Series()])
+SCHEMES = ("auto", "poisson", "walk", "implicit")
+every_scheme = pytest.mark.parametrize("method", [mv.Series(scheme=scheme) for scheme in SCHEMES], ids=SCHEMES)
 
 
 def arrivals(rate, leaving=None, **options):

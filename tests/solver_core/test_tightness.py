@@ -8,6 +8,7 @@ import pytest
 from scipy.stats import poisson
 
 import mpmviz as mv
+from solver_core.methods.series.path import Task
 from solver_core.methods.series.piece import Capacity, fit_piece
 from solver_core.methods.series.stepper import bounding_error
 from solver_core.methods.series.summation import sum_series
@@ -30,7 +31,7 @@ def one_series_step(rate, budget):
     model = switch(rate)
     cloud = Cloud.of(split_rates(model, {}), np.array([[0], [1]]), np.array([1.0, 0.0]), 100)
     piece = fit_piece(cloud.generator, 0.0, 1.0, lambda _: budget, Capacity(100, 6))
-    path = sum_series(cloud, piece, 0.0, 1e-14, np.empty(0), 0, 1).path
+    path = sum_series(Task(cloud, piece, 1e-14, 1e-14, np.empty(0), 0), 1.0, 1).path
     error = ErrorBound(bounding_error(cloud.generator, piece, path), path.residual)
     return mv.Snapshot(model, 1, *cloud.generator.working.listing(path.end), error)
 

@@ -44,7 +44,7 @@ class FixedBoxStepper(SeriesStepper):
             start = describe_state(species, states[limits.first.probabilities.argmax()])
             raise ModelError(f"The run starts at {start}, which is outside the box. Make the box larger.", "box")
         # Half, since the mass that went is only known to within the other two parts, which are then charged twice.
-        super().__init__(settings.tolerance / 2, limits, _Boxed(limits.max_states, self._corner))
+        super().__init__(settings.tolerance / 2, "auto", limits, _Boxed(limits.max_states, self._corner))
 
     def restart(self, rates: Rates, states: np.ndarray, probabilities: np.ndarray) -> None:
         """An event may have moved mass out of the box. The next step is charged for it."""

@@ -11,8 +11,8 @@ SLIVER_ULPS = 1e3
 
 
 class StepLength:
-    def __init__(self) -> None:
-        self.meant = math.inf
+    def __init__(self, most_stretch: float = MOST_STRETCH) -> None:
+        self.meant, self._most_stretch = math.inf, most_stretch
 
     def end(self, time: float, stop: float) -> float:
         """Where the first of equal steps to `stop` ends."""
@@ -21,11 +21,11 @@ class StepLength:
 
     def learn(self, piece: Piece, stretch: float, repeated: bool) -> None:
         """Take note of an accepted step, whose scheme would like the next to be `stretch` times as long."""
-        factor = min(max(stretch, LEAST_STRETCH), 1.0 if repeated else MOST_STRETCH)
+        factor = min(max(stretch, LEAST_STRETCH), 1.0 if repeated else self._most_stretch)
         if repeated or self.meant == math.inf:
             self.meant = piece.length * factor
         elif piece.length > SLIVER_ULPS * math.ulp(piece.end):  # a sliver around a jump says nothing of the next step
             # Nor does a step cut short by a kink or an output time.
             cut_by_rates = piece.end < piece.window.end
-            most = RECOVERY * piece.length if cut_by_rates else max(self.meant, MOST_STRETCH * piece.length)
+            most = RECOVERY * piece.length if cut_by_rates else max(self.meant, self._most_stretch * piece.length)
             self.meant = min(self.meant * factor, most)

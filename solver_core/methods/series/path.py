@@ -1,15 +1,53 @@
-"""What every scheme makes of one step on a fixed working set: a path p̃(s), and how far it is from solving there."""
+"""What a scheme is asked, and what it gives: a path p̃(s) through one step, and how far that is from a solution."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
+
+from solver_core.generator.generator import Generator
+from solver_core.methods.series.length import StepLength
+from solver_core.methods.series.piece import Capacity, Piece
+from solver_core.stepping.cloud import Cloud
+
+
+class Task(NamedTuple):
+    cloud: Cloud
+    piece: Piece
+    aim: float  # for the residual
+    limit: float  # a larger residual is of no use
+    shares: np.ndarray  # of the step, at which p̃ is wanted
+    moments: int
 
 
 class Path(NamedTuple):
     end: np.ndarray  # p̃(Δ), by cell
     visits: np.ndarray  # at least ∫|p̃|, by cell
-    residual: float  # at least ∫‖p̃′ − p̃Q‖₁ for the polynomial rates, and whatever else the scheme has left out
+    residual: float  # at least ‖p̃(0) − p̂‖₁ + ∫‖p̃′ − p̃Q‖₁ for the polynomial rates, and whatever was left out
     terms: int
+    within: np.ndarray  # p̃ at each wanted share, as a row
+    moments: np.ndarray  # row m: ∫σᵐ·p̃ ds
+
+
+class Attempt(NamedTuple):
+    path: Path | None
     work: float  # in sweeps of one state
-    within: np.ndarray  # p̃ at each wanted time, as a row
-    moments: np.ndarray  # row m: ∫σᵐ·p̃ ds, up to the wanted degree
+    retry: float = 0.5  # without a path: the share of the length to try next
+
+
+class Scheme(Protocol):
+    name: str
+    length: StepLength
+    region_share: float  # of the allowance, with which the working set is chosen
+
+    def capacity(self, generator: Generator) -> Capacity: ...
+
+    def attempt(self, task: Task) -> Attempt: ...
+
+    def stretch(self, task: Task, path: Path, margin_waste: float) -> float:
+        """How many times as long the next step should be."""
+
+    def rounded_jumps(self, piece: Piece) -> float:
+        """The number of jumps in the step whose rounding could add up."""
+
+    def explain(self, piece: Piece) -> tuple[np.ndarray, np.ndarray]:
+        """The `weights` and `residuals` of the last step, for teaching."""

@@ -1,5 +1,6 @@
 """The polynomials that stand for the rates in a step, and how far they reach."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -7,9 +8,12 @@ import numpy as np
 
 from solver_core.generator.generator import Generator
 from solver_core.rates.taylor import MAX_DEGREE
-from solver_core.rates.timeline import Window, enclosures, open_window, to_powers
+from solver_core.rates.timeline import Enclosures, Instances, Window, enclosures, open_window, to_powers
 
-# These only steer how a piece that is too long is shortened.
+SLIVER_ULPS = 256  # the rounding of a formula may move the time of its jump by this many doubles
+LEVEL = 1e-6  # a rate is level where it changes by no more than this share of its size
+# These only steer the work: which slivers are charged all the same, and how a piece that is too long is shortened.
+CHEAP = 0.1
 SAFETY = 0.9
 LEAST_SHRINK, BLIND_SHRINK, MOST_SHRINK = 0.7, 0.25, 1e-6
 SMOOTH_EXCESS = 1e8  # past this, a remainder says nothing about how it falls with the length
@@ -26,6 +30,7 @@ class Piece(NamedTuple):
     highs: np.ndarray
     degrees: np.ndarray  # by group
     uniformization_rate: float  # Λ
+    variation: float  # (change of the exit rate)·Δ
 
     @property
     def jump_mean(self) -> float:
@@ -36,13 +41,21 @@ class Capacity(NamedTuple):
     """The most that a scheme can take in one step."""
 
     jumps: float  # μ
-    variation: float  # (change of the exit rate)·Δ
+    variation: float
 
 
 def fit_piece(
-    generator: Generator, start: float, end: float, budget: Callable[[float], float], capacity: Capacity
+    generator: Generator,
+    start: float,
+    end: float,
+    budget: Callable[[float], float],
+    capacity: Capacity,
+    tolerance: float = 0.0,
 ) -> Piece:
-    """The longest piece up to `end` whose remainders fit `budget(length)`. It may be as short as doubles allow."""
+    """The longest piece up to `end` whose remainders fit `budget(length)`. It may be as short as doubles allow.
+
+    Where rounding alone leaves the time of a jump in doubt, and less than `tolerance` hangs on it, it has no remainder.
+    """
     factors = generator.time_factors
     instances, loads = factors.instances, factors.instances.loads[:, None]
     window = open_window(instances, start, end)
@@ -56,6 +69,8 @@ def fit_piece(
         with np.errstate(over="ignore", invalid="ignore"):
             errors = 2 * length * factors.by_group(loads * remainders)
         allowed = budget(length) / max(len(errors) - 1, 1)
+        if CHEAP * allowed < errors[:, -1].max() <= tolerance and _is_rounded_jump(instances, window, start, enclosed):
+            remainders[:, -1] = errors[:, -1] = 0.0
         excess = errors[:, -1].max() / allowed
         if not excess <= 1 and end > shortest:
             shrink = SAFETY * excess ** (-1 / (MAX_DEGREE + 2)) if excess < SMOOTH_EXCESS else BLIND_SHRINK
@@ -72,4 +87,18 @@ def fit_piece(
             continue
         rate = max(fastest, 1 / length)  # a larger Λ is always allowed, and μ ≥ 1 keeps the powers of 1/μ tame
         powers = powers[:, : degrees.max() + 1].copy()
-        return Piece(end, length, window, powers, remainders[np.arange(len(own)), own], enclosed.highs, degrees, rate)
+        return Piece(
+            end, length, window, powers, remainders[np.arange(len(own)), own], enclosed.highs, degrees, rate, variation
+        )
+
+
+def _is_rounded_jump(instances: Instances, window: Window, start: float, enclosed: Enclosures) -> bool:
+    """Whether the window is a sliver in which each rate stays between its level values on either side."""
+    width = SLIVER_ULPS * math.ulp(start)
+    if window.end > start + width:
+        return False
+    before, after = (enclosures(instances, window, start + k * width, start + (k + 1) * width, 0) for k in (-2, 2))
+    low, high = np.minimum(before.lows, after.lows), np.maximum(before.highs, after.highs)
+    slack = LEVEL * high
+    level = np.maximum(before.highs - before.lows, after.highs - after.lows) <= slack
+    return bool((level & (enclosed.lows >= low - slack) & (enclosed.highs <= high + slack) & (high < np.inf)).all())

@@ -14,6 +14,11 @@ TOLERANCE = Knob(
     "tolerance", "tolerance", "total error", "The most that the three error parts may add up to by the end time.",
     values=powers_of_ten(-12, -2),
 )  # fmt: skip
+_SCHEME = Knob(
+    "scheme", "scheme", "how a step is summed",
+    "auto picks the cheapest for each step. poisson suits fast-moving clouds, walk stiff models, and implicit small or "
+    "settled ones.", "choice", ("auto", "poisson", "walk", "implicit"), advanced=True, added_later=True,
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -21,9 +26,10 @@ class Series:
     """Uniformization with the time dependence kept as a polynomial. A run adds at most `tolerance` to the error."""
 
     tolerance: float = 1e-8
+    scheme: str = "auto"
 
     name: ClassVar[str] = "series"
-    knobs: ClassVar[tuple[Knob, ...]] = (TOLERANCE,)
+    knobs: ClassVar[tuple[Knob, ...]] = (TOLERANCE, _SCHEME)
     choices: ClassVar[tuple[Choice, ...]] = (
         Choice("series", "Series", "Keeps the time dependence exactly, and meets any tolerance that you name."),
     )
@@ -31,6 +37,8 @@ class Series:
 
     def __post_init__(self) -> None:
         vars(self)["tolerance"] = finite(self.tolerance, "tolerance", "tolerance")
+        if not isinstance(self.scheme, str) or self.scheme not in _SCHEME.values:
+            raise ModelError(f"scheme is {self.scheme!r:.60}. Use one of {', '.join(_SCHEME.values)}.", "scheme")
         if not 0 < self.tolerance < 1:
             raise ModelError(f"tolerance is {self.tolerance:g}. Give a value in [1e-12, 1), such as 1e-8.", "tolerance")
         if self.tolerance < SMALLEST_TOLERANCE:
@@ -49,7 +57,7 @@ class Series:
         from solver_core.methods.series.stepper import SeriesStepper
         from solver_core.stepping.region import Region
 
-        return SeriesStepper(self.tolerance, limits, Region(limits.max_states))
+        return SeriesStepper(self.tolerance, self.scheme, limits, Region(limits.max_states))
 
     def remedy(self, part: str) -> str:
         return "a smaller tolerance" if self.tolerance > SMALLEST_TOLERANCE else ""

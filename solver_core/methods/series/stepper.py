@@ -2,16 +2,18 @@
 
 import math
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from solver_core.generator.faults import check_reached, has_faults
 from solver_core.generator.generator import Generator
 from solver_core.generator.vectors import prune
-from solver_core.methods.series.length import StepLength
-from solver_core.methods.series.path import Path
+from solver_core.methods.series.choice import chooser
+from solver_core.methods.series.path import Path, Scheme, Task
 from solver_core.methods.series.piece import Piece, fit_piece
-from solver_core.methods.series.sweeping import PoissonScheme, setup_work
+from solver_core.methods.series.rounding import Rounding
+from solver_core.methods.series.sweeping import setup_work
 from solver_core.rates.split import Rates
 from solver_core.snapshot import ErrorBound, Step
 from solver_core.space.working_set import WorkingSet
@@ -21,106 +23,133 @@ from solver_core.stepping.limits import StepTooShort
 from solver_core.stepping.method import Explanation, Limits, Outcome, Wanted
 from solver_core.stepping.region import Region, Stretch
 
-# The promise that a run keeps its tolerance rests on these shares of a step's allowance, which sum to 1.
-POISSON_SHARE, BOUNDING_SHARE, OUTFLOW_SHARE = 0.1, 0.3, 0.6
+# That a run keeps its tolerance rests on these shares of a step's allowance, which sum to 1. The first is for the
+# residual and the bounding together. Each of the first two may also draw on the reserve.
+TIME_SHARE, OUTFLOW_SHARE, PRUNING_SHARE = 0.39, 0.6, 0.01
 # These only steer the work.
-BOUNDING_AIM = BOUNDING_SHARE / 3  # since it is only measured after the sum
-PRUNING_SHARE = 0.1  # of the Poisson share: so little that no flow could need it
+RESIDUAL_AIM = BOUNDING_AIM = 0.1
 FIRST_JUMPS = 10.0
 HALVING_FROM = 60  # a step of more jumps is also halved when its set proves too small
+
+
+class _Accepted(NamedTuple):
+    task: Task
+    path: Path
+    frames: np.ndarray  # the times of `path.within`
+    bounding: float
+    outflow: float
+    avoidable: float  # the part of it that the tolerance covers
+
+
+class _Effort:
+    """What the attempts at one step have taken."""
+
+    work = 0.0
+    repeats = widenings = largest = 0
 
 
 class SeriesStepper:
     is_lower_bound = False
     cloud: Cloud
 
-    def __init__(self, tolerance: float, limits: Limits, region: Region) -> None:
-        self._limits, self._region = limits, region
-        self._budget, self._length = Budget(tolerance, limits), StepLength()
-        self._scheme = PoissonScheme(limits.threads)
-        self._last_piece: Piece | None = None
+    def __init__(self, tolerance: float, scheme: str, limits: Limits, region: Region) -> None:
+        self._limits, self._region, self._chooser = limits, region, chooser(scheme, limits)
+        self._budget, self._rounding = Budget(tolerance, limits), Rounding(tolerance, limits.until)
+        self._last: tuple[Scheme, Piece] | None = None
 
     def restart(self, rates: Rates, states: np.ndarray, probabilities: np.ndarray) -> None:
-        self.cloud = Cloud.of(rates, states, probabilities, self._limits.max_states)
+        self._chooser.restart()
         self._region.restart()
-        self._last_piece = None
+        self.cloud, self._last = Cloud.of(rates, states, probabilities, self._limits.max_states), None
 
     def advance(self, time: float, stop: float, wanted: Wanted) -> Outcome:
-        budget, region, scheme, is_first = self._budget, self._region, self._scheme, self._last_piece is None
-        piece = self._fit(time, self._length.end(time, stop), FIRST_JUMPS if is_first else math.inf)
-        moved, left_behind = region.follow(self.cloud, self._stretch(time, piece), budget.savings(time))
-        budget.spend(left_behind)
-        if moved is not self.cloud:
-            self.cloud = moved
-            piece = self._fit(time, piece.end)
-        del moved  # so that a repeat on another set frees this one
-        repeats = widenings = largest = 0
-        work = 0.0
-        while True:
-            generator, allowance = self.cloud.generator, budget.allowance(time, piece.length)
-            largest = max(largest, generator.working.size)
-            if not piece.jump_mean <= 2 * scheme.capacity(generator).jumps:
-                raise StepTooShort
-            frames = wanted.frames_in(time, piece.end, generator.working.cells)
-            shares = (frames - time) / piece.length
-            path = scheme.attempt(self.cloud, piece, POISSON_SHARE * allowance, shares, wanted.moments)
-            work += setup_work(generator) + (0 if path is None else path.work)
-            shortest, reserve = piece.end <= math.nextafter(time, math.inf), budget.reserve(time)
-            end, bounding = time + piece.length / 2, math.inf
-            if path is not None:
-                if has_faults(generator, piece.window):
-                    check_reached(generator, piece.window, piece.highs, path.visits, time)
-                bounding = bounding_error(generator, piece, path)
-            if path is not None and bounding <= BOUNDING_SHARE * allowance + shortest * reserve:
-                flows = generator.outflow(piece.highs, path.visits)
-                avoidable = flows * region.avoidable(generator, generator.edges)
-                if avoidable.sum() <= OUTFLOW_SHARE * allowance + reserve:
-                    break
-                self.cloud = region.widen(self.cloud, self._stretch(time, piece), path.visits, avoidable, repeats)
-                widenings += 1
-                if piece.jump_mean <= HALVING_FROM or not (repeats or is_first):
-                    end = piece.end
-            elif shortest:
-                raise StepTooShort
-            repeats += 1
-            piece = self._fit(time, max(end, math.nextafter(time, math.inf)))
-        # Negative entries go for free, since the truth is not negative.
-        least = PRUNING_SHARE * POISSON_SHARE * allowance / (generator.working.size * (1 + piece.jump_mean))
-        pruned, escaped = prune(path.end, least), float(avoidable.sum())
-        budget.spend(bounding + path.residual + escaped + pruned)
-        self._length.learn(piece, scheme.stretch(generator, piece, path, region.margin_waste), repeats > 0)
-        region.learn(path.visits, piece.length, widenings, (escaped + 2 * left_behind) / allowance)
-        self.cloud, self._last_piece = Cloud(generator, path.end), piece
-        error = ErrorBound(bounding, path.residual, float(flows.sum()) + pruned + left_behind)
+        budget, region, effort = self._budget, self._region, _Effort()
+        piece, left_behind = self._prepare(time, stop)
+        while isinstance(found := self._attempt(time, stop, piece, wanted, effort), float):
+            effort.repeats += 1
+            piece = self._fit(time, max(found, math.nextafter(time, math.inf)))
+        generator, scheme, path = self.cloud.generator, self._chooser.scheme, found.path
+        allowance = budget.allowance(time, piece.length)
+        self._rounding.add(piece, scheme.rounded_jumps(piece))
+        # Negative entries go for free, since the truth is not negative. So little else goes that no flow could need it.
+        pruned = prune(path.end, PRUNING_SHARE * allowance / (generator.working.size * (1 + piece.jump_mean)))
+        budget.spend(found.bounding + path.residual + found.avoidable + pruned)
+        scheme.length.learn(piece, scheme.stretch(found.task, path, region.margin_waste), effort.repeats > 0)
+        used = (found.avoidable + 2 * left_behind) / (scheme.region_share * allowance)
+        region.learn(path.visits, piece.length, effort.widenings, used)
+        self._chooser.learn(found.task, path, effort.work, stop - piece.end, self._rounding.threatens(piece))
+        self.cloud, self._last = Cloud(generator, path.end), (scheme, piece)
+        error = ErrorBound(found.bounding, path.residual, found.outflow + pruned + left_behind)
         step = Step(
-            piece.length,
-            piece.uniformization_rate,
-            piece.jump_mean,
-            path.terms,
-            None,
-            largest,
-            repeats,
+            piece.length, piece.uniformization_rate, piece.jump_mean, path.terms, None, effort.largest, effort.repeats,
             scheme=scheme.name,
-        )
-        within = tuple(zip(frames.tolist(), path.within, strict=True))
-        return Outcome(piece.end, error, step, work, within, path.moments)
+        )  # fmt: skip
+        frames = tuple(zip(found.frames.tolist(), path.within, strict=True))
+        return Outcome(piece.end, error, step, effort.work, frames, path.moments)
 
     def explain(self) -> Explanation:
-        piece = self._last_piece
-        assert piece is not None
-        reached = partial(_all_states, self.cloud.generator.working)
-        return Explanation(reached, partial(_lower_factors, piece), self._scheme.weights(piece))
+        assert self._last is not None
+        (scheme, piece), working = self._last, self.cloud.generator.working
+        return Explanation(partial(_all_states, working), partial(_lower_factors, piece), *scheme.explain(piece))
+
+    def _prepare(self, time: float, stop: float) -> tuple[Piece, float]:
+        """Choose the step's length and move to a set that fits it. Return the mass left behind too."""
+        end = self._chooser.scheme.length.end(time, stop)
+        piece, before = self._fit(time, end, math.inf if self._last else FIRST_JUMPS), self.cloud
+        self.cloud, left_behind = self._region.follow(before, self._stretch(time, piece), self._budget.savings(time))
+        self._budget.spend(left_behind)
+        return piece if self.cloud is before else self._fit(time, piece.end), left_behind
+
+    def _attempt(self, time: float, stop: float, piece: Piece, wanted: Wanted, effort: _Effort) -> _Accepted | float:
+        """The step, or the time at which the next attempt should end."""
+        generator, scheme, region = self.cloud.generator, self._chooser.scheme, self._region
+        allowance, reserve = self._budget.allowance(time, piece.length), self._budget.reserve(time)
+        is_shortest = piece.end <= math.nextafter(time, math.inf)
+        if is_shortest and not piece.jump_mean <= 2 * scheme.capacity(generator).jumps:
+            raise StepTooShort
+        frames, limit = wanted.frames_in(time, piece.end, generator.working.cells), TIME_SHARE * allowance
+        shares = (frames - time) / piece.length
+        task = Task(self.cloud, piece, RESIDUAL_AIM * allowance, limit + reserve, shares, wanted.moments)
+        path, work, retry = scheme.attempt(task)
+        effort.work += work + setup_work(generator)
+        effort.largest = max(effort.largest, generator.working.size)
+        if path is not None and has_faults(generator, piece.window):
+            check_reached(generator, piece.window, piece.highs, path.visits, time)
+        bounding = math.inf if path is None else bounding_error(generator, piece, path)
+        # Bounding draws on the reserve only where the step cannot be shorter.
+        if path is None or not (bounding <= limit or is_shortest) or not path.residual + bounding <= task.limit:
+            if path is None and self._chooser.reconsider():
+                return self._chooser.scheme.length.end(time, min(stop, piece.end))
+            if is_shortest:
+                raise StepTooShort(None if path is None else _roughest_group(generator, piece))
+            return time + retry * piece.length
+        flows = generator.outflow(piece.highs, path.visits)
+        avoidable = flows * region.avoidable(generator, generator.edges)
+        if avoidable.sum() <= OUTFLOW_SHARE * allowance + reserve:
+            return _Accepted(task, path, frames, bounding, float(flows.sum()), float(avoidable.sum()))
+        self.cloud = region.widen(self.cloud, self._stretch(time, piece), path.visits, avoidable, effort.repeats)
+        effort.widenings += 1
+        halves = piece.jump_mean > HALVING_FROM and (effort.repeats or not self._last)
+        return time + piece.length / 2 if halves else piece.end
 
     def _stretch(self, time: float, piece: Piece) -> Stretch:
-        return Stretch(piece.length, piece.highs, self._budget.allowance(time, piece.length))
+        allowance = self._budget.allowance(time, piece.length)
+        return Stretch(piece.length, piece.highs, self._chooser.scheme.region_share * allowance)
 
     def _fit(self, time: float, end: float, most_jumps: float = math.inf) -> Piece:
-        generator = self.cloud.generator
-        capacity = self._scheme.capacity(generator)
+        generator, budget = self.cloud.generator, self._budget
+        capacity = self._chooser.scheme.capacity(generator)
         capacity = capacity._replace(jumps=min(capacity.jumps, most_jumps))
         return fit_piece(
-            generator, time, end, lambda length: BOUNDING_AIM * self._budget.allowance(time, length), capacity
-        )
+            generator, time, end, lambda length: BOUNDING_AIM * budget.allowance(time, length), capacity,
+            budget.tolerance,
+        )  # fmt: skip
+
+
+def _roughest_group(generator: Generator, piece: Piece) -> int | None:
+    factors = generator.time_factors
+    errors = np.nan_to_num(factors.by_group(factors.instances.loads * piece.remainders), nan=np.inf)
+    return int(errors.argmax()) if errors.any() else None
 
 
 def bounding_error(generator: Generator, piece: Piece, path: Path) -> float:

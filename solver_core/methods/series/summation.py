@@ -15,9 +15,8 @@ from solver_core.generator.generator import Generator
 from solver_core.generator.stencil import TINY, UNMIXED, Matrices, Schedule, mixes_of
 from solver_core.kernels.compiling import allocating, kernel
 from solver_core.kernels.poisson import walk_weights
-from solver_core.methods.series.path import Path
+from solver_core.methods.series.path import Path, Task
 from solver_core.methods.series.piece import Piece
-from solver_core.stepping.cloud import Cloud
 
 # Σ w_k·‖v_k‖₁ is 1 without cancellation, and rounding errors grow with it.
 MOST_CANCELLATION = 4.0
@@ -25,22 +24,26 @@ MOST_CANCELLATION = 4.0
 # one vector.
 _NEGLIGIBLE, _LEFT_OUT_SHARE = 1e-9, 0.01
 _LEAST_WEIGHTS = 200
+_RATIO_STEPS = 2.0**40
+_LOOKS, _LEAST_STRIDE, _HOPELESS_GROWTH = 6, 100, 1e7  # a walk is watched on its way, to give it up early
 
 
-class Attempt(NamedTuple):
+class Sum(NamedTuple):
     path: Path | None  # None if the terms cancel or do not fall off, as they will in a shorter step
     growth: float  # of the last term's norm
     sweeps: int
 
 
-def sum_series(
-    cloud: Cloud, piece: Piece, fall: float, budget: float, shares: np.ndarray, moments: int, threads: int
-) -> Attempt:
-    """Sum until the residual is within `budget`. Give p̃ at these `shares` of the step too, and this many `moments`."""
+def sum_series(task: Task, drift: float, threads: int) -> Sum:
+    """Sum until the residual is within the task's aim. `drift` is a − b."""
+    cloud, piece, budget, _, shares, moments = task
     generator, rate = cloud.generator, piece.uniformization_rate
+    # So few digits that 1/a = 1 + b/a holds exactly. Or each sweep would gain or lose the same trace of mass.
+    ratio = round((1 - drift) / (1 + drift) * _RATIO_STEPS) / _RATIO_STEPS
+    fall = ratio / (1 + ratio)
     weights, integrals = walk_weights(piece.jump_mean, fall, _LEAST_WEIGHTS)
-    matrices, sizes = _matrices(generator, piece, fall), _matrix_norms(generator, piece)
-    rises, ratio = matrices.rises, matrices.fall_ratio
+    matrices, sizes = _matrices(generator, piece, ratio), _matrix_norms(generator, piece)
+    rises = matrices.rises
     outputs = np.zeros((1 + len(shares) + moments, len(weights)))
     outputs[0] = weights
     for row, share in zip(outputs[1:], shares, strict=False):
@@ -60,6 +63,10 @@ def sum_series(
         terms, residual = _cut(norms, sizes, integrals, rises, fall, max(done, least), (1 - _LEFT_OUT_SHARE) * budget)
         if terms == done or terms < 0:
             break
+        if fall and not norms[-1] < _HOPELESS_GROWTH:
+            terms = -1
+            break
+        terms = min(terms, done + max(terms // _LOOKS, _LEAST_STRIDE)) if fall else terms
         generator.sweep(matrices, schedule, vectors, range(done + 1, terms + 1), threads)
         norms[: terms + 1] = vectors.norms[: terms + 1]
         norms[terms:], done = norms[terms], terms
@@ -68,16 +75,15 @@ def sum_series(
         left_out, cancellation = float(_NEGLIGIBLE * budget * norms[used].sum()), weights[used] @ norms[used]
     if terms < 0 or not (cancellation <= MOST_CANCELLATION * norms[0] and left_out <= _LEFT_OUT_SHARE * budget):
         generator.release()
-        return Attempt(None, growth, done)
+        return Sum(None, growth, done)
     extras = vectors.extras.reshape(-1, len(cloud.vector))
-    work = terms * generator.working.size
-    path = Path(vectors.result, vectors.visits, residual + left_out, terms, work, *np.split(extras, [len(shares)]))
-    return Attempt(path, growth, done)
+    path = Path(vectors.result, vectors.visits, residual + left_out, terms, *np.split(extras, [len(shares)]))
+    return Sum(path, growth, done)
 
 
-def _matrices(generator: Generator, piece: Piece, fall: float) -> Matrices:
+def _matrices(generator: Generator, piece: Piece, ratio: float) -> Matrices:
     """A/(aΛ). Groups that are constant in this step leave through the table of exits. Any other gets a mix."""
-    (_, firsts, label_rows, labels), rise = generator.time_factors, 1 - fall
+    (_, firsts, label_rows, labels), rise = generator.time_factors, 1 / (1 + ratio)
     scale = 1 / (rise * piece.uniformization_rate)
     mixed = (piece.degrees > 0) | (label_rows >= 0)
     steady = np.zeros(len(piece.highs))
@@ -85,7 +91,7 @@ def _matrices(generator: Generator, piece: Piece, fall: float) -> Matrices:
     sources = np.where(mixed, np.cumsum(mixed) - 1, UNMIXED)
     return Matrices(
         weights=np.concatenate([steady[firsts] + mixed * scale, mixed * -scale])[None],
-        levels=np.array([1 / rise]),
+        levels=np.array([1 + ratio]),
         table_weights=np.ones(1),
         tables=np.zeros(1, np.int64),
         exits=generator.exit_rates(steady),
@@ -95,7 +101,7 @@ def _matrices(generator: Generator, piece: Piece, fall: float) -> Matrices:
         mixes=mixes_of(piece.degrees, np.where(label_rows < 0, firsts, 0), label_rows)[mixed],
         labels=labels,
         rises=rise * piece.jump_mean,
-        fall_ratio=fall / rise,
+        fall_ratio=ratio,
     )
 
 

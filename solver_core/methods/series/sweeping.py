@@ -1,4 +1,7 @@
-"""The Poisson scheme: how long its steps are."""
+"""The two schemes that sum a series by sweeps: how much they take on, and what they expect it to cost.
+
+All of this only steers the work. The numbers were tuned on the benchmarks, where the work is flat around them.
+"""
 
 import math
 
@@ -6,18 +9,24 @@ import numpy as np
 
 from solver_core.generator.generator import Generator
 from solver_core.kernels.poisson import walk_weights
-from solver_core.methods.series.path import Path
+from solver_core.methods.series.length import StepLength
+from solver_core.methods.series.path import Attempt, Path, Task
 from solver_core.methods.series.piece import Capacity, Piece
 from solver_core.methods.series.summation import sum_series
-from solver_core.stepping.cloud import Cloud
 
-# These only steer the work. They were tuned on the bundled examples, where it is flat around them.
 MOST_WORK = 3e8  # cells times sweeps in a step, so that snapshots keep coming
 LEAST_SWEEPS, MOST_SWEEPS = 100, 20_000
-MOST_VARIATION = 6.0  # past a few units the terms grow and cancel
+POISSON_VARIATION, WALK_VARIATION = 6.0, 6.0  # past these the terms grow and cancel
 SETUP_WORK, STATE_WORK, LINK_WORK = 2e6, 40, 200  # the cost of a step beside its sweeps, in sweeps of one state
 BALANCE = 0.3  # between the waste in margins and the waste in sweeps
 LEAST_WASTE = 1e-3
+TAIL = 7.0  # a series ends about this many standard deviations past the mean of its count
+WALK_COST, WALK_COST_PER_DEGREE, COSTLY_DEGREES = 1.2, 0.15, 6  # of a sweep, as against one of the Poisson series
+
+FIRST_DRIFT, MOST_DRIFT = 0.4, 0.9
+LOW_GROWTH, HIGH_GROWTH = 2.5, 5.0  # of the last term. At rest it is between 1 and 2
+DRIFT_RISE, RISE_PER_GROWTH, MOST_LOG_GROWTH, LEAST_RISE = 1.1, 0.04, 15.0, 0.2
+TIMID, BOLDER, BOLD = 0.02, 1.25, 0.6  # the share of its drift that a calm step gives up, from just after growth on
 
 
 def setup_work(generator: Generator) -> float:
@@ -26,20 +35,82 @@ def setup_work(generator: Generator) -> float:
 
 class PoissonScheme:
     name = "poisson"
+    region_share = 1.0
+    _variation = POISSON_VARIATION
 
-    def __init__(self, threads: int) -> None:
-        self._threads = threads
+    def __init__(self, length: StepLength, threads: int) -> None:
+        self.length, self._threads = length, threads
+        self._used_drift = 1.0
+
+    def drift(self, rate: float) -> float:
+        """a − b, how far the count goes up in one of its steps, where Λ is `rate`."""
+        return 1.0
+
+    def sweep_cost(self, piece: Piece) -> float:
+        return 1.0
+
+    def expected_work(self, generator: Generator, piece: Piece, length: float) -> float:
+        """For a unit of time, in steps of about this `length` under rates like those of `piece`."""
+        rate = piece.uniformization_rate
+        if piece.variation:
+            length = min(length, piece.length * math.sqrt(self._variation / piece.variation))
+        jumps = min(rate * length, self.capacity(generator).jumps)
+        sweeps = self.drift(rate) * jumps + TAIL * math.sqrt(jumps)
+        return (sweeps * self.sweep_cost(piece) * generator.working.size + setup_work(generator)) * rate / jumps
 
     def capacity(self, generator: Generator) -> Capacity:
-        return Capacity(min(max(MOST_WORK / generator.working.cells, LEAST_SWEEPS), MOST_SWEEPS), MOST_VARIATION)
+        sweeps, drift = min(max(MOST_WORK / generator.working.cells, LEAST_SWEEPS), MOST_SWEEPS), self._used_drift
+        tail = TAIL * (1 - drift)
+        return Capacity((2 * sweeps / (tail + math.sqrt(tail**2 + 4 * drift * sweeps))) ** 2, self._variation)
 
-    def attempt(self, cloud: Cloud, piece: Piece, budget: float, shares: np.ndarray, moments: int) -> Path | None:
-        return sum_series(cloud, piece, 0.0, budget, shares, moments, self._threads).path
+    def attempt(self, task: Task) -> Attempt:
+        self._used_drift = self.drift(task.piece.uniformization_rate)
+        path, self._growth, self._sweeps = sum_series(task, self._used_drift, self._threads)
+        return Attempt(path, self._sweeps * self.sweep_cost(task.piece) * task.cloud.generator.working.size)
 
-    def stretch(self, generator: Generator, piece: Piece, path: Path, margin_waste: float) -> float:
-        """Long steps waste fewer sweeps on the Poisson tail and on set-up, and short ones need less margin."""
-        tail_waste = 1 - piece.jump_mean / (path.terms + setup_work(generator) / generator.working.size)
+    def stretch(self, task: Task, path: Path, margin_waste: float) -> float:
+        """Long steps waste fewer sweeps on the tail and on set-up, and short ones need less margin."""
+        generator, needed = task.cloud.generator, self._used_drift * task.piece.jump_mean
+        tail_waste = 1 - needed / (path.terms + setup_work(generator) / generator.working.size)
         return math.sqrt(BALANCE * tail_waste / max(margin_waste, LEAST_WASTE))
 
-    def weights(self, piece: Piece) -> np.ndarray:
-        return walk_weights(piece.jump_mean, 0.0, 0)[0]
+    def rounded_jumps(self, piece: Piece) -> float:
+        return piece.jump_mean
+
+    def explain(self, piece: Piece) -> tuple[np.ndarray, np.ndarray]:
+        return walk_weights(piece.jump_mean, (1 - self._used_drift) / 2, 0)[0], np.empty(0)
+
+
+class WalkScheme(PoissonScheme):
+    """Seeks the least drift under which the terms do not grow. They grow where the cloud drifts more than the count.
+
+    What a cloud needs falls as 1/√Λ, so the scheme keeps drift²·Λ from step to step.
+    """
+
+    name = "walk"
+    _variation = WALK_VARIATION
+    _drift_rate: float | None = None
+    _boldness = BOLD
+
+    def drift(self, rate: float) -> float:
+        return FIRST_DRIFT if self._drift_rate is None else min(math.sqrt(self._drift_rate / rate), MOST_DRIFT)
+
+    def sweep_cost(self, piece: Piece) -> float:
+        return WALK_COST + WALK_COST_PER_DEGREE * min(piece.powers.shape[1] - 1, COSTLY_DEGREES)
+
+    def attempt(self, task: Task) -> Attempt:
+        attempt, piece, drift = super().attempt(task), task.piece, self._used_drift
+        if attempt.path is None or self._growth > HIGH_GROWTH:
+            excess = min(MOST_LOG_GROWTH, math.log(self._growth / LOW_GROWTH)) if attempt.path else MOST_LOG_GROWTH
+            drift = (drift + LEAST_RISE / math.sqrt(piece.jump_mean)) * (DRIFT_RISE + RISE_PER_GROWTH * excess)
+            self._boldness = TIMID
+        elif self._growth < LOW_GROWTH:
+            drift *= 1 - self._boldness * min(drift * piece.jump_mean / self._sweeps, 1.0)
+            self._boldness = min(self._boldness * BOLDER, BOLD)
+        self._drift_rate = min(drift, MOST_DRIFT) ** 2 * piece.uniformization_rate
+        return attempt
+
+    def rest(self) -> None:
+        """After a step of another scheme. What the walk has learnt fades, so that it gets another try."""
+        if self._drift_rate is not None:
+            self._drift_rate *= (1 - TIMID) ** 2

@@ -1,0 +1,99 @@
+"""Which scheme takes the next step. The choice rests on counted work, never on the clock, so runs repeat exactly."""
+
+import math
+
+import numpy as np
+
+from solver_core.methods.series.implicit import ImplicitScheme
+from solver_core.methods.series.length import StepLength
+from solver_core.methods.series.path import Path, Scheme, Task
+from solver_core.methods.series.sweeping import PoissonScheme, WalkScheme, setup_work
+from solver_core.stepping.method import Limits
+
+# All of these only steer the work.
+WALK_GAIN = 1.1  # the walk is a little less predictable, so it must promise this much
+IMPLICIT_GAIN = 1.5  # an implicit step is tried at the length at which it would gain this much
+FIRST_PATIENCE, MORE_PATIENCE = 6.0, 2.0  # sweeps do this many times the work of that try before it is made
+MOST_CHANGE = 0.6  # of p in the 1-norm, that one implicit step can follow
+LEAST_GAIN_IN_ALL = 2e7  # a shorter run would not repay loading the sparse solver
+ROUNDING_GAIN = 1e-2  # in place of IMPLICIT_GAIN, where sweeps would round by more than the tolerance
+
+
+class Fixed:
+    """The user has named the scheme."""
+
+    def __init__(self, scheme: Scheme) -> None:
+        self.scheme = scheme
+
+    def restart(self) -> None:
+        pass
+
+    def reconsider(self) -> bool:
+        """After a failed attempt: whether another scheme now takes the step."""
+        return False
+
+    def learn(self, task: Task, path: Path, work: float, left: float, rounds_badly: bool) -> None:
+        """After an accepted step, which did this much `work` and has this much time `left` to the next stop."""
+
+
+class Automatic(Fixed):
+    def __init__(self, poisson: PoissonScheme, walk: WalkScheme, implicit: ImplicitScheme, until: float) -> None:
+        super().__init__(poisson)
+        self._poisson, self._walk, self._implicit, self._until = poisson, walk, implicit, until
+        self._sweeping: PoissonScheme = poisson
+        self._patience, self._swept = FIRST_PATIENCE, 0.0
+        self._failures = 0  # of implicit attempts in a row, counting a first try as one
+
+    def restart(self) -> None:
+        """An event leaves fast modes behind, which sweeps follow best."""
+        self._implicit.release()
+        self.scheme = self._sweeping
+
+    def reconsider(self) -> bool:
+        if self.scheme is not self._implicit:
+            return False
+        self._failures += 1
+        if self._failures > 1:
+            self._leave_implicit()
+        return self._failures > 1
+
+    def learn(self, task: Task, path: Path, work: float, left: float, rounds_badly: bool) -> None:
+        generator, piece, implicit = task.cloud.generator, task.piece, self._implicit
+        is_implicit = self.scheme is implicit
+        length = self.scheme.length.meant if left <= 0 else min(self.scheme.length.meant, left)
+        if self.scheme is not self._walk:
+            self._walk.rest()
+        by_poisson, by_walk = (s.expected_work(generator, piece, length) for s in (self._poisson, self._walk))
+        self._sweeping = self._walk if by_walk * WALK_GAIN < by_poisson else self._poisson
+        gain = ROUNDING_GAIN if rounds_badly else IMPLICIT_GAIN
+        pace, step_work = min(by_poisson, by_walk), implicit.expected_work(generator) + setup_work(generator)
+        if is_implicit:
+            self._failures = 0
+            speeding_up = max(implicit.length.meant / piece.length, 1.0) if length < left else 1.0
+            if min(step_work, work) * min(gain, 1.0) > pace * length * speeding_up or step_work == math.inf:
+                self._sweeping.length.meant = length
+                self._leave_implicit()
+            return
+        self.scheme, self._swept = self._sweeping, self._swept + work
+        trial = max(gain * step_work / pace, piece.length)
+        if (
+            self._swept > self._patience * step_work
+            and trial <= (left or piece.length)
+            and pace * (self._until - piece.end) > LEAST_GAIN_IN_ALL
+            and np.abs(path.end - task.cloud.vector).sum() * trial / piece.length < MOST_CHANGE
+        ):
+            self.scheme, implicit.length.meant, self._failures = implicit, trial, 1
+
+    def _leave_implicit(self) -> None:
+        self._patience, self._swept = self._patience * MORE_PATIENCE, 0.0
+        self.restart()
+
+
+def chooser(scheme: str, limits: Limits) -> Fixed:
+    length = StepLength()
+    poisson, walk = PoissonScheme(length, limits.threads), WalkScheme(length, limits.threads)
+    implicit = ImplicitScheme(limits.max_states)
+    if scheme == "auto":
+        return Automatic(poisson, walk, implicit, limits.until)
+    schemes: list[Scheme] = [poisson, walk, implicit]
+    return Fixed(next(one for one in schemes if one.name == scheme))

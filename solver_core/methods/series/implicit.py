@@ -1,0 +1,126 @@
+"""The implicit scheme: how long its steps are, when it factorises, and what it expects that to cost."""
+
+import math
+
+import numpy as np
+
+from solver_core.errors import SolverError
+from solver_core.generator.generator import BYTES_PER_STATE, LEAST_ROOM, Generator, Jumps
+from solver_core.methods.series import legendre
+from solver_core.methods.series.galerkin import Factorisation, solve_step
+from solver_core.methods.series.length import StepLength
+from solver_core.methods.series.path import Attempt, Path, Task
+from solver_core.methods.series.piece import Capacity, Piece
+
+# All of these only steer the work.
+MOST_JUMPS = 1e12  # past this, a factorisation has too few right digits for its corrections to converge
+SAFETY, LEAST_RETRY, MOST_RETRY, MOST_STRETCH = 0.95, 0.1, 0.7, 4.0
+LEAST_HELD, MOST_HELD = 0.9, 1.4  # a smaller change is not worth factorising again
+SAME_LENGTH, SAME_RATES = 1e-9, 1e-3
+SLOW_CORRECTIONS = 10
+# In sweeps of one state, by the size n of the set and the number w of states across its narrowest middle.
+FIXED_WORK, FACTOR_WORK, FACTOR_WORK_PER_WIDTH, DENSE_WORK = 1.5e6, 2800, 24, 16  # 1, n, n·w and w³
+CORRECTION_WORK, CORRECTION_WORK_PER_WIDTH, FIXED_CORRECTION_WORK, USUAL_CORRECTIONS = 500, 2, 1e5, 2
+BYTES_PER_WIDTH_SQUARED, BYTES_PER_ROW = 400, 3000
+_SHOWN = np.linspace(0, 1, 129)
+
+
+class ImplicitScheme:
+    name = "implicit"
+    region_share = 0.03  # what is left behind disturbs the fast modes, and the next jump pays five times for that
+
+    def __init__(self, max_states: int) -> None:
+        self.length, self._room = StepLength(MOST_STRETCH), BYTES_PER_STATE * max(max_states, LEAST_ROOM)
+        self._generator: Generator | None = None
+        self._jumps: Jumps
+        self._solver: Factorisation | None = None
+
+    def expected_work(self, generator: Generator) -> float:
+        """Of one step. Infinite if the factors would not fit into memory."""
+        size, width = generator.working.size, _width(generator)
+        if BYTES_PER_ROW * size + BYTES_PER_WIDTH_SQUARED * width**2 > self._room:
+            return math.inf
+        return _factor_work(size, width) + USUAL_CORRECTIONS * _correction_work(size, width)
+
+    def capacity(self, generator: Generator) -> Capacity:
+        return Capacity(MOST_JUMPS, math.inf)
+
+    def release(self) -> None:
+        self._generator = self._solver = None
+
+    def attempt(self, task: Task) -> Attempt:
+        (generator, vector), piece, working = task.cloud, task.piece, task.cloud.generator.working
+        polynomials, width = piece.powers @ legendre.from_powers(piece.powers.shape[1]), _width(generator)
+        self._may_reuse = generator is self._generator and polynomials.shape[1] == 1
+        solver, is_new = self._solver_for(generator, polynomials[:, 0], piece.length)
+        cells = working.state_cells()
+        with np.errstate(all="ignore"):
+            found = self._found = solve_step(self._jumps, polynomials, piece.length, vector[cells], solver, task.aim)
+        work = is_new * _factor_work(working.size, width) + found.corrections * _correction_work(working.size, width)
+        if not found.residual <= task.limit:
+            return Attempt(None, work, max(LEAST_RETRY, min(MOST_RETRY, _stretch(found.residual, task.aim))))
+        rows = np.vstack([np.ones(legendre.TERMS), legendre.values(task.shares), legendre.moments(task.moments)])
+        rows[1 + len(task.shares) :] *= piece.length
+        vectors = working.zeros(len(rows)).reshape(len(rows), -1)
+        vectors[:, cells] = rows @ found.coefficients.T
+        visits = working.zeros()
+        visits[cells] = piece.length * np.abs(found.coefficients) @ legendre.sizes(legendre.TERMS)
+        end, within, moments = np.split(vectors, [1, 1 + len(task.shares)])
+        end = end[0] if len(rows) == 1 else end[0].copy()
+        return Attempt(Path(end, visits, found.residual, legendre.TERMS, within, moments), work)
+
+    def stretch(self, task: Task, path: Path, margin_waste: float) -> float:
+        residual, unsolved = self._found.residual, self._found.unsolved
+        stretch = _stretch(residual - unsolved if unsolved < task.aim else residual, task.aim)
+        if self._found.corrections >= SLOW_CORRECTIONS:  # the rates change too much for one factorisation
+            return min(stretch, 1.0)
+        return 1.0 if self._may_reuse and LEAST_HELD < stretch < MOST_HELD else stretch
+
+    def rounded_jumps(self, piece: Piece) -> float:
+        """Constant rates go through sums in twice the precision. The changes of a rate are added in doubles."""
+        assert self._generator is not None
+        changes = np.abs(piece.powers[:, 1:]).sum(axis=1)
+        return piece.length * float(self._generator.exit_rates(changes).max()) if changes.any() else 0.0
+
+    def explain(self, piece: Piece) -> tuple[np.ndarray, np.ndarray]:
+        jump, *defects = self._found.terms
+        shapes = np.abs(legendre.values(_SHOWN, len(defects)))
+        impulse = np.abs(legendre.values(_SHOWN) @ legendre.basis().impulse)
+        return np.empty(0), (jump * impulse + shapes @ defects) / piece.length
+
+    def _solver_for(self, generator: Generator, factors: np.ndarray, length: float) -> tuple[Factorisation, bool]:
+        if generator is not self._generator:
+            self.release()
+            if self.expected_work(generator) == math.inf:
+                raise SolverError(
+                    f"Implicit steps on {generator.working.size:,} states would need more memory than max_states "
+                    "allows. Use scheme='auto', or raise max_states.",
+                    "scheme",
+                )
+            self._generator, self._jumps = generator, generator.jumps()
+        last = self._solver
+        if last and math.isclose(last.length, length, rel_tol=SAME_LENGTH):
+            if np.allclose(last.factors, factors, rtol=SAME_RATES, atol=0):
+                return last, False
+        self._solver = last = None  # frees the old factors first
+        self._solver = Factorisation(generator, factors, length)
+        return self._solver, True
+
+
+def _stretch(residual: float, aim: float) -> float:
+    return math.inf if residual <= 0 else SAFETY * (aim / residual) ** (1 / legendre.TERMS)
+
+
+def _width(generator: Generator) -> float:
+    """About how many states a cut across the middle of the set passes through."""
+    (least, greatest), working = generator.working.runs.extent(), generator.working
+    strides = np.abs(generator.rates.changes).max(axis=0, initial=1)
+    return working.size / (1 + ((greatest - least) // strides).max())
+
+
+def _factor_work(size: int, width: float) -> float:
+    return FIXED_WORK + size * (FACTOR_WORK + FACTOR_WORK_PER_WIDTH * width) + DENSE_WORK * width**3
+
+
+def _correction_work(size: int, width: float) -> float:
+    return FIXED_CORRECTION_WORK + size * (CORRECTION_WORK + CORRECTION_WORK_PER_WIDTH * width)

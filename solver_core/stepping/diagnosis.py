@@ -34,14 +34,10 @@ def never_finishes(last: Snapshot, rates: Rates, until: float, max_seconds: floa
     )
 
 
-def step_too_short(last: Snapshot, rates: Rates, group: int | None) -> SolverError:
-    rough = next((channel.transition for channel in rates.channels if channel.group == group), None)
-    cause = (
-        f"The rate of '{rough.name}', {rough.rate:.100}, changes too fast there." if rough else _fastest(last, rates)
-    )
+def step_too_short(last: Snapshot, rates: Rates) -> SolverError:
     return SolverError(
         f"At time={last.time:.17g} the error bound needs a step shorter than double precision can tell. "
-        f"{cause} Check that rate, accept a larger error, or rescale time."
+        f"{_fastest(last, rates)} Check that rate, accept a larger error, or rescale time."
     )
 
 

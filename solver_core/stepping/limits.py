@@ -17,9 +17,6 @@ class TooManyStates(Exception):
 class StepTooShort(Exception):
     """Raised when the shortest step that doubles can tell is still too long. The time loop words the message."""
 
-    def __init__(self, group: int | None = None) -> None:
-        self.group = group  # whose time factor is too rough, or None if the rates are too fast
-
 
 def checked_time(value: Any, argument: str) -> float:
     what = "The end time (until)" if argument == "until" else f"A time in {argument}"

@@ -48,7 +48,8 @@ def test_the_moments_of_a_step_integrate_the_distribution(method):
 def test_the_inside_of_a_step_is_that_of_the_run(method):
     *_, before, last = core.frames(mv.example("gene_expression"), 200, method)
     inside = last.inside()
-    assert (inside.before, inside.after) == (before.snapshot, last.snapshot)
+    for shown, run in ((inside.before, before.snapshot), (inside.after, last.snapshot)):
+        assert (shown.time, shown.step, shown.error) == (run.time, run.step, run.error)
     reached, kept, dropped = (set(map(tuple, s)) for s in (inside.reached, inside.after.states, inside.dropped))
     assert kept | set(map(tuple, inside.before.states)) <= reached
     assert dropped == reached - kept

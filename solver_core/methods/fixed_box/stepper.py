@@ -56,10 +56,6 @@ class FixedBoxStepper(SeriesStepper):
             super().restart(rates, 0 * states[:1], np.zeros(1))
 
     def advance(self, time: float, stop: float, wanted: Wanted) -> Outcome:
-        before = float(self.cloud.vector.sum())
-        outcome = super().advance(time, stop, wanted) if before else idle(time, stop)
-        # Series takes each rate at its highest for the flow out. The mass that went is tighter where much does.
-        bounding, poisson = outcome.error.bounding, outcome.error.poisson
-        gone = max(before - float(self.cloud.vector.sum()), 0.0) + bounding + poisson
-        dropped, self._outside = min(outcome.error.dropped, gone) + self._outside, 0.0
-        return outcome._replace(error=ErrorBound(bounding, poisson, dropped))
+        outcome = super().advance(time, stop, wanted) if self.cloud.vector.any() else idle(time, stop)
+        outside, self._outside = ErrorBound(dropped=self._outside), 0.0
+        return outcome._replace(error=outcome.error + outside)

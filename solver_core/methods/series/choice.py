@@ -71,7 +71,7 @@ class Automatic(Fixed):
             self._failures = 0
             speeding_up = max(implicit.length.meant / piece.length, 1.0) if length < left else 1.0
             if min(step_work, work) * min(gain, 1.0) > pace * length * speeding_up or step_work == math.inf:
-                self._sweeping.length.meant = length
+                self._sweeping.length.meant = implicit.length.meant
                 self._leave_implicit()
             return
         self.scheme, self._swept = self._sweeping, self._swept + work
@@ -92,7 +92,7 @@ class Automatic(Fixed):
 def chooser(scheme: str, limits: Limits) -> Fixed:
     length = StepLength()
     poisson, walk = PoissonScheme(length, limits.threads), WalkScheme(length, limits.threads)
-    implicit = ImplicitScheme(limits.max_states)
+    implicit = ImplicitScheme(limits.max_states, is_required=scheme == "implicit")
     if scheme == "auto":
         return Automatic(poisson, walk, implicit, limits.until)
     schemes: list[Scheme] = [poisson, walk, implicit]

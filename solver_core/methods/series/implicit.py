@@ -29,7 +29,8 @@ class ImplicitScheme:
     name = "implicit"
     region_share = 0.03  # what is left behind disturbs the fast modes, and the next jump pays five times for that
 
-    def __init__(self, max_states: int) -> None:
+    def __init__(self, max_states: int, is_required: bool = True) -> None:
+        self._is_required = is_required
         self.length, self._room = StepLength(MOST_STRETCH), BYTES_PER_STATE * max(max_states, LEAST_ROOM)
         self._generator: Generator | None = None
         self._jumps: Jumps
@@ -50,6 +51,14 @@ class ImplicitScheme:
 
     def attempt(self, task: Task) -> Attempt:
         (generator, vector), piece, working = task.cloud, task.piece, task.cloud.generator.working
+        if self.expected_work(generator) == math.inf:
+            if not self._is_required:
+                return Attempt(None, 0.0)
+            raise SolverError(
+                f"Implicit steps on {working.size:,} states would need more memory than max_states allows. "
+                "Use scheme='auto', or raise max_states.",
+                "scheme",
+            )
         polynomials, width = piece.powers @ legendre.from_powers(piece.powers.shape[1]), _width(generator)
         self._may_reuse = generator is self._generator and polynomials.shape[1] == 1
         solver, is_new = self._solver_for(generator, polynomials[:, 0], piece.length)
@@ -59,15 +68,11 @@ class ImplicitScheme:
         work = is_new * _factor_work(working.size, width) + found.corrections * _correction_work(working.size, width)
         if not found.residual <= task.limit:
             return Attempt(None, work, max(LEAST_RETRY, min(MOST_RETRY, _stretch(found.residual, task.aim))))
-        rows = np.vstack([np.ones(legendre.TERMS), legendre.values(task.shares), legendre.moments(task.moments)])
-        rows[1 + len(task.shares) :] *= piece.length
-        vectors = working.zeros(len(rows)).reshape(len(rows), -1)
-        vectors[:, cells] = rows @ found.coefficients.T
-        visits = working.zeros()
+        rows = np.vstack([legendre.values(task.shares), piece.length * legendre.moments(task.moments)])
+        end, visits, extras = working.zeros(), working.zeros(), np.zeros((len(rows), working.cells))
+        end[cells], extras[:, cells] = found.coefficients.sum(axis=1), rows @ found.coefficients.T
         visits[cells] = piece.length * np.abs(found.coefficients) @ legendre.sizes(legendre.TERMS)
-        end, within, moments = np.split(vectors, [1, 1 + len(task.shares)])
-        end = end[0] if len(rows) == 1 else end[0].copy()
-        return Attempt(Path(end, visits, found.residual, legendre.TERMS, within, moments), work)
+        return Attempt(Path(end, visits, found.residual, legendre.TERMS, *np.split(extras, [len(task.shares)])), work)
 
     def stretch(self, task: Task, path: Path, margin_waste: float) -> float:
         residual, unsolved = self._found.residual, self._found.unsolved
@@ -91,17 +96,14 @@ class ImplicitScheme:
     def _solver_for(self, generator: Generator, factors: np.ndarray, length: float) -> tuple[Factorisation, bool]:
         if generator is not self._generator:
             self.release()
-            if self.expected_work(generator) == math.inf:
-                raise SolverError(
-                    f"Implicit steps on {generator.working.size:,} states would need more memory than max_states "
-                    "allows. Use scheme='auto', or raise max_states.",
-                    "scheme",
-                )
             self._generator, self._jumps = generator, generator.jumps()
         last = self._solver
-        if last and math.isclose(last.length, length, rel_tol=SAME_LENGTH):
-            if np.allclose(last.factors, factors, rtol=SAME_RATES, atol=0):
-                return last, False
+        if (
+            last
+            and math.isclose(last.length, length, rel_tol=SAME_LENGTH)
+            and np.allclose(last.factors, factors, rtol=SAME_RATES, atol=0)
+        ):
+            return last, False
         self._solver = last = None  # frees the old factors first
         self._solver = Factorisation(generator, factors, length)
         return self._solver, True

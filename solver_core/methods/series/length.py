@@ -22,10 +22,12 @@ class StepLength:
     def learn(self, piece: Piece, stretch: float, repeated: bool) -> None:
         """Take note of an accepted step, whose scheme would like the next to be `stretch` times as long."""
         factor = min(max(stretch, LEAST_STRETCH), 1.0 if repeated else self._most_stretch)
-        if repeated or self.meant == math.inf:
+        sliver = SLIVER_ULPS * math.ulp(piece.end)
+        if piece.length <= sliver:  # around a jump, which says nothing of the next step
+            self.meant = max(self.meant, MOST_STRETCH * sliver)
+        elif repeated or self.meant == math.inf:
             self.meant = piece.length * factor
-        elif piece.length > SLIVER_ULPS * math.ulp(piece.end):  # a sliver around a jump says nothing of the next step
-            # Nor does a step cut short by a kink or an output time.
+        else:  # nor does a step cut short by a kink or an output time
             cut_by_rates = piece.end < piece.window.end
             most = RECOVERY * piece.length if cut_by_rates else max(self.meant, self._most_stretch * piece.length)
             self.meant = min(self.meant * factor, most)

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver_core.errors import SolverError
 from solver_core.generator.faults import check_reached, has_faults
 from solver_core.generator.generator import Generator
 from solver_core.generator.vectors import prune
 from solver_core.methods.series.choice import chooser
 from solver_core.methods.series.path import Path, Scheme, Task
 from solver_core.methods.series.piece import Piece, fit_piece
-from solver_core.methods.series.rounding import Rounding
+from solver_core.methods.series.rounding import PER_JUMP, Rounding
 from solver_core.methods.series.sweeping import setup_work
 from solver_core.rates.split import Rates
 from solver_core.snapshot import ErrorBound, Step
@@ -121,12 +122,20 @@ class SeriesStepper:
             if path is None and self._chooser.reconsider():
                 return self._chooser.scheme.length.end(time, min(stop, piece.end))
             if is_shortest:
-                raise StepTooShort(None if path is None else _roughest_group(generator, piece))
+                raise (
+                    StepTooShort
+                    if bounding <= task.limit or not piece.remainders.any()
+                    else _too_rough(generator, piece)
+                )
             return time + retry * piece.length
         flows = generator.outflow(piece.highs, path.visits)
         avoidable = flows * region.avoidable(generator, generator.edges)
-        if avoidable.sum() <= OUTFLOW_SHARE * allowance + reserve:
-            return _Accepted(task, path, frames, bounding, float(flows.sum()), float(avoidable.sum()))
+        # The flows take |p̃|, and each rate at its highest. The mass that went is often tighter, but known only to
+        # within the other two parts.
+        gone = max(float(self.cloud.vector.sum() - path.end.sum()), 0.0) + PER_JUMP * scheme.rounded_jumps(piece)
+        outflow = min(float(flows.sum()), gone + path.residual + bounding)
+        if (covered := min(float(avoidable.sum()), outflow)) <= OUTFLOW_SHARE * allowance + reserve:
+            return _Accepted(task, path, frames, bounding, outflow, covered)
         self.cloud = region.widen(self.cloud, self._stretch(time, piece), path.visits, avoidable, effort.repeats)
         effort.widenings += 1
         halves = piece.jump_mean > HALVING_FROM and (effort.repeats or not self._last)
@@ -146,10 +155,15 @@ class SeriesStepper:
         )  # fmt: skip
 
 
-def _roughest_group(generator: Generator, piece: Piece) -> int | None:
+def _too_rough(generator: Generator, piece: Piece) -> SolverError:
     factors = generator.time_factors
-    errors = np.nan_to_num(factors.by_group(factors.instances.loads * piece.remainders), nan=np.inf)
-    return int(errors.argmax()) if errors.any() else None
+    group = factors.by_group(factors.instances.loads * piece.remainders).argmax()
+    rough = next(channel.transition for channel in generator.rates.channels if channel.group == group)
+    return SolverError(
+        f"At time={piece.end:.17g} the error bound needs a step shorter than double precision can tell. The rate of "
+        f"'{rough.name}', {rough.rate:.100}, changes too fast there. Check it, accept a larger error, or rescale time.",
+        rough.name,
+    )
 
 
 def bounding_error(generator: Generator, piece: Piece, path: Path) -> float:

@@ -16,7 +16,7 @@ from solver_core.methods.series.summation import sum_series
 
 MOST_WORK = 3e8  # cells times sweeps in a step, so that snapshots keep coming
 LEAST_SWEEPS, MOST_SWEEPS = 100, 20_000
-POISSON_VARIATION, WALK_VARIATION = 6.0, 6.0  # past these the terms grow and cancel
+MOST_VARIATION = 6.0  # past a few units the terms grow and cancel
 SETUP_WORK, STATE_WORK, LINK_WORK = 2e6, 40, 200  # the cost of a step beside its sweeps, in sweeps of one state
 BALANCE = 0.3  # between the waste in margins and the waste in sweeps
 LEAST_WASTE = 1e-3
@@ -36,7 +36,6 @@ def setup_work(generator: Generator) -> float:
 class PoissonScheme:
     name = "poisson"
     region_share = 1.0
-    _variation = POISSON_VARIATION
 
     def __init__(self, length: StepLength, threads: int) -> None:
         self.length, self._threads = length, threads
@@ -53,7 +52,7 @@ class PoissonScheme:
         """For a unit of time, in steps of about this `length` under rates like those of `piece`."""
         rate = piece.uniformization_rate
         if piece.variation:
-            length = min(length, piece.length * math.sqrt(self._variation / piece.variation))
+            length = min(length, piece.length * math.sqrt(MOST_VARIATION / piece.variation))
         jumps = min(rate * length, self.capacity(generator).jumps)
         sweeps = self.drift(rate) * jumps + TAIL * math.sqrt(jumps)
         return (sweeps * self.sweep_cost(piece) * generator.working.size + setup_work(generator)) * rate / jumps
@@ -61,7 +60,7 @@ class PoissonScheme:
     def capacity(self, generator: Generator) -> Capacity:
         sweeps, drift = min(max(MOST_WORK / generator.working.cells, LEAST_SWEEPS), MOST_SWEEPS), self._used_drift
         tail = TAIL * (1 - drift)
-        return Capacity((2 * sweeps / (tail + math.sqrt(tail**2 + 4 * drift * sweeps))) ** 2, self._variation)
+        return Capacity((2 * sweeps / (tail + math.sqrt(tail**2 + 4 * drift * sweeps))) ** 2, MOST_VARIATION)
 
     def attempt(self, task: Task) -> Attempt:
         self._used_drift = self.drift(task.piece.uniformization_rate)
@@ -88,7 +87,6 @@ class WalkScheme(PoissonScheme):
     """
 
     name = "walk"
-    _variation = WALK_VARIATION
     _drift_rate: float | None = None
     _boldness = BOLD
 

@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 from scipy.integrate import quad
-from scipy.stats import binom, poisson
+from scipy.stats import binom
 
 import mpmviz as mv
 from solver_core.kernels.poisson import walk_weights
@@ -176,8 +176,8 @@ def test_a_jump_between_two_doubles_costs_nothing_but_a_spike_there_does():
     shifts = arrivals("piecewise(100, sin(2*pi*(time + 0.1)/24) > 0, 0)", "X")
     last = mv.solve(shifts, 24e3 + 59.9, mv.Series(1e-9), start=mv.Snapshot(shifts, 24e3 - 0.1, [[0]], [1.0]))[-1]
     assert_poisson(last, 100 / (1 + math.exp(-12)), 1e-11)
-    spike = arrivals("piecewise(1e6, time >= 1000 && time <= 1000 + 2e-13, 0)")
-    assert mv.solve(spike, 1001, mv.Series(1e-5))[-1].error.bounding > 1e-7
+    spike = arrivals("1e6*exp(-((time - 1000)/2e-14)^2)")
+    assert mv.solve(spike, 1001, mv.Series(1e-5))[-1].error.bounding > 3e-8
     with pytest.raises(mv.SolverError, match=r"rate of 'arrive'.* changes too fast"):
         mv.solve(spike, 1001, mv.Series(1e-8))
 

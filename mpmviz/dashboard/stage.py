@@ -1,5 +1,6 @@
 """Keeps one view live in one browser tab or notebook cell."""
 
+import json
 import time
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from mpmviz.dashboard.live.memory import release_soon
 from mpmviz.dashboard.live.tempo import Tempo
 from mpmviz.dashboard.state import keeping, links
 from mpmviz.dashboard.state.commands import perform
+from mpmviz.dashboard.state.fitting import FILE
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.state.settings import Settings
 from mpmviz.dashboard.view import View
@@ -93,6 +95,8 @@ class Stage:
     def _keep(self, opening: Settings) -> None:
         session, settings = self._session, self._session.settings
         self._pulse.draft = session.draft
+        if session.fitting.files and FILE not in session.errands:
+            self._pulse.param.update(counts=session.fitting.kept()[0], fit=json.dumps(session.fitting.texts))
         if self._kept == (state := (settings, *session.shelf.works)):
             return
         self._kept = state

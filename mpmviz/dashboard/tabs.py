@@ -18,4 +18,5 @@ TABS = {
     "truth": Tab("Bound against truth", "The true error, for a model with a closed form", "truth:TruthView"),
     "model": Tab("Model", "Edit the model, or open a file", "model:ModelView", shows_run=False),
     "download": Tab("Download", "Tables, pictures, the run and its Python", "download:DownloadView", shows_run=False),
+    "fit": Tab("Fit", "Fit parameters to a table of counts", "fit:FitView", shows_run=False),
 }

@@ -35,6 +35,7 @@ def fit(
     starts: int = 1,
     profile: bool | Sequence[str] = False,
     tolerance: float = 1e-8,
+    scheme: str = "auto",
     executor: Executor | None = None,
     workers: int | None = None,
     max_states: int = MAX_STATES,
@@ -55,12 +56,13 @@ def fit(
     starts       how many searches to make. All but the first start at points spread over the bounds
     profile      True, or some names, for 95% intervals by profile likelihood
     tolerance    the solver's to begin with. It is tightened while it leaves the log-likelihood uncertain
+    scheme       that of `Series`
     executor, workers  where the conditions are solved side by side, as in `study`
 
     The limits apply to each solve. After Ctrl-C, the exception's `.partial` is the best model so far.
     """
     limits: dict[str, Any] = {"max_states": max_states, "max_seconds": max_seconds}
-    method = Series(tolerance)
+    method = Series(tolerance, scheme)
     core.steps(model, 0, method, **limits)  # refuses bad arguments before the table is read
     model = with_counting_parameters(
         model, observed, [*(free if isinstance(free, Mapping) else ()), *pairs_of(conditions or (), "conditions")]

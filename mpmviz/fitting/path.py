@@ -57,7 +57,7 @@ def follow(
         if not weights.any():  # α̂ is 0 from here on, whatever follows. The row is passed over to guide the search
             weights = before.probabilities
         kept = weights > 0
-        start = Snapshot(before.model, row.time, before.states[kept], weights[kept] / weights.sum())
+        start = Snapshot(before.model, row.time, before.full_states[kept], weights[kept] / weights.sum())
     return laws, [*stretches, stretch.bounded()]
 
 

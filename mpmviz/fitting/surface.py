@@ -25,10 +25,12 @@ class Surface:
         inside = (self._bounds[0] <= given) & (given <= self._bounds[1])
         self.best = np.where(inside, np.log(np.where(inside, given, 1)), (self.low + self.high) / 2)
         self.best_height = -math.inf
+        self.at_best: Likelihood | None = None  # once it is solved
         self._kept: dict[bytes, Likelihood | Unsolved] = {}
 
     def restart(self, tolerance: float, point: np.ndarray) -> None:
         self.tolerance, self.best, self.best_height, self._kept = tolerance, point, -math.inf, {}
+        self.at_best = None
 
     def forget(self) -> None:
         """Free the memory of the solves."""
@@ -53,9 +55,10 @@ class Surface:
 
     def height(self, point: np.ndarray) -> float:
         """What the search climbs."""
-        height = float(self.repeats @ self.at(point).guiding_terms())
+        likelihood = self.at(point)
+        height = float(self.repeats @ likelihood.guiding_terms())
         if height > self.best_height:
-            self.best, self.best_height = point.copy(), height
+            self.best, self.best_height, self.at_best = point.copy(), height, likelihood
         return height
 
     def slopes(self, point: np.ndarray, of: Callable[[Likelihood], np.ndarray]) -> np.ndarray:

@@ -56,13 +56,12 @@ function keepWork(model, signal) {
   const read = (key) => {
     try { return sessionStorage.getItem(`${STORE}:${key}`) } catch { return null }
   }
-  model.send_msg({works: read("works"), draft: read("draft"), same_address: read("address") === location.search})
+  model.send_msg({works: read("works"), draft: read("draft"), counts: read("counts"), fit: read("fit"), same_address: read("address") === location.search})
   model.on("query", () => {
     history.replaceState(null, "", location.pathname + (model.query && "?") + model.query)
     write("address", location.search)
   })
-  model.on("works", () => write("works", model.works))
-  model.on("draft", () => write("draft", model.draft))
+  for (const key of ["works", "draft", "counts", "fit"]) model.on(key, () => write(key, model[key]))
   document.addEventListener("mpmviz-draft", (event) => write("draft", event.detail), {signal})
 }
 

@@ -22,6 +22,8 @@ class Pulse(Element):
     query = param.String(default=None, allow_None=True, doc="The URL's query. None until kept work is back")
     works = param.String(doc="For the browser to keep")
     draft = param.String(default=None, allow_None=True, doc="Likewise")
+    counts = param.String(default="[]", doc="Likewise: the tables to fit")
+    fit = param.String(default="{}", doc="Likewise: what was said about them")
 
     _esm = asset("page.js") + asset("connection.js") + asset("pulse.js")
 

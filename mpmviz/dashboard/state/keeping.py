@@ -1,11 +1,13 @@
 """A tab's work as plain data, which the browser keeps so that it outlasts a reload and the server itself."""
 
 import dataclasses
+import functools
 import json
 from collections.abc import Mapping
 from typing import Any
 
 from mpmviz.dashboard.state import links
+from mpmviz.dashboard.state.fitting import FILE, read_kept
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.state.settings import Settings
 from solver_core import ModelError
@@ -31,6 +33,9 @@ def restore(session: Session, opening: Settings, link: Mapping[str, str], stored
     """Take up the page's `link` and what the browser had `stored`. Their models are read in the background."""
     session.type_draft(stored.get("draft"))
     shown = session.settings
+    if tables := stored.get("counts"):
+        kept_counts = functools.partial(read_kept, tables, stored.get("fit") or "{}", list(shown.model.species))
+        session.later(FILE, kept_counts, lambda found: session.fitting.restore(*found))
 
     def read() -> tuple[Settings, list[Settings], list[str]]:
         current, others, messages = None, [], []

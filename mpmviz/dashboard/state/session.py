@@ -13,6 +13,7 @@ from mpmviz.dashboard.live.run import Run
 from mpmviz.dashboard.live.track import Track
 from mpmviz.dashboard.state.blame import blamed_key
 from mpmviz.dashboard.state.errands import Errands
+from mpmviz.dashboard.state.fitting import Fitting
 from mpmviz.dashboard.state.knobs import Knobs
 from mpmviz.dashboard.state.lineup import lineup
 from mpmviz.dashboard.state.settings import PACES, Settings
@@ -85,6 +86,7 @@ class Session(param.Parameterized):
         self.outbox: dict[str, bytes] = {}  # files that are ready for the browser to save, by name
         self.presence = Presence()
         self.errands = Errands()
+        self.fitting = Fitting(self.presence)
         self.tracks = lineup(settings, {})
         self.run = Run(list(self.tracks.values()), PACES[settings.pace], self.presence)
         self._parked: dict[str, Track] = {}  # the right side of Compare, say, while another view is open

@@ -100,6 +100,14 @@ def test_a_state_is_known_only_if_the_row_and_the_conserved_totals_leave_no_othe
     assert (found if found is None else found.tolist()) == state
 
 
+def test_a_path_remembers_what_a_trigger_did_to_a_parameter():
+    """Once X has been 1, arrivals stop for good. So X = 0 at two times is: none came, or one came and went."""
+    model = dataclasses.replace(QUEUE, events=[mv.Event("shut", when="X >= 1", set={"make": 0})])
+    best = mv.fit(model, b"time,X\n1,0\n2,0\n", {}, path=True)
+    none, gone = np.exp(-3), 1 - (3 * np.exp(-0.5) - 0.5 * np.exp(-3)) / 2.5
+    assert best.log_likelihood == pytest.approx(np.log(gone + none * (none + gone)), abs=1e-6)
+
+
 def test_each_setting_of_the_conditions_is_a_population_of_its_own():
     table = pd.DataFrame({"time": [2, 1, 1, 2], "dose": [1, 1, 2, 2], "X": [4, 1, 7, 9]})
     best = mv.fit(QUEUE.with_parameters(decay=0), table, {}, path=True, conditions="dose", workers=1)

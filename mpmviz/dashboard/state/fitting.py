@@ -1,0 +1,167 @@
+"""A tab's tables of counts, what it has said about them, and its fit. They outlast any change of model or view."""
+
+import base64
+import contextlib
+import functools
+import itertools
+import json
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from mpmviz.dashboard.live.fitting import Attempt, Picture
+from mpmviz.dashboard.live.job import Job, message
+from mpmviz.dashboard.state import fit_choices as choices
+from mpmviz.dashboard.state.fit_choices import CountsFile, Problem
+from mpmviz.dashboard.state.packing import packed, unpacked
+from mpmviz.model import Model
+from solver_core import ModelError, read_number
+
+FILE, TABLE = "fit.file", "fit.table"  # the keys of the upload, and of the table in use
+_MOST_KEPT = 1_500_000  # characters of the browser's storage
+
+
+class Fitting:
+    """`look` is the likelihood at the side bar's values, and `search` is the last fit. `follow` keeps them true."""
+
+    def __init__(self, is_seen: Callable[[], bool]) -> None:
+        self.files: dict[str, CountsFile] = {}
+        self.texts: dict[str, str] = {}
+        self.look: Attempt | None = None
+        self.search: Attempt | None = None
+        self.shown: Attempt | None = None  # whichever of the two began last
+        self.earlier: Picture | None = None  # the last that was solved for this table, before `shown` began
+        self.look_fault = self.search_fault = ""
+        self._looking, self._searching, self._is_seen = Job(), Job(), is_seen
+        self._inputs: Any = None
+
+    @property
+    def file(self) -> CountsFile | None:
+        return self.files.get(self.texts.get(TABLE, "")) or next(iter(self.files.values()), None)
+
+    @property
+    def is_looking(self) -> bool:
+        return self._looking.pending or self._looking.outcome is not None
+
+    @property
+    def is_searching(self) -> bool:
+        return self._searching.pending or self._searching.outcome is not None
+
+    @property
+    def is_search_current(self) -> bool:
+        """Whether the fit is of the problem on the page. Where its free parameters stand makes no difference."""
+        if self.search is None or self.look is None:
+            return False
+        then, now = self.search.problem, self.look.problem
+        values = {name: then.model.parameters[name] for name in self.search.free if name in now.model.parameters}
+        with contextlib.suppress(ModelError):
+            return then == now._replace(model=now.model.with_parameters(**values))
+        return False
+
+    def filled(self, model: Model) -> dict[str, str]:
+        return {} if self.file is None else choices.filled(self.texts, model, self.file) | {TABLE: self.file.name}
+
+    def add(self, file: CountsFile) -> None:
+        """Another table of the same name is kept beside the first."""
+        names = itertools.chain([file.name], (f"{file.name} ({count})" for count in itertools.count(2)))
+        name = next(name for name in names if self.files.get(name, file).content == file.content)
+        self.files.setdefault(name, CountsFile(name, file.content, file.layout, file.columns))
+        self.texts[TABLE] = name
+
+    def edit(self, key: str, text: str, model: Model) -> None:
+        if key == choices.LEAD_IN and read_number(text, "The lead-in") < 0:
+            raise ModelError("The lead-in cannot be negative. Give 0 or more.")
+        if key.startswith((choices.LOW, choices.HIGH)) and not read_number(text, "A bound") > 0:
+            raise ModelError("A bound must be above 0, because the logarithm is fitted.")
+        shown = self.filled(model)
+        if key.startswith(choices.ROLE) and text not in ("", "formula"):  # the role moves here from any other column
+            self.texts |= {
+                other: "" for other, role in shown.items() if other.startswith(choices.ROLE) and role == text
+            }
+        if key.startswith(choices.FREE):  # from now on the bounds stay where they are, whatever the slider does
+            ends = [end + key.removeprefix(choices.FREE) for end in (choices.LOW, choices.HIGH)]
+            self.texts |= {end: shown[end] for end in ends if end in shown}
+        self.texts[key], self.search_fault = text, ""
+
+    def follow(self, model: Model) -> None:
+        """Take in what the background has done, and start on whatever the model or an edit has made stale."""
+        if (outcome := self._looking.take()) and outcome.fault:
+            self.look_fault = message(outcome.fault)
+        if (outcome := self._searching.take()) and outcome.fault:
+            self.search_fault = message(outcome.fault)
+        if self.file is None:
+            return
+        try:
+            problem: Problem | str = choices.problem_of(self.filled(model), model, self.file)
+        except ModelError as error:
+            problem = str(error)
+        if problem != self._inputs or (self.look and self.look.is_stopped and self._is_seen()):
+            self._look_at(problem)
+        if not self.is_search_current:
+            self.stop()
+
+    def start(self, model: Model) -> None:
+        free = choices.free_of(self.filled(model), model)
+        if self.look is None or not free:
+            self.search_fault = "Tick at least one parameter to fit." if self.look else "Set up the table first."
+            return
+        self.stop()
+        self.search, self.search_fault = Attempt(self.look.problem, free, self._is_seen), ""
+        self._show(self.search)
+        self._searching.start(self.search.work)
+
+    def stop(self) -> None:
+        if self.search and self._searching.pending:
+            self.search.is_stopped = True
+
+    def kept(self) -> tuple[str, list[str]]:
+        """The tables as JSON for the browser to keep, and the names of those that there is no room for."""
+        return _kept(tuple(sorted(self.files.values(), key=lambda file: file is not self.file)))
+
+    def restore(self, files: list[CountsFile], texts: Mapping[str, str]) -> None:
+        since = dict(self.texts)
+        for file in files:
+            self.add(file)
+        self.texts |= {**texts, **since}
+
+    def _look_at(self, problem: Problem | str) -> None:
+        if self.look:
+            self.look.is_stopped = True
+        self._inputs, self.search_fault = problem, ""
+        if isinstance(problem, str):
+            self._looking.cancel()
+            self.look, self.shown, self.earlier, self.look_fault = None, None, None, problem
+            return
+        self.look, self.look_fault = Attempt(problem, {}, self._is_seen), ""
+        self._show(self.look)
+        self._looking.start(self.look.work)
+
+    def _show(self, attempt: Attempt) -> None:
+        before = self.shown
+        if before is None or before.problem._replace(model=attempt.problem.model) != attempt.problem:
+            self.earlier = None
+        elif before.picture and before.picture.likelihood:
+            self.earlier = before.picture
+        self.shown = attempt
+
+
+def read_kept(tables: str, texts: str, species: list[str]) -> tuple[list[CountsFile], dict[str, str]]:
+    try:
+        files = [
+            CountsFile.read(str(name), base64.b64decode(unpacked(word)), species) for name, word in json.loads(tables)
+        ]
+        return files, {str(key): str(text) for key, text in json.loads(texts).items()}
+    except (ValueError, TypeError, AttributeError):
+        raise ModelError("The table that this tab had kept is damaged. Open it again.") from None
+
+
+@functools.lru_cache(8)
+def _kept(files: tuple[CountsFile, ...]) -> tuple[str, list[str]]:
+    records, left_out, room = [], [], _MOST_KEPT
+    for file in files:
+        word = packed(base64.b64encode(file.content).decode()) if len(file.content) < 4 * _MOST_KEPT else None
+        if word is None or len(word) > room:
+            left_out.append(file.name)
+        else:
+            records.append([file.name, word])
+            room -= len(word)
+    return json.dumps(records), left_out

@@ -1,0 +1,253 @@
+"""A table of counts under the model's law, its likelihood at the side bar's values, and a fit."""
+
+import math
+import time
+from collections.abc import Iterator
+from html import escape
+from typing import Any
+
+from mpmviz.dashboard.charts.counts import panels_html
+from mpmviz.dashboard.elements.assets import asset
+from mpmviz.dashboard.elements.boxes import column, row
+from mpmviz.dashboard.elements.form import Field, Form, Option
+from mpmviz.dashboard.elements.text import Text
+from mpmviz.dashboard.live.fitting import MOST_PANELS, Attempt, Picture
+from mpmviz.dashboard.state import fit_choices as choices
+from mpmviz.dashboard.state.fit_choices import CountsFile
+from mpmviz.dashboard.state.fitting import FILE, TABLE
+from mpmviz.dashboard.state.session import Fault, Session
+from mpmviz.dashboard.state.settings import PARAMETER
+from mpmviz.dashboard.view import View
+from mpmviz.dashboard.views.fields import MOST_FIELDS
+from mpmviz.dashboard.wording import Key, bound, figures, heading, notice, number
+from mpmviz.drawing import palette
+from solver_core import ModelError
+
+GO, TAKE = "fit.go", "fit.take"
+_MOST_COLUMNS = 60
+_PATIENCE_SECONDS = 2
+_DIGITS = 5  # of a value that is taken: far more than data ever fix
+_ROUNDED = 0.005  # showing the log-likelihood to two decimals adds this to its error
+_INTRODUCTION = """<div class="prose"><h2>Fit the model to your counts</h2>
+<p>Open a table that has one row for each cell, with its time and its counts. It may also be a histogram, or the course
+of one population.</p><p>Its counts then appear under the model's law. Move a slider and watch the likelihood, or tick
+some parameters and press Fit.</p></div>"""
+_FOOTNOTE = """<p class="quiet">The model is solved at the table's times, to a tolerance of 1e-8 or less. The side bar's
+method and end time play no part here.</p>"""
+_ROWS = (
+    Option("cells", "separate cells", "Each row is measured once, independently of the others"),
+    Option("path", "one population", "The rows follow the same population through time"),
+)
+_STARTS = (
+    Option("initial", "initial counts", "The model starts from the counts in the side bar"),
+    Option("settled", "settled law", "The model has first settled, with its rates held at those of time 0"),
+)
+_REMEDIES = {
+    "conditions": "To use it, choose “sets {parameter}” for it under Columns.",
+    "weights": "If so, choose “number of cells” for it under Columns.",
+    "path": "Under “The rows are”, press the one that is right.",
+    "rows": "Delete such rows from the table.",
+}
+
+
+class FitView(View):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        look: dict[str, Any] = {"styles": {"flex": "none"}, "stylesheets": [asset("fit.css")]}
+        self._form, self._buttons = (
+            Form("stack", self._edit, on_file=self._open, **look),
+            Form("row", self._press, **look),
+        )
+        self._figures, self._result, self._notes, self._panels = (Text(**look) for _ in range(4))
+        left = column(self._form, flex="0 0 clamp(220px, 27%, 280px)", overflow_y="auto", padding="2px 4px 2px 2px")
+        parts = self._figures, self._buttons, self._result, self._notes, self._panels
+        self.layout = row(left, column(*parts, gap="8px", overflow_y="auto", padding="2px 6px 2px 2px"), gap="18px")
+        self._busy = False
+
+    @property
+    def busy(self) -> bool:
+        return self._busy
+
+    def draw(self) -> None:
+        fitting, model, faults = self.session.fitting, self.session.settings.model, self.session.faults
+        fitting.follow(model)
+        self._busy = fitting.is_looking or fitting.is_searching  # read first, so that no last picture is missed
+        texts = fitting.filled(model)
+        if self.is_new("form", texts, list(fitting.files), model, dict(faults)):
+            self._form.offer(self._fields(texts))
+            self._form.fill(texts | {choices.ROWS: texts.get(choices.ROWS) or "cells"}, faults)
+        search, shown = fitting.search, fitting.shown
+        found = search.picture if search else None
+        picture = found if shown is search else shown.picture if shown else None
+        self._draw_search(search, found)
+        is_waiting = fitting.is_searching if shown is search else fitting.is_looking
+        if self.is_new("picture", shown, id(picture), picture and picture.likelihood, is_waiting, fitting.look_fault):
+            self._draw_picture(shown, picture, is_waiting)
+
+    def _fields(self, texts: dict[str, str]) -> Iterator[Field]:
+        fitting, model = self.session.fitting, self.session.settings.model
+        yield Field(FILE, "file", "Open a table of counts…", "CSV, TSV or xlsx, with a header")
+        if fitting.file is None:
+            return
+        yield Field(TABLE, "select", "Table", options=[Option(name, name) for name in fitting.files])
+        yield Field("fit.columns", "title", "Columns")
+        roles = [Option(*pair) for pair in choices.roles_for(model).items()]
+        for name in fitting.file.columns[:_MOST_COLUMNS]:
+            yield Field(choices.ROLE + name, "select", name, name, options=roles)
+            if texts[choices.ROLE + name] == "formula":
+                tip = "Such as A + B, binomial(M, q) if some are missed, or poisson(I) for a noisy count"
+                yield Field(choices.FORMULA + name, "text", "formula", tip)
+        yield Field(choices.ROWS, "choice", "The rows are", options=_ROWS)
+        tip = "How long the model runs before the table's time 0"
+        yield Field(choices.LEAD_IN, "number", "lead-in", tip, "time before the table's 0")
+        yield Field("fit.parameters", "title", "Parameters to fit")
+        for name in choices.fittable(texts, model)[:MOST_FIELDS]:
+            yield Field(choices.FREE + name, "check", name)
+            if texts[choices.FREE + name] == "on":
+                yield Field(choices.LOW + name, "number", "from", f"The lowest value of {name} to try")
+                yield Field(choices.HIGH + name, "number", "to", f"The highest value of {name} to try")
+
+    def _draw_search(self, search: Attempt | None, found: Picture | None) -> None:
+        fitting = self.session.fitting
+        running, current = fitting.is_searching, fitting.is_search_current
+        buttons = [Field(GO, "button", "Fit", "Search for the likeliest values of the ticked parameters")]
+        if found and found.values and not running and self._can_take(found):
+            buttons.append(Field(TAKE, "button", "Take the values", "Put them in the side bar"))
+        self._buttons.offer([*buttons, Field("fit.status", "output", "Progress")] if fitting.file else [])
+        faults = {GO: Fault(fitting.search_fault)} if fitting.search_fault else {}
+        texts = {GO: "Stop" if running else "Fit", "fit.status": _status(search, running, current) if search else ""}
+        if fitting.look and fitting.is_looking and not running:
+            texts["fit.status"] = _waiting(fitting.look) or texts["fit.status"]
+        self._buttons.fill(texts, self.session.faults | faults)
+        self._result.html = _result(search, found, current) if search and found and found.values else ""
+
+    def _draw_picture(self, shown: Attempt | None, picture: Picture | None, is_waiting: bool) -> None:
+        fitting = self.session.fitting
+        if fitting.file is None:
+            self._figures.html = _INTRODUCTION
+            return
+        is_fit = shown is not None and shown is fitting.search
+        is_solved = bool(picture and picture.likelihood)
+        drawn = fitting.earlier if is_waiting and not is_solved and fitting.earlier else picture
+        notes = [notice(fitting.look_fault, fault=True)] if fitting.look_fault and not (is_fit and is_solved) else []
+        notes += (
+            [notice(f"{d.finding} {_REMEDIES[d.argument].format(parameter=d.parameter)}") for d in drawn.cells.doubts]
+            if drawn
+            else []
+        )
+        notes += [
+            notice(f"A reload would lose {name}, which the browser has no room for.") for name in fitting.kept()[1]
+        ]
+        self._notes.html = "".join(notes)
+        where = "at the side bar's values"
+        if is_fit:
+            where = "at the fitted values" if shown and shown.fit else "at the best values so far"
+        self._figures.html = figures(*_figures(picture if is_solved else None, fitting.earlier, where, is_waiting))
+        self._panels.html = _panels(drawn, is_faded=not is_solved) if drawn else ""
+
+    def _can_take(self, found: Picture) -> bool:
+        held = self.session.settings.model.parameters
+        return found.values.keys() <= held.keys() and any(held[name] != v for name, v in _rounded(found).items())
+
+    def _open(self, key: str, name: str, content: bytes) -> None:
+        species = list(self.session.settings.model.species)
+        self.session.later(key, lambda: CountsFile.read(name[:80], content, species), self.session.fitting.add)
+
+    def _edit(self, key: str, text: str) -> None:
+        session = self.session
+        try:
+            session.fitting.edit(key, text, session.settings.model)
+            session.faults.pop(key, None)
+        except ModelError as error:
+            session.faults[key] = Fault(str(error), text)
+        session.announce()
+
+    def _press(self, key: str, _: str) -> None:
+        session, fitting = self.session, self.session.fitting
+        found = fitting.search.picture if fitting.search else None
+        if key == GO and fitting.is_searching:
+            fitting.stop()
+        elif key == GO and self._form.faults.keys() - {FILE}:
+            fitting.search_fault = "First mend the box that is marked."
+        elif key == GO:
+            fitting.start(session.settings.model)
+        elif found and self._can_take(found):
+            model = session.settings.model.with_parameters(**_rounded(found))
+            for name in found.values:
+                session.faults.pop(PARAMETER + name, None)
+            session.apply(session.settings.replace(model=model), TAKE)
+        session.announce()
+
+
+def _rounded(found: Picture) -> dict[str, float]:
+    return {name: float(f"{value:.{_DIGITS}g}") for name, value in found.values.items()}
+
+
+def _waiting(attempt: Attempt) -> str:
+    if place := attempt.place_in_queue:
+        return f"Waiting for other runs: number {place} in the queue."
+    seconds = time.monotonic() - attempt.began
+    return f"Solving for {seconds:.0f} s. Smaller counts and slower rates are quicker." * (seconds > _PATIENCE_SECONDS)
+
+
+def _status(search: Attempt, running: bool, current: bool) -> str:
+    if running:
+        if search.place_in_queue:
+            return _waiting(search)
+        return f"{search.solves} solves in {time.monotonic() - search.began:.0f} s. Stop keeps the best values so far."
+    if not (search.picture and search.picture.values):
+        return "Stopped before the first solve." if search.is_stopped else ""
+    if not current:
+        return "The model or the table has changed since this fit."
+    if search.fit is None:
+        return f"Stopped after {search.solves} solves. These are the best values so far."
+    return f"{'Converged' if search.fit.converged else 'Did not converge'} in {search.solves} solves."
+
+
+def _result(search: Attempt, found: Picture, current: bool) -> str:
+    fit, rows = search.fit, []
+    for name, value in found.values.items():
+        error = fit.standard_errors[name] if fit else math.nan
+        spread = "not determined" if math.isinf(error) else "–" if math.isnan(error) else f"± {number(error, 2)}"
+        rows.append(f"<tr><th>{escape(name)}</th><td>{number(value, 4)}</td><td>{spread}</td></tr>")
+    head = f"<thead><tr><th></th><th>{'fitted' if fit else 'best so far'}</th><th>standard error</th></tr></thead>"
+    notes = "".join(map(notice, fit.warnings[len(found.cells.doubts) :])) if fit and current else ""
+    return f'<table class="{"" if current else "quiet"}">{head}{"".join(rows)}</table>{notes}'
+
+
+def _figures(
+    picture: Picture | None, earlier: Picture | None, where: str, is_waiting: bool
+) -> Iterator[tuple[str, str]]:
+    if picture is None or picture.likelihood is None:
+        yield "…" if is_waiting else "–", f"log-likelihood {where}"
+        return
+    value, low, high = picture.likelihood
+    yield _signed(value, ",.2f"), f"log-likelihood {where}"
+    if picture.unexplained:
+        yield (
+            f"{picture.unexplained:,}",
+            f"{'rows' if picture.cells.is_path else 'cells'} that the model all but rules out",
+        )
+        return
+    if earlier and earlier.likelihood and not earlier.unexplained:
+        yield _signed(value - earlier.likelihood.value, "+,.2f"), "change; higher is better"
+    if low == -math.inf:
+        yield "none", "guarantee: it is an estimate"
+    else:
+        yield f"≤ {bound(max(value - low, high - value, _ROUNDED) + _ROUNDED)}", "its error, guaranteed"
+
+
+def _signed(value: float, form: str) -> str:
+    return format(value, form).replace("-", "−").replace("inf", "∞")
+
+
+def _panels(picture: Picture, is_faded: bool) -> str:
+    cells, has_law = picture.cells, picture.likelihood is not None
+    keys = [Key("data", "var(--ink)", "dot") if cells.is_path else Key("cells", palette.MARGINAL, "area")]
+    if has_law:
+        what = "90% forecast from the earlier rows" if cells.is_path else "model"
+        keys.append(Key("being computed" if is_faded else what, palette.MEAN))
+    groups = len({(sample.setting, cells.is_path or sample.time) for sample in cells.samples})
+    is_cut = groups > max(MOST_PANELS // len(cells.observed), 1)
+    title = cells.description + is_cut * ", of which a selection is shown"
+    return heading(title, keys) + panels_html(picture.panels, has_law, cells.is_path, is_faded) + _FOOTNOTE

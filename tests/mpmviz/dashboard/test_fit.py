@@ -1,0 +1,138 @@
+import json
+import re
+
+import pandas as pd
+import pytest
+from scipy import stats
+
+import mpmviz as mv
+from mpmviz.dashboard.state.fitting import read_kept
+from mpmviz.dashboard.views.fit import FitView
+from tests.mpmviz.dashboard.driving import session_of, wait_until
+
+MODEL = mv.Model({"X": 0}, {"k": 2, "dose": 1}, [mv.Transition("arrive", {"X": 1}, "k*dose")])
+CELLS = pd.DataFrame({"time": [1, 1, 2, 2], "X": [2, 5, 7, 10]})
+
+
+class Visitor:
+    def __init__(self, table=None):
+        self.session = session_of(MODEL, view="fit")
+        self.fitting, self.view = self.session.fitting, FitView(self.session)
+        self.open(CELLS.to_csv(index=False) if table is None else table)
+
+    def open(self, text, name="cells.csv"):
+        self.view._open("fit.file", name, text.encode())
+        return self.settle()
+
+    def edit(self, key, text):
+        (self.view._edit if key.startswith("fit.") else self.session.edit)(key, text)
+        return self.settle()
+
+    def press(self, key):
+        self.view._press(key, "")
+        return self.settle()
+
+    def settle(self):
+        def is_quiet():
+            self.session.poll()
+            self.view.draw()
+            return not (self.view.busy or self.session.errands)
+
+        wait_until(is_quiet)
+        return self.text
+
+    @property
+    def text(self):
+        parts = self.view._figures, self.view._result, self.view._notes, self.view._panels
+        buttons = self.view._buttons
+        shown = [*(part.html for part in parts), *buttons.values.values(), *buttons.faults.values()]
+        return " ".join(re.sub("<[^>]*>", " ", " ".join(shown)).split())
+
+
+def likelihood(rate):
+    return f"{stats.poisson.logpmf(CELLS.X, rate * CELLS.time).sum():.2f}".replace("-", "−")
+
+
+def test_the_likelihood_follows_the_side_bar_and_a_fit_is_taken_only_when_asked():
+    visitor = Visitor()
+    assert f"{likelihood(2)} log-likelihood at the side bar's values" in visitor.text.replace("&#x27;", "'")
+    assert likelihood(3) in visitor.edit("p.k", "3") and "change" in visitor.text
+    assert "Tick at least one" in visitor.press("fit.go")
+    visitor.edit("fit.free.k", "on")
+    assert f"{likelihood(4)} log-likelihood at the fitted values" in visitor.press("fit.go")
+    assert "± 0.82" in visitor.text and visitor.session.settings.model.parameters["k"] == 3
+    assert likelihood(5) in visitor.edit("p.k", "5") and "Converged" in visitor.text
+    assert f"{likelihood(4)} log-likelihood at the side" in visitor.press("fit.take")
+    assert visitor.session.settings.model.parameters["k"] == pytest.approx(4, rel=0.01)
+    assert "has changed since this fit" in visitor.edit("p.dose", "2") and "Converged" not in visitor.text
+
+
+@pytest.mark.parametrize("how", ["stop", "leave", "edit"])
+def test_a_fit_that_is_ended_early_keeps_its_best_values_and_claims_no_more(how):
+    visitor = Visitor()
+    visitor.edit("fit.free.k", "on")
+    waited = []
+
+    def is_seen():
+        """The fit is held at its fourth solve until the visitor has acted."""
+        search = visitor.fitting.search
+        if search.solves >= 4 and not waited:
+            waited.append(True)
+            wait_until(lambda: len(waited) > 1)
+            return how != "leave"
+        return True
+
+    visitor.session.presence.check = is_seen
+    visitor.view._press("fit.go", "")
+    wait_until(lambda: waited)
+    if how != "leave":
+        visitor.view._press("fit.go", "") if how == "stop" else visitor.session.edit("p.dose", "2")
+    visitor.view.draw()
+    waited.append(True)
+    assert "best so far" in visitor.settle() and "±" not in visitor.text and visitor.fitting.search.solves == 4
+    assert ("has changed" if how == "edit" else "Stopped after 4 solves") in visitor.text
+
+
+def test_a_warning_names_the_control_that_ends_it():
+    visitor = Visitor("hours,dose,spots,count\n1,1,2,300\n1,2,3,200\n")
+    assert "which one holds the time" in visitor.text
+    assert "which one holds a count" in visitor.edit("fit.role.hours", "time")
+    visitor.edit("fit.role.spots", "formula")
+    assert "choose “sets dose”" in visitor.text and "choose “number of cells”" in visitor.text
+    visitor.edit("fit.role.dose", "sets dose")
+    exact = stats.poisson.logpmf([2, 3], [1, 2]) @ [300, 200]
+    assert f"{-exact:.2f}" in visitor.edit("fit.role.count", "weights") and "choose" not in visitor.text
+    assert "fit.free.dose" not in visitor.view._form.values
+    assert "press the one" in visitor.open("time,X\n1,2\n2,5\n3,6\n")
+    assert "3 rows of one population" in visitor.edit("fit.rows", "path") and "press the one" not in visitor.text
+    assert "left out as a summary" in visitor.open("well,time,X\nA,1,2\nB,2,5\nTotal,3,7\n")
+
+
+def test_nothing_is_lost_by_another_model_another_table_or_a_reload():
+    visitor = Visitor("time,<b>spots</b>\n1,2\n1,3\n")
+    before = visitor.edit("fit.role.<b>spots</b>", "counts X")
+    own = visitor.session.settings.source.key
+    assert "which one holds a count" in visitor.edit("example", "gene_expression")
+    assert visitor.edit("example", own) == before
+    visitor.open("time,X\n1,9\n1,8\n")
+    assert list(visitor.fitting.files) == ["cells.csv", "cells.csv (2)"]
+    assert visitor.edit("fit.table", "cells.csv") == before
+    kept = visitor.fitting.kept()[0], json.dumps(visitor.fitting.texts)
+    later = Visitor("no table")
+    assert "no rows of numbers" in later.view._form.faults["fit.file"]
+    later.fitting.restore(*read_kept(*kept, ["X"]))
+    assert later.settle() == before and len(later.fitting.files) == 2
+
+
+def test_faults_stand_beside_their_cause_and_leave_no_figure_of_other_values():
+    visitor = Visitor("time,X,<img>\n1,2,1\n1,3,1\n")
+    visitor.edit("fit.free.k", "on")
+    visitor.edit("fit.low.k", "0")
+    assert "above 0" in visitor.view._form.faults["fit.low.k"] and "First mend" in visitor.press("fit.go")
+    visitor.edit("fit.low.k", "900")
+    assert "0 < low < high" in visitor.press("fit.go")
+    assert "cannot be negative" in visitor.edit("p.k", "-1") and "– log-likelihood" in visitor.text
+    assert 'class="law"' not in visitor.view._panels.html and "2 cells" in visitor.text
+    visitor.edit("fit.role.<img>", "formula")
+    visitor.edit("fit.formula.<img>", "<img>")
+    assert "&lt;" in visitor.view._notes.html and "<img>" not in visitor.view._notes.html

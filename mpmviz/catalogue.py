@@ -28,6 +28,8 @@ _NAMES = (
     "seasonal_sir",
     "lotka_volterra",
     "dividing_cell",
+    "bursting_gene",
+    "lockdown",
 )
 
 

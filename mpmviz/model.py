@@ -6,6 +6,7 @@ from typing import Any, Self, TypeVar
 
 import solver_core as core
 from mpmviz.initial_values import check_may_vary, gives_the_value, initial_values
+from mpmviz.timetable import described
 
 AnyModel = TypeVar("AnyModel", bound="Model")
 
@@ -22,6 +23,7 @@ class Model(core.Model):
         vars(self)["initial_formulas"] = tuple(
             (name, formula) for name, formula in self.initial_formulas if gives_the_value(self, name, formula)
         )
+        vars(self)["events"] = tuple(described(self, event) for event in self.events)
 
     def with_parameters(self, /, **values: float) -> Self:
         """A copy with other parameter values. What the model's file computes from them is computed again.

@@ -9,7 +9,7 @@ import itertools
 from collections.abc import Iterable, Mapping
 from html import escape
 
-from solver_core import Call, Event, Formula, Model, Number, Symbol, Table, Transition, parse, to_text
+from solver_core import Call, Event, Formula, Model, Number, Symbol, Table, Transition, call, draws_in, parse, to_text
 
 MAX_ROWS = 100
 
@@ -35,7 +35,7 @@ def reactions_html(model: Model) -> str:
     """One row for each transition (what it takes and makes, its rate and guard), rule, table and event."""
     rows = [
         *(_transition(transition, model.species) for transition in model.transitions[:MAX_ROWS]),
-        *(_row("rule", _definition(name, "=", text)) for name, text in list(model.rules.items())[:MAX_ROWS]),
+        *(_rule(name, text) for name, text in list(model.rules.items())[:MAX_ROWS]),
         *(_table(name, table) for name, table in model.tables.items()),
         *map(_event, model.events[:MAX_ROWS]),
     ][:MAX_ROWS]
@@ -53,16 +53,23 @@ def formula_html(text: str) -> str:
 
 def _transition(transition: Transition, species: Mapping[str, int]) -> str:
     """A transition knows only its net change. Its rate tells the catalysts: k·X·(X − 1) needs two X."""
-    taken = {name: -step for name, step in transition.change.items() if step < 0}
+    counts = {name: step for name, step in transition.change.items() if isinstance(step, int)}
+    taken = {name: -step for name, step in counts.items() if step < 0}
     factors = _factors(parse(transition.rate))
     for name in (factor.name for factor in factors if isinstance(factor, Symbol) and factor.name in species):
-        needed = next(n for n in itertools.count(1) if parse(f"{name} - {n}") not in factors)
-        taken[name] = max(taken.get(name, 0), needed)
-    made = {name: taken.get(name, 0) + transition.change.get(name, 0) for name in (*taken, *transition.change)}
+        if name in counts or name not in transition.change:
+            needed = next(n for n in itertools.count(1) if parse(f"{name} - {n}") not in factors)
+            taken[name] = max(taken.get(name, 0), needed)
+    made = {name: taken.get(name, 0) + counts.get(name, 0) for name in (*taken, *counts)}
+    left, right = _terms(taken), _terms(made)
+    for name, step in transition.change.items():
+        if isinstance(step, str):
+            size, is_taken = _unsigned(parse(step))
+            (left if is_taken else right).append(f"{_html(size, _PRODUCT)}&nbsp;×&nbsp;{_name(name)}")
     rate = formula_html(transition.rate)
     if transition.guard is not None:
         rate += f' <span style="display:inline-block">{_quiet("if")} {formula_html(transition.guard)}</span>'
-    return _row(transition.name, _math(f"{_side(taken)} → {_side(made)}"), rate)
+    return _row(transition.name, _math(" → ".join(" + ".join(side) or "∅" for side in (left, right))), rate)
 
 
 def _factors(formula: Formula) -> list[Formula]:
@@ -72,9 +79,18 @@ def _factors(formula: Formula) -> list[Formula]:
     return [formula]
 
 
-def _side(amounts: Mapping[str, int]) -> str:
-    terms = [(f"{n}&#8239;" if n > 1 else "") + _name(name) for name, n in amounts.items() if n > 0]
-    return " + ".join(terms) or "∅"
+def _terms(amounts: Mapping[str, int]) -> list[str]:
+    return [(f"{n}&#8239;" if n > 1 else "") + _name(name) for name, n in amounts.items() if n > 0]
+
+
+def _unsigned(size: Formula) -> tuple[Formula, bool]:
+    """The formula without its leading minus sign, and whether it had one."""
+    match size:
+        case Call("neg", (inner,)):
+            return inner, True
+        case Call("mul" | "div" as function, (Call("neg", (inner,)), *rest)):
+            return Call(function, (inner, *rest)), True
+    return size, False
 
 
 def _table(name: str, table: Table) -> str:
@@ -83,10 +99,24 @@ def _table(name: str, table: Table) -> str:
 
 
 def _event(event: Event) -> str:
-    when = f"{_quiet('at')} {formula_html(event.time)}"
-    if event.every is not None:
-        when += f"{_quiet(', then every')} {formula_html(event.every)}"
+    if event.time is None:
+        when = f"{_quiet('when')} {formula_html(str(event.when))}"
+    else:
+        when = f"{_quiet('at')} {formula_html(event.time)}"
+    for words, text in ((", then every", event.every), (", priority", event.priority)):
+        when += "" if text is None else f"{_quiet(words)} {formula_html(text)}"
+    remarks = {
+        ", also at the start": event.at_start and event.time is None,
+        ", if it still holds": not event.persistent,
+        ", with the latest values": not event.values_at_trigger,
+    }
+    when += "".join(_quiet(remark) for remark, applies in remarks.items() if applies)
     return _row(event.name, when, "<br>".join(_definition(name, "←", text) for name, text in event.set.items()))
+
+
+def _rule(name: str, text: str) -> str:
+    label, sign = ("draw", "∼") if draws_in(parse(text)) else ("rule", "=")
+    return _row(label, _definition(name, sign, text))
 
 
 def _definition(name: str, sign: str, text: str) -> str:
@@ -131,6 +161,11 @@ def _ranked(formula: Formula) -> tuple[str, int]:
             return digits, _ATOM
         power = _raised("10", str(int(exponent)).replace("-", "−"))
         return (power, _POWER) if digits == "1" else (f"{digits}×{power}", _PRODUCT)
+    match formula:  # the solution of a rate rule computes exp(z) − 1 in this way, for accuracy
+        case Call("mul", (Call("tanh", (Call("div", (z, Number(2.0))),)), other)) if other == call(
+            "add", call("exp", z), 1
+        ):
+            return _ranked(call("add", call("exp", z), call("neg", 1)))
     function, arguments = formula.function, formula.arguments
     first, *rest = arguments
     if function == "neg":

@@ -32,7 +32,7 @@ def _rescale(network: Network, factors: Mapping[str, Formula]) -> None:
 
     def rescaled(formula: Formula, target: str | None) -> Formula:
         formula = budget.spend(substitute(formula, earlier))
-        if target not in factors:
+        if target is None or target not in factors:
             return formula
         match formula:
             case Call("div", (amount, size)) if size == factors[target]:

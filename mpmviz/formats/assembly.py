@@ -1,26 +1,27 @@
 """Makes a `Network` a `Model`: decides what is a count, a parameter or a rule, and turns reactions into transitions."""
 
-from collections import Counter
 from collections.abc import Iterator
 
 from mpmviz.formats.amounts import to_amounts
-from mpmviz.formats.events import TimedEvent, check_simultaneous, timed_events
+from mpmviz.formats.events import model_events
 from mpmviz.formats.guards import guarded
-from mpmviz.formats.net_rates import Sides, net_rate
+from mpmviz.formats.net_rates import net_rate
 from mpmviz.formats.network import Network, Reaction, unused_name
 from mpmviz.formats.rate_rules import solve_rate_rules
+from mpmviz.formats.sides import Side, counted, net_change
 from mpmviz.formats.start import Start
 from mpmviz.model import Model, starting_at
+from mpmviz.timetable import timetable
 from solver_core import (
     LARGEST_COUNT,
-    Event,
+    TIME,
     Formula,
     Lookup,
     ModelError,
     Number,
     Symbol,
     Transition,
-    draw_arguments,
+    draws_in,
     substitute,
     to_text,
     whole,
@@ -60,11 +61,10 @@ class _Assembly:
     def __init__(self, network: Network) -> None:
         self._network = network
         self._start = Start(network)
-        self._events = timed_events(network, self._start)
+        self._events = model_events(network, self._start)
         self._counts = self._find_counts()
         self._fixed = {name for name, kind in network.species.items() if kind.fixed}
         self._labels = {self._label(reaction.name) for reaction in network.reactions}
-        self._frozen: set[str] = set()  # names that a stoichiometry uses: a later change could not take effect
 
     def model(self) -> Model:
         network, start = self._network, self._start
@@ -80,12 +80,11 @@ class _Assembly:
                 transitions=transitions,
                 rules={name: network.spell(rule) for name, rule in rules.items() if not isinstance(rule, Lookup)},
                 tables={name: rule.table for name, rule in rules.items() if isinstance(rule, Lookup)},
-                events=[self._event(timed) for timed in self._events],
+                events=self._events,
                 name=network.name,
                 notes=network.notes,
             )
-            early_readers = {self._label(event.name) for event, _ in self._events if event.reads_at_trigger}
-            check_simultaneous(model, early_readers, start.expand)
+            self._warn_of_idle_events(model)
             formulas = {name: network.initial[name] for name in (*self._counts, *parameters)}
             return starting_at(model, ((n, network.spell(f)) for n, f in formulas.items() if start.reads_names(f)))
 
@@ -93,10 +92,10 @@ class _Assembly:
         """The species of the state. A boundary species is a parameter, unless an event makes it random."""
         species = self._network.species
         counts = {name for name, kind in species.items() if not kind.fixed and name not in self._network.rules}
-        for event, _ in self._events:
-            for target, value in event.assignments.items():
-                reads_counts = self._start.expand(value).names & species.keys() & self._start.changing
-                if target in species and (draw_arguments(value) or reads_counts):
+        for event in self._network.events:
+            for target in event.assignments.keys() & species.keys() - counts:
+                value = self._start.expand(event.assignments[target])
+                if draws_in(value) or value.names & species.keys() & self._start.changing:
                     counts.add(target)
         return [name for name in species if name in counts]
 
@@ -110,8 +109,8 @@ class _Assembly:
             if name in self._counts or name in rules or name in unused:
                 continue
             may_be_rule = name not in set_by_events and name not in network.species and start.is_constant(formula)
-            if may_be_rule and (start.reads_names(formula) or name in self._frozen):
-                rules[name] = formula if start.reads_names(formula) else Number(start.value(formula))
+            if may_be_rule and start.reads_names(formula):
+                rules[name] = formula
             else:
                 parameters[name] = start.value(formula)
         return parameters, rules
@@ -136,15 +135,11 @@ class _Assembly:
     def _transitions(self, reaction: Reaction) -> Iterator[Transition]:
         network, label, law = self._network, self._label(reaction.name), reaction.law
         self._start.expand(law)  # counts towards the limit on all formulas
-        sides = Sides(self._side(reaction, reaction.reactants), self._side(reaction, reaction.products), self._fixed)
-        change = {
-            name: sides.products.get(name, 0) - sides.reactants.get(name, 0)
-            for name in (*sides.reactants, *sides.products)
-            if name not in self._fixed
-        }
-        for name in (name for name, step in change.items() if step and name in network.rules):
+        reactants, products = self._side(reaction, reaction.reactants), self._side(reaction, reaction.products)
+        sides, change = counted(reactants, products, self._fixed), self._change(reactants, products)
+        for name in (name for name in change if name in network.rules):
             raise ModelError(f"'{name}' is changed by reaction '{label}' and also set by a rule. Keep one of them.")
-        if not any(change.values()):
+        if not change:
             network.warnings.append(
                 f"Reaction '{label}' changes no count, so it has no effect. Check its reactants and products."
             )
@@ -166,28 +161,37 @@ class _Assembly:
         reverse = unused_name(f"{label}_reverse", self._labels)
         network.lines.setdefault(reverse, network.lines.get(reaction.name, 0))
         yield Transition(label, change, network.spell(net.forward))
-        yield Transition(reverse, {name: -step for name, step in change.items()}, network.spell(net.backward))
+        yield Transition(reverse, self._change(products, reactants), network.spell(net.backward))
 
-    def _side(self, reaction: Reaction, references: list[tuple[str, Formula]]) -> Counter[str]:
-        counts: Counter[str] = Counter()
-        for species, stoichiometry in references:
+    def _side(self, reaction: Reaction, references: list[tuple[str, Formula]]) -> Side:
+        side: Side = []
+        for species, size in references:
             what = f"The stoichiometry of '{species}' in '{self._label(reaction.name)}'"
-            self._start.check_defined(stoichiometry, what)
-            if self._start.expand(stoichiometry).names & self._start.changing:
-                raise ModelError(f"{what} changes in a run. Write one reaction for each value.")
-            value = self._start.value(stoichiometry)
-            is_count = _is_whole(value)
-            if not is_count and species not in self._fixed:
+            self._start.check_defined(size, what)
+            if self._start.reads_names(size) or TIME in size.names or draws_in(size):
+                side.append((species, size))
+            elif _is_whole(value := self._start.value(size)):
+                side.append((species, round(value)))
+            elif species in self._fixed:
+                side.append((species, 1))
+            else:
                 raise ModelError(
                     f"{what} is {value:g}, but counts change by whole numbers. Remove the fractional stoichiometry: "
                     "scale the reaction, or split it into one for each outcome."
                 )
-            counts[species] += round(value) if is_count else 1
-            self._frozen |= self._start.sources(stoichiometry.names)
-        return counts
+        return side
 
-    def _event(self, timed: TimedEvent) -> Event:
-        (event, timing), spell = timed, self._network.spell
-        values = {target: spell(value) for target, value in event.assignments.items()}
-        every = None if timing.every is None else spell(timing.every)
-        return Event(self._label(event.name), spell(timing.first), values, every)
+    def _change(self, reactants: Side, products: Side) -> dict[str, int | str]:
+        return {
+            name: size if isinstance(size, int) else self._network.spell(size)
+            for name, size in net_change(reactants, products).items()
+            if name not in self._fixed
+        }
+
+    def _warn_of_idle_events(self, model: Model) -> None:
+        for event in model.events:
+            if event.when is not None and (times := timetable(model, event)) and times.first is None:
+                self._network.warnings.append(
+                    f"Event '{event.name}' never fires, because its trigger is already true at the start. "
+                    "To fire it at time 0, add t0=false (in SBML, initialValue)."
+                )

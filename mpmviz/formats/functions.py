@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from mpmviz.formats.limits import Budget
-from solver_core import Formula, ModelError, call, parse, substitute
+from solver_core import DRAWS, Call, Formula, ModelError, Symbol, call, draws_in, parse, substitute
 
 AVOGADRO = 6.02214179e23  # as SBML Level 3 fixes it
 
@@ -16,13 +16,13 @@ _DERIVED = {
     "implies": "!a || b",
     "minus": "a - b",
 }
-_DRAW = "draws a random number. The only draw that can be solved is X = binomial(n, q) in an event."
-_ANNOTATED_DRAWS = {"poisson": 1, "binomial": 2}  # with their numbers of arguments
+_DRAW = "draws a random number. Only geometric(mean), poisson(mean) and binomial(n, q) can be solved."
+_ANNOTATED_DRAWS = ("poisson", "binomial")  # not geometric, whose argument and first value differ between tools
 REFUSED = {
     "delay": "is a delay, and a Markov model has no memory. Replace it with a chain of intermediate species.",
     "rateOf": "is a derivative, which a count does not have. Write out the rates that you mean.",
     **dict.fromkeys(("normal", "uniform", "bernoulli", "cauchy", "chisquare", "exponential"), _DRAW),
-    **dict.fromkeys(("gamma", "laplace", "lognormal", "poisson", "rayleigh"), _DRAW),
+    **dict.fromkeys(("gamma", "laplace", "lognormal", "rayleigh"), _DRAW),
 }
 
 
@@ -38,11 +38,23 @@ def is_special(name: str, arguments: int) -> bool:
 
 def annotated(name: str, meaning: str, arguments: Sequence[Formula]) -> Formula:
     """A call of a function that an annotation says is a draw, or something else that its formula only stands in for."""
-    if _ANNOTATED_DRAWS.get(meaning) == len(arguments) and meaning not in REFUSED:
+    if meaning in _ANNOTATED_DRAWS and DRAWS[meaning] == len(arguments):
         return call(meaning, *arguments)
     if meaning == "derivative":
         raise ModelError(f"{name}(...) {REFUSED['rateOf']}")
     raise ModelError(f"{name}(...) is marked as '{meaning:.60}', so it {_DRAW}")
+
+
+def geometric_rate(mean: Formula) -> Formula:
+    """The rate of the exponential draw whose floor is geometric with this mean."""
+    return call("log", call("add", 1, call("div", 1, mean)))
+
+
+def floor_of_exponential(rate: Formula) -> Formula:
+    match rate:
+        case Call("log", (Call("add", (_, Call("div", (_, mean)))),)) if rate == geometric_rate(mean):
+            return call("geometric", mean)
+    return call("geometric", call("div", 1, call("add", call("exp", rate), call("neg", 1))))
 
 
 def written_out(name: str, arguments: Sequence[Formula], defined: Mapping[str, Definition], budget: Budget) -> Formula:
@@ -58,4 +70,16 @@ def written_out(name: str, arguments: Sequence[Formula], defined: Mapping[str, D
         raise ModelError(f"There is no function '{name}'. Define it, without recursion, before it is used.")
     if len(arguments) != len(definition.arguments):
         raise ModelError(f"'{name}' is given {len(arguments)} arguments. Give it {len(definition.arguments)}.")
+    for formal, argument in zip(definition.arguments, arguments, strict=True):
+        if draws_in(argument) and _uses(definition.body, formal) > 1:
+            raise ModelError(
+                f"'{name}' uses a drawn argument more than once. Name the draw in a rule, as in 'n := poisson(3)', "
+                "and pass that name."
+            )
     return budget.spend(substitute(definition.body, dict(zip(definition.arguments, arguments, strict=True))))
+
+
+def _uses(formula: Formula, name: str) -> int:
+    if isinstance(formula, Call) and name in formula.names:
+        return sum(_uses(argument, name) for argument in formula.arguments)
+    return int(formula == Symbol(name))

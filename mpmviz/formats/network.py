@@ -56,6 +56,7 @@ class Network:
     reactions: list[Reaction] = field(default_factory=list)
     events: list[TriggeredEvent] = field(default_factory=list)
     unrounded: dict[str, Formula] = field(default_factory=dict)  # initial counts, as converted from moles
+    timed: set[str] = field(default_factory=set)  # the events that our own writers marked as timed
     labels: dict[str, str] = field(default_factory=dict)  # what to call a reaction or event, if not by its name
     lines: dict[str, int] = field(default_factory=dict)
     spellings: dict[str, str] = field(default_factory=dict)  # formulas as typed, by their printed form

@@ -151,7 +151,8 @@ def _sum(one: Polynomial, other: Polynomial) -> Polynomial:
 
 
 def _product(one: Polynomial, other: Polynomial) -> Polynomial:
-    rows: list[Polynomial] = [[None] * power + [a and b and _times(a, b) for b in other] for power, a in enumerate(one)]
+    absent: Polynomial = [None]
+    rows = [absent * power + [a and b and _times(a, b) for b in other] for power, a in enumerate(one)]
     return reduce(_sum, rows)
 
 

@@ -13,7 +13,8 @@ from mpmviz.saving.atomic import replacing, writable_path
 from mpmviz.saving.records import method_record, model_record
 from mpmviz.studies.plan import ID_COLUMN, Plan, Point, shown
 from mpmviz.studies.point import STOPPED, Rows
-from solver_core import ModelError
+from mpmviz.studies.released import as_released, was_solved_rightly
+from solver_core import Model, ModelError
 
 Lines = list[list[str]]
 
@@ -24,8 +25,8 @@ class Journal:
     def __init__(self, path: Any, plan: Plan) -> None:
         self._label, self._path, self._plan = str(path), writable_path(path), plan
         self._header = [*plan.columns, ID_COLUMN]
-        model = model_record(plan.model) | {"name": "", "notes": ""}
-        self._study = "s" + _digest([model, method_record(plan.method), plan.times])
+        self._released = as_released(plan.model)
+        self._study, self._released_study = _study_id(plan.model, plan), _study_id(self._released, plan)
         self._id = f"{self._study}-{_digest([plan.max_states, plan.max_seconds]):.4}"
         self._lines = self._read()
         self.tidy([])
@@ -37,6 +38,8 @@ class Journal:
             return None
         *_, failure, identity = lines[-1]
         if failure and not (failure.startswith(STOPPED) and identity == self._id):
+            return None
+        if not identity.startswith(self._study) and not was_solved_rightly(self._plan, self._released, point):
             return None
         return [self._row(line) for line in lines]
 
@@ -66,7 +69,8 @@ class Journal:
             lines = [line for line in lines if line]
             if header != self._header:
                 raise self._other("its columns differ")
-            if any(len(line) != len(header) or not line[-1].startswith(self._study) for line in lines):
+            studies = (self._study, self._released_study)
+            if any(len(line) != len(header) or not line[-1].startswith(studies) for line in lines):
                 raise self._other("its model, method or times differ")
             rows = [self._row(line) for line in lines]
         except (ValueError, csv.Error, OSError) as error:
@@ -87,6 +91,10 @@ class Journal:
         return ModelError(
             f"'{self._label}' exists and is not this study: {reason}. Choose another file, or delete that one.", "path"
         )
+
+
+def _study_id(model: Model, plan: Plan) -> str:
+    return "s" + _digest([model_record(model) | {"name": "", "notes": ""}, method_record(plan.method), plan.times])
 
 
 def _digest(data: Any) -> str:

@@ -6,8 +6,13 @@ from pathlib import Path
 import pytest
 
 import mpmviz as mv
+from mpmviz.formats import read_model
 
-CASES = tomllib.loads(Path(__file__).with_name("cases.toml").read_text(encoding="utf-8"))["case"]
+CASES = [
+    case
+    for name in ("cases.toml", "events.toml")
+    for case in tomllib.loads(Path(__file__).with_name(name).read_text(encoding="utf-8"))["case"]
+]
 METHODS = {"series": mv.Series(), "a": mv.Uniformization(max_state="a"), "b": mv.Uniformization(max_state="b")}
 ACCURACY_OF_ANSWERS = 1e-11
 
@@ -22,13 +27,17 @@ def runs(key):
         )
         for case in CASES
         if key in case
-        for method in METHODS
+        for method in (["series"] if case.get("series_only") else METHODS)
     ]
+
+
+def model_of(case):
+    return read_model(case["model"], amounts=case.get("amounts")).model.with_parameters(**case.get("set", {}))
 
 
 @pytest.mark.parametrize(("case", "method"), runs("probability"))
 def test_the_interval_holds_the_true_probability(case, method):
-    low, high = mv.solve(mv.loads(case["model"]), [case["until"]], method)[-1].probability(case["event"])
+    low, high = mv.solve(model_of(case), [case["until"]], method)[-1].probability(case["event"])
     assert low - ACCURACY_OF_ANSWERS <= case["probability"] <= high + ACCURACY_OF_ANSWERS
     # [0, 1] would hold it too.
     assert high - low <= (2.1 * method.tolerance if isinstance(method, mv.Series) else 0.5)
@@ -37,6 +46,6 @@ def test_the_interval_holds_the_true_probability(case, method):
 @pytest.mark.parametrize(("case", "method"), runs("error"))
 def test_a_bad_model_gets_an_error_that_names_the_cause(case, method):
     with pytest.raises(getattr(mv, case["error"])) as raised:
-        mv.solve(mv.loads(case["model"]), [case["until"]], method)
+        mv.solve(model_of(case), [case["until"]], method)
     for word in case["says"]:
         assert word in str(raised.value)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.stats import poisson
+from scipy.stats import nbinom, poisson
 
 import mpmviz as mv
 from mpmviz import catalogue
@@ -73,3 +73,9 @@ def test_an_example_runs_to_its_end_time(name):
     last = mv.solve(mv.example(name), [catalogue.describe(name).until])[-1]
     assert last.error.total <= mv.Series().tolerance
     assert last.probabilities.sum() == pytest.approx(1, abs=mv.Series().tolerance)
+
+
+def test_the_bursting_gene_settles_to_its_negative_binomial_law():
+    last = mv.solve(mv.example("bursting_gene"), [30])[-1]
+    counts, probabilities = last.marginal("P")
+    assert np.abs(probabilities - nbinom.pmf(counts, 3, 1 / 21)).sum() <= last.error.total + 1e-11

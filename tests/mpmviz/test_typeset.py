@@ -43,6 +43,14 @@ def test_every_part_of_a_model_has_its_row():
     )
 
 
+def test_triggers_and_draws_have_their_rows():
+    event = mv.Event("shut", when="X >= 5", set={"k": 0}, priority=2, at_start=True, persistent=False)
+    model = mv.Model({"X": 0}, {"k": 1}, rules={"size": "geometric(k)"}, events=[event])
+    assert Markup(reactions_html(model)).text == (
+        "draw size ∼ geometric(k) shut when X ≥ 5, priority 2, also at the start, if it still holds k ← 0"
+    )
+
+
 @pytest.mark.parametrize(
     ("change", "rate", "shown"),
     [
@@ -52,6 +60,9 @@ def test_every_part_of_a_model_has_its_row():
         ({"X": -2}, "X", "2 X → ∅"),
         ({"Y": 1}, "2/X + 1", "∅ → Y"),
         ({"Y": 1}, "2/X", "∅ → Y"),
+        ({"Y": "1 + poisson(3)"}, "2*X", "X → X + (1 + poisson(3)) × Y"),
+        ({"X": "-min(X, 3)", "Y": 1}, "2*X", "min(X, 3) × X → Y"),
+        ({"X": "-2*Y"}, "1", "2·Y × X → ∅"),
     ],
 )
 def test_catalysts_are_read_from_the_rate(change, rate, shown):

@@ -26,6 +26,7 @@ from mpmviz.formats.antimony.kinds import (
 )
 from mpmviz.formats.antimony.masks import Masks
 from mpmviz.formats.antimony.statements import ARROWS, Statement, Token, closing, is_operand, joined, split, statements
+from mpmviz.formats.events import TIMED
 from mpmviz.formats.functions import Definition
 from mpmviz.formats.limits import check_limit
 from mpmviz.formats.network import unused_name
@@ -48,6 +49,7 @@ class Outline:
     def __init__(self, text: str) -> None:
         self.sources: list[Statement] = []  # for each line of the outline
         self.titles: dict[str, str] = {}  # from `name is "title"`
+        self.timed: set[str] = set()
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self.unused_models: set[str] = set()  # defined, and never made a submodel
@@ -125,6 +127,10 @@ class Outline:
         """Ontology terms, drawing instructions and interaction arrows, none of which changes the dynamics."""
         owner, *attributes = texts[0].split(".")
         is_drawing = bool(_DRAWING.intersection(attributes)) and f"{owner}:" not in self._module.labels
+        if is_drawing and attributes == ["size"] and len(texts) == 3:  # a drawing's size is a pair
+            raise ModelError(
+                f"{texts[0]} is the size of a drawing. To give '{owner}' a size, write {owner} = {texts[2]}."
+            )
         return is_drawing or (texts[-3:-1] in (["-", "|"], ["-", "o"], ["-", "("]) and not {"=", ":="} & set(texts))
 
     def _annotation(self, tokens: list[Token]) -> None:
@@ -136,6 +142,8 @@ class Outline:
             self.titles[texts[0]] = _unquoted(texts[2])
         elif texts[1:2] == ["notes"] and (texts[0] == "model" or texts[0] in self._modules):
             self.notes += [_unquoted(token.text) for token in tokens if token.kind == "string"]
+        elif texts[1:] == ["notes", f'"{TIMED}"']:
+            self.timed.add(texts[0])
         elif not (0 < first <= 3 and all(t.kind == "word" for t in tokens[:first])) and not self._is_decoration(texts):
             raise ModelError(f"{texts[first]:.60} is in quotes, where a name or a number belongs. Remove the quotes.")
 
@@ -222,7 +230,9 @@ class Outline:
             trigger = trigger[2:]
         if any(token.text == "after" and is_operand(trigger[at]) for at, token in enumerate(trigger[1:])):
             raise ModelError("The event has a delay ('after'). Add the delay to the time in its trigger instead.")
-        head = [self.masks.formula(self.formulas.read(trigger), self._current.line, is_condition=True)]
+        if trigger and trigger[0].text == "(" and closing(trigger, 0) == len(trigger) - 1:
+            trigger = trigger[1:-1]
+        head = [self.masks.formula(self.formulas.read_as_typed(trigger), self._current.line, is_condition=True)]
         head += [self._option(option, self._value) for option in options]
         assignments = [self._assignment(part, in_event=True) for part in split(halves[1], ",") if part]
         self._emit(f"{self._label(label, 'event')}: at {', '.join(head)}: {', '.join(assignments)};")
@@ -234,7 +244,7 @@ class Outline:
         return f"{tokens[0].text} = {value if value in ('true', 'false') else masked(tokens[2:])}"
 
     def _value(self, tokens: list[Token]) -> str:
-        return self.masks.formula(self.formulas.read(tokens), self._current.line)
+        return self.masks.formula(self.formulas.read_as_typed(tokens), self._current.line)
 
     def _assignment(self, tokens: list[Token], in_event: bool = False) -> str:
         at = next((at for at, token in enumerate(tokens) if token.text in ("=", ":=")), None)

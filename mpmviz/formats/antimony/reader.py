@@ -43,6 +43,7 @@ def read_antimony(text: str, amounts: str | None) -> Network:
         network.warnings.append(f"The text also defines {', '.join(unused)}, which the model does not use.")
     network.notes = "\n".join(outline.notes)
     network.spellings = outline.formulas.spellings
+    network.timed = outline.timed
     network.warnings += outline.warnings
     actions = [*(reaction.name for reaction in network.reactions), *(event.name for event in network.events)]
     for name in actions:

@@ -1,17 +1,18 @@
 """A model as Antimony text, with names and formulas as they were typed."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 from mpmviz.formats.antimony.statements import statements
-from mpmviz.formats.guards import law_text, sides_of
+from mpmviz.formats.events import TIMED, written_events
+from mpmviz.formats.guards import law_text
 from mpmviz.formats.limits import MAX_ANTIMONY_CHARACTERS, check_limit
-from mpmviz.formats.network import IMPLICIT_COMPARTMENT, identifier, unused_name
+from mpmviz.formats.network import IMPLICIT_COMPARTMENT, MADE_UP_STOICHIOMETRY, identifier, unused_name
+from mpmviz.formats.sides import Size, sides_of
 from mpmviz.formats.start import held_as_species
 from mpmviz.formats.table_formula import table_parts
-from mpmviz.formats.triggers import trigger_of
 from mpmviz.model import Model
-from solver_core import CONSTANTS, TIME, Number, Table, to_text
+from solver_core import CONSTANTS, TIME, Number, Table, Transition, to_text
 
 
 def to_antimony(model: Model) -> str:
@@ -25,10 +26,24 @@ def to_antimony(model: Model) -> str:
             titles.append(f"{name} is {_quoted(title)}")
         return name
 
+    sizes: dict[str, str] = {}  # Antimony takes a formula as a stoichiometry only by a name
+
+    def term(species: str, size: Size, transition: Transition) -> str:
+        if isinstance(size, int):
+            return species if size == 1 else f"{size} {species}"
+        text = to_text(size)
+        if text not in (*model.parameters, *model.rules) or text.rstrip("_").endswith(MADE_UP_STOICHIOMETRY):
+            name = unused_name(identifier(f"{transition.name}_{species}{MADE_UP_STOICHIOMETRY}"), taken)
+            taken.add(name)
+            sizes[name], text = text, name
+        return f"{text} {species}"
+
     reactions = []
     for transition in model.transitions:
-        equation = " => ".join(map(_side, sides_of(transition))).lstrip()
-        reactions.append(f"{label(transition.name)}: {equation}; {_one_line(law_text(model, transition))}")
+        sides = (" + ".join(term(*reference, transition) for reference in side) for side in sides_of(transition))
+        reactions.append(
+            f"{label(transition.name)}: {' => '.join(sides).lstrip()}; {_one_line(law_text(model, transition))}"
+        )
     events = list(_events(model, [label(event.name) for event in model.events]))
     name = label(model.name) if model.name else None
     starts = {symbol: to_text(Number(value)) for symbol, value in {**model.species, **model.parameters}.items()}
@@ -38,7 +53,7 @@ def to_antimony(model: Model) -> str:
         [f"{species} " + ", ".join(f"{count} = {starts[count]}" for count in model.species)],
         [f"substanceOnly species ${boundary}" for boundary in held_as_species(model)],
         reactions,
-        [f"{rule} := {_one_line(text)}" for rule, text in model.rules.items()],
+        [f"{rule} := {_one_line(text)}" for rule, text in {**model.rules, **sizes}.items()],
         [f"{parameter} := {_piecewise(table)}" for parameter, table in model.tables.items()],
         events,
         [f"{parameter} = {starts[parameter]}" for parameter in model.parameters],
@@ -56,14 +71,18 @@ def to_antimony(model: Model) -> str:
 
 
 def _events(model: Model, labels: list[str]) -> Iterator[str]:
-    for position, (label, event) in enumerate(zip(labels, model.events, strict=True)):
-        order = f", priority = {len(labels) - position}, fromTrigger = false" if len(labels) > 1 else ""
+    for label, event, written in zip(labels, model.events, written_events(model), strict=True):
+        options = {
+            "priority": written.priority and _one_line(written.priority),
+            "t0": written.at_start and "false",
+            "persistent": not written.persistent and "false",
+            "fromTrigger": not written.values_at_trigger and "false",
+        }
+        listed = "".join(f", {option} = {value}" for option, value in options.items() if value)
         assignments = ", ".join(f"{target} = {_one_line(text)}" for target, text in event.set.items())
-        yield f"{label}: at ({to_text(trigger_of(event))}), t0 = false{order}: {assignments or ';'}"
-
-
-def _side(counts: Mapping[str, int]) -> str:
-    return " + ".join(name if count == 1 else f"{count} {name}" for name, count in counts.items())
+        yield f"{label}: at ({_one_line(str(written.when))}){listed}: {assignments or ';'}"
+        if event.when is None:
+            yield f'{label} notes "{TIMED}"'
 
 
 def _piecewise(table: Table) -> str:

@@ -7,10 +7,23 @@ from typing import Any
 
 import libsbml
 
-from mpmviz.formats.functions import AVOGADRO, Definition, annotated, is_special, written_out
+from mpmviz.formats.functions import AVOGADRO, Definition, annotated, floor_of_exponential, is_special, written_out
 from mpmviz.formats.limits import Budget
 from mpmviz.formats.table_formula import table_of
-from solver_core import ALIASES, CONSTANTS, FUNCTIONS, TIME, Call, Formula, Lookup, ModelError, Number, Symbol, call
+from solver_core import (
+    ALIASES,
+    CONSTANTS,
+    DRAWS,
+    FUNCTIONS,
+    TIME,
+    Call,
+    Formula,
+    Lookup,
+    ModelError,
+    Number,
+    Symbol,
+    call,
+)
 
 _OPERATORS = {
     libsbml.AST_PLUS: "add",
@@ -67,6 +80,8 @@ class MathReader:
         if node.isConstant():
             return Number(CONSTANTS[name]) if name in self._taken else Symbol(name)
         children = _chain(node) if name in ("add", "mul") else _children(node)
+        if kind == libsbml.AST_FUNCTION_FLOOR and len(children) == 1 and _is_plain_exponential(children[0]):
+            return floor_of_exponential(self._formula(children[0].getChild(0), name_of))
         arguments = [self._formula(child, name_of) for child in children]
         if kind == libsbml.AST_FUNCTION and not node.getDefinitionURLString():
             if name in self.meanings:
@@ -90,6 +105,10 @@ def called_functions(node: Any, known: Mapping[str, Any]) -> set[str]:
 def _function_name(node: Any) -> str:
     url = node.getDefinitionURLString()
     return url.rpartition("/")[2] if url else node.getName() or "lambda"
+
+
+def _is_plain_exponential(node: Any) -> bool:
+    return node.getType() == libsbml.AST_DISTRIB_FUNCTION_EXPONENTIAL and node.getNumChildren() == 1
 
 
 def _children(node: Any) -> list[Any]:
@@ -123,7 +142,9 @@ def _built_in(name: str, arguments: list[Formula]) -> Formula:
         return reduce(lambda a, b: call("and", a, b), (call(name, *pair) for pair in pairwise(arguments)))
     if len(arguments) == 2 and isinstance(base := arguments[0], Number) and (name, base.value) in _SHORTHAND:
         return call(_SHORTHAND[name, base.value], arguments[1])
-    function = FUNCTIONS.get("pow" if name == "binomial" else name)  # a draw, too, takes two arguments
+    if DRAWS.get(name) == len(arguments):
+        return call(name, *arguments)
+    function = FUNCTIONS.get(name)
     if function is None or not function.fewest <= len(arguments) <= function.most:
         raise ModelError(f"A formula applies '{name:.60}' to {len(arguments)} arguments, which has no meaning. Fix it.")
     return call(name, *arguments)

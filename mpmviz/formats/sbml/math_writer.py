@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from math import isinf
 from xml.etree.ElementTree import Element, SubElement
 
+from mpmviz.formats.functions import geometric_rate
 from mpmviz.formats.sbml.xml_screen import MATHML
 from mpmviz.formats.table_formula import table_parts
-from solver_core import TIME, Formula, Lookup, Number, Symbol
+from solver_core import DRAWS, TIME, Formula, Lookup, Number, Symbol, call
 
 _SYMBOLS = "http://www.sbml.org/sbml/symbols"
 _ELEMENTS = {"add": "plus", "mul": "times", "neg": "minus", "div": "divide", "pow": "power", "ceil": "ceiling"}
@@ -32,8 +33,10 @@ def _element(formula: Formula, ids: Mapping[str, str]) -> Element:
     function, arguments = formula.function, [_element(argument, ids) for argument in formula.arguments]
     if function == "piecewise":
         return _piecewise(arguments)
-    if function == "binomial":
-        return _wrapped("apply", [_symbol("distrib/binomial", function), *arguments])
+    if function == "geometric":  # which distrib lacks
+        return _element(call("floor", call("exponential", geometric_rate(formula.arguments[0]))), ids)
+    if function in (*DRAWS, "exponential"):
+        return _wrapped("apply", [_symbol(f"distrib/{function}", function), *arguments])
     if function in _WITH_BASE:
         function, base = _WITH_BASE[function]
         arguments.insert(0, _number(base))

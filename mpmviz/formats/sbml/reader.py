@@ -79,6 +79,7 @@ class _Reader:
         if model.isSetConversionFactor():
             self._refuse_conversion("The model")
         self._name_everything()
+        network.timed = set(map(self._name, self._screened.timed))
         self._functions()
         for read, elements in (
             (self._compartment, model.getListOfCompartments()),

@@ -11,6 +11,7 @@ from xml.parsers import expat
 from xml.sax.saxutils import quoteattr
 
 from mpmviz.formats import limits
+from mpmviz.formats.events import TIMED
 from mpmviz.formats.limits import check_limit
 from mpmviz.formats.sbml.numerals import plain_number
 from solver_core import ModelError
@@ -36,6 +37,7 @@ class Screened:
     notes: str = ""
     names: dict[str, str] = field(default_factory=dict)  # from our own annotation: the names that ids stand for
     formulas: list[str] = field(default_factory=list)  # from our own annotation: formulas as they were typed
+    timed: set[str] = field(default_factory=set)  # from our own annotation: the ids of events that had times
     meanings: dict[str, str] = field(default_factory=dict)  # of functions whose annotation says what they really are
     symbols: set[str] = field(default_factory=set)  # the ids that formulas use
 
@@ -115,6 +117,8 @@ class _Screen:
             self._result.names[attributes.get("id", "")] = attributes.get("text", "")
         elif namespace == OWN_NAMESPACE and tag == "formula":
             self._result.formulas.append(attributes.get("text", ""))
+        elif namespace == OWN_NAMESPACE and tag == TIMED:
+            self._result.timed.add(attributes.get("id", ""))
         elif "functionDefinition" in self._path and namespace in _MARKS_A_MEANING:
             page = attributes.get("definition", "").rpartition("/")[2]  # of Wikipedia or UncertML
             self._result.meanings[self._function] = page.lower().replace("_distribution", "")

@@ -126,11 +126,23 @@ def test_units_are_read_past():
     assert (model.species["X"], model.parameters["k"]) == (3, 0.5)
 
 
-def test_what_a_stoichiometry_uses_cannot_be_changed_to_no_effect():
-    model = mv.loads("=> n X; 1; n = 2*burst; burst = 2; X = 0")
-    assert dict(model.transitions[0].change) == {"X": 4}
-    with pytest.raises(mv.ModelError, match="burst"):
-        model.with_parameters(burst=3)
+@pytest.mark.parametrize(
+    ("reaction", "change"),
+    [
+        ("=> n X", {"X": "n"}),
+        ("n X => n Y", {"X": "-n", "Y": "n"}),
+        ("X + n Y => n X + 2 Y", {"X": "n - 1", "Y": "-n + 2"}),
+        ("=> size X", {"X": "size"}),
+    ],
+)
+def test_a_named_stoichiometry_stays_a_formula(reaction, change):
+    model = mv.loads(f"species X = 0, Y = 0; {reaction}; 1; n = 2; size := geometric(n)")
+    assert (dict(model.transitions[0].change), dict(model.parameters)) == (change, {"n": 2})
+
+
+def test_the_way_back_of_a_net_rate_undoes_a_named_stoichiometry():
+    model = mv.loads("n A -> B; A^n - 2*B; n = 2; A = 4; B = 0")
+    assert [dict(t.change) for t in model.transitions] == [{"A": "-n", "B": 1}, {"B": -1, "A": "n"}]
 
 
 def test_a_missing_initial_value_is_zero_with_a_warning():
@@ -162,7 +174,7 @@ def test_a_missing_initial_value_is_zero_with_a_warning():
         ("g = 1/0", "'g' is inf"),
         ("/* X => ; X", "never closed"),
         ("X => 0.5 Y; X", "fractional stoichiometry"),
-        ("X => n Y; X; n := 1 + time", "stoichiometry|'n'"),
+        ("X => n Y; X; n = 1.5", "1.5, which is not a whole number"),
         ("Y => ; Y; Y = -1", "'Y' is -1"),
         ("V' = X; V = 1", "rate rule V' = X reads the count 'X'"),
         ("V' = sin(V); V = 1", "rate rule.*another form"),
@@ -179,12 +191,15 @@ def test_a_missing_initial_value_is_zero_with_a_warning():
         ("X => ; normal(1, 2)", "random"),
         ("g = binomial(3, 0.5)", "binomial"),
         ("at 2 after time > 1: X = 0", "delay"),
-        ("at X > 5: X = 0", "triggered by the state"),
-        ("at sin(time) > 0: X = 0", "Cannot tell when"),
+        ("Y => ; Y; Y = poisson(3)", "drawn at random.*t0=false"),
+        ("X => ; n; n := poisson(3)", "draws from poisson"),
+        ("function f(n) n*n end; at X > 5: X = f(poisson(3))", "more than once"),
+        ("at Z > 5: X = 0", "'Z', which is not defined"),
         ("at time > 5 X = 0", "Cannot read the event"),
         ("a := b; b := a", "Loop|each other"),
         ("Y := 3; Y = 1", "'Y'.*assignment rule"),
         ("time = 3", "clock"),
+        ("compartment c = 2; c.size = 3", "write c = 3"),
         ("species Y = 2 mole", "moles"),
         ('Y = 1; import "other.ant"', "import"),
         ("import other", "import|Cannot read"),

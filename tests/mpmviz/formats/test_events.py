@@ -1,17 +1,22 @@
-"""A trigger is read as the times at which it turns true."""
+"""A trigger is kept as it is typed, and an event shows the times that it amounts to."""
 
-from itertools import islice
+import dataclasses
+import pickle
 
 import pytest
 
 import mpmviz as mv
-from solver_core.model.firings import firings
+from solver_core import evaluate
 
 BASE = "=> X; k; k = 1; X = 0; T = 3; P = 10\n"
+COUNTING = "=> X; 0; X = 0; T = 3; P = 10\nat {}: X = X + 1"
 
 
 def times(model):
-    return [firing.time for firing in islice(firings(model), 3)]
+    """The first three times, as a program would read them from `time` and `every`."""
+    event = model.events[0]
+    first, period = (text and float(evaluate(model.resolve(text), {})) for text in (event.time, event.every))
+    return None if first is None else [first] if period is None else [first + count * period for count in range(3)]
 
 
 @pytest.mark.parametrize(
@@ -34,26 +39,58 @@ def times(model):
     ],
 )
 def test_a_trigger_fires_when_it_turns_true(trigger, expected):
-    assert times(mv.loads(f"{BASE}at {trigger}: X = 0")) == expected
+    model = mv.loads(COUNTING.format(trigger))
+    assert times(model) == expected
+    outputs = sorted(t + shift for t in expected for shift in (-0.25, 0, 0.25) if t + shift >= 0)
+    counts = [sum(time <= output for time in expected) for output in outputs]
+    assert [snapshot.states.tolist() for snapshot in mv.solve(model, outputs)] == [[[count]] for count in counts]
 
 
 @pytest.mark.parametrize(
-    "trigger",
-    ["time < 5", "time > 2 || time > 9", "time >= T && rem(time, P) < 5", "rem(time, P) > 11", "time > 2*time - 1"],
+    ("trigger", "firings"),
+    [
+        ("time < 5", 0),
+        ("time < 5, t0 = false", 1),
+        ("time > 2 || time > 9", 1),
+        ("time >= T && rem(time, P) < 5", 3),
+        ("rem(time, P) > 11", 0),
+        ("time < 2*time - 1", 1),
+        ("sin(time) > 0.5", 4),
+        ("time >= 1 + 10*X", 3),
+    ],
 )
-def test_a_trigger_of_another_form_is_refused(trigger):
-    with pytest.raises(mv.ModelError, match="Cannot tell when"):
-        mv.loads(f"{BASE}at {trigger}: X = 0")
+def test_a_trigger_of_another_form_shows_no_time_and_fires_all_the_same(trigger, firings):
+    model = mv.loads(COUNTING.format(trigger))
+    assert (times(model), mv.solve(model, [25])[-1].states.tolist()) == (None, [[firings]])
+
+
+def test_the_times_shown_follow_an_edit():
+    model = mv.loads(COUNTING.format("time >= T && rem(time - T, P) < P/2"))
+    assert times(model.with_parameters(T=0)) == [10, 20, 30]
+    assert times(model.with_parameters(T=-1)) is None
+    assert times(model.with_parameters(T=-1).with_parameters(T=1)) == [1, 11, 21]
+
+
+def test_the_times_shown_are_no_part_of_the_event():
+    event = mv.example("dividing_cell").events[0]
+    assert (event.time, event.every) == ("cycle", "cycle")
+    assert event == pickle.loads(pickle.dumps(event)) == mv.Event("division", set=event.set, when=event.when)
+    assert dataclasses.replace(event, when="P > 9").time is None
+    assert mv.Event(event.name, event.time, event.set, event.every) == mv.Event("division", "cycle", event.set, "cycle")
+
+
+def test_the_options_of_an_event_are_kept():
+    model = mv.loads(BASE + "e: at (X>T), priority = k + 1, t0 = false, persistent = false, fromTrigger = false: k = X")
+    options = {"priority": "k + 1", "at_start": True, "persistent": False, "values_at_trigger": False}
+    assert model.events == (mv.Event("e", set={"k": "X"}, when="X>T", **options),)
 
 
 def test_assignments_may_start_on_the_next_line():
     assert dict(mv.loads(BASE + "at time > 1:\n  X = 5,\n  k = 2").events[0].set) == {"X": "5", "k": "2"}
 
 
-def test_a_trigger_may_be_a_rule_but_not_one_of_the_state():
+def test_a_trigger_may_be_a_rule():
     assert times(mv.loads(BASE + "late := time > T; at late: X = 0")) == [3]
-    with pytest.raises(mv.ModelError, match="triggered by the state"):
-        mv.loads(BASE + "limit := 2*X; at time > limit: X = 0")
 
 
 def test_an_event_that_moves_its_own_time_on_repeats_and_follows_parameters():
@@ -69,19 +106,21 @@ def test_its_counter_still_counts_where_a_rate_reads_it():
 
 def test_a_trigger_that_is_true_from_the_start_never_fires_and_says_so():
     with pytest.warns(UserWarning, match="never fires"):
-        assert mv.loads(BASE + "at time >= 0: X = 5").events == ()
+        assert mv.solve(mv.loads(COUNTING.format("time >= 0")), [1])[-1].mean("X") == 0
 
 
-def test_priorities_order_events_at_one_time():
-    model = mv.loads(BASE + "low: at time > 1, priority = 1: X = 5\nhigh: at time > 1, priority = T: X = 7")
-    assert [event.name for event in model.events] == ["high", "low"]
-
-
-def test_events_at_one_time_may_not_read_each_others_old_values():
-    text = BASE + "at time > 1: X = 5\nat time > {}: X = 2*X"
-    with pytest.raises(mv.ModelError, match="reads 'X', which another event sets at the same time 1"):
-        mv.loads(text.format(1))
-    assert len(mv.loads(text.format(2)).events) == len(mv.loads(text.format("1, fromTrigger = false")).events) == 2
+@pytest.mark.parametrize(
+    ("first", "second", "count"),
+    [
+        ("", "", 2),
+        ("", ", fromTrigger = false", 10),
+        (", priority = 1", ", priority = T, fromTrigger = false", 5),
+        ("", " && X < 5, persistent = false", 5),
+    ],
+)
+def test_events_at_one_time_act_as_sbml_says(first, second, count):
+    model = mv.loads(f"=> X; 0; X = 1; T = 3\nat time > 1{first}: X = 5\nat time > 1{second}: X = 2*X")
+    assert mv.solve(model, [2])[-1].mean("X") == count
 
 
 def test_an_event_sets_a_concentration_as_an_amount():

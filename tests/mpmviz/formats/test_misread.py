@@ -7,6 +7,7 @@ from pathlib import Path
 
 import openpyxl
 import pytest
+from scipy.stats import poisson
 
 import mpmviz as mv
 from mpmviz.sheets.sheet import read_sheet
@@ -25,6 +26,17 @@ def text(name, *changes):
 
 def rate(model, **state):
     return float(evaluate(model.resolve(model.transitions[0].rate), state))
+
+
+@pytest.mark.parametrize("name", ["annotated_poisson.xml", "distrib_draft_poisson.xml"])
+def test_an_annotated_function_draws(name):
+    last = mv.solve(mv.load(FOLDER / name), [1])[-1]
+    assert last.probability("X <= 17")[0] == pytest.approx(poisson.cdf(17, 20), abs=1e-7)
+
+
+def test_equal_priorities_act_in_random_order():
+    last = mv.solve(mv.load(FOLDER / "equal_priority.ant"), [6])[-1]
+    assert [last.probability(f"X == {count}")[0] for count in (11, 20)] == pytest.approx([0.5, 0.5])
 
 
 @pytest.mark.parametrize(

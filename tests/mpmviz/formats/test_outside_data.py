@@ -1,6 +1,7 @@
 """Other people's files, read in place: the stochastic test suite, published models and a hospital's arrivals."""
 
 import warnings
+from dataclasses import replace
 
 import antimony
 import libsbml
@@ -16,7 +17,7 @@ from tests.outside_data import DATA, needs
 
 pytestmark = needs("dsmts", "published", "stochss", "tables")
 
-SOLVABLE = [f"{number:05}" for number in range(1, 40) if number != 33]
+SOLVABLE = [f"{number:05}" for number in range(1, 40)]
 slow = pytest.mark.slow
 
 
@@ -40,16 +41,13 @@ def test_the_stochastic_test_suite(case):
         np.testing.assert_allclose(found, expected[column], rtol=1e-6, atol=1e-5, err_msg=column)
 
 
-def test_the_suite_s_event_on_the_state_is_refused_by_name():
-    with pytest.raises(mv.ModelError, match=r"Event 'reset' is triggered by the state \(P2 > 30\)"):
-        mv.load(suite_file("00033"))
-
-
 def test_the_suite_gives_the_same_models_in_level_2():
     for case in SOLVABLE:
         document = libsbml.readSBMLFromFile(str(suite_file(case)))
         assert document.setLevelAndVersion(2, 4, False)
-        assert mv.loads(libsbml.writeSBMLToString(document)) == mv.load(suite_file(case)), case
+        model = mv.load(suite_file(case))
+        events = [replace(event, at_start=False) for event in model.events]  # which Level 2 cannot ask for
+        assert mv.loads(libsbml.writeSBMLToString(document)) == replace(model, events=events), case
 
 
 @pytest.mark.parametrize(

@@ -55,13 +55,36 @@ MODELS = {
             Event("idle", 3, {}),
         ],
     ),
+    "triggers": Model(
+        {"X": 8, "Y": 0},
+        {"k": 1, "T": 2},
+        [Transition("birth", {"X": 1}, "k")],
+        events=[
+            Event("refill", when="X<=2", set={"X": "poisson(8)", "Y": "geometric(2*k) + binomial(Y, 0.5)"}),
+            Event("timed among them", "T", {"Y": 1}, every=3),
+            Event("like a timed one", when="time >= T", set={"Y": 2}, at_start=True, values_at_trigger=False),
+            Event("ranked", when="(X > 9 || time == 1)", set={"k": "k/2"}, priority="X+1", persistent=False),
+        ],
+    ),
+    "sizes": Model(
+        {"W": 3, "B": 0},
+        {"n": 2, "n_stoich": 1},
+        [
+            Transition("the bus", {"W": "-min(W, 3)", "B": "min(W, 3)"}, 0.6),
+            Transition("batch", {"W": "n", "B": "-n"}, "B - W"),
+            Transition("signed", {"W": "B - 2*n", "B": "W"}, 1),
+            Transition("odd", {"W": "n_stoich", "B": "twice"}, 1),
+        ],
+        rules={"twice": "2*n"},
+    ),
 }
 for between in ("step", "linear"):
     for times, period in (([0, 1, 2.5], None), ([0, 6, 18], 24), ([-1.5, 0.1, 7], 24), ([8, 9, 32], 24), ([0, 5], 5)):
         table = Table(times, [0.1 + 0.2, -2, 1e-7][: len(times)], between, period)
         MODELS[f"{between} table at {times}"] = BIRTH.following("k", table)
-MODELS |= {name: mv.example(name) for name in ("exclusive_switch", "seasonal_sir", "dividing_cell")}
+MODELS |= {name: mv.example(name) for name in ("exclusive_switch", "seasonal_sir", "dividing_cell", "lockdown")}
 
+pytestmark = pytest.mark.filterwarnings("ignore:Reaction .2nd-step. changes no count")
 both_formats = pytest.mark.parametrize("write", [Model.to_antimony, Model.to_sbml])
 
 
@@ -72,6 +95,26 @@ def test_a_model_loads_back_equal(name, write):
     loaded = mv.loads(write(model))
     assert loaded == model
     assert (list(loaded.species), loaded.name, loaded.notes) == (list(model.species), model.name, model.notes)
+
+
+@pytest.mark.parametrize(
+    ("model", "says"),
+    [
+        (mv.example("bursting_gene"), "'burst' draws the size"),
+        (Model({"X": 0}, {}, [Transition("burst", {"X": "1 + poisson(3)"}, 1)]), "'burst' draws the size"),
+        (Model({"X": 0}, rules={"n": "poisson(3)"}, events=[Event("dose", 1, {"X": "n"})]), "rule 'n' draws"),
+    ],
+)
+def test_a_draw_that_sbml_cannot_say_is_refused_there_and_written_as_antimony(model, says):
+    assert mv.loads(model.to_antimony()) == model
+    with pytest.raises(mv.ModelError, match=says):
+        model.to_sbml()
+
+
+@both_formats
+def test_the_mark_of_a_timed_event_cannot_override_an_edited_trigger(write):
+    text = write(Model({"X": 0}, events=[Event("dose", 1, {"X": 1})]))
+    assert mv.loads(text.replace(">=", "<").replace("<geq />", "<lt />")).events[0].when == "time < 1"
 
 
 @pytest.mark.slow
@@ -117,7 +160,7 @@ def test_libsbml_finds_no_error(name):
     assert [error.getMessage() for error in errors if error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR] == []
 
 
-@pytest.mark.parametrize("name", ["exclusive_switch", "dividing_cell", "step table at [0, 6, 18]"])
+@pytest.mark.parametrize("name", ["exclusive_switch", "dividing_cell", "lockdown", "step table at [0, 6, 18]"])
 def test_the_antimony_library_alone_reads_plain_names_to_the_same_model(name):
     model = MODELS[name]
     antimony.clearPreviousLoads()

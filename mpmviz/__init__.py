@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from mpmviz.dashboard import Dashboard
     from mpmviz.fitting import fit
     from mpmviz.formats import load, loads
-    from mpmviz.running.passage import first_passage
+    from mpmviz.running.passage import first_passage, passage_time
+    from mpmviz.running.settling import long_run
     from mpmviz.saving import load_result
     from mpmviz.studies import study
 
@@ -38,6 +39,8 @@ __all__ = [
     "load",
     "load_result",
     "loads",
+    "long_run",
+    "passage_time",
     "solve",
     "steps",
     "study",
@@ -53,6 +56,8 @@ _ON_DEMAND = {
     "load": "formats",
     "load_result": "saving",
     "loads": "formats",
+    "long_run": "running.settling",
+    "passage_time": "running.passage",
     "study": "studies",
 }
 

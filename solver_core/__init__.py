@@ -52,8 +52,9 @@ from solver_core.model.formula.functions import ALIASES
 from solver_core.model.model import Model, draw_arguments
 from solver_core.model.table import Table
 from solver_core.model.transition import Event, Transition
+from solver_core.questions.envelope import Envelope
 from solver_core.questions.interval import Interval
-from solver_core.questions.reach import Reach
+from solver_core.questions.open_ended import LEAST_OPEN_TOLERANCE, OPEN_ENDED_SECONDS
 from solver_core.questions.total_names import checked_totals
 from solver_core.released_paths import keep_released_paths
 from solver_core.result import Result
@@ -63,11 +64,19 @@ from solver_core.stepping.limits import MAX_SECONDS, MAX_STATES, checked_time
 from solver_core.stepping.method import Method
 
 if TYPE_CHECKING:
+    from solver_core.questions.following import Follower
+    from solver_core.questions.long_run import settled_cycle, settled_law
+    from solver_core.questions.passage import Passage, passage
     from solver_core.stepping.inside import RateInside, StepInside
     from solver_core.stepping.loop import Frame, frames, inside_step, steps
 
 # These load numba, which takes a second that reading a model or opening the page should not wait for.
 _ON_DEMAND = {
+    "Follower": "questions.following",
+    "Passage": "questions.passage",
+    "passage": "questions.passage",
+    "settled_cycle": "questions.long_run",
+    "settled_law": "questions.long_run",
     "RateInside": "stepping.inside",
     "StepInside": "stepping.inside",
     "Frame": "stepping.loop",
@@ -84,16 +93,20 @@ __all__ = [
     "FUNCTIONS",
     "KNOBS",
     "LARGEST_COUNT",
+    "LEAST_OPEN_TOLERANCE",
     "MAX_SECONDS",
     "MAX_STATES",
     "METHODS",
+    "OPEN_ENDED_SECONDS",
     "SMALLEST_TOLERANCE",
     "TIME",
     "Call",
     "Choice",
+    "Envelope",
     "ErrorBound",
     "Event",
     "FixedBox",
+    "Follower",
     "Formula",
     "Frame",
     "FrozenMapping",
@@ -104,8 +117,8 @@ __all__ = [
     "Model",
     "ModelError",
     "Number",
+    "Passage",
     "RateInside",
-    "Reach",
     "Result",
     "Series",
     "Snapshot",
@@ -135,10 +148,13 @@ __all__ = [
     "method_for",
     "parameters_at",
     "parse",
+    "passage",
     "read_choice",
     "read_number",
     "read_switch",
     "settings_of",
+    "settled_cycle",
+    "settled_law",
     "steps",
     "substitute",
     "suggestion",

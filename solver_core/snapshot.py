@@ -14,9 +14,9 @@ from solver_core.events.schedule import parameters_at
 from solver_core.frozen import FrozenMapping
 from solver_core.model.formula import TIME, Call, evaluate
 from solver_core.model.model import Model
+from solver_core.questions.envelope import Envelope, constant_parameters, envelope_at
 from solver_core.questions.expectation import Extent, mean_interval, quantile_interval
 from solver_core.questions.interval import ROUNDING, Interval
-from solver_core.questions.reach import Reach, constant_parameters, reach_at
 from solver_core.rows import describe_state, sum_duplicates
 
 _CONDITIONS = {"lt", "leq", "gt", "geq", "eq", "neq", "and", "or", "xor", "not"}
@@ -81,7 +81,7 @@ class Snapshot:
     is_lower_bound: bool
     awaits_events: bool = False
     totals: Mapping[str, Interval] = FrozenMapping({})
-    origin: Reach | None = None
+    origin: Envelope | None = None
 
     def __init__(
         self,
@@ -131,9 +131,8 @@ class Snapshot:
         return type(self), arguments, self.annotations
 
     def __repr__(self) -> str:
-        return (
-            f"Snapshot(time={self.time:g}, {len(self.probabilities):,} states, error ≤ {bound_text(self.error.total)})"
-        )
+        span = f"{self.time:g} to {self.holds_until:.3g}" if self.holds_until > self.time else f"{self.time:g}"
+        return f"Snapshot(time={span}, {len(self.probabilities):,} states, error ≤ {bound_text(self.error.total)})"
 
     @property
     def annotations(self) -> dict[str, Any]:
@@ -144,7 +143,7 @@ class Snapshot:
         """A copy that knows these things too. It shares the states, listed or not."""
         copy = type(self).__new__(type(self))
         vars(copy).update(vars(self), **annotations)
-        vars(copy).pop("_known_reach", None)
+        vars(copy).pop("_known_envelope", None)
         return copy
 
     @property
@@ -259,20 +258,20 @@ class Snapshot:
         moved = type(self)(self.model, time, *self._arrays(), self.error, None, self.is_lower_bound)
         return moved.annotated(awaits_events=True, origin=self.as_origin(time))
 
-    def as_origin(self, time: float) -> Reach | None:
+    def as_origin(self, time: float) -> Envelope | None:
         """What is certain about this law, for a run that starts from it at `time` under any model."""
-        return self._reach()._replace(time=time) if self.origin is not None or self.error.total == 0 else None
+        return self._envelope()._replace(time=time) if self.origin is not None or self.error.total == 0 else None
 
-    def _reach(self) -> Reach:
+    def _envelope(self) -> Envelope:
         origin = self.origin
         if origin is None and self.error.total == 0 and self.probabilities.size and not self.model.random_parameters:
-            origin = Reach.of_states(self.time, self.species, self.states)
-        if "_known_reach" not in vars(self):
-            vars(self)["_known_reach"] = reach_at(self.model, origin, self.holds_until)
-        return vars(self)["_known_reach"]
+            origin = Envelope.of_states(self.time, self.species, self.states)
+        if "_known_envelope" not in vars(self):
+            vars(self)["_known_envelope"] = envelope_at(self.model, origin, self.holds_until)
+        return vars(self)["_known_envelope"]
 
     def _extent(self, formula: str) -> Extent:
-        return Extent.of(self.model.resolve(formula, constant_parameters(self.model)), self._reach(), time=self.time)
+        return Extent.of(self.model.resolve(formula, constant_parameters(self.model)), self._envelope(), time=self.time)
 
     def _defined_values(self, formula: str) -> Arrays:
         """The formula's values where the law has probability, and those probabilities."""

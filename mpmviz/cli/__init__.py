@@ -7,11 +7,12 @@ import warnings
 from collections.abc import Sequence
 
 from mpmviz import __version__
-from mpmviz.cli import fit, serve, solve, study
+from mpmviz.cli import fit, long_run, passage, serve, solve, study
 from mpmviz.cli.arguments import Parser
 from mpmviz.cli.output import BAD_INPUT, INCOMPLETE, INTERRUPTED, tell
 from solver_core import ModelError, SolverError
 
+_COMMANDS = {"serve": serve, "solve": solve, "long-run": long_run, "passage": passage, "study": study, "fit": fit}
 _STATUSES = """\
 MODEL is an Antimony or SBML file, a saved run, or the name of a bundled example.
 'mpmviz COMMAND --help' lists a command's options.
@@ -30,7 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"mpmviz {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name, module in (("serve", serve), ("solve", solve), ("study", study), ("fit", fit)):
+    for name, module in _COMMANDS.items():
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__, epilog=module.EXAMPLES)
         module.add_arguments(command)
         command.set_defaults(run=module.run)

@@ -99,10 +99,19 @@ def add_model(parser: argparse.ArgumentParser, optional: bool = False) -> None:
 
 def add_times(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--until", type=number, metavar="T", help="the end time (default: the last of --times)")
+    add_time_list(parser, "more times to report")
+
+
+def add_time_list(parser: argparse.ArgumentParser, meaning: str) -> None:
     parser.add_argument(
         "--times", nargs="+", action="extend", default=[], type=numbers, metavar="T",
-        help="more times to report: 0 60 120, or 0,60,120, or 0:120:3 for three even ones",
+        help=f"{meaning}: 0 60 120, or 0,60,120, or 0:120:3 for three even ones",
     )  # fmt: skip
+
+
+def add_tolerance(parser: argparse.ArgumentParser) -> None:
+    """For the commands that choose their own method."""
+    parser.add_argument("--tolerance", type=number, default=1e-8, metavar="X", help="default %(default)g")
 
 
 def add_method(parser: argparse.ArgumentParser) -> None:
@@ -163,6 +172,29 @@ def method_of(options: argparse.Namespace, saved: mv.Result | None) -> core.Meth
                 raise ModelError(f"{flag} is not a setting of this method. Use it with --method {' or '.join(keys)}.")
             settings[knob.name] = knob.read(",".join(texts) if knob.kind == "counts" else texts[-1])
     return core.method_for(key, settings)
+
+
+def default_method(tolerance: float) -> core.Method:
+    return core.method_for(core.choice_of(core.checked_method(None)).key, {"tolerance": tolerance})
+
+
+def start_of(options: argparse.Namespace, saved: mv.Result | None) -> mv.Snapshot | None:
+    """The last snapshot of a saved run."""
+    if not saved:
+        return None
+    for name, _ in options.set:
+        if name in saved[-1].species:
+            raise ModelError(f"A saved run goes on from its own distribution, so --set cannot change '{name}'.", name)
+    return saved[-1]
+
+
+def constant(model: mv.Model, text: str | None, option: str) -> float | None:
+    """A number, or a formula of the model's parameters."""
+    if text is None:
+        return None
+    if not isinstance(value := model.resolve(text), core.Number):
+        raise ModelError(f"{option} is '{text:.60}', which changes in a run. Give a number, or a formula of constants.")
+    return value.value
 
 
 def times_of(options: argparse.Namespace) -> list[float]:

@@ -42,7 +42,11 @@ def run(options: argparse.Namespace) -> int:
     if earlier:
         _check_continuation(options, earlier, times)
     reached, status = earlier[-1].time if earlier else -1.0, DONE
-    start, later, new = earlier[-1] if earlier else _start(options), [time for time in times if time > reached], []
+    start, later, new = (
+        arguments.start_of(options, saved) or _start(options),
+        [time for time in times if time > reached],
+        [],
+    )
     try:
         if later:
             new = list(mv.solve(model, later, method, start=start, totals=totals, progress=not options.quiet, **limits))
@@ -65,21 +69,13 @@ def run(options: argparse.Namespace) -> int:
 def _start(options: argparse.Namespace) -> mv.Snapshot | None:
     if options.start is None:
         return None
-    if not (saved := mv.load_result(options.start)):
+    if (last := arguments.start_of(options, mv.load_result(options.start))) is None:
         raise ModelError(f"'{options.start:.200}' holds no snapshot to start from. Give another saved run.")
-    _check_counts_stay(options, saved[-1])
-    return saved[-1].with_time(0)
-
-
-def _check_counts_stay(options: argparse.Namespace, start: mv.Snapshot) -> None:
-    for name, _ in options.set:
-        if name in start.species:
-            raise ModelError(f"A saved run goes on from its own distribution, so --set cannot change '{name}'.", name)
+    return last.with_time(0)
 
 
 def _check_continuation(options: argparse.Namespace, earlier: list[mv.Snapshot], times: list[float]) -> None:
     last, held = earlier[-1], {snapshot.time for snapshot in earlier}
-    _check_counts_stay(options, last)
     if options.start is not None:
         raise ModelError("MODEL is a saved run, which goes on from its own end. For --start, give a model file.")
     for time in times:

@@ -1,7 +1,7 @@
 """Snapshots as rows of a table."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -62,8 +62,12 @@ class Columns:
         errors = [float(getattr(snapshot.error, part)) for part in ERROR_PARTS]
         return [float(snapshot.time), *moments, *probabilities, *intervals, *errors, len(snapshot.probabilities)]
 
-    def frame(self, snapshots: Iterable[Snapshot]) -> pd.DataFrame:
-        return pd.DataFrame(map(self.row, snapshots), columns=self.names)
+    def frame(self, snapshots: Sequence[Snapshot]) -> pd.DataFrame:
+        """Settled laws get one more column, since their bounds hold beyond their time."""
+        table = pd.DataFrame(map(self.row, snapshots), columns=self.names)
+        if any(snapshot.holds_until > snapshot.time for snapshot in snapshots):
+            table.insert(1, "holds_until", [snapshot.holds_until for snapshot in snapshots])
+        return table
 
 
 def totals_in(snapshots: Iterable[Snapshot]) -> Mapping[str, None]:

@@ -1,4 +1,4 @@
-"""First passage: the probability of having met a condition by each time.
+"""First passage: the probability of having met a condition by each time, and the mean time that it takes.
 
 The model is changed so that a path stops for good where it first meets the condition. Having met it by time t is then
 an ordinary event at time t, and the solver's error bound applies unchanged.
@@ -6,15 +6,32 @@ an ordinary event at time t, and the solver's error bound applies unchanged.
 
 import dataclasses
 import itertools
+import math
+import numbers
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+import solver_core as core
 from mpmviz.running.solving import output_times, steps
 from mpmviz.snapshot import Snapshot
-from solver_core import Event, Model, ModelError, Transition, draw_arguments, parse, to_text
+from solver_core import (
+    LEAST_OPEN_TOLERANCE,
+    OPEN_ENDED_SECONDS,
+    Event,
+    Interval,
+    Model,
+    ModelError,
+    Transition,
+    checked_method,
+    draw_arguments,
+    parse,
+    settings_of,
+    to_text,
+)
 
+_TOLERANCE = 1e-8
 _JUST_AFTER = 1e-12  # as a share of the time: where `time > T` has come to hold
 
 
@@ -37,19 +54,53 @@ def first_passage(
     """Lower and upper bounds on the probability that `condition` has held at some moment up to each of `times`.
 
     The arrays follow the order of `times`, and neither falls as time goes on. The starting state counts, and so does
-    a state that an event leads to, or that a jump lands in before it triggers one.
-    With `start`, the watch begins at its time. `limits` are `max_states`,
-    `max_seconds` and `threads`, as in `solve`.
+    a state that an event leads to, or that a jump lands in before it triggers one. With `start`, the watch begins at
+    its time. `limits` are `max_states`, `max_seconds` and `threads`, as in `solve`.
 
-    The condition may use species, parameters (also those that events set), rules, tables and `time`.
+    The condition may use species, parameters (also those that events set), rules, tables and `time`. A time may be
+    `math.inf`, for the chance that it ever holds. Of `method`, only the tolerance counts there.
     """
     listed = list(times) if isinstance(times, Iterable) and not isinstance(times, str) else [times]
-    wanted = output_times(listed)
-    _, low, high = np.array(list(passage_bounds(model, condition, wanted, method, start=start, **limits))).T
+    finite_times = [time for time in listed if not (isinstance(time, numbers.Real) and time == math.inf)]
+    rows: list[tuple[float, ...]] = []
+    if finite_times or not listed:
+        rows += passage_bounds(model, condition, finite_times, method, start=start, **limits)
+    if len(finite_times) < len(listed):
+        tolerance = max(settings_of(checked_method(method)).get("tolerance", _TOLERANCE), LEAST_OPEN_TOLERANCE)
+        rows.append((math.inf, *passage_ever(model, condition, tolerance, start=start, **limits).chance))
+    reached, low, high = np.array(rows).T
     # The true curve never falls, so a lower bound holds for all later times and an upper bound for all earlier ones.
     low, high = np.maximum.accumulate(low), np.minimum.accumulate(high[::-1])[::-1]
-    order = np.searchsorted(wanted, np.array(listed, dtype=float))
+    order = np.searchsorted(reached, np.array(listed, dtype=float))
     return low[order], np.maximum(low, high)[order]
+
+
+def passage_time(
+    model: Model, condition: str, tolerance: float = _TOLERANCE, *, start: Any = None, **limits: Any
+) -> Interval:
+    """An interval that holds the mean time from the start until `condition` first holds. See `first_passage`.
+
+    The upper end is finite only if the rates are constant and the states before the condition are finitely many.
+    Both ends are infinite if a path may never meet it. `tolerance` is the probability that may go unfollowed.
+    """
+    return passage_ever(model, condition, tolerance, start=start, **limits).time
+
+
+def passage_ever(
+    model: Model,
+    condition: str,
+    tolerance: float,
+    *,
+    start: Any = None,
+    max_seconds: float | None = OPEN_ENDED_SECONDS,
+    **limits: Any,
+) -> "core.Passage":
+    """The chance of ever meeting the condition and the mean time until then, which one computation gives."""
+    stopped = stop_at(model, condition)
+    if start is not None:
+        first = next(steps(model, getattr(start, "time", 0), start=start))
+        start = _carry_over(start, first, stopped.model, condition)
+    return core.passage(core.Follower(stopped.model, tolerance, start, max_seconds, **limits), stopped.met)
 
 
 def passage_bounds(

@@ -2,7 +2,7 @@
 
 import solver_core as core
 from mpmviz.saving.records import Record
-from solver_core import FrozenMapping, Interval, Reach
+from solver_core import Envelope, FrozenMapping, Interval
 
 
 def annotations_record(snapshot: core.Snapshot) -> Record:
@@ -21,7 +21,7 @@ def annotations_from(record: Record, model: core.Model) -> Record:
     if "holds_until" in record:
         found["holds_until"] = float(record["holds_until"])
     if "origin" in record:
-        found["origin"] = Reach.of_record(record["origin"])
+        found["origin"] = Envelope.of_record(record["origin"])
         for name in model.species.keys() - found["origin"].box.keys():
             raise ValueError(f"an origin lacks '{name}'")
     if "totals" in record:

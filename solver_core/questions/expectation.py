@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from solver_core.model.formula import Formula
+from solver_core.questions.envelope import LEVELS, Envelope
 from solver_core.questions.interval import ROUNDING, Interval
 from solver_core.questions.ranges import Range, range_of
-from solver_core.questions.reach import LEVELS, Reach
 
 
 class Doubt(NamedTuple):
@@ -31,10 +31,10 @@ class Extent(NamedTuple):
     tails: np.ndarray
 
     @classmethod
-    def of(cls, formula: Formula, reach: Reach, **fixed: float) -> "Extent":
-        box = reach.box | {name: Range(value, value) for name, value in fixed.items()}
+    def of(cls, formula: Formula, envelope: Envelope, **fixed: float) -> "Extent":
+        box = envelope.box | {name: Range(value, value) for name, value in fixed.items()}
         lows, highs = (np.broadcast_to(end, LEVELS.shape) for end in range_of(formula, box))
-        return cls(np.minimum.accumulate(lows), np.maximum.accumulate(highs), reach.tails)
+        return cls(np.minimum.accumulate(lows), np.maximum.accumulate(highs), envelope.tails)
 
     def __neg__(self) -> "Extent":
         return Extent(-self.highs, -self.lows, self.tails)

@@ -4,16 +4,16 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from solver_core.questions.envelope import Envelope
 from solver_core.questions.interval import ROUNDING
-from solver_core.questions.reach import Reach
 from solver_core.snapshot import Snapshot
 
 
-def origin_of(first: Snapshot, start: Any) -> Reach | None:
+def origin_of(first: Snapshot, start: Any) -> Envelope | None:
     """For the `start` that `first` was made from. None if some of its probability could be anywhere."""
     if isinstance(start, Snapshot):
         goes_on = start.origin is not None and start.model == first.model
         return start.origin if goes_on else start.as_origin(start.time)
     if isinstance(start, Mapping) and math.fsum(start.values()) < 1 - ROUNDING:
         return None
-    return Reach.of_states(0.0, first.model.variables, first.full_states)
+    return Envelope.of_states(0.0, first.model.variables, first.full_states)

@@ -10,10 +10,10 @@ from solver_core.errors import SolverError
 from solver_core.frozen import FrozenMapping
 from solver_core.generator.state_factors import Counts
 from solver_core.model.model import Model
+from solver_core.questions.envelope import LEVELS, Envelope, constant_parameters, envelope_at
 from solver_core.questions.expectation import Extent
 from solver_core.questions.integrand import Integrand, Piece, Plan
 from solver_core.questions.interval import ROUNDING, Interval
-from solver_core.questions.reach import LEVELS, Reach, constant_parameters, reach_at
 from solver_core.questions.total_names import with_firing_rates
 from solver_core.rates.split import Rates
 from solver_core.stepping.cloud import Cloud
@@ -52,14 +52,14 @@ class _Sum:
 class Totals:
     """The loop asks for a `plan` before each step, and tells the step to `add` after it."""
 
-    def __init__(self, model: Model, asked: Mapping[str, str], origin: Reach | None, start: float, until: float):
+    def __init__(self, model: Model, asked: Mapping[str, str], origin: Envelope | None, start: float, until: float):
         self._model, self._formulas = with_firing_rates(model, asked)
         self._span, self._length = until - start, math.inf
         self._sums: dict[str, _Sum] = {}
         if asked:
-            reach, constants = reach_at(model, origin, until), constant_parameters(model)
+            envelope, constants = envelope_at(model, origin, until), constant_parameters(model)
             for name, text in self._formulas.items():
-                self._sums[name] = _Sum(Extent.of(self._model.resolve(text, constants), reach))
+                self._sums[name] = _Sum(Extent.of(self._model.resolve(text, constants), envelope))
 
     def __len__(self) -> int:
         return len(self._sums)

@@ -13,8 +13,8 @@ from solver_core.checks import whole
 from solver_core.errors import ModelError
 from solver_core.generator.threads import usable_cores
 from solver_core.model.model import Model
+from solver_core.questions.envelope import Envelope
 from solver_core.questions.origin import origin_of
-from solver_core.questions.reach import Reach
 from solver_core.questions.total_names import checked_totals
 from solver_core.questions.totals import Totals
 from solver_core.snapshot import Snapshot
@@ -159,7 +159,7 @@ def _frames(
         del previous, outcome
 
 
-def _annotated(frame: Frame, origin: Reach | None, totals: Totals) -> Frame:
+def _annotated(frame: Frame, origin: Envelope | None, totals: Totals) -> Frame:
     sums = {"totals": totals.intervals()} if totals and frame.ends_step else {}
     return frame._replace(snapshot=frame.snapshot.annotated(origin=origin, **sums))
 

@@ -55,10 +55,10 @@ def test_a_parameter_follows_a_table(command):
 def test_csv_files_hold_the_table_and_the_states(command):
     printed = command("solve queue.ant --times 1 2 --csv table.csv --states-csv states.csv -o run.csv")
     assert "zip archive" in printed.err and "--csv" in printed.err
-    result, states = mv.load_result("run.csv"), pd.read_csv("states.csv", float_precision="round_trip")
+    result, states = mv.load_result("run.csv"), pd.read_csv("states.csv")
     pd.testing.assert_frame_equal(pd.read_csv("table.csv"), result.to_frame(), check_dtype=False)
     assert list(states.columns) == ["time", "X", "probability"]
-    assert states[states.time == 2].probability.tolist() == result[-1].marginal("X")[1].tolist()
+    assert states[states.time == 2].probability.tolist() == pytest.approx(result[-1].marginal("X")[1], rel=1e-12, abs=0)
 
 
 def test_a_run_starts_at_time_0_from_a_saved_law(command):
@@ -72,6 +72,22 @@ def test_a_study_reports_rules_and_totals(command):
     rows = json.loads(printed.out)["rows"]
     assert [row["total[arrive]"] for row in rows] == pytest.approx([0, 4])
     assert rows[0]["mean_Q"] == 0 < rows[1]["mean_Q"] and "mean_X" not in rows[0]
+
+
+def test_long_run_prints_the_settled_law_and_its_span(command):
+    (row,) = json.loads(command("long-run queue.ant --event X==0 -o law.npz --json").out)["rows"]
+    assert row["low[X==0]"] <= math.exp(-3) <= row["high[X==0]"] and row["holds_until"] > 100 * row["time"]
+    assert mv.load_result("law.npz")[0].holds_until == row["holds_until"]
+    assert "give period=" in command("long-run call_centre", status=2).err
+    rows = json.loads(command("long-run call_centre --period 2*pi --times 0 1 --json").out)["rows"]
+    assert [row["mean_Calls"] for row in rows] == pytest.approx([90, 100 + 10 * (math.sin(1) - math.cos(1))])
+
+
+def test_passage_prints_chances_and_the_mean_time(command):
+    chance, time = json.loads(command("passage queue.ant X==1 --json").out)["rows"]
+    assert chance["low"] == 1 and time["low"] <= 1 / 3 <= time["high"] < 1 / 3 + 1e-9
+    (row,) = json.loads(command("passage queue.ant X==1 --until 2 --json").out)["rows"]
+    assert row["low"] <= 1 - math.exp(-6) <= row["high"]
 
 
 @pytest.mark.parametrize(

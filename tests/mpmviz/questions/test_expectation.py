@@ -11,8 +11,8 @@ from scipy import stats
 
 import mpmviz as mv
 from solver_core import FUNCTIONS, ErrorBound, evaluate
+from solver_core.questions.envelope import envelope_at
 from solver_core.questions.ranges import Range, range_of
-from solver_core.questions.reach import reach_at
 from tests.solver_core.random_models import NAMES, random_method, random_model
 
 
@@ -135,9 +135,9 @@ def test_every_interval_holds_on_a_random_model(seed):
         for share in (0.0513, 0.5077, 0.9931):
             low, high = last.quantile(text, share)
             assert low <= values[order][np.searchsorted(np.cumsum(truth.ravel()[order]), share)] <= high
-    reach = reach_at(model, last.origin, until)
-    for level, tail in enumerate(reach.tails):
-        inside = truth[tuple(slice(int(min(reach.box[name].high[level], 999)) + 1) for name in model.species)]
+    envelope = envelope_at(model, last.origin, until)
+    for level, tail in enumerate(envelope.tails):
+        inside = truth[tuple(slice(int(min(envelope.box[name].high[level], 999)) + 1) for name in model.species)]
         assert truth.sum() - inside.sum() <= tail + 1e-10
 
 

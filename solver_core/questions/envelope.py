@@ -19,11 +19,12 @@ from solver_core.questions.ranges import ANY_COUNT, ANYTHING, DRAW_LEVEL, Range,
 # e^−1024 is far below the smallest double. The last level shows whether a formula grows too fast to have a mean.
 LEVELS = 2.0 ** np.array([*range(11), 60])
 _THRESHOLDS = np.array([*range(64), *2 ** np.arange(6, 51)], dtype=float)  # where to look for a guard that closes
+_PARAMETER_ROUNDS = 4  # of events, after which the values of parameters should have stopped spreading
 _EXACT_UP_TO = 2**50
 _MOST_ODDS = 1e100  # past this, the upper levels would no longer be negligible
 
 
-class Reach(NamedTuple):
+class Envelope(NamedTuple):
     """Where the path has been up to `time`. A name that `box` lacks is a parameter that never changed."""
 
     time: float
@@ -32,25 +33,25 @@ class Reach(NamedTuple):
     odds: float = 1.0  # how much more likely conditioning may have made any event
 
     @classmethod
-    def of_states(cls, time: float, names: tuple[str, ...], states: np.ndarray) -> "Reach":
+    def of_states(cls, time: float, names: tuple[str, ...], states: np.ndarray) -> "Envelope":
         columns = zip(names, states.T.astype(float), strict=True)
         return cls(time, {name: Range(column.min(), column.max()) for name, column in columns})
 
     @classmethod
-    def of_record(cls, record: Mapping[str, Any]) -> "Reach":
-        """The reach that `record` described. Raises a ValueError if it is none."""
+    def of_record(cls, record: Mapping[str, Any]) -> "Envelope":
+        """The envelope that `record` described. Raises a ValueError if it is none."""
         box = {str(name): Range(*(_by_level(end) for end in ends)) for name, ends in record["box"].items()}
-        reach = cls(float(record["time"]), box, float(record["weight"]), float(record["odds"]))
-        if not (reach.time >= 0 and reach.weight >= 0 and reach.odds >= 1):
+        envelope = cls(float(record["time"]), box, float(record["weight"]), float(record["odds"]))
+        if not (envelope.time >= 0 and envelope.weight >= 0 and envelope.odds >= 1):
             raise ValueError("an origin has a time or a weight out of range")
-        return reach
+        return envelope
 
     def record(self) -> dict[str, Any]:
         """Plain JSON data. JSON has no infinity, so the ends are text."""
         box = {name: [np.array(end).astype(str).tolist() for end in ends] for name, ends in self.box.items()}
         return {"time": self.time, "box": box, "weight": self.weight, "odds": self.odds}
 
-    def given(self, probability: float) -> "Reach | None":
+    def given(self, probability: float) -> "Envelope | None":
         """The same, conditional on an event of at least this probability."""
         return self._replace(odds=self.odds / probability) if self.odds < _MOST_ODDS * probability else None
 
@@ -72,13 +73,13 @@ class _Move(NamedTuple):
     sizes: dict[int, Formula]  # by species
 
 
-def reach_at(model: Model, origin: Reach | None, time: float) -> Reach:
-    """The reach at `time` of a path that follows `model` from `origin`. With no origin, the counts may be anything."""
+def envelope_at(model: Model, origin: Envelope | None, time: float) -> Envelope:
+    """Up to `time`, for a path that follows `model` from `origin`. With no origin, the counts may be anything."""
     if origin is None:
         box = dict.fromkeys(model.changing, ANYTHING) | dict.fromkeys(model.species, ANY_COUNT)
-        return Reach(time, box | {TIME: Range(0.0, time)})
+        return Envelope(time, box | {TIME: Range(0.0, time)})
     with np.errstate(all="ignore"):
-        return _Search(model, origin, time).reach()
+        return _Search(model, origin, time).envelope()
 
 
 def constant_parameters(model: Model) -> dict[str, float]:
@@ -88,7 +89,7 @@ def constant_parameters(model: Model) -> dict[str, float]:
 class _Search:
     """Each round bounds the rates in the box so far, and from them the counts whose gains now have a ceiling."""
 
-    def __init__(self, model: Model, origin: Reach, time: float) -> None:
+    def __init__(self, model: Model, origin: Envelope, time: float) -> None:
         self._model, self._origin, self._time = model, origin, time
         self._span, self._names = time - origin.time, list(model.species)
         self._constants = constant_parameters(model)
@@ -104,13 +105,13 @@ class _Search:
         self._weight = origin.weight
         self._open_up_to = np.array([[self._last_open(move, name) for name in self._names] for move in self._moves])
 
-    def reach(self) -> Reach:
+    def envelope(self) -> Envelope:
         ceilings = np.full((len(self._names), len(LEVELS)), np.inf)
-        while True:
-            unbounded = np.isinf(ceilings).any(axis=1).sum()
-            ceilings = np.minimum(ceilings, self._round(self._box(ceilings)))
-            if np.isinf(ceilings).any(axis=1).sum() in (0, unbounded):
-                return Reach(self._time, self._box(ceilings), self._weight, self._origin.odds)
+        for _ in range(len(self._names) + 1):
+            before, ceilings = ceilings, np.minimum(ceilings, self._round(self._box(ceilings)))
+            if not (ceilings < before / 2).any():
+                break
+        return Envelope(self._time, self._box(ceilings), self._weight, self._origin.odds)
 
     def _round(self, box: dict[str, Range]) -> np.ndarray:
         """By species and level, the lowest ceiling that any weighted total of the counts gives."""
@@ -214,13 +215,22 @@ class _Search:
 
     def _with_parameters(self, box: dict[str, Range]) -> dict[str, Range]:
         """The box, and every value that each changing parameter can take."""
-        changing = self._model.changing & self._model.parameters.keys()
-        unknown = box | dict.fromkeys(changing, ANYTHING) | {TIME: Range(0.0, self._time)}
+        changing, firsts = sorted(self._model.changing & self._model.parameters.keys()), {}
         for name in changing:
             first = Range(self._model.parameters[name], self._model.parameters[name])
-            later = [range_of(self._resolve(e.set[name]), unknown) for e in self._model.events if name in e.set]
-            box[name] = hull(first, self._origin.box.get(name, first), *later)
-        return box
+            firsts[name] = hull(first, self._origin.box.get(name, first))
+        values = {n: [self._resolve(e.set[n]) for e in self._model.events if n in e.set] for n in changing}
+
+        def after_events(ranges: dict[str, Range]) -> dict[str, Range]:
+            known = box | ranges | {TIME: Range(0.0, self._time)}
+            return {n: hull(firsts[n], *(range_of(value, known) for value in values[n])) for n in changing}
+
+        ranges = firsts
+        for _ in range(_PARAMETER_ROUNDS):
+            before, ranges = ranges, after_events(ranges)
+            if all(np.array_equal(*ends) for n in changing for ends in zip(before[n], ranges[n], strict=True)):
+                return box | ranges
+        return box | after_events(dict.fromkeys(changing, ANYTHING))
 
     def _box(self, ceilings: np.ndarray) -> dict[str, Range]:
         return self._widest | {name: Range(0.0, high) for name, high in zip(self._names, ceilings, strict=True)}

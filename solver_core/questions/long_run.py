@@ -1,0 +1,124 @@
+"""The law or the cycle that a model settles to, with the span of time for which its bound is proved.
+
+No finite computation can rule out a far second mode, so nothing here claims to be the stationary law.
+docs/bounds.md derives what is claimed.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from solver_core.errors import SolverError
+from solver_core.events.schedule import parameters_at
+from solver_core.methods.series.settings import SMALLEST_TOLERANCE
+from solver_core.questions.chain import Chain
+from solver_core.questions.following import MOST_DOUBLINGS, Follower, distance
+from solver_core.questions.polishing import polished
+from solver_core.questions.repetition import KeepsChanging, repeats_from
+from solver_core.questions.unsettled import GrowthWatch, moving_most
+from solver_core.snapshot import ErrorBound, Snapshot
+
+LASTING = 100  # an answer should hold this many times as long as it took to settle
+# These only steer the work.
+_AIM = 1e6  # the same ratio, for the flow out of the set
+_NEARLY_SETTLED = 10.0  # times √tolerance: a change that falls exponentially is squared by the next doubling
+_ABSORBED_SHARE = 0.5  # of the spare error
+_AT_FLOOR = 4.0  # times what rounding, or the error of one period, accounts for
+
+
+def settled_law(run: Follower) -> Snapshot:
+    steady_from = repeats_from(run.last.model, run.last.time)
+    with _explained(run, None) as history:
+        run.advance(steady_from)
+        stretch = run.first_stretch()
+        for _ in range(MOST_DOUBLINGS):
+            history.append(run.last)
+            run.advance(run.last.time + stretch)
+            stretch = run.last.time - steady_from
+            if distance(history[-1], run.last) < _NEARLY_SETTLED * math.sqrt(run.tolerance) and (
+                law := _lasting(run, stretch)
+            ):
+                return law
+        raise SolverError("It is too slow to follow further.", "tolerance")
+
+
+def settled_cycle(run: Follower, period: float, phases: np.ndarray) -> list[Snapshot]:
+    """The snapshots at these times into one period, which begins at a whole multiple of the period."""
+    model = run.last.model
+    first = periods = math.ceil(repeats_from(model, run.last.time, period) / period)
+    with _explained(run, period) as history:
+        run.advance(max(periods * period, run.last.time))
+        for _ in range(MOST_DOUBLINGS):
+            history.append(start := run.last)
+            times = [min(start.time + phase, (periods + 1) * period) for phase in phases]
+            # Only the last periods need the least error, which limits how many more the answer can be carried on for.
+            is_near = len(history) > 1 and distance(history[-2], start) < _NEARLY_SETTLED * math.sqrt(run.tolerance)
+            each = SMALLEST_TOLERANCE if is_near else None
+            cycle = [s for s in run.run((periods + 1) * period, each, times=times) if s.time in times]
+            if is_near and (lasting := _lasting_cycle(run, start, cycle, period)):
+                return lasting
+            more = max(periods - first, 1)
+            periods += 1 + more
+            run.advance(periods * period, each and each * more)
+        raise SolverError("It is too slow to follow further.", "tolerance")
+
+
+def _lasting(run: Follower, settling_time: float) -> Snapshot | None:
+    """‖p(t) − π̂‖₁ ≤ ‖p − p̂‖₁ + ‖p̂ − π̂‖₁ + (t − time)·‖π̂Q‖₁."""
+    last, taken = run.last, run.last.time - run.first.time
+    chain = Chain.of(last, run.max_states)
+    law = polished(chain, settling_time, _ABSORBED_SHARE * run.spare, run.tolerance / (_AIM * taken))
+    spare, speed = run.spare - law.distance, law.residual.total
+    span = spare / speed if speed else math.inf
+    if not (spare > 0 and (span >= LASTING * taken or (speed <= _AT_FLOOR * law.rounding and spare > run.spare / 2))):
+        return None
+    error = last.error + (
+        ErrorBound(poisson=law.distance) + law.residual * span if speed else ErrorBound(dropped=law.distance)
+    )
+    kept = law.probabilities > 0
+    found = type(last)(last.model, last.time, law.states[kept], law.probabilities[kept], error)
+    return found.annotated(origin=last.origin, holds_until=last.time + span)
+
+
+def _lasting_cycle(run: Follower, start: Snapshot, cycle: list[Snapshot], period: float) -> list[Snapshot] | None:
+    """Each further period adds at most the change of p̂ over this one, and the error of computing it."""
+    end, model = run.last, run.last.model
+    if (before := parameters_at(model, start.time)) != (after := parameters_at(model, end.time)):
+        name = next(name for name in before if before[name] != after[name])
+        if start.time > LASTING * period:
+            raise KeepsChanging(
+                f"Events take '{name}' from {before[name]:g} to {after[name]:g} in one period of {period:g}, so the "
+                "model does not repeat. Give the period after which it is the same again.",
+                name,
+            )
+        return None
+    own, change = end.error + start.error * -1.0, distance(start, end)
+    each = own + ErrorBound(poisson=change)
+    periods = math.floor(run.spare / each.total) if each.total > 0 else math.inf
+    is_at_floor = periods > 0 and each.total <= _AT_FLOOR * SMALLEST_TOLERANCE
+    if not (periods * period >= LASTING * (end.time - run.first.time) or is_at_floor):
+        return None
+    error = end.error + each * periods if each.total > 0 else end.error
+    copies = (type(s)(model, s.time, s.full_states, s.probabilities, error) for s in cycle)
+    return [s.annotated(origin=end.origin, holds_until=s.time + periods * period) for s in copies]
+
+
+@contextmanager
+def _explained(run: Follower, period: float | None) -> Iterator[list[Snapshot]]:
+    """Say of a run that is stopped by its limits how far it was from settling. The list is for its latest marks."""
+    history: list[Snapshot] = []
+    if run.max_seconds < math.inf:
+        run.watch = GrowthWatch(run.first, period)
+    try:
+        yield history
+    except SolverError as error:
+        is_limit = error.subject in ("max_seconds", "max_states", "tolerance")
+        if not history or not (is_limit or error.subject in run.last.species):
+            raise
+        earlier = next((s for s in reversed(history) if s.time <= (run.first.time + run.last.time) / 2), history[0])
+        motion = f" {moving_most(earlier, run.last)}" if is_limit else ""
+        raise SolverError(
+            f"The model has not settled by time {run.last.time:.6g}.{motion} {error}", error.subject
+        ) from None

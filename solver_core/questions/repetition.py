@@ -1,0 +1,117 @@
+"""From when on a model stays as it is, or repeats with a period. That is proved from its formulas, not sampled."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from solver_core.errors import ModelError
+from solver_core.model.formula import TIME, Call, Formula, Lookup, Number, Symbol, evaluate
+from solver_core.model.model import Model
+from solver_core.questions.envelope import constant_parameters
+from solver_core.questions.ranges import ANY_COUNT, ANYTHING, Box, Range, range_of
+
+_DELAYS = np.array([0, *2.0 ** np.arange(-20, 41)])  # after the start or the last timed event: the times that are tried
+_SAME_PERIOD = 4e-15  # as a share: 2π/24 × 24 is a whole turn only up to rounding
+_TURNS = dict.fromkeys(("sin", "cos", "sec", "csc"), 2 * math.pi) | dict.fromkeys(("tan", "cot"), math.pi)
+
+
+class KeepsChanging(ModelError):
+    """No time was found from which the model is constant, or has the period."""
+
+
+def repeats_from(model: Model, start: float, period: float | None = None) -> float:
+    """A time from `start` on after which nothing depends on time or, with a `period`, on more than the phase."""
+    constants = constant_parameters(model)
+    for event in model.events:
+        first, every = (text and float(evaluate(model.resolve(text), {})) for text in (event.time, event.every))
+        start = max(start, first or 0.0)
+        if every and (period is None or not _is_whole(period / every)):
+            raise _refusal(f"Event '{event.name}' repeats every {every:.15g}", event.name, period)
+    box = dict.fromkeys(model.changing, ANYTHING) | dict.fromkeys(model.species, ANY_COUNT)
+    box[TIME], repeats = Range(start + _DELAYS, np.inf), np.ones(len(_DELAYS), dtype=bool)
+    for what, subject, text in _formulas(model):
+        repeats &= _shift(model.resolve(text, constants, may_draw=True), box, period or math.nan) == 0
+        if not repeats.any():
+            raise _refusal(f"{what}, {text:.200}, keeps changing with time", subject, period)
+    return float(start + _DELAYS[repeats.argmax()])
+
+
+def _refusal(cause: str, subject: str, period: float | None) -> KeepsChanging:
+    if period is None:
+        remedy = "so the model does not settle to one law. If it repeats, give period=. Otherwise solve to a time"
+    else:
+        remedy = (
+            f"and cannot be shown to repeat after {period:.15g}. Give a whole multiple of the period of every sine, "
+            "rem, table and event, with all its digits, as in 2*math.pi"
+        )
+    return KeepsChanging(f"{cause}, {remedy}.", subject)
+
+
+def _formulas(model: Model) -> Iterator[tuple[str, str, str]]:
+    for transition in model.transitions:
+        name = transition.name
+        rate = transition.rate if transition.guard is None else f"piecewise({transition.rate}, {transition.guard}, 0)"
+        yield f"The rate of '{name}'", name, rate
+        yield from ((f"The jump of '{name}'", name, str(size)) for size in transition.change.values())
+    for event in model.events:
+        triggered = (event.when, event.priority, *event.set.values()) if event.when or event.every else ()
+        yield from ((f"A formula of event '{event.name}'", event.name, text) for text in triggered if text)
+
+
+def _shift(formula: Formula, box: Box, period: float) -> Any:
+    """By starting time: f(t + period) − f(t), where that is the same for all later t and all states. NaN otherwise."""
+    if TIME not in formula.names:
+        return 0.0
+    low, high = range_of(formula, box)
+    if isinstance(formula, Symbol):
+        shift = period
+    elif isinstance(formula, Lookup):
+        shift = np.where(_is_whole(period / (formula.table.period or math.nan)), 0.0, np.nan)
+    else:
+        assert isinstance(formula, Call)
+        shift = _shift_of_call(formula, [_shift(argument, box, period) for argument in formula.arguments], box)
+    return np.where(low == high, 0.0, shift)
+
+
+def _shift_of_call(formula: Call, shifts: list[Any], box: Box) -> Any:
+    name, arguments, first = formula.function, formula.arguments, shifts[0]
+    numbers = [argument.value for argument in arguments if isinstance(argument, Number)]
+    by_number = len(numbers) == 1 and isinstance(arguments[-1], Number) and numbers[0] != 0
+    if name == "add":
+        total = sum(shifts)
+        return np.where(np.abs(total) <= _SAME_PERIOD * sum(map(np.abs, shifts)), 0.0, total)
+    if name == "neg":
+        return -first
+    if name == "mul" and len(numbers) == len(arguments) - 1:
+        return sum(shifts) * math.prod(numbers)
+    if name == "div" and by_number:
+        return first / numbers[0]
+    if name in ("floor", "ceil"):
+        return np.where(_is_whole(first), np.rint(first), np.nan)
+    if name in _TURNS:
+        return np.where(_is_whole(first / _TURNS[name]), 0.0, np.nan)
+    if name in ("rem", "quotient") and by_number:
+        repeats = (first == 0) | (_is_whole(first / numbers[0]) & (range_of(arguments[0], box).low >= 0))
+        return np.where(repeats, 0.0 if name == "rem" else np.rint(first / numbers[0]), np.nan)
+    if name == "piecewise":
+        shifts = _live_branches(arguments, shifts, box)
+    return np.where(sum(map(np.abs, shifts)) == 0, 0.0, np.nan)
+
+
+def _live_branches(arguments: tuple[Formula, ...], shifts: list[Any], box: Box) -> list[Any]:
+    """The shifts of a piecewise, with zero for what it can no longer come to."""
+    live, is_open = [], np.asarray(True)
+    for at in range(0, len(arguments) - 1, 2):
+        low, high = range_of(arguments[at + 1], box)
+        live += [
+            np.where(is_open & ((low != 0) | (high != 0)), shifts[at], 0.0),
+            np.where(is_open, shifts[at + 1], 0.0),
+        ]
+        is_open = is_open & (low <= 0) & (high >= 0)
+    return live + [np.where(is_open, shifts[-1], 0.0)] * (len(arguments) % 2)
+
+
+def _is_whole(turns: Any) -> Any:
+    return np.abs(turns - np.rint(turns)) <= _SAME_PERIOD * np.abs(turns)

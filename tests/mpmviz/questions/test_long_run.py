@@ -1,0 +1,200 @@
+"""Settled laws and cycles lie within their bounds, for as long as they claim to."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import mpmviz as mv
+from solver_core import Table
+from solver_core.questions import chain
+from tests.mpmviz.questions.steady_models import law_after, model_of, steady_model
+
+COUNTS = np.arange(1200)
+
+
+def birth_and_death(birth="5", **more):
+    return model_of({"X": 0}, ({"X": 1}, birth), ({"X": -1}, "X"), **more)
+
+
+def misfit(law, name, exact):
+    values, probabilities = law.marginal(name)
+    return np.abs(np.bincount(values.astype(int), probabilities, len(exact)) - exact).sum()
+
+
+def assert_settled(law, name, exact):
+    assert misfit(law, name, exact) <= law.error.total <= 1e-8
+    assert law.holds_until >= 101 * law.time
+    low, high = law.expectation(name)
+    assert low <= exact @ COUNTS[: len(exact)] <= high < low + 1e-3
+
+
+def test_birth_and_death_settles_to_the_poisson_law():
+    assert_settled(mv.long_run(birth_and_death()), "X", stats.poisson.pmf(COUNTS, 5))
+
+
+def test_the_telegraph_gene_settles_to_the_beta_poisson_law():
+    moves = [({"On": 1}, "0.5*(1 - On)"), ({"On": -1}, "1.5*On"), ({"M": 1}, "30*On"), ({"M": -1}, "M")]
+    n = COUNTS[:120]
+    exact = stats.poisson.pmf(n, 30) * special.poch(0.5, n) / special.poch(2, n) * special.hyp1f1(1.5, 2 + n, 30)
+    assert_settled(mv.long_run(model_of({"On": 0, "M": 0}, *moves)), "M", exact)
+
+
+def test_geometric_bursts_settle_to_the_negative_binomial_law():
+    model = model_of({"P": 0}, ({"P": "geometric(10)"}, 2), ({"P": -1}, "P"))
+    assert_settled(mv.long_run(model), "P", stats.nbinom.pmf(COUNTS, 2, 1 / 11))
+
+
+def test_a_set_too_wide_to_factorise_is_polished_by_iteration(monkeypatch):
+    monkeypatch.setattr(chain, "WIDEST_FACTORED", 0)
+    model = model_of({"X": 0, "Y": 0}, ({"X": 1}, 6), ({"X": -1, "Y": 1}, "X"), ({"Y": -1}, "2*Y"))
+    assert_settled(mv.long_run(model), "Y", stats.poisson.pmf(COUNTS, 3))
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        birth_and_death("piecewise(20*(1 + sin(time)), time < 30, 5)"),
+        birth_and_death("5 + max(40 - time, 0)"),
+        birth_and_death("k", parameters={"k": 1}, events=[mv.Event("up", 100, {"k": 5})]),
+        birth_and_death("k", parameters={"k": 1}, events=[mv.Event("up", when="time > 70", set={"k": 5})]),
+        birth_and_death("k", parameters={"k": 1}, events=[mv.Event("up", when="X >= 4", set={"k": 5})]),
+    ],
+)
+def test_the_law_is_that_after_the_last_change(model):
+    assert_settled(mv.long_run(model), "X", stats.poisson.pmf(COUNTS, 5))
+
+
+def test_a_reset_settles_to_its_own_law():
+    model = model_of({"X": 8}, ({"X": -1}, "X"), events=[mv.Event("refill", when="X <= 2", set={"X": 8})])
+    stays = np.array([0, 0, 0, *1 / np.arange(3, 9)])
+    assert_settled(mv.long_run(model), "X", stays / stays.sum())
+
+
+@pytest.mark.parametrize("flip", [1e-14, 1e-7])
+def test_a_slow_switch_gets_a_true_statement(flip):
+    model = model_of(
+        {"B": 0, "X": 0},
+        ({"B": 1}, f"{flip}*(1 - B)"),
+        ({"B": -1}, f"{flip}*B"),
+        ({"X": 1}, "5 + 20*B"),
+        ({"X": -1}, "X"),
+    )
+    law = mv.long_run(model)
+    flipped = [-math.expm1(-2 * flip * time) / 2 for time in (law.time, law.holds_until)]
+    worst = max(misfit(law, "B", np.array([1 - share, share])) for share in flipped)
+    assert worst <= law.error.total <= 1e-8 and law.holds_until > law.time
+    if flip < 1e-10:  # the answer is the first mode, and only for as long as it lasts: a halved bound would be false
+        assert law.holds_until > 100 * law.time and worst > law.error.total / 2
+
+
+def final_sizes(town, beta):
+    """By the number never infected, from a recursion over the jump chain."""
+    sizes, ways = np.zeros(town), np.eye(town + 2)[1]
+    for healthy in range(town - 1, -1, -1):
+        infects = beta * healthy / town / (beta * healthy / town + 1)
+        for ill in range(town, 0, -1):
+            ways[ill - 1] += ways[ill] * (1 - infects)
+        sizes[healthy], ways = ways[0], np.concatenate([[0, 0], ways[1:-1] * infects])
+    return sizes
+
+
+@pytest.mark.parametrize("town", [60, pytest.param(1000, marks=pytest.mark.slow)])
+def test_the_final_size_of_an_outbreak_holds_for_ever(town):
+    law = mv.long_run(model_of({"S": town - 1, "I": 1}, ({"S": -1, "I": 1}, f"2*S*I/{town}"), ({"I": -1}, "I")))
+    assert_settled(law, "S", final_sizes(town, 2))
+    assert law.holds_until == math.inf
+
+
+def test_the_call_centres_cycle_is_poisson():
+    cycle = mv.long_run(mv.example("call_centre"), period=2 * math.pi)
+    assert len(cycle) == 49 and cycle[-1].time - cycle[0].time == pytest.approx(2 * math.pi)
+    for law in cycle:
+        assert_settled(law, "Calls", stats.poisson.pmf(COUNTS, 100 + 10 * (math.sin(law.time) - math.cos(law.time))))
+
+
+@pytest.mark.parametrize(
+    ("model", "mean"),
+    [
+        (birth_and_death("piecewise(6, rem(time, 2) < 1, 0)"), 6 / (1 + math.e)),
+        (birth_and_death("piecewise(6, time - 2*floor(time/2) < 1, 0)"), 6 / (1 + math.e)),
+        (birth_and_death("k", tables={"k": Table([0, 1], [6, 0], period=2)}), 6 / (1 + math.e)),
+        (birth_and_death("k", parameters={"k": 6}, events=[mv.Event("turn", 1, {"k": "6 - k"}, 1)]), 6 / (1 + math.e)),
+        (
+            birth_and_death(events=[mv.Event("cut", 2, {"X": "binomial(X, 0.5)"}, 2)]),
+            5 * math.expm1(2) / (2 * math.e**2 - 1),
+        ),
+    ],
+)
+def test_shifts_tables_and_events_settle_to_their_cycles(model, mean):
+    (law,) = mv.long_run(model, period=2, times=0)
+    assert_settled(law, "X", stats.poisson.pmf(COUNTS, mean))
+
+
+def test_a_cycle_that_still_drifts_holds_only_as_long_as_it_says():
+    model = model_of({"B": 0}, ({"B": 1}, "1e-9*(1 + sin(2*pi*time))", "B == 0"))
+    (law,) = mv.long_run(model, 1e-5, period=1, times=0)
+    drift = misfit(law, "B", np.array([math.exp(-1e-9 * law.holds_until), -math.expm1(-1e-9 * law.holds_until)]))
+    assert law.error.total / 2 < drift <= law.error.total <= 1e-5
+
+
+def test_equilibrate_then_stimulate(tmp_path):
+    stimulated = birth_and_death(
+        "k", parameters={"k": 5}, events=[mv.Event("on", 0, {"k": 9}), mv.Event("off", 1, {"k": 0})]
+    )
+    law = mv.long_run(birth_and_death())
+    mv.Result(law.model, mv.Series(), [law]).save(tmp_path / "law.npz")
+    (opened,) = mv.load_result(tmp_path / "law.npz")
+    assert (opened.holds_until, opened.expectation("X")) == (law.holds_until, law.expectation("X"))
+    last = mv.solve(stimulated, 2, start=opened.with_time(0))[-1]
+    assert misfit(last, "X", stats.poisson.pmf(COUNTS, (9 - 4 / math.e) / math.e)) <= last.error.total < 2e-8
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "error", "says"),
+    [
+        (birth_and_death("2 + sin(time)"), {}, mv.ModelError, "rate of 'r0'.*keeps changing.*period="),
+        (birth_and_death("1/(1 + time)"), {}, mv.ModelError, "keeps changing"),
+        (birth_and_death("2 + sin(time)"), {"period": 6.2832}, mv.ModelError, "cannot be shown to repeat"),
+        (birth_and_death("time*(2 + sin(time))"), {"period": 2 * math.pi}, mv.ModelError, "cannot be shown"),
+        (birth_and_death("k", tables={"k": Table([0, 1], [6, 0])}), {"period": 2}, mv.ModelError, "cannot be shown"),
+        (birth_and_death(events=[mv.Event("cut", 1, {"X": 0}, 3)]), {"period": 2}, mv.ModelError, "repeats every 3"),
+        (birth_and_death(events=[mv.Event("cut", when="X > time", set={"X": 0})]), {}, mv.ModelError, "event 'cut'"),
+        (
+            birth_and_death("k", parameters={"k": 6}, events=[mv.Event("turn", 1, {"k": "6 - k"}, 1)]),
+            {"period": 1},
+            mv.ModelError,
+            "Events take 'k'",
+        ),
+        (model_of({"X": 0}, ({"X": 1}, 5)), {}, mv.SolverError, "'X' keeps growing"),
+        (model_of({"X": 1}, ({"X": 1}, "2*X"), ({"X": -1}, "X")), {}, mv.SolverError, "'X' keeps growing"),
+        (model_of({"X": 0}, ({"X": 1}, 1), ({"X": -1}, 1)), {}, mv.SolverError, "'X' keeps growing"),
+        (model_of({"X": 0}, ({"X": 1}, "50*(1 + sin(pi*time))")), {"period": 2}, mv.SolverError, "keeps growing"),
+        (birth_and_death("5000"), {"max_states": 300}, mv.SolverError, "has not settled by time.*mean of 'X' went"),
+        (birth_and_death(), {"tolerance": 1e-12}, mv.ModelError, "tolerance is 1e-12"),
+        (birth_and_death(), {"period": 0}, mv.ModelError, "positive"),
+        (birth_and_death(), {"times": [1]}, mv.ModelError, "Give period="),
+    ],
+)
+def test_a_model_that_does_not_settle_is_told_why(model, options, error, says):
+    with pytest.raises(error, match=says):
+        mv.long_run(model, **options)
+
+
+def test_a_count_that_grows_large_and_then_levels_off_is_waited_for():
+    law = mv.long_run(model_of({"X": 0}, ({"X": 1}, 1), ({"X": -1}, "X/3000")))
+    assert misfit(law, "X", stats.poisson.pmf(np.arange(4000), 3000)) <= law.error.total
+
+
+@pytest.mark.parametrize("seed", [*range(10), *(pytest.param(s, marks=pytest.mark.slow) for s in range(10, 400))])
+def test_the_bound_holds_all_through_its_span_on_a_random_model(seed):
+    model, states, generator, start = steady_model(seed)
+    law = mv.long_run(model, tolerance := 10.0 ** -(3 + seed % 7))
+    found = np.zeros(len(states))
+    found[law.states @ [states.max() + 1, 1]] = law.probabilities
+    for time in (law.time, 3 * law.time, min(law.holds_until, 1e15)):
+        truth = law_after(generator, start, min(time, law.holds_until))
+        assert np.abs(truth - found).sum() <= law.error.total + 1e-13 <= tolerance + 1e-13
+        low, high = law.expectation("X - Y^2")
+        assert low - 1e-11 <= truth @ (states[:, 0] - states[:, 1] ** 2) <= high + 1e-11 < math.inf

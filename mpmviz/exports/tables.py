@@ -1,7 +1,7 @@
 """CSV files whose numbers read back to the same doubles.
 
-The only cells that users word are the names of species and parameters. A model admits only letters, digits and _ in those, so no cell
-can start a spreadsheet formula or need quoting.
+The only cells that users word are the names of species and parameters. A model admits only letters, digits and _ in
+those, so no cell can start a spreadsheet formula or need quoting.
 """
 
 from collections.abc import Sequence

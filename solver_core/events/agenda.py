@@ -25,7 +25,7 @@ class EarlierMoment(Exception):
 
 
 class Outcomes(NamedTuple):
-    """Whole states with their probabilities. The rows are distinct, and in order of origin and then of state."""
+    """Whole states with their probabilities. The rows are in order of origin."""
 
     origins: np.ndarray  # the row that each comes from, or 0 if the rows were one distribution
     states: np.ndarray
@@ -110,9 +110,9 @@ class Period:
         moved = {name: batch.whole(batch.columns[name] + np.rint(batch.columns[new(name)])) for name in recipe.values}
         possible = np.all([counts >= 0 for counts in moved.values()], axis=0)
         batch = batch.without(map(new, moved)).plus({n: np.where(possible, moved[n], batch.columns[n]) for n in moved})
-        if self.can_trigger(transition):
+        if triggers := self.can_trigger(transition):
             batch = Cascade(self.model, self.watched, self.clock, ledger).run(batch)
-        return self.outcomes(batch, ledger)
+        return self.outcomes(batch, ledger, merged=bool(triggers))  # a reset takes many outcomes to one state
 
     def batch(self, states: np.ndarray, weights: np.ndarray, apart: bool) -> tuple[Batch, Ledger]:
         columns = dict(zip(self.model.variables, np.asarray(states, dtype=float).T, strict=True))
@@ -120,9 +120,10 @@ class Period:
         columns[ORIGIN] = np.arange(len(states), dtype=float) if apart else np.asarray(0.0)
         return Batch(columns, weights), Ledger(self._most_rows, self._rng, np.zeros(len(states) if apart else 1))
 
-    def outcomes(self, batch: Batch, ledger: Ledger) -> Outcomes:
+    def outcomes(self, batch: Batch, ledger: Ledger, merged: bool = True) -> Outcomes:
         names = [ORIGIN, *self.model.variables]
-        batch, _ = Batch({name: batch.columns[name] for name in names}, batch.weights).distinct()
+        batch = Batch({name: batch.columns[name] for name in names}, batch.weights)
+        batch = batch.distinct()[0] if merged else batch.take(np.argsort(batch.columns[ORIGIN], kind="stable"))
         origins = batch.whole(batch.columns[ORIGIN]).astype(np.int64)
         return Outcomes(origins, batch.matrix(self.model.variables), batch.weights, ledger.cut, ledger.faults)
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from solver_core.model.formula import TIME, Call, Formula, Lookup, Number, Symbol, call, evaluate
+from solver_core.model.formula import FUNCTIONS, TIME, Call, Formula, Lookup, Number, Symbol, call, evaluate
 from solver_core.model.formula.tree import argument_name, with_arguments
 from solver_core.rows import distinct_rows
 
@@ -154,8 +154,8 @@ def _meet(one: np.ndarray, other: np.ndarray) -> bool:
 
 
 def _apply(function: str, *values: Any) -> np.ndarray:
-    named = {argument_name(position): value for position, value in enumerate(values)}
-    return evaluate(Call(function, tuple(map(Symbol, named))), named)
+    with np.errstate(all="ignore"):
+        return np.asarray(FUNCTIONS[function].apply(*values), dtype=float)
 
 
 def _is_stepwise(formula: Formula) -> bool:

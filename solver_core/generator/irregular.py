@@ -1,5 +1,6 @@
 """Where the irregular jumps lead from each state of a working set: as tables for `scatter`, as edges and as a list."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from solver_core.events.laws import TAIL_DEPTH
 from solver_core.generator.links import Links, follow
 from solver_core.generator.scatter import BURST_RUN, NO_SCATTER, ROW, Scatter
+from solver_core.kernels.lanes import WIDTH
 from solver_core.model.formula import evaluate
 from solver_core.rates.split import Rates
 from solver_core.space.runs import FAR, Runs, project
@@ -55,7 +57,7 @@ class IrregularJumps:
         self._listed = Listed(*map(np.concatenate, zip(*listed, strict=True)))
         self.scatter = self._tables(links)
 
-    @property
+    @cached_property
     def count(self) -> int:
         """At least as many as `all` lists."""
         lengths = (self._steps_listed(burst, self._working.state_cells()) + 1 for burst in self._bursts)
@@ -151,17 +153,23 @@ class IrregularJumps:
     def _tables(self, links: Links) -> Scatter:
         inside = self._listed.where(self._listed.targets != OUTSIDE)
         slots = self._rates.channel_groups[inside.channels]
-        order = np.lexsort([inside.sources, inside.targets, slots])
-        slots, targets = slots[order], inside.targets[order]
-        firsts = np.flatnonzero(np.diff(slots, prepend=-1) | np.diff(targets, prepend=-1))
+        order = np.argsort(
+            slots * self._working.cells + inside.targets, kind="stable"
+        )  # which keeps each channel's sources in order
+        slots, targets, sources = slots[order], inside.targets[order], inside.sources[order]
+        goes_on = (
+            (np.diff(slots, prepend=-1) == 0)
+            & (np.diff(targets, prepend=-1) == 0)
+            & (np.diff(sources, prepend=-1) == 1)
+        )
+        firsts = np.flatnonzero(~goes_on)
         rows = np.empty(len(firsts), ROW)
-        rows["cell"], rows["slot"], rows["first"] = targets[firsts], slots[firsts], firsts
-        rows["end"] = np.append(firsts[1:], len(order))[: len(firsts)]
+        rows["cell"], rows["slot"], rows["source"] = targets[firsts], slots[firsts], sources[firsts]
+        rows["first"], rows["length"] = firsts, np.diff(firsts, append=len(order))
         burst_runs = [self._burst_runs(burst, place, links) for place, burst in enumerate(self._bursts)]
         return Scatter(
             rows,
-            inside.sources[order].astype(np.uint64),
-            inside.rates[order],
+            np.append(inside.rates[order], np.zeros(WIDTH)),
             np.concatenate([NO_SCATTER.burst_runs, *burst_runs], dtype=BURST_RUN),
             np.concatenate([NO_SCATTER.ratios, *(burst.ratios for burst in self._bursts)]),
         )

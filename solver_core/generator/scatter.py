@@ -20,11 +20,12 @@ from solver_core.kernels.lanes import (
     store,
     times,
     times_plus,
+    total,
     zero_below,
 )
 
-# The outcomes that lead to one cell through one group: entries `first` to `end`.
-ROW = np.dtype([("cell", "u8"), ("slot", "u8"), ("first", "u8"), ("end", "u8")], align=True)
+# The outcomes that lead to one cell through one group, from `length` neighbouring cells. Their rates start at `first`.
+ROW = np.dtype([(name, "i8") for name in ("cell", "slot", "source", "length", "first")], align=True)
 # One burst on one run. `rates` and `ratios` are where its r_j and q start. Its cells `fed_from` to `fed_to` have a
 # state one step behind them, `back` cells away. A burst along the run needs none of the three.
 BURST_RUN = np.dtype(
@@ -37,13 +38,12 @@ SCRATCH_VECTORS = 4  # the flow in, and y with a vector of room on either side
 
 class Scatter(NamedTuple):
     rows: np.ndarray  # of ROW
-    sources: np.ndarray  # by entry: a cell
-    rates: np.ndarray  # by entry: r_j times the outcome's probability
+    rates: np.ndarray  # r_j times each outcome's probability, and WIDTH zeros
     burst_runs: np.ndarray  # of BURST_RUN, each after the run that feeds it
     ratios: np.ndarray  # q, by burst and cell
 
 
-NO_SCATTER = Scatter(np.empty(0, ROW), np.empty(0, np.uint64), np.empty(0), np.empty(0, BURST_RUN), np.empty(0))
+NO_SCATTER = Scatter(np.empty(0, ROW), np.empty(0), np.empty(0, BURST_RUN), np.empty(0))
 
 
 @inner
@@ -56,10 +56,11 @@ def scatter(tables: Scatter, pool: np.ndarray, slots: np.ndarray, scratch: np.nd
         row = tables.rows[index]
         slot = slots[row.slot]
         if slot.source >= 0:
-            source, flow = np.uint64(slot.source), 0.0
-            for entry in range(row.first, row.end):
-                flow += tables.rates[entry] * scratch[source + tables.sources[entry]]
-            scratch[np.uint64(inflow) + row.cell] += slot.weight * flow
+            source, flow = slot.source + row.source, spread(0.0)
+            for at in range(0, row.length, WIDTH):
+                values = first_lanes(load(scratch, source + at), min(row.length - at, WIDTH))
+                flow = times_plus(load(tables.rates, row.first + at), values, flow)
+            scratch[inflow + row.cell] += slot.weight * total(flow)
     for index in range(len(tables.burst_runs)):
         run = tables.burst_runs[index]
         slot = slots[run.slot]

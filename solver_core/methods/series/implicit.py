@@ -117,7 +117,9 @@ def _width(generator: Generator) -> float:
     """About how many states a cut across the middle of the set passes through."""
     (least, greatest), working = generator.working.runs.extent(), generator.working
     strides = np.abs(generator.rates.changes).max(axis=0, initial=1)
-    return working.size / (1 + ((greatest - least) // strides).max())
+    across = working.size / (1 + ((greatest - least) // strides).max())
+    # A jump of random size joins a state to that many others, on both sides of any cut.
+    return max(across, 2 * generator.irregular.count / working.size) if generator.irregular else across
 
 
 def _factor_work(size: int, width: float) -> float:

@@ -9,7 +9,7 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
 
 
 def main() -> None:
-    from benchmarks import limits, peers, rounding, scaling
+    from benchmarks import bursts, limits, peers, rounding, scaling
 
     def script(name: str):
         return lambda: subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)
@@ -22,6 +22,7 @@ def main() -> None:
         "states": scaling.states,
         "threads": scaling.threads,
         "start": scaling.start_up,
+        "bursts": bursts.main,
         "limits": limits.main,
         "rounding": rounding.main,
         "dashboard": script("dashboard"),

@@ -1,6 +1,7 @@
 """One run's way through a model's events: when the next moment comes, and what moments and jumps do to states."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -104,9 +105,7 @@ class Period:
         for name in recipe.values:
             sizes = batch.columns[new(name)]
             wrong = ~(is_whole(sizes) & (np.abs(sizes) <= LARGEST_COUNT))
-            batch = ledger.refuse(
-                batch, wrong, lambda row, n=name, b=batch: self._bad_size(transition, n, before, b, row)
-            )  # type: ignore[misc]
+            batch = ledger.refuse(batch, wrong, partial(self._bad_size, transition, name, before, batch))
         moved = {name: batch.whole(batch.columns[name] + np.rint(batch.columns[new(name)])) for name in recipe.values}
         possible = np.all([counts >= 0 for counts in moved.values()], axis=0)
         batch = batch.without(map(new, moved)).plus({n: np.where(possible, moved[n], batch.columns[n]) for n in moved})

@@ -7,6 +7,7 @@ same events waiting go through these rounds together.
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -94,7 +95,7 @@ class Cascade:
         queue = tuple(_Waiting(action, turn) for turn, action in enumerate(due))
         groups, done = list(self._look(queue, batch, self._conditions, spent)), [batch.take(np.empty(0, np.int64))]
         for _ in range(LONGEST_CHAIN + len(self._actions) + len(due)):
-            by_queue = defaultdict(list)
+            by_queue: defaultdict[_Queue, list[Batch]] = defaultdict(list)
             for queue, rows in groups:
                 (by_queue[queue] if queue else done).append(rows)
             if len(by_queue) > MOST_ORDERS or not by_queue:
@@ -191,11 +192,7 @@ class Cascade:
         for target in recipe.values:
             values = batch.columns[new(target)]
             wrong = wrong_counts(values) if target in self._model.species else ~np.isfinite(values)
-            batch = self._ledger.refuse(
-                batch,
-                wrong,
-                lambda row, t=target, b=batch: self._bad_value(waiting.action, t, before, b, row),  # type: ignore[misc]
-            )
+            batch = self._ledger.refuse(batch, wrong, partial(self._bad_value, waiting.action, target, before, batch))
         for target, formula in recipe.values.items():
             values = batch.columns[new(target)]
             if target in self._model.species:

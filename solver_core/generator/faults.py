@@ -32,7 +32,7 @@ def check_reached(generator: Generator, window: Window, highs: np.ndarray, reach
             raise _error(generator, channel, state, time)
     for group in np.flatnonzero(generator.time_factors.by_group(~np.isnan(window.fault_times))):
         cells = np.flatnonzero((generator.exits[group] > 0) & (reached > 0))
-        times = window.fault_times[generator.time_factors.at(group, cells)]
+        times = window.fault_times[generator.time_factors.at(int(group), cells)]
         if not np.isnan(times).all():
             first = cells[times == np.nanmin(times)]
             state = generator.working.state_at(first[reached[first].argmax()])

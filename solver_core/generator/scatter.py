@@ -15,7 +15,6 @@ from solver_core.kernels.lanes import (
     absolute,
     first_lanes,
     load,
-    plus,
     spread,
     store,
     times,
@@ -48,7 +47,7 @@ NO_SCATTER = Scatter(np.empty(0, ROW), np.empty(0), np.empty(0, BURST_RUN), np.e
 
 @inner
 def scatter(tables: Scatter, pool: np.ndarray, slots: np.ndarray, scratch: np.ndarray, cells: int) -> int:
-    """Write the flow in to the end of `scratch`, and return where it starts."""
+    """Write the flow in to the end of `scratch`, and return where it starts. Only the cells of states count."""
     inflow = len(scratch) - SCRATCH_VECTORS * cells
     for cell in range(inflow, inflow + cells, WIDTH):
         store(scratch, cell, spread(0.0))
@@ -68,7 +67,7 @@ def scatter(tables: Scatter, pool: np.ndarray, slots: np.ndarray, scratch: np.nd
             passing, rate = inflow + 2 * cells + run.cell, spread(slot.weight * run.scale)
             for at in range(0, run.length, WIDTH):
                 starting = times(rate, times(load(pool, run.rates + at), load(scratch, slot.source + run.cell + at)))
-                store(scratch, passing + at, first_lanes(starting, min(run.length - at, WIDTH)))
+                store(scratch, passing + at, starting)
             if run.is_along:
                 _along(scratch, passing, inflow + run.cell, run.length, run.least, tables.ratios[run.ratios])
             else:
@@ -80,15 +79,18 @@ def scatter(tables: Scatter, pool: np.ndarray, slots: np.ndarray, scratch: np.nd
 def _along(scratch: np.ndarray, starting: int, inflow: int, length: int, least: int, ratio: float) -> None:
     """WIDTH steps of the recurrence at a time: y_n = Σ_{j < WIDTH} qʲ·u_(n−j) + q^WIDTH·y_(n−WIDTH)."""
     store(scratch, starting - WIDTH, spread(0.0))
-    going_on, stopping, stride, passing = spread(ratio), spread(1 - ratio), spread(ratio**WIDTH), spread(0.0)
+    going_on, twice, stride = spread(ratio), spread(ratio * ratio), spread(ratio**WIDTH)
+    stopping, passing = spread(1 - ratio), spread(0.0)
     for at in range(0, length, WIDTH):
-        recent = spread(0.0)
-        for back in range(WIDTH - 1, -1, -1):
-            recent = times_plus(going_on, recent, load(scratch, starting + at - least - back))
-        passing = times_plus(stride, passing, recent)
-        passing = zero_below(passing, absolute(passing), spread(TINY))
-        stopped = first_lanes(times(stopping, passing), min(length - at, WIDTH))
-        store(scratch, inflow + at, plus(load(scratch, inflow + at), stopped))
+        newest = starting + at - least
+        even, odd = load(scratch, newest - WIDTH + 2), load(scratch, newest - WIDTH + 1)
+        for back in range(WIDTH - 4, -1, -2):  # two sums, so that neither waits for the other
+            even = times_plus(twice, even, load(scratch, newest - back))
+            odd = times_plus(twice, odd, load(scratch, newest - back - 1))
+        passing = times_plus(stride, passing, times_plus(going_on, odd, even))
+        if not at % (WIDTH * WIDTH):  # before it can turn subnormal and slow
+            passing = zero_below(passing, absolute(passing), spread(TINY))
+        store(scratch, inflow + at, times_plus(stopping, passing, load(scratch, inflow + at)))
 
 
 @inner

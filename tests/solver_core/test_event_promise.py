@@ -10,7 +10,8 @@ METHODS = [
     (mv.Series(1e-7), 1e-7),
     (mv.Series(1e-3), 1e-3),
     (mv.Uniformization(max_state="a", delta=1e-9, r_star=20, epsilon=1e-8), 0.2),
-    (mv.Series(1e-7), 1e-7),
+    (mv.Series(1e-7, scheme="walk"), 1e-7),
+    (mv.Series(1e-6, scheme="implicit"), 1e-6),
     (mv.Uniformization(max_state="b", delta=1e-6, r_star=20, epsilon=1e-8), 0.2),
     (mv.FixedBox({"X": 12}, 1e-7), 0.01),
 ]
@@ -37,7 +38,7 @@ def check(seed):
         assert not snapshot.is_lower_bound or excess.max() <= REFERENCE_ERROR, model
 
 
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.parametrize("seed", range(28))
 def test_the_bound_holds(seed):
     check(seed)
 

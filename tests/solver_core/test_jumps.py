@@ -11,6 +11,7 @@ from scipy.sparse.linalg import expm_multiply
 import mpmviz as mv
 from solver_core.events.laws import LAWS, tabulate
 from solver_core.generator.generator import Generator
+from solver_core.methods.series.path import Task
 from solver_core.methods.series.piece import Capacity, fit_piece
 from solver_core.methods.series.summation import sum_series
 from solver_core.rates.split import split_rates
@@ -84,8 +85,8 @@ def test_poisson_sizes_make_neymans_law_with_every_method(method, most):
 def test_a_rule_is_one_draw_and_two_written_draws_are_two():
     shared = mv.solve(jumping({"X": "size", "Y": "twice"}, rules={"size": "poisson(1)", "twice": "size + size"}), 1)[-1]
     assert shared.probability("Y != 2*X")[0] == 0
-    apart = mv.solve(jumping({"X": "poisson(1)", "Y": "poisson(1)"}), 1)[-1]
-    assert apart.mean("X*Y") == pytest.approx(2, abs=1e-5)  # E[N²] for N firings; one shared draw would give 3
+    apart = mv.solve(jumping({"X": "poisson(1)", "Y": "poisson(1)"}, guard="X + Y == 0"), 30)[-1]
+    assert apart.mean("X*Y") == pytest.approx(1 / (1 - math.exp(-2)))  # one shared draw would give over 2
 
 
 def test_a_draw_may_take_another_and_be_passed_over():
@@ -155,7 +156,7 @@ def test_the_sweep_and_the_matrix_are_one_generator(change, direction):
     working, cells = generator.working, generator.working.state_cells()
     start = working.vector_of(states, rng.dirichlet(np.ones(len(states))) * (states[:, 0] < 100))
     piece = fit_piece(generator, 0, 1e-3, lambda _: 1e-12, Capacity(1e3, 6))
-    path = sum_series(Cloud(generator, start), piece, 0.0, 1e-14, np.empty(0), 0, 1).path
+    path = sum_series(Task(Cloud(generator, start), piece, 1e-14, 1e-14, np.empty(0), 0), 1.0, 1).path
     matrix = generator.matrix(np.ones(1))
     assert np.abs(path.end[cells] - expm_multiply(matrix.T * piece.length, start[cells])).sum() < 1e-13
     assert -matrix.sum(axis=1) @ start[cells] == pytest.approx(generator.outflow(np.ones(1), start).sum(), abs=1e-13)

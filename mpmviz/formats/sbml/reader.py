@@ -40,7 +40,9 @@ class Origin(NamedTuple):
 
 def read_sbml(text: str, amounts: str | None, origin: Origin | None = None) -> Network:
     screened = screen(text)
-    network = Network(notes=screened.notes, spellings={to_text(parse(typed)): typed for typed in screened.formulas})
+    network = Network(
+        notes=screened.notes, spellings={to_text(parse(typed)): typed for typed in screened.annotations.formulas}
+    )
     with _LOCK:
         document = libsbml.readSBMLFromString(screened.xml)
         _check_document(document, has_lines=origin is None)
@@ -63,8 +65,8 @@ class _Reader:
     def __init__(
         self, model: Any, network: Network, screened: Screened, amounts: str | None, origin: Origin | None
     ) -> None:
-        self._model, self._network, self._screened, self._origin = model, network, screened, origin
-        self._typed, self._amounts = screened.names, amounts
+        self._model, self._network, self._annotations, self._origin = model, network, screened.annotations, origin
+        self._typed, self._amounts = self._annotations.names, amounts
         self._math_is_optional = (model.getLevel(), model.getVersion()) >= (3, 2)  # without it, a part has no effect
         self._names: dict[str, str] = {}
         self._taken = {TIME}
@@ -79,7 +81,7 @@ class _Reader:
         if model.isSetConversionFactor():
             self._refuse_conversion("The model")
         self._name_everything()
-        network.timed = set(map(self._name, self._screened.timed))
+        network.timed = set(map(self._name, self._annotations.timed))
         self._functions()
         for read, elements in (
             (self._compartment, model.getListOfCompartments()),
@@ -152,7 +154,7 @@ class _Reader:
     def _functions(self) -> None:
         """Define each function after those that it calls."""
         defined = {f.getId(): f for f in self._model.getListOfFunctionDefinitions() if f.getBody() is not None}
-        for name, meaning in self._screened.meanings.items():
+        for name, meaning in self._annotations.meanings.items():
             defined.pop(name, None)  # its body is only a stand-in, such as the mean of a draw
             self._math.meanings[name] = meaning
         calls = {name: called_functions(function.getBody(), defined) for name, function in defined.items()}

@@ -9,8 +9,9 @@ from mpmviz.formats.events import TIMED, written_events
 from mpmviz.formats.guards import law_text
 from mpmviz.formats.limits import MAX_SBML_BYTES, MAX_XML_ELEMENTS, check_limit
 from mpmviz.formats.network import IMPLICIT_COMPARTMENT, MADE_UP_STOICHIOMETRY, identifier, unused_name
+from mpmviz.formats.sbml.annotations import OWN_NAMESPACE
 from mpmviz.formats.sbml.math_writer import math_element
-from mpmviz.formats.sbml.xml_screen import DISTRIB, OWN_NAMESPACE
+from mpmviz.formats.sbml.xml_screen import DISTRIB
 from mpmviz.formats.sides import Size, sides_of
 from mpmviz.formats.start import held_as_species
 from mpmviz.model import Model

@@ -11,22 +11,17 @@ from xml.parsers import expat
 from xml.sax.saxutils import quoteattr
 
 from mpmviz.formats import limits
-from mpmviz.formats.events import TIMED
 from mpmviz.formats.limits import check_limit
+from mpmviz.formats.sbml.annotations import Annotations
 from mpmviz.formats.sbml.numerals import plain_number
 from solver_core import ModelError
 
 MATHML = "http://www.w3.org/1998/Math/MathML"
 DISTRIB = "http://www.sbml.org/sbml/level3/version1/distrib/version1"
-OWN_NAMESPACE = "urn:mpmviz:as-typed"
 
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d/(?!core)(\w+)/")
 _HARMLESS_PACKAGES = {"layout", "render", "groups", "distrib", "req"}  # distrib's draws are in MathML, which is kept
 _COUNTED = {"species": limits.MAX_SPECIES, "reaction": limits.MAX_REACTIONS, "event": limits.MAX_EVENTS}
-_MARKS_A_MEANING = ("http://sbml.org/annotations/distribution", "http://sbml.org/annotations/symbols")
-_DRAFT_INPUTS = {"rate": "0", "numberOfTrials": "0", "probabilityOfSuccess": "1"}  # with their places in a call
-# What bioscrape keeps in annotations: delayed reactants and products, and rules that hold only at some times.
-_BIOSCRAPE = re.compile(r"(?:reactants|products)=\w|rule_frequency=(?!repeat)")
 _SKIPPED = {"notes", "annotation", "annotation-xml", "message"}
 _UNUSED_ATTRIBUTES = {"metaid", "sboTerm"}
 
@@ -35,10 +30,7 @@ _UNUSED_ATTRIBUTES = {"metaid", "sboTerm"}
 class Screened:
     xml: str = ""
     notes: str = ""
-    names: dict[str, str] = field(default_factory=dict)  # from our own annotation: the names that ids stand for
-    formulas: list[str] = field(default_factory=list)  # from our own annotation: formulas as they were typed
-    timed: set[str] = field(default_factory=set)  # from our own annotation: the ids of events that had times
-    meanings: dict[str, str] = field(default_factory=dict)  # of functions whose annotation says what they really are
+    annotations: Annotations = field(default_factory=Annotations)
     symbols: set[str] = field(default_factory=set)  # the ids that formulas use
 
 
@@ -62,8 +54,6 @@ class _Screen:
         self._skip_from: int | None = None
         self._counts: Counter[str] = Counter()
         self._core = ""
-        self._function = ""  # the id of the last function definition
-        self._inputs: list[dict[str, str]] = []  # of that function, if it is a draw in the draft of distrib
         self._number: dict[str, str] = {}  # the attributes of the last <cn>
         self._content = [""]  # the text of the open element, in parts between <sep/>
         self._package_list = ""  # the open list of a package, which is harmless for as long as it is empty
@@ -103,38 +93,13 @@ class _Screen:
         if self._skip_from is not None:
             if self._package_list and len(self._path) == self._skip_from + 1 and tag not in _SKIPPED:
                 self._is_foreign(self._package_list, self._path[-2])
-            self._annotation(namespace, tag, attributes)
+            self._result.annotations.element(self._path, namespace, attributes)
             return
         is_package_list = tag.startswith("listOf") and _PACKAGE.match(namespace)
         if tag in _SKIPPED or self._path[-2:] == ["cn", "sep"] or is_package_list or self._is_foreign(namespace, tag):
             self._skip_from, self._package_list = len(self._path), namespace if is_package_list else ""
         else:
             self._keep(namespace, tag, attributes)
-
-    def _annotation(self, namespace: str, tag: str, attributes: dict[str, str]) -> None:
-        """Note what an element that is left out says about the model."""
-        if namespace == OWN_NAMESPACE and tag == "name":
-            self._result.names[attributes.get("id", "")] = attributes.get("text", "")
-        elif namespace == OWN_NAMESPACE and tag == "formula":
-            self._result.formulas.append(attributes.get("text", ""))
-        elif namespace == OWN_NAMESPACE and tag == TIMED:
-            self._result.timed.add(attributes.get("id", ""))
-        elif "functionDefinition" in self._path and namespace in _MARKS_A_MEANING:
-            page = attributes.get("definition", "").rpartition("/")[2]  # of Wikipedia or UncertML
-            self._result.meanings[self._function] = page.lower().replace("_distribution", "")
-        elif "drawFromDistribution" in self._path and self._path[-2] == "UncertML":
-            self._result.meanings[self._function] = tag.removesuffix("Distribution").lower()
-        elif "UncertML" in self._path and "drawFromDistribution" in self._path:
-            self._draft_input(tag, attributes)
-        elif tag == "distribInput":
-            self._inputs.append({name.rpartition(" ")[2]: value for name, value in attributes.items()})
-
-    def _draft_input(self, tag: str, attributes: dict[str, str]) -> None:
-        """The draft of distrib may also truncate a draw, fix an input, or take the inputs in another order."""
-        role = self._path[-2] if tag == "var" else tag
-        places = {given.get("id"): given.get("index") for given in self._inputs}
-        if role not in _DRAFT_INPUTS or (tag == "var" and places.get(attributes.get("varId")) != _DRAFT_INPUTS[role]):
-            self._result.meanings[self._function] = f"a distribution with {role}"
 
     def _count(self, tag: str) -> None:
         self._terms[-1] += self._path[-1:] == ["apply"]
@@ -181,7 +146,7 @@ class _Screen:
         if tag in _COUNTED:
             check_limit(self._counts[tag], _COUNTED[tag], tag.removesuffix("s") + "s", self._line)
         if tag == "functionDefinition":
-            self._function, self._inputs = attributes.get("id", ""), []
+            self._result.annotations.enter_function(attributes.get("id", ""))
         elif tag == "cn":
             self._number, attributes = attributes, {}
         kept = {"xmlns": MATHML if tag == "math" else namespace} if tag in ("sbml", "math") else {}
@@ -226,9 +191,5 @@ class _Screen:
             self._content[-1] += text if self._path[-1] in ("cn", "ci") else ""
         elif self._path[1:3] == ["model", "notes"]:
             self._notes.append(text)
-        elif "BioscrapeAnnotation" in self._path and _BIOSCRAPE.search(text):
-            raise ModelError(
-                f"A bioscrape annotation gives a delay or the timing of a rule ('{text.strip():.100}'), and without it "
-                "this is another model. Write a delay as a chain of species, and a timed rule as an event.",
-                line=self._line,
-            )
+        else:
+            self._result.annotations.text(self._path, text, self._line)

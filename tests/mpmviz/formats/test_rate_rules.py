@@ -59,6 +59,16 @@ def test_an_event_starts_the_solution_anew(events, factor, later_b):
     assert (last.mean("x"), last.mean("M")) == pytest.approx((x, mean), rel=1e-9)
 
 
+def test_a_cell_divides_each_time_that_its_volume_has_doubled():
+    text = "compartment v = 1; v' = 0.7*v; substanceOnly species P in v = 0; => P; 7*v\n"
+    model, mean = mv.loads(text + "at v >= 2: v = v/2, P = binomial(P, 0.5)"), 0
+    for _ in range(3):
+        mean = (mean + 10) / 2
+    volume = np.exp(0.7 * 3.5) / 8
+    last = mv.solve(model, [3.5], mv.Series(1e-11))[-1]
+    assert (last.mean("v"), last.mean("P")) == pytest.approx((volume, mean + 10 * (volume - 1)), rel=1e-9)
+
+
 def test_a_concentration_follows_its_own_rule_in_a_growing_compartment():
     model = mv.loads("compartment v = 2; v' = 1; species $S in v = 3; S' = -S; => M; S; M = 0")
     assert float(evaluate(model.resolve(model.transitions[0].rate), {"time": 2})) == pytest.approx(3 * np.exp(-2))

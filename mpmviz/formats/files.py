@@ -1,6 +1,7 @@
 """From a path, an upload or an open file to bytes, and from bytes to text."""
 
 import os
+import re
 import stat
 from typing import Any
 
@@ -10,6 +11,8 @@ from solver_core import ModelError
 
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
 _MOST_MESS = 3.0  # formulas and numbers look far messier than the prose that the library's default of 0.2 is for
+# A null, the start of an archive or a document, or no ASCII at all, which no model or table can do without.
+_NOT_PLAIN = re.compile(r"\x00|\A(?:PK\x03\x04|%PDF|\{\\rtf|[^\x00-\x7f\ufeff]+\Z)")
 
 
 def is_path(source: Any) -> bool:
@@ -36,7 +39,7 @@ def decode(content: str | bytes | bytearray, remedy: str) -> str:
     """Text with plain line ends, from UTF-8, UTF-16, UTF-32 or Windows' Western encoding."""
     text = content if isinstance(content, str) else _decoded(content)
     text = text and text.rstrip("\0\x1a")  # padding, and the end-of-file mark of DOS
-    if text is None or "\0" in text or text.startswith(("PK\x03\x04", "%PDF", "{\\rtf")):
+    if text is None or _NOT_PLAIN.search(text):
         raise ModelError(f"The file is not plain text. {remedy}", "path")
     return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 

@@ -1,23 +1,28 @@
-"""The dashboard in a real Chromium: frames a second, latency, full pace, ten tabs, and what stays behind.
+"""The dashboard in a real Chromium: frames a second, latency, full pace, ten tabs, a class, and what stays behind.
 
-    python benchmarks/dashboard.py [frames] [latency] [pace] [tabs] [leaks]
+    python benchmarks/dashboard.py [frames] [latency] [pace] [tabs] [classroom] [leaks]
 
-With no names it measures all five. Server and browser share this machine, so close other programs first.
+With no names it measures all six. Server and browser share this machine, so close other programs first.
 """
 
+import asyncio
+import random
 import statistics
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 from playwright.sync_api import expect, sync_playwright
 
 import mpmviz as mv
+from benchmarks.light_tab import LightTab
 from tests.browser.chromium import TIMEOUT_MS, launch
 from tests.browser.server import serving, wait_until
 from tests.browser.tab import Tab
 
 REPEATS = 5
+CLASS_SIZE = 30
 
 # Counts the animation frames in which the heatmap holds a picture that it did not hold before.
 _FRAMES_A_SECOND = """seconds => new Promise(resolve => {
@@ -106,7 +111,7 @@ def pace(bench):
 
 
 def tabs(bench):
-    opened = [bench.open("pace=120") for _ in range(10)]
+    opened = [bench.open(f"pace=120&p.k1=0.05{number}") for number in range(10)]  # equal runs would be shared
     for tab in opened:
         tab.press("Run")
         expect(tab.field("run")).to_have_text("Pause")
@@ -119,6 +124,37 @@ def tabs(bench):
     print(f"Ten tabs ({counts}), Pause in each shows after: {spread(pauses)}")
     for tab in opened:
         tab.page.close()
+
+
+def classroom(bench):
+    """Light tabs, as thirty browsers do not fit beside the server. All press Run at once, and later pause and go on."""
+
+    async def student(tab, seed):
+        chance, delays = random.Random(seed), [await tab.press_run()]
+        for seconds in (3, chance.uniform(1, 4)):  # first all together
+            await asyncio.sleep(seconds)
+            delays += [await tab.press_run(), await tab.press_run()]
+        await tab.wait_for("status", "finished")
+        return delays
+
+    async def lesson(size):
+        opened = [await LightTab().open(bench.server.url, "lesson=2") for _ in range(size)]
+        await asyncio.sleep(1)
+        began = time.perf_counter()
+        delays = await asyncio.gather(*(student(tab, seed) for seed, tab in enumerate(opened)))
+        seconds = time.perf_counter() - began
+        queued = sum("queued" in tab.statuses for tab in opened)
+        rate = statistics.median(tab.frames for tab in opened) / seconds
+        print(
+            f"{size} on lesson 2: a click is answered after {spread([1000 * d for each in delays for d in each])}; "
+            f"{queued} were queued; the last ended after {seconds:.1f} s; {rate:.1f} frames a second in each"
+        )
+        for tab in opened:
+            tab.close()
+
+    with ThreadPoolExecutor(1) as thread:  # Playwright has this thread's event loop
+        for size in (1, CLASS_SIZE):
+            thread.submit(asyncio.run, lesson(size)).result()
 
 
 def leaks(bench):
@@ -151,7 +187,7 @@ def leaks(bench):
 
 
 def main():
-    measures = {measure.__name__: measure for measure in (frames, latency, pace, tabs, leaks)}
+    measures = {measure.__name__: measure for measure in (frames, latency, pace, tabs, classroom, leaks)}
     names = sys.argv[1:] or list(measures)
     if not set(names) <= set(measures):
         sys.exit(__doc__)

@@ -45,6 +45,7 @@ class Stage:
         self._theme = ""
         self._kept: tuple[Any, ...] = ()
         self._greeted = False  # until then the browser may hold work, which must not be overwritten
+        self._ticket = 0
         self._tempo = Tempo()
         tall = f"{height}px" if height else "max(100vh, 640px)"
         frame = column(self._view.layout, flex="none", height=tall, narrow="height: auto")
@@ -66,8 +67,11 @@ class Stage:
         if self._context:
             connection: Any = self._context.session  # type: ignore[attr-defined]
             session.presence.check = lambda: connection.connection_count > 0
-        if signal == "frame":
+        if isinstance(signal, list):
+            self._ticket = signal[-1]
+            began = time.monotonic()
             session.poll()
+            self._tempo.took(time.monotonic() - began)
             while session.outbox:
                 self._pulse.download(*session.outbox.popitem())
         elif not isinstance(signal, dict):
@@ -90,7 +94,7 @@ class Stage:
             more = session.frame.moving or session.errands or self._view.busy or session.unreported
             wait = self._tempo.wait(session.run, time.thread_time() - began) if more else 0
             # In a notebook, changing a Panel object is also what sends the Bokeh changes made before it.
-            self._pulse.beat = [self._pulse.beat[0] + 1, wait]
+            self._pulse.beat = [self._pulse.beat[0] + 1, wait, self._ticket]
 
     def _keep(self, opening: Settings) -> None:
         session, settings = self._session, self._session.settings

@@ -228,6 +228,17 @@ def test_every_download_and_the_uploads_of_sbml_and_a_saved_run(open_tab):
     expect(tab.field("p.k1")).to_have_value("0.2")
 
 
+def test_the_page_asks_what_amounts_mean_and_a_reload_keeps_the_answer(open_tab):
+    tab = open_tab("view=model")
+    text = b"unit substance = 1000 item; substanceOnly species P = 2; P => ; 0.5*P"
+    tab.field("file").set_input_files(file_named("thousands.ant", text))
+    tab.press("Convert moles to molecules")
+    expect(tab.field("n.P")).to_have_value("2000")
+    expect(tab.page).to_have_url(re.compile("model="))
+    tab.page.reload()
+    expect(tab.field("n.P")).to_have_value("2000")
+
+
 def test_eight_tabs_load_models_at_once(open_tab):
     tabs = [open_tab("view=model") for _ in range(8)]
     for number, tab in enumerate(tabs):

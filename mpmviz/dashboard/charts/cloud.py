@@ -1,10 +1,13 @@
 """The numbers behind one frame of the heatmap, for two species or for one against time."""
 
 import math
+from collections.abc import Hashable
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from mpmviz.dashboard.charts.levels import Levels
 from mpmviz.dashboard.charts.window import Window
 from mpmviz.dashboard.live.replay import FRAMES
 from mpmviz.dashboard.live.track import Track
@@ -17,6 +20,8 @@ from solver_core import TIME
 BINS = 360  # fewer than the heatmap has pixels on a projector
 _BINS_OVER_TIME = 256
 _OUT_OF_SIGHT = 100  # a side of the box with no limit is drawn this many times as far out as the cloud
+
+_SUMMARIES: WeakKeyDictionary[Snapshot, dict[Hashable, tuple[float, ...]]] = WeakKeyDictionary()  # for all tabs
 
 Span = tuple[float, float]
 Line = tuple[np.ndarray, np.ndarray]
@@ -35,15 +40,15 @@ class Picture(NamedTuple):
 class Cloud:
     """One track on one pair of axes. It remembers what it has summed, so that a frame costs one snapshot's work."""
 
-    def __init__(self, track: Track, x: str, y: str) -> None:
-        self.track, self.x, self.y = track, x, y
+    def __init__(self, track: Track, x: str, y: str, levels: Levels) -> None:
+        self.track, self.x, self.y, self.levels = track, x, y, levels
         self.path = Curve(track, self._summary, 5)
         self._columns: dict[float, np.ndarray] = {}
         self._columns_axis: grid.Axis | None = None
 
     def reach(self, snapshot: Snapshot, name: str) -> tuple[int, int]:
         """The counts of one species that the picture must hold, the box included."""
-        low, high = grid.extent([snapshot], name)
+        low, high = grid.extent([self.levels.as_counts(snapshot)], name)
         corner = self._corner(snapshot, name)
         if self.x == TIME:
             *_, lows, highs, _ = self.path.columns()
@@ -58,9 +63,9 @@ class Cloud:
         if self.x == TIME:
             axis = grid.Axis.covering(*rows, _BINS_OVER_TIME)
             cells, span = self._over_time(snapshot, axis)
-            side = grid.marginal(snapshot, self.y, axis)
+            side = grid.marginal(self.levels.as_counts(snapshot), self.y, axis)
             return Picture(cells, span, axis.span, None, side, (times, ys), (times, corners + 0.5))
-        joint = grid.joint(snapshot, self.x, self.y, BINS, BINS)
+        joint = grid.joint(self.levels.as_counts(snapshot), self.x, self.y, BINS, BINS)
         right, top = self._corner(snapshot, self.x) + 0.5, corners[-1] + 0.5
         open_sides = math.isnan(right) + math.isnan(top)
         right, top = np.nan_to_num([right, top], nan=_OUT_OF_SIGHT * max(joint.x.span[1], joint.y.span[1]))
@@ -70,9 +75,15 @@ class Cloud:
         return Picture(joint.probabilities, joint.x.span, joint.y.span, *marginals, (xs, ys), box)
 
     def _summary(self, snapshot: Snapshot) -> tuple[float, ...]:
-        mean_x = snapshot.time if self.x == TIME else snapshot.mean(self.x)
-        extent = grid.extent([snapshot], self.y) if self.x == TIME else (0, 0)
-        return mean_x, snapshot.mean(self.y), *extent, self._corner(snapshot, self.y)
+        known, key = _SUMMARIES.setdefault(snapshot, {}), (self.x, self.y, *self.levels.values.items())
+        if key not in known:
+            known[key] = self._summarise(snapshot)
+        return known[key]
+
+    def _summarise(self, snapshot: Snapshot) -> tuple[float, ...]:
+        mean_x = snapshot.time if self.x == TIME else self.levels.place_of_mean(snapshot, self.x)
+        extent = grid.extent([self.levels.as_counts(snapshot)], self.y) if self.x == TIME else (0, 0)
+        return mean_x, self.levels.place_of_mean(snapshot, self.y), *extent, self._corner(snapshot, self.y)
 
     def _over_time(self, snapshot: Snapshot, axis: grid.Axis) -> tuple[np.ndarray, Span]:
         """One column for each replay time so far, taken from the frame nearest to it."""
@@ -81,9 +92,9 @@ class Cloud:
         frames = [*(frame for frame in self.track.replay.frames if frame.time < snapshot.time), snapshot]
         for frame in frames[:-1]:
             if frame.time not in self._columns:
-                self._columns[frame.time] = grid.marginal(frame, self.y, axis).probabilities
+                self._columns[frame.time] = grid.marginal(self.levels.as_counts(frame), self.y, axis).probabilities
         columns = [self._columns[frame.time] for frame in frames[:-1]]
-        columns.append(grid.marginal(snapshot, self.y, axis).probabilities)
+        columns.append(grid.marginal(self.levels.as_counts(snapshot), self.y, axis).probabilities)
         spacing = (self.track.until or 1) / FRAMES
         first, last = round(frames[0].time / spacing), round(snapshot.time / spacing)
         places = np.interp(np.arange(first, last + 1) * spacing, [f.time for f in frames], np.arange(len(frames)))
@@ -92,5 +103,5 @@ class Cloud:
     def _corner(self, snapshot: Snapshot, name: str) -> float:
         """The box's largest count of one species, or NaN where there is no limit."""
         step, fixed = snapshot.step, fixed_counts(self.track.method)
-        moving = step.max_state if step and not fixed else None
+        moving = step.max_state if step and not fixed and name in snapshot.species else None
         return moving[snapshot.species.index(name)] if moving else fixed.get(name, math.nan)

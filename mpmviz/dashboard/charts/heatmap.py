@@ -8,6 +8,7 @@ import numpy as np
 from mpmviz.dashboard.charts.chart import Chart
 from mpmviz.dashboard.charts.cloud import Cloud, Picture
 from mpmviz.dashboard.charts.heatmap_figure import REGION_TINT, HeatmapFigure, empty_image, image_data
+from mpmviz.dashboard.charts.levels import Levels
 from mpmviz.dashboard.charts.region import is_fixed, region
 from mpmviz.dashboard.charts.window import Window
 from mpmviz.dashboard.state.knobs import fixed_counts
@@ -33,18 +34,27 @@ class Heatmaps:
         self.pictures: dict[str, Picture] = {}
         self.windows = (Window(0, 1), Window(0, 1))
         self.scale = (-15.0, 0.0)
+        self.levels = Levels({})
+        self._levels_of: Any = None
+        self._searched: set[Snapshot] = set()  # for levels
         self._inputs: Any = None
         self._follow: bool | None = None
 
     def compute(self) -> None:
         """Bring the pictures up to date. The first chart calls it, once for each frame."""
         session, settings = self._session, self._session.settings
+        self.shown = {role: session.shown(role) for role in self._roles}
+        self._find_levels()
         for role in self._roles:
             cloud, track = self.clouds.get(role), session.tracks[role]
-            if cloud is None or (cloud.track, cloud.x, cloud.y) != (track, settings.x, settings.y):
-                self.clouds[role], self._follow = Cloud(track, settings.x, settings.y), None
+            if cloud is None or (cloud.track, cloud.x, cloud.y, cloud.levels) != (
+                track,
+                settings.x,
+                settings.y,
+                self.levels,
+            ):
+                self.clouds[role], self._follow = Cloud(track, settings.x, settings.y, self.levels), None
             self.clouds[role].path.advance()
-        self.shown = {role: session.shown(role) for role in self._roles}
         inputs = (self.shown, settings.follow, [(cloud, len(cloud.path)) for cloud in self.clouds.values()])
         if inputs == self._inputs:
             return
@@ -58,10 +68,21 @@ class Heatmaps:
         least = min(cloud.track.method.least_kept or _LEAST_KEPT for cloud in self.clouds.values())
         self.scale = min(math.log10(least), high - 1), min(high, 0.0)
 
+    def _find_levels(self) -> None:
+        settings, tracks = self._session.settings, [self._session.tracks[role] for role in self._roles]
+        names = [name for name in (settings.x, settings.y) if name in settings.model.random_parameters]
+        if self._levels_of != (tracks, names):
+            self._levels_of, self._searched, self.levels = (tracks, names), set(), Levels(dict.fromkeys(names, ()))
+        if names:
+            held = {*self.shown.values(), *(frame for track in tracks for frame in track.frames)}
+            self.levels, self._searched = self.levels.including(held - self._searched), held
+
     def _window(self, window: Window, name: str, restart: bool) -> Window:
         settings = self._session.settings
         lows, highs = zip(*(self.clouds[role].reach(self.shown[role], name) for role in self._roles), strict=True)
         low, high = min(lows) if settings.follow else 0, max(highs)
+        if name in self.levels.values:
+            return Window(0, max(len(self.levels.values[name]) - 1, 0))
         room = _ROOM if high > 2 or has_no_ceiling(settings.model, name) else 1
         if restart:
             return Window.around(low, high, room)
@@ -101,8 +122,9 @@ class _Heatmap(Chart):
         if self is group.charts[0]:
             group.compute()
         over_time = settings.x == TIME
-        if self.is_new("axes", settings.x, settings.y, settings.source.model):
+        if self.is_new("axes", settings.x, settings.y, settings.source.model, group.levels):
             figure.name_axes(settings.x, settings.y, over_time)
+            figure.name_rows(group.levels.labels(settings.x), group.levels.labels(settings.y))
             figure.frame.tags = [settings.x, settings.y, settings.source.title]
             if self._marginals:
                 figure.top.visible = not over_time
@@ -136,7 +158,7 @@ class _Heatmap(Chart):
         if settings.question:
             keys.append(Key(settings.question[:40], REGION_TINT, "area"))
         drawn = [name for name in (settings.x, settings.y) if name != TIME]
-        summed = " (others summed)" if len(track.model.species) > len(drawn) else ""
+        summed = " (others summed)" if len(track.model.variables) > len(drawn) else ""
         title = f"Distribution of {' and '.join(drawn)}{summed}"
         self.heading.html = heading("All probability starts in one state. Press Run." if waiting else title, keys)
 
@@ -157,7 +179,9 @@ class _Heatmap(Chart):
         if not self.is_new("region", *((*asked, self._group.windows, settings.until, moment) if asked[0] else ())):
             return
         if settings.question:
-            found = region(snapshot, *asked, *self._group.windows, settings.until)
+            found = region(
+                snapshot, *asked, *self._group.windows, settings.until, self._group.levels.as_counts(snapshot)
+            )
             figure.region.data = image_data(found.mask.astype(np.uint8), found.x, found.y)
             figure.border.data = found.outline()
         else:

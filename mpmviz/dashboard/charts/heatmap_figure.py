@@ -37,7 +37,8 @@ const {image: [image], [format]: [start], [format === "x" ? "dw" : "dh"]: [size]
 if (format === "x" && source.tags[0] === "time") return special_vars.x.toPrecision(4)
 const width = Math.round(size / image.shape[format === "x" ? 1 : 0])
 const first = Math.round(start + 0.5) + width * Math.floor((special_vars[format] - start) / width)
-return width === 1 ? `${first}` : `${first} to ${first + width - 1}`"""
+const named = (row) => source.tags[format === "x" ? 1 : 2][row] ?? row
+return width === 1 ? `${named(first)}` : `${named(first)} to ${named(first + width - 1)}`"""
 _HOVERED_PROBABILITY = 'return Number.isNaN(value) ? "not kept" : (10 ** value).toExponential(2)'
 
 
@@ -102,8 +103,14 @@ class HeatmapFigure:
     def name_axes(self, x: str, y: str, over_time: bool) -> None:
         self.main.xaxis.axis_label, self.main.yaxis.axis_label = x, y
         self.main.xaxis.ticker.min_interval = 0 if over_time else 1
-        self.cells.tags = [x]
+        self.cells.tags = [x, [], []]
         self._hover.tooltips = [(x, "$x{x}"), (y, "$y{y}"), ("probability", "@image{p}")]
+
+    def name_rows(self, across: list[str], upward: list[str]) -> None:
+        """Where an axis is a parameter, the value of each of its rows."""
+        self.cells.tags = [self.cells.tags[0], across, upward]
+        for axis, labels in ((self.main.xaxis, across), (self.main.yaxis, upward)):
+            axis.major_label_overrides = dict(enumerate(labels))
 
     def _add_glyphs(self) -> None:
         main, place = self.main, {"x": "x", "y": "y", "dw": "dw", "dh": "dh"}

@@ -12,7 +12,7 @@ from mpmviz.dashboard.charts.heatmap_figure import empty_image, framed_figure, i
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.wording import Key, heading, number
 from mpmviz.drawing import grid, palette
-from solver_core import TIME, RateInside, Snapshot, StepInside, as_text
+from solver_core import Model, RateInside, Snapshot, StepInside, as_text
 
 REACHED = "#d99000"
 _KEPT = "#9fb6dc"  # lighter than either fringe, so that the edge shows without telling hues apart
@@ -45,7 +45,7 @@ class SupportChart(Chart):
 
     def show(self, title: str, inside: StepInside, kept: Snapshot, fringe: Fringe | None) -> None:
         settings = self.session.settings
-        names = [name for name in (settings.x, settings.y) if name != TIME]
+        names = settings.species_shown
         corner = inside.after.step.max_state if inside.after.step else None
         edges = [corner[kept.species.index(name)] + 0.5 for name in names] if corner else []
         everything = _flat(kept, np.vstack([inside.reached, inside.before.states, inside.after.states]))
@@ -71,7 +71,7 @@ class SupportChart(Chart):
 
 
 def _flat(like: Snapshot, states: np.ndarray) -> Snapshot:
-    return Snapshot(like.model, like.time, states, np.ones(len(states)))
+    return Snapshot(Model(like.model.species), like.time, states, np.ones(len(states)))
 
 
 def _padded(span: tuple[float, float], edges: Sequence[float]) -> list[float]:

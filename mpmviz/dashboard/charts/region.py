@@ -38,23 +38,34 @@ def is_fixed(snapshot: Snapshot, condition: str, x: str, y: str) -> bool:
     return snapshot.model.resolve(condition).names <= {x, y} and not snapshot.model.events
 
 
-def region(snapshot: Snapshot, condition: str, x: str, y: str, columns: Window, rows: Window, until: float) -> Region:
+def region(
+    snapshot: Snapshot,
+    condition: str,
+    x: str,
+    y: str,
+    columns: Window,
+    rows: Window,
+    until: float,
+    drawn: Snapshot | None = None,
+) -> Region:
     """The cells that hold a state which meets the condition.
 
     Where the condition uses a species that is summed out, these are the kept states, and over time only those of now.
+    `drawn` has the same states as the picture counts them, if that differs.
     """
     formula = snapshot.model.resolve(condition, parameters_at(snapshot.model, snapshot.time))
     across = grid.Axis(0, 1, FRAMES) if x == TIME else grid.Axis.covering(*columns, BINS)
     up = grid.Axis.covering(*rows, BINS)
     span = (0.0, until or 1.0) if x == TIME else across.span
     shape = up.bins, up.width, across.bins, across.width
-    if formula.names <= {x, y, TIME} and np.prod(shape, dtype=float) <= _MOST_CELLS:
+    drawn = drawn or snapshot
+    if drawn is snapshot and formula.names <= {x, y, TIME} and np.prod(shape, dtype=float) <= _MOST_CELLS:
         values: dict[str, Any] = {TIME: snapshot.time, y: _counts(up)[:, None]}
         values[x] = (_counts(across) + 0.5) * span[1] / FRAMES if x == TIME else _counts(across)
         holds = np.broadcast_to(np.nan_to_num(evaluate(formula, values)) != 0, (up.bins * up.width, len(values[x])))
         return Region(holds.reshape(shape).max(axis=(1, 3)), span, up.span)
-    meeting = snapshot.states[np.nan_to_num(snapshot.values(condition)) != 0]
-    marked = Snapshot(snapshot.model, snapshot.time, meeting, np.ones(len(meeting)))
+    meeting = drawn.full_states[np.nan_to_num(snapshot.values(condition)) != 0]
+    marked = Snapshot(drawn.model, snapshot.time, meeting, np.ones(len(meeting)))
     if x == TIME:
         return Region(grid.marginal(marked, y, up).probabilities[:, None] > 0, span, up.span)
     return Region(grid.joint(marked, x, y, across, up).probabilities > 0, span, up.span)

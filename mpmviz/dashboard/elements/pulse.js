@@ -1,8 +1,9 @@
-const RETRY_MS = 2000  // a request can be lost while the page connects
+const FIRST_RETRY_MS = 2000, RETRY_MS = 10000  // a request can be lost, above all while the page connects
 
 export function render({model, view}) {
-  // At most one request for each paint. It may leave just before that paint, so that server and browser work at once.
-  let timer = null, asked = 0, painted = true, due = false, waiting = false
+  // At most one request is on its way, and at most one leaves for each paint. It may leave just before that paint, so
+  // that server and browser work at once.
+  let timer = null, asked = 0, painted = true, due = false, ticket = null, patience = FIRST_RETRY_MS
   const ask = () => {
     due = !painted
     if (due || stage.inert) return
@@ -12,16 +13,21 @@ export function render({model, view}) {
       if (due) ask()
     })
     asked = performance.now()
-    waiting = true
-    model.send_msg("frame")
+    model.send_msg(["frame", ticket ??= 1 + Math.floor(1e9 * Math.random())])
     clearTimeout(timer)
-    timer = setTimeout(ask, RETRY_MS)
+    timer = setTimeout(ask, patience)
   }
-  const stop = () => { clearTimeout(timer); due = waiting = false }
+  const stop = () => { clearTimeout(timer); due = false }
+  // A click, or the request of another embedded part, also brings a frame. That one counts as ours.
   const onBeat = () => {
+    const [, wait, answered] = model.beat, wasLost = stage.inert
     alive()
+    if (ticket === null) asked = performance.now()
+    else if (ticket !== answered && !wasLost) return
     stop()
-    const [, wait] = model.beat, left = asked + wait - performance.now()
+    ticket = null
+    patience = RETRY_MS
+    const left = asked + wait - performance.now()
     if (wait && left > 0) timer = setTimeout(ask, left)
     else if (wait) queueMicrotask(ask)
   }
@@ -33,7 +39,7 @@ export function render({model, view}) {
   }
 
   const stage = view.parent.el, life = new AbortController()
-  const alive = watchConnection(model, view, stage, () => waiting, life.signal)
+  const alive = watchConnection(model, view, stage, () => ticket !== null, life.signal)
   stopEchoes(view.model.document)
   listenToKeys(model, stage, life.signal)
   if (model.own_page) {

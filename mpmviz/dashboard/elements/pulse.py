@@ -14,10 +14,13 @@ class Pulse(Element):
     """The browser asks for each frame, and for no more than one between two paints, so frames never queue.
 
     It needs no timer on the server or in a kernel, and a hidden or closed tab asks for nothing. `on_signal` gets
-    "frame", what a key stands for, or, once on a page of its own, a dict of what the browser has kept.
+    ["frame", ticket], what a key stands for, or, once on a page of its own, a dict of what the browser has kept.
     """
 
-    beat = param.List(default=[0, 0], doc="The frame's number, and the milliseconds until the next, or 0 for none")
+    beat = param.List(
+        default=[0, 0, 0],
+        doc="The frame's number, the milliseconds until the next or 0 for none, and the ticket of the last request",
+    )
     own_page = param.Boolean(doc="Whether the URL, the keys and the tab's storage are ours alone")
     query = param.String(default=None, allow_None=True, doc="The URL's query. None until kept work is back")
     works = param.String(doc="For the browser to keep")

@@ -23,7 +23,7 @@ class Replay:
 
     @property
     def bytes(self) -> int:
-        return sum(frame.states.nbytes + frame.probabilities.nbytes for frame in self.frames)
+        return sum(frame.full_states.nbytes + frame.probabilities.nbytes for frame in self.frames)
 
     def offer(self, snapshot: Snapshot) -> None:
         if not self.frames or self._stretch(snapshot) > self._stretch(self.frames[-1]):

@@ -87,8 +87,12 @@ class Run:
         with self._changed:
             self._want(1 if self.playing else self._steps_wanted + 1)
 
-    def pause(self) -> None:
-        self._want(0)
+    def pause(self, seen: Snapshot | None = None) -> None:
+        """Where other tabs share the track, go back to what was last `seen`: a class that pauses needs no pictures."""
+        with self._changed:
+            if seen and self.playing and any(self.tracks[0] in run.tracks for run in list(_PLAYED) if run is not self):
+                self.reached = seen
+            self._want(0)
 
     def close(self) -> None:
         """Pause, and offer the tracks to other tabs no more."""

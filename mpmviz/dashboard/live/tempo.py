@@ -10,15 +10,20 @@ from mpmviz.dashboard.live.warmup import warmup
 FASTEST_MS = 60
 SLOWEST_MS = 500
 _LARGEST_SHARE = 0.25  # of the time, for drawing a very large cloud
-_SHARE_OF_ALL = 0.35  # of the time, for the frames of all tabs together, so that a click finds the server free
+_SHARE_OF_ALL = 0.5  # of the time, for the frames of all tabs together, so that a click finds the server free
+_FORGETTING = 0.1
 _WAITING_MS = 400  # while queued or compiling, when little but a notice can change
 
 
 class Tempo:
     """Drawing takes the interpreter away from every solver in the process, so a run at full pace is drawn seldom."""
 
+    _last_turn = 0.0  # the latest time that any tab has booked
+    _frame_seconds = 0.04  # a running mean over all tabs
+
     def __init__(self, clock: Callable[[], float] = monotonic) -> None:
         self._clock = clock
+        self._turn = 0.0
         self._last = clock(), 1.0  # when the last frame was drawn, and the share of its run that was done
 
     def wait(self, run: Run, cost: float) -> int:
@@ -29,7 +34,21 @@ class Tempo:
         wait = max(FASTEST_MS * max(SLOTS.in_use, 1), 1000 * cost / _LARGEST_SHARE)
         if run.playing and not run.seconds:
             wait = max(wait, 1000 * seconds_left)  # no longer, so that the last frame is not kept waiting
-        return round(max(min(wait, SLOWEST_MS), 1000 * cost * (runs_playing() - 1) / _SHARE_OF_ALL))
+        wait = min(wait, SLOWEST_MS)
+        return round(self._in_turn(wait) if runs_playing() > 1 else wait)
+
+    def took(self, seconds: float) -> None:
+        """Note how long the server was taken up by a frame, its sending included."""
+        Tempo._frame_seconds += _FORGETTING * (seconds - Tempo._frame_seconds)
+
+    def _in_turn(self, wait: float) -> float:
+        """Book the next free turn, so that the frames of many tabs neither bunch nor fill the server's time."""
+        now = self._last[0]
+        if self._turn <= now + FASTEST_MS / 1000:  # otherwise a click brought this frame, and the booking stands
+            self._turn = Tempo._last_turn = max(
+                now + wait / 1000, Tempo._last_turn + self._frame_seconds / _SHARE_OF_ALL
+            )
+        return max(1000 * (self._turn - now), FASTEST_MS)
 
     def _seconds_left(self, run: Run) -> float:
         """At the run's speed since the last frame, or 0 if it has not moved on."""

@@ -21,7 +21,8 @@ class Track:
         self.history = History()
         self.replay = Replay(until, budget)
         # Stands in until the solver has started, so that the page has a picture before anything is compiled.
-        self.latest = Snapshot(model, 0.0, [list(model.species.values())], [1.0], is_lower_bound=True)
+        start = [*model.species.values(), *(model.parameters[name] for name in model.random_parameters)]
+        self.latest = Snapshot(model, 0.0, [start], [1.0], is_lower_bound=True)
         self.previous = self.latest
         self.finished = False
         self.imported = False  # a saved run: its history has only the saved times, and it may start anywhere

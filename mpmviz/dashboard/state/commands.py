@@ -12,7 +12,7 @@ def perform(session: Session, command: str) -> None:
     elif command == "reset":
         session.reset()
     elif command == "run" and session.playing:
-        session.pause()
+        session.pause(on_the_page=True)
     elif command == "run" and view == "model" and session.draft is not None:
         use_text(session, session.draft, play=True)  # whoever types a model and presses Run means that model
     elif command in ("run", "step"):

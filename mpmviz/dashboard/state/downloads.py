@@ -14,7 +14,6 @@ from mpmviz.dashboard.state.settings import Settings
 from mpmviz.result import Result
 from mpmviz.saving import save_result
 from mpmviz.snapshot import Snapshot
-from solver_core import TIME
 
 
 class Moment(NamedTuple):
@@ -51,8 +50,7 @@ def _errors(moment: Moment) -> tuple[np.ndarray, np.ndarray]:
 
 def _picture(draw: Callable[..., bytes], moment: Moment, frames: list[Snapshot]) -> bytes:
     settings = moment.settings
-    species = (settings.y,) if settings.x == TIME else (settings.x, settings.y)
-    return draw(frames, *species, history=_errors(moment), dark=settings.theme == "dark")
+    return draw(frames, *settings.species_shown, history=_errors(moment), dark=settings.theme == "dark")
 
 
 def _figure(moment: Moment) -> bytes:

@@ -45,6 +45,7 @@ class _Undo(NamedTuple):
 class Frame(NamedTuple):
     """The run at one moment. The worker moves on while the views draw, so they all draw this."""
 
+    tracks: dict[str, Track]
     snapshots: dict[str, Snapshot]  # by role. Where another track has none at the main one's time, its nearest
     reached: Snapshot  # the furthest that this tab has come
     status: str
@@ -219,8 +220,8 @@ class Session(param.Parameterized):
             self._go()
         self.announce()
 
-    def pause(self) -> None:
-        self.run.pause()
+    def pause(self, on_the_page: bool = False) -> None:
+        self.run.pause(self.frame.reached if on_the_page else None)
         self._replayed_at = None
         self.announce()
 
@@ -270,17 +271,20 @@ class Session(param.Parameterized):
 
     def announce(self) -> None:
         self._report_fault()
-        self.frame = self._look()
+        self.frame = self._look(self.frame)
         self.param.trigger("changed")
 
-    def _look(self) -> Frame:
+    def _look(self, last: Frame | None = None) -> Frame:
         run = self.run
         working, running, finished, reached = run.working, run.playing, run.finished, run.reached  # in this order
         main = reached
         if self.cursor is not None:
             visited = self._visited
             main = visited if visited and visited.time == self.cursor else self.track.at(min(self.cursor, reached.time))
-        snapshots = {role: track.nearest(main.time) for role, track in self.tracks.items()} | {"main": main}
+        if last and (last.snapshots["main"], last.tracks) == (main, self.tracks):
+            snapshots = last.snapshots
+        else:
+            snapshots = {role: track.nearest(main.time) for role, track in self.tracks.items()} | {"main": main}
         statuses = {
             "queued": run.place_in_queue,
             "running": running,
@@ -292,7 +296,7 @@ class Session(param.Parameterized):
         }
         status = next((status for status, holds in statuses.items() if holds), "ready")
         playing = running or self._replayed_at is not None
-        return Frame(snapshots, reached, status, playing, playing or working)
+        return Frame(self.tracks, snapshots, reached, status, playing, playing or working)
 
     def _move_to(self, snapshot: Snapshot) -> None:
         self.cursor, self._visited = (snapshot.time, snapshot) if snapshot.time < self.run.time else (None, None)

@@ -54,6 +54,11 @@ class Settings:
     def sheets(self) -> dict[str, Sheet]:
         return {name: Sheet(table, self.columns.get(name, PLAIN_COLUMNS)) for name, table in self.model.tables.items()}
 
+    @property
+    def species_shown(self) -> list[str]:
+        """For pictures that have neither time nor a parameter as an axis."""
+        return [name for name in (self.x, self.y) if name in self.model.species] or list(self.model.species)[:1]
+
     def texts(self) -> dict[str, str]:
         return {
             "example": self.source.example,
@@ -129,7 +134,7 @@ class Settings:
         for name, sheet in self.sheets.items():
             if name in source.model.parameters:
                 revised = revised.following(name, sheet)
-        if source.model.species.keys() == self.model.species.keys():
+        if set(source.model.variables) == set(self.model.variables):
             revised = revised.replace(x=self.x, y=self.y)
         with suppress(ModelError):
             return revised.edited("question", self.question)
@@ -163,7 +168,7 @@ class Settings:
         return start.with_all(lesson.settings).replace(lesson=number, theme=self.theme)
 
     def _showing(self, axis: str, name: str) -> Self:
-        read_choice(name, axis, [*([TIME] if axis == "x" else []), *self.model.species])
+        read_choice(name, axis, [*([TIME] if axis == "x" else []), *self.model.variables])
         x, y = (name, self.y) if axis == "x" else (self.x, name)
         if x == y:  # the other axis takes the species that this one gave up
             spare = next((other for other in (self.x, self.y, *self.model.species) if other not in (name, TIME)), None)
@@ -172,7 +177,7 @@ class Settings:
 
     def _checked_question(self) -> Self:
         if self.question:
-            Snapshot(self.model, 0, np.empty((0, len(self.model.species))), []).probability(self.question)
+            Snapshot(self.model, 0, np.empty((0, len(self.model.variables))), []).probability(self.question)
             if self.passage:
                 stop_at(self.model, self.question)
         return self

@@ -85,13 +85,10 @@ class Source:
 
 
 def is_antimony(text: str | None) -> bool:
-    """Whether it is text for the editor, and not SBML, binary or too long to edit."""
-    return (
-        text is not None
-        and "\0" not in text
-        and 0 < len(text.strip()) < _MOST_TO_EDIT
-        and not text.lstrip().startswith("<")
-    )
+    """Whether it is text for the editor: not SBML, not too long, and with at least a value or a reaction."""
+    if text is None or len(text) > _MOST_TO_EDIT or text.lstrip().startswith("<"):
+        return False
+    return "\0" not in text and ("=" in text or "->" in text)
 
 
 def has_no_ceiling(model: Model, species: str) -> bool:

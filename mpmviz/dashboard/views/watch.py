@@ -15,7 +15,7 @@ from solver_core import TIME
 
 
 def axis_fields(settings: Settings) -> list[Field]:
-    species = [Option(name, name) for name in settings.model.species]
+    species = [Option(name, name) for name in settings.model.variables]
     return [
         Field("x", "select", "x", "Across: a species, or time", options=[*species, Option(TIME, TIME)]),
         Field("y", "select", "y", "Upward. Species on neither axis are summed out.", options=species),

@@ -201,6 +201,23 @@ def test_a_finding_is_shown_only_for_the_settings_that_it_describes(number, chan
     assert ('class="finding"' in Screen(finished(lesson=number, pace="max", **changes)).html) == found
 
 
+@pytest.mark.parametrize("method", ["a", "series"])
+def test_a_parameter_that_a_trigger_makes_random_is_an_axis(method, caplog):
+    transitions = [mv.Transition("burst", {"X": "poisson(2)"}, "k"), mv.Transition("lose", {"X": -1}, "X")]
+    model = mv.Model({"X": 0}, {"k": 2.5}, transitions, events=[mv.Event("brake", set={"k": 0.25}, when="X >= 5")])
+    screen = Screen(finished(model, until="1", method=method, y="k", x="X", question="k < 1"))
+    by_value = np.nansum(10.0 ** screen.data("cells-main")["image"][0].astype(float), axis=1)
+    np.testing.assert_allclose(by_value, screen.session.shown().marginal("k")[1], rtol=1e-5)
+    assert screen.root.select_one({"name": "heatmap-main"}).yaxis[0].major_label_overrides == {0: "0.25", 1: "2.5"}
+    assert screen.data("region-main")["image"][0].any(axis=1).tolist() == [True, False]
+    for key, text in (("x", "time"), ("passage", "on"), *(("view", view) for view in TABS)):
+        screen.session.edit(key, text)
+        screen.settle()
+        assert 'role="alert"' not in screen.html
+    assert not screen.session.faults
+    assert not [record for record in caplog.records if record.levelname == "ERROR"]
+
+
 def test_users_text_stays_text():
     name = "<img src=x onerror=alert(1)> $$x$$"
     model = mv.Model({"X": 0}, {}, [mv.Transition(name, {"X": 1}, "2 - time")], name=name, notes=name)

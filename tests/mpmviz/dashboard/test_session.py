@@ -10,6 +10,7 @@ import pytest
 import mpmviz as mv
 from mpmviz.dashboard.live.slots import SLOTS
 from mpmviz.dashboard.state.commands import perform
+from mpmviz.running.passage import stop_at
 from tests.mpmviz.dashboard.driving import finished, session_of, settle, wait_until
 
 
@@ -193,9 +194,9 @@ def test_tabs_with_the_same_settings_share_one_run_and_keep_their_own_clocks():
     wait_until(lambda: all(session.run.time > 0 for session in sessions))
     assert len({session.track for session in sessions}) == 1
     first, *others = sessions
-    for session in others:
-        session.pause()
     times = [session.time for session in others]
+    for session in others:
+        perform(session, "run")
     first.edit("pace", "max")
     assert settle(first).status == "finished"
     assert [settle(session).time for session in others] == [session.result[-1].time for session in others] == times
@@ -217,10 +218,11 @@ def test_first_passage_agrees_with_the_library():
     assert low > session.shown().probability("M >= 4")[1] + 0.01
 
 
-def test_first_passage_refuses_a_condition_on_time():
-    session = session_of(question="M > time")
-    session.edit("passage", "on")
-    assert "depends on 'time'" in session.faults["passage"].message
+def test_first_passage_takes_a_condition_on_time():
+    session = finished(until="50", method="series", question="M > 1 + time/20", passage="on")
+    met = stop_at(session.track.model, session.settings.question).met
+    (direct,), _ = mv.first_passage(session.track.model, session.settings.question, [50])
+    assert session.shown("passage").probability(met)[0] == pytest.approx(direct, abs=1e-7)
 
 
 def test_the_axes_never_show_one_species_twice():

@@ -12,6 +12,8 @@ def waits(monkeypatch):
     monkeypatch.setattr(tempo, "warmup", lambda: SimpleNamespace(pending=False))
     monkeypatch.setattr(tempo, "SLOTS", SimpleNamespace(in_use=1))
 
+    monkeypatch.setattr(tempo, "runs_playing", lambda: 1)
+
     def waits(frames, seconds=0, cost=0.0):
         clock = iter([0.0, *(when for when, _ in frames)])
         pacer, tracks = Tempo(lambda: next(clock)), [SimpleNamespace(until=100)]
@@ -26,6 +28,13 @@ def waits(monkeypatch):
 def test_at_full_pace_frames_are_few_but_one_is_due_when_the_run_should_end(waits):
     frames = [(0, 0), (1, 25), (3.6, 90), (3.99, 99.75)]
     assert waits(frames) == [FASTEST_MS, SLOWEST_MS, 400, FASTEST_MS]
+
+
+def test_the_frames_of_a_class_are_spread_out_and_leave_time_for_clicks(waits, monkeypatch):
+    monkeypatch.setattr(tempo, "runs_playing", lambda: 30)
+    monkeypatch.setattr(Tempo, "_last_turn", 0.0)
+    monkeypatch.setattr(Tempo, "_frame_seconds", 0.05)
+    assert [waits([(0, 0)], seconds=20)[0] for _ in range(30)] == list(range(100, 3001, 100))
 
 
 def test_a_run_that_starts_again_is_looked_at_soon(waits):

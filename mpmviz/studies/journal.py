@@ -94,7 +94,10 @@ class Journal:
 
 
 def _study_id(model: Model, plan: Plan) -> str:
-    return "s" + _digest([model_record(model) | {"name": "", "notes": ""}, method_record(plan.method), plan.times])
+    parts = [model_record(model) | {"name": "", "notes": ""}, method_record(plan.method), plan.times]
+    return "s" + _digest(
+        [*parts, plan.totals] if plan.totals else parts
+    )  # a column has a total's name, not its formula
 
 
 def _digest(data: Any) -> str:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from solver_core.events.schedule import schedule_of
 from solver_core.model.conservation import conservation_laws
 from solver_core.model.formula import TIME, Call, Formula, Number, Symbol, call, draws_in, evaluate
 from solver_core.model.model import Model
@@ -20,6 +21,7 @@ from solver_core.questions.ranges import ANY_COUNT, ANYTHING, DRAW_LEVEL, Range,
 LEVELS = 2.0 ** np.array([*range(11), 60])
 _THRESHOLDS = np.array([*range(64), *2 ** np.arange(6, 51)], dtype=float)  # where to look for a guard that closes
 _PARAMETER_ROUNDS = 4  # of events, after which the values of parameters should have stopped spreading
+_MOST_MOMENTS = 1000  # that are gone through to count the firings of a condition on time
 _EXACT_UP_TO = 2**50
 _MOST_ODDS = 1e100  # past this, the upper levels would no longer be negligible
 
@@ -193,14 +195,11 @@ class _Search:
         """By species and level: the most that an event sets it to, all that events add, and all that both come to."""
         resets, doses, both = found = np.zeros((3, len(self._names), len(LEVELS)))
         for event in self._model.events:
-            firings = self._most_firings(event)
             for name in event.set.keys() & self._model.species.keys():
                 species, value = self._names.index(name), self._resolve(event.set[name])
-                # An event that waits for others writes what it read before them, which may undo what they took away.
-                is_fresh = event.when is None or not event.values_at_trigger or len(self._model.events) == 1
-                rise = _rise(value, Symbol(name), box) if is_fresh else None
+                rise = _rise(value, Symbol(name), box)
                 most = np.maximum(range_of(value, box).high if rise is None else rise, 0.0)
-                in_all = np.where(most > 0, firings * most, 0.0)
+                in_all = np.where(most > 0, self._most_firings(event) * most, 0.0) if most.any() else 0.0
                 both[species] += in_all
                 if rise is None:
                     resets[species] = np.maximum(resets[species], most)
@@ -209,9 +208,16 @@ class _Search:
         return found
 
     def _most_firings(self, event: Event) -> float:
-        if event.when is not None:
+        if event.when is None:
+            return 1 if event.every is None else 2 + self._span // float(evaluate(self._resolve(event.every), {}))
+        if self._resolve(event.when).names - {TIME}:
             return math.inf
-        return 1 if event.every is None else 2 + self._span // float(evaluate(self._resolve(event.every), {}))
+        schedule, place, firings = schedule_of(self._model), self._model.events.index(event), 0
+        for index in range(_MOST_MOMENTS):
+            if (moment := schedule.moment(index, self._time)) is None:
+                return firings
+            firings += place in moment.acted
+        return math.inf
 
     def _with_parameters(self, box: dict[str, Range]) -> dict[str, Range]:
         """The box, and every value that each changing parameter can take."""

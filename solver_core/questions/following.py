@@ -22,6 +22,7 @@ from solver_core.stepping.loop import steps
 STRETCH_SHARE = 0.06  # of what is left of the run's half of the tolerance
 MOST_DOUBLINGS = 64
 _FIRST_JUMPS = 16.0
+_NO_TIME = 1e-9  # seconds, for a stretch that begins past the limit
 
 
 class Follower:
@@ -63,15 +64,21 @@ class Follower:
     def run(self, until: float, tolerance: float | None = None, **options: Any) -> Iterator[Snapshot]:
         usual = STRETCH_SHARE * (self.spare - self.tolerance / 2)
         method = Series(max(min(usual, tolerance or usual), SMALLEST_TOLERANCE))
-        seconds = self.max_seconds - (thread_time() - self._began)
-        if not seconds > 0:
-            raise SolverError(f"That took max_seconds={self.max_seconds:g}. Raise it to go on.", "max_seconds")
-        limit = None if seconds == math.inf else seconds
-        options |= self._options
-        for snapshot in steps(self.last.model, until, method, start=self.last, max_seconds=limit, **options):
-            self.last = snapshot
-            self.watch(snapshot)
-            yield snapshot
+        seconds = max(self.max_seconds - (thread_time() - self._began), _NO_TIME)
+        options |= self._options | {"max_seconds": None if seconds == math.inf else seconds}
+        try:
+            for snapshot in steps(self.last.model, until, method, start=self.last, **options):
+                self.last = snapshot
+                self.watch(snapshot)
+                yield snapshot
+        except SolverError as error:
+            if error.subject != "max_seconds":
+                raise
+            raise SolverError(  # in place of one about this stretch alone
+                f"Going on from time {self.last.time:.6g} would take more than max_seconds={self.max_seconds:g}. Raise "
+                "max_seconds, or accept a larger tolerance.",
+                "max_seconds",
+            ) from None
 
 
 def distance(one: Snapshot, other: Snapshot) -> float:

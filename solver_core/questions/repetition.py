@@ -24,7 +24,7 @@ class KeepsChanging(ModelError):
 def repeats_from(model: Model, start: float, period: float | None = None) -> float:
     """A time from `start` on after which nothing depends on time or, with a `period`, on more than the phase."""
     constants = constant_parameters(model)
-    for event in model.events:
+    for event in (event for event in model.events if event.when is None):
         first, every = (text and float(evaluate(model.resolve(text), {})) for text in (event.time, event.every))
         start = max(start, first or 0.0)
         if every and (period is None or not _is_whole(period / every)):

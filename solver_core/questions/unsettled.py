@@ -58,7 +58,7 @@ def moving_most(earlier: Snapshot, later: Snapshot) -> str:
     before, after = _means(earlier), _means(later)
     most = (np.abs(after - before) / (after + before + 1)).argmax()
     return (
-        f"The mean of '{later.species[most]}' went from {before[most]:.6g} at time {earlier.time:.6g} to "
+        f"The mean of '{later.species[most]}' was {before[most]:.6g} at time {earlier.time:.6g}, and is now "
         f"{after[most]:.6g}."
     )
 

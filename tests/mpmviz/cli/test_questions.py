@@ -74,6 +74,12 @@ def test_a_study_reports_rules_and_totals(command):
     assert rows[0]["mean_Q"] == 0 < rows[1]["mean_Q"] and "mean_X" not in rows[0]
 
 
+def test_a_study_file_is_not_resumed_with_another_formula_for_a_total(command):
+    line = "study queue.ant --until 1 --vary k=1 --workers 1 -o table.csv --total cost="
+    command(line + "X")
+    assert "differ" in command(line + "2*X", status=2).err
+
+
 def test_long_run_prints_the_settled_law_and_its_span(command):
     (row,) = json.loads(command("long-run queue.ant --event X==0 -o law.npz --json").out)["rows"]
     assert row["low[X==0]"] <= math.exp(-3) <= row["high[X==0]"] and row["holds_until"] > 100 * row["time"]

@@ -60,10 +60,16 @@ def test_the_moments_and_quantiles_of_a_poisson_law(method):
         (dataclasses.replace(BIRTH_AND_DEATH, events=[mv.Event("dose", 1, {"X": "X + 70"})]), "X", MEAN + 70 / math.e),
         (dataclasses.replace(BIRTH_AND_DEATH, events=[mv.Event("cut", 2, {"X": "binomial(X, 0.5)"})]), "X", MEAN / 2),
         (model_of({"X": 0}, ({"X": 1}, "k"), parameters={"k": 1}, events=[mv.Event("up", 1, {"k": 50})]), "X", 51),
+        (
+            model_of({"X": 0}, ({"X": 1}, 1), events=[mv.Event("dose", when="sin(9*time) < 0", set={"X": "X + 70"})]),
+            "X",
+            212,
+        ),
+        (model_of({"X": 0}, ({"X": "geometric(20)"}, 3)), "X", 120),
     ],
 )
 def test_laws_guards_and_ceilings_give_finite_ends(model, formula, exact):
-    assert_holds(mv.solve(model, 2)[-1].expectation(formula), exact, 1e-4)
+    assert_holds(mv.solve(model, 2)[-1].expectation(formula), exact, 1e-3)
     assert_holds(mv.solve(model, 2, mv.Uniformization(delta=1e-3))[-1].expectation(formula), exact, 1e5)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from solver_core.generator.stencil import NO_ROW, TERM
 from solver_core.kernels.compiling import kernel
 from solver_core.kernels.lanes import WIDTH
-from solver_core.space.runs import Runs, find_lines, project
+from solver_core.space.runs import Runs, moved_lines
 
 ELSEWHERE = -2
 
@@ -37,8 +37,7 @@ class Edges(NamedTuple):
 
 def follow(runs: Runs, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The `targets` and `shifts` of links."""
-    bases, shifts = project(runs.bases[:, None, :] + changes, runs.direction)
-    return find_lines(runs, bases, runs.lows[:, None] + shifts), shifts
+    return moved_lines(runs, runs.bases, runs.lows, changes)
 
 
 @kernel

@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 TINY = 1e-250
 UNMIXED = -1
 NO_ROW = -(2**31)  # in place of a, for a term whose rate is the same all along its run
-TERM = np.dtype([("slot", "u8"), ("scale", "f8"), ("a", "i8"), ("b", "i8")], align=True)
+# Packed, since the terms of short runs take more memory than the vectors. No pool has as many entries as -NO_ROW.
+TERM = np.dtype([("slot", "u4"), ("scale", "f8"), ("a", "i4"), ("b", "i4")])
 # `row` is of `coefficients`, and `label_row` is of `labels`, or -1.
 MIX = np.dtype([("degree", "i8"), ("row", "i8"), ("label_row", "i8")], align=True)
 RUNNING_SUMS_AT = 2  # in a walk, the v_k take turns in two vectors, and then each power of D has two for its u_k
@@ -68,6 +69,7 @@ class Schedule(NamedTuple):
     result_weights: np.ndarray  # result += weight × what is written
     visit_weights: np.ndarray  # visits += weight × |what is written|
     extra_weights: np.ndarray  # by sweep and extra vector, as for the result
+    in_pairs: bool = False  # an even sweep adds what the one before it wrote, which spares that one two vectors
 
 
 class Vectors(NamedTuple):

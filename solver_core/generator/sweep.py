@@ -46,6 +46,8 @@ class _Product(NamedTuple):
     fall_weight: float  # of what `after` held
     result_weight: float
     visit_weight: float
+    earlier_result_weight: float  # of what it reads
+    earlier_visit_weight: float
 
 
 @kernel
@@ -102,9 +104,12 @@ def _product(matrices: Matrices, schedule: Schedule, cells: int, k: int, slots: 
         slots[slot].weight = weight
         slots[slot].source = -1 if weight == 0 else before if mix == UNMIXED else (2 * mix + k % 2) * cells
     fall_weight = -matrices.fall_ratio * (0.0 if k == 1 else 2.0 if k == 2 else 1.0)
+    own, earlier = (1 - k % 2, 1 - k % 2) if schedule.in_pairs else (1, 0)
     return _Product(
         matrices.levels[matrix], -matrices.table_weights[matrix], matrices.tables[matrix],
-        matrices.thresholds[matrix], before, after, fall_weight, schedule.result_weights[k], schedule.visit_weights[k],
+        matrices.thresholds[matrix], before, after, fall_weight,
+        own * schedule.result_weights[k], own * schedule.visit_weights[k],
+        earlier * schedule.result_weights[k - 1], earlier * schedule.visit_weights[k - 1],
     )  # fmt: skip
 
 
@@ -137,7 +142,8 @@ def _stretch_of(width: int) -> Any:
     ) -> Any:
         pool, scratch = stencil.pool, vectors.scratch
         stay = times_plus(spread(product.table_weight), load(exits, product.table + cell), spread(product.level))
-        value = times(stay, load(scratch, product.before + cell))
+        before = load(scratch, product.before + cell)
+        value = times(stay, before)
         # Unsigned indices spare numba's test for a negative one.
         for index in range(np.uint64(stencil.first_term[run]), np.uint64(stencil.first_term[run + np.uint64(1)])):
             term = stencil.terms[index]
@@ -154,10 +160,12 @@ def _stretch_of(width: int) -> Any:
         kept = zero_below(value, absolute(value), spread(product.threshold))
         size = absolute(kept)
         store(scratch, product.after + cell, kept)
-        if product.visit_weight != 0:
-            store(vectors.visits, cell, times_plus(spread(product.visit_weight), size, load(vectors.visits, cell)))
-        if product.result_weight != 0:
-            store(vectors.result, cell, times_plus(spread(product.result_weight), kept, load(vectors.result, cell)))
+        if product.visit_weight != 0 or product.earlier_visit_weight != 0:
+            visits = times_plus(spread(product.earlier_visit_weight), absolute(before), load(vectors.visits, cell))
+            store(vectors.visits, cell, times_plus(spread(product.visit_weight), size, visits))
+        if product.result_weight != 0 or product.earlier_result_weight != 0:
+            result = times_plus(spread(product.earlier_result_weight), before, load(vectors.result, cell))
+            store(vectors.result, cell, times_plus(spread(product.result_weight), kept, result))
         return folded(size), folded(minus(value, kept))
 
     return compute

@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver_core.kernels.compiling import kernel
+from solver_core.kernels.compiling import allocating, inner, kernel
 
 GAP = 1024  # positions between two islands, at least
 FAR = GAP // 2 - 1  # a jump of this many positions may end nearer to another island
+_GOLDEN = -7046029254386353131  # 2^64 over the golden ratio
 
 
 class Runs(NamedTuple):
@@ -82,10 +83,15 @@ def island_borders(runs: Runs) -> np.ndarray:
 
 def find_lines(runs: Runs, bases: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """The run on the line of each base, in the island nearest to each position, or -1."""
-    count, borders = len(runs.bases), island_borders(runs)
-    asked = _lines(bases.reshape(-1, len(runs.direction)), positions.ravel(), borders)
-    found = first_equal(np.concatenate([_lines(runs.bases, runs.lows, borders), asked]))[count:]
-    return np.where(found < count, found, -1).reshape(bases.shape[:-1])
+    return moved_lines(runs, bases, positions, np.zeros((1, len(runs.direction)), np.int64))[0][:, 0]
+
+
+def moved_lines(
+    runs: Runs, bases: np.ndarray, positions: np.ndarray, changes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """By base and change: the run that `find_lines` gives after that change, and how far it moves the position."""
+    arrays = (np.ascontiguousarray(part) for part in (*runs[:3], bases, positions, changes))
+    return _moved_lines(*arrays, island_borders(runs))
 
 
 def _lines(bases: np.ndarray, positions: np.ndarray, borders: np.ndarray) -> np.ndarray:
@@ -93,20 +99,86 @@ def _lines(bases: np.ndarray, positions: np.ndarray, borders: np.ndarray) -> np.
 
 
 @kernel
-def first_equal(rows: np.ndarray) -> np.ndarray:
-    """For each row of integers, the index of the first row equal to it. A hash table with linear probing."""
+def _moved_lines(
+    direction: np.ndarray,
+    own_bases: np.ndarray,
+    own_lows: np.ndarray,
+    bases: np.ndarray,
+    positions: np.ndarray,
+    changes: np.ndarray,
+    borders: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """A hash table of the runs. Its key is linear in the counts, so no moved base is ever written down."""
+    table, bits = _empty_table(len(own_lows))
+    for run in range(len(own_lows)):
+        slot = _slot(_key(own_bases[run]), bits)
+        while table[slot] >= 0:
+            slot = (slot + 1) & (len(table) - 1)
+        table[slot] = run
+    pivot, along, keys = 0, _key(direction), np.empty(len(changes), np.int64)
+    while direction[pivot] == 0:
+        pivot += 1
+    for change in range(len(changes)):
+        keys[change] = _key(changes[change])
+    found, shifts = np.empty((len(bases), len(changes)), np.int64), np.empty((len(bases), len(changes)), np.int64)
+    for row in range(len(bases)):
+        key = _key(bases[row])
+        for change in range(len(changes)):
+            shift = (bases[row, pivot] + changes[change, pivot]) // direction[pivot]
+            slot = _slot(key + keys[change] - shift * along, bits)
+            while table[slot] >= 0:
+                run = table[slot]
+                same = _island(borders, own_lows[run]) == _island(borders, positions[row] + shift)
+                for k in range(len(direction)):
+                    same &= own_bases[run, k] == bases[row, k] + changes[change, k] - shift * direction[k]
+                if same:
+                    break
+                slot = (slot + 1) & (len(table) - 1)
+            found[row, change], shifts[row, change] = table[slot], shift
+    return found, shifts
+
+
+@allocating
+def _empty_table(entries: int) -> tuple[np.ndarray, int]:
+    """Slots for linear probing, and the number of bits that name one."""
     bits = 4
-    while 1 << bits < 2 * len(rows):
+    while 1 << bits < 2 * entries:
         bits += 1
     table = np.empty(1 << bits, np.int64)
     for slot in range(len(table)):
         table[slot] = -1
+    return table, bits
+
+
+@inner
+def _key(row: np.ndarray) -> int:
+    key = 0
+    for column in range(len(row)):
+        key = (key + row[column]) * _GOLDEN
+    return key
+
+
+@inner
+def _slot(key: int, bits: int) -> int:
+    return ((key ^ (key >> 29)) * _GOLDEN >> (64 - bits)) & ((1 << bits) - 1)
+
+
+@inner
+def _island(borders: np.ndarray, position: int) -> int:
+    low, high = 0, len(borders)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if borders[middle] < position else (low, middle)
+    return low
+
+
+@kernel
+def first_equal(rows: np.ndarray) -> np.ndarray:
+    """For each row of integers, the index of the first row equal to it."""
+    table, bits = _empty_table(len(rows))
     firsts = np.empty(len(rows), np.int64)
     for row in range(len(rows)):
-        key = 0
-        for column in range(rows.shape[1]):
-            key = (key ^ (key >> 29) ^ rows[row, column]) * -7046029254386353131  # 2^64 over the golden ratio
-        slot = (key >> (64 - bits)) & (len(table) - 1)
+        slot = _slot(_key(rows[row]), bits)
         while table[slot] >= 0:
             same = True
             for column in range(rows.shape[1]):

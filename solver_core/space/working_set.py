@@ -77,6 +77,10 @@ class WorkingSet(NamedTuple):
         ends = np.column_stack([origins + part.lows, origins + part.highs]).ravel()
         return float(np.maximum.reduceat(vector, ends)[::2].max())
 
+    def mass_outside(self, vector: np.ndarray, runs: Runs) -> float:
+        no_margins = np.zeros_like(runs.lows)
+        return self.moved(vector, lay_out(runs, no_margins, no_margins))[1]
+
     def moved(self, vector: np.ndarray, other: "WorkingSet") -> tuple[np.ndarray, float]:
         """`vector` in another working set with the same direction, and the mass that has no place there."""
         moved = other.zeros()

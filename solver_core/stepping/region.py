@@ -12,7 +12,7 @@ from solver_core.stepping.growth import Reach, widened
 
 # Tuned on the bundled examples, where the work is flat around these values.
 EDGE_SHARE, SPARE_EDGES = 1 / 3, 10  # the floor is this share of the allowance, divided among the edges
-INSIDE = 300  # slopes are read this far above the floor, where the absorbing edge does not bend them
+INSIDE = 0.15  # slopes are read this share of the way up from the floor, in log p, where the edge does not bend them
 HIGHEST_CUT = 1e-3  # but no higher than this share of the peak
 RISE_MARGIN, MOST_RISE = 1.3, 500  # a tail that rose in the last step is taken to go on this much faster
 BEND = 0.2  # the share of a tail's curvature to rely on
@@ -20,7 +20,7 @@ BLIND_RAY = 16  # the length of a ray where no slope is known
 PRUNING_SHARE, SAVINGS_SHARE = 0.3, 0.5  # what may be left behind, of the allowance and of the savings
 LOOSE_SIZE, LOOSE_STATES, LOOSE_RATE = 1.15, 50, 1.5  # a set this much larger or faster than needed is kept
 SMALL_SET = 500  # margins cost nothing below this many states
-WIDENING_SHARE, WIDENING_DEPTH = 0.1, 1.5
+WIDENING_SHARE, WIDENING_DEPTH = 0.1, 2.5
 LEAST_CAUTION, MOST_CAUTION, CAUTION_RISE, CAUTION_FALL, CALM = 0.03, 1e4, 2.0, 1.5, 0.2
 
 
@@ -61,8 +61,9 @@ class Region:
         visits += 1
         worth = vector * visits  # leaving a state out costs what it holds and what would pass through it
         floor = EDGE_SHARE * stretch.allowance / (self._caution * (len(generator.edges.cells) + SPARE_EDGES))
+        peak = worth.max()
         while True:
-            core = working.trimmed(worth, min(INSIDE * floor, HIGHEST_CUT * worth.max()))
+            core = working.trimmed(worth, min(floor ** (1 - INSIDE) * peak**INSIDE, HIGHEST_CUT * peak))
             edges = generator.edges_of(core)
             jumps = edges.factors * exposure[generator.instances_of(edges)] * self.avoidable(generator, edges)
             levels = vector[edges.cells]
@@ -81,9 +82,9 @@ class Region:
                 and visits.max() < LOOSE_RATE * working.largest(visits, runs)
             ):
                 return cloud, 0.0
-            moved, pruned = cloud.on(runs, self._max_states)
-            if pruned <= min(PRUNING_SHARE * stretch.allowance, SAVINGS_SHARE * savings):
-                return moved, pruned
+            most = min(PRUNING_SHARE * stretch.allowance, SAVINGS_SHARE * savings)
+            if runs.size > self._max_states or working.mass_outside(vector, runs) <= most:
+                return cloud.on(runs, self._max_states)
             floor /= 10
 
     def widen(self, cloud: Cloud, stretch: Stretch, visits: np.ndarray, flows: np.ndarray, repeats: int) -> Cloud:

@@ -113,7 +113,7 @@ def test_the_bound_of_a_series_is_the_sum_in_the_manual(drift):
         v[n + 1] = (product - [0, 2 * fall, fall][min(n, 2)] * v[n - 1]) / rise
     norms, sizes = np.abs(v).sum(axis=1), [1, 0, 2 * 40 * 0.1 / rate]
     bound = sum(size * integrals[last:] @ (d @ norms)[last:] for d, size in zip(times_shares, sizes, strict=True))
-    bound += fall * (integrals[last] * norms[last - 1] + 2 * integrals[last + 1] * norms[last])
+    bound += fall * (integrals[last] * norms[last - 1] + integrals[last + 1] * norms[last])
     assert path.end[cells] == pytest.approx(weights @ v, rel=1e-9)
     assert path.visits[cells] == pytest.approx(integrals @ np.abs(v) / rate, rel=1e-9)
     assert path.residual == pytest.approx(bound, rel=1e-5)

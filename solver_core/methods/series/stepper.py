@@ -29,6 +29,7 @@ from solver_core.stepping.region import Region, Stretch
 TIME_SHARE, OUTFLOW_SHARE, PRUNING_SHARE = 0.39, 0.6, 0.01
 # These only steer the work.
 RESIDUAL_AIM = BOUNDING_AIM = 0.1
+LENIENCY_SHARE, MOST_LENIENCY = 0.5, 1e4
 FIRST_JUMPS = 10.0
 HALVING_FROM = 60  # a step of more jumps is also halved when its set proves too small
 
@@ -57,11 +58,13 @@ class SeriesStepper:
         self._limits, self._region, self._chooser = limits, region, chooser(scheme, limits)
         self._budget, self._rounding = Budget(tolerance, limits), Rounding(tolerance, limits.until)
         self._last: tuple[Scheme, Piece] | None = None
+        self._leniency = 1.0  # how far the worst case of the bounding, by which degrees are chosen, may pass its aim
 
     def restart(self, rates: Rates, states: np.ndarray, probabilities: np.ndarray) -> None:
         self._chooser.restart()
         self._region.restart()
         self.cloud, self._last = Cloud.of(rates, states, probabilities, self._limits.max_states), None
+        self._leniency = 1.0
 
     def advance(self, time: float, stop: float, wanted: Wanted) -> Outcome:
         budget, region, effort = self._budget, self._region, _Effort()
@@ -117,10 +120,17 @@ class SeriesStepper:
         if path is not None and has_faults(generator, piece.window):
             check_reached(generator, piece.window, piece.highs, path.visits, time)
         bounding = math.inf if path is None else bounding_error(generator, piece, path)
+        was_lenient = self._leniency > 1
+        if path is not None and bounding > 0:
+            worst_case = 2 * piece.length * _rough_loads(generator, piece).sum()
+            self._leniency = min(max(LENIENCY_SHARE * worst_case / bounding, 1.0), MOST_LENIENCY)
         # Bounding draws on the reserve only where the step cannot be shorter.
         if path is None or not (bounding <= limit or is_shortest) or not path.residual + bounding <= task.limit:
             if path is None and self._chooser.reconsider():
                 return self._chooser.scheme.length.end(time, min(stop, piece.end))
+            if path is not None and was_lenient:
+                self._leniency = 1.0
+                return piece.end
             if is_shortest:
                 raise (
                     StepTooShort
@@ -146,18 +156,22 @@ class SeriesStepper:
         return Stretch(piece.length, piece.highs, self._chooser.scheme.region_share * allowance)
 
     def _fit(self, time: float, end: float, most_jumps: float = math.inf) -> Piece:
-        generator, budget = self.cloud.generator, self._budget
+        generator, budget, aim = self.cloud.generator, self._budget, BOUNDING_AIM * self._leniency
         capacity = self._chooser.scheme.capacity(generator)
         capacity = capacity._replace(jumps=min(capacity.jumps, most_jumps))
         return fit_piece(
-            generator, time, end, lambda length: BOUNDING_AIM * budget.allowance(time, length), capacity,
+            generator, time, end, lambda length: aim * budget.allowance(time, length), capacity,
             budget.tolerance,
         )  # fmt: skip
 
 
+def _rough_loads(generator: Generator, piece: Piece) -> np.ndarray:
+    """By group: the most that a rate is off in any state."""
+    return generator.time_factors.by_group(generator.time_factors.instances.loads * piece.remainders)
+
+
 def _too_rough(generator: Generator, piece: Piece) -> SolverError:
-    factors = generator.time_factors
-    group = factors.by_group(factors.instances.loads * piece.remainders).argmax()
+    group = _rough_loads(generator, piece).argmax()
     rough = next(channel.transition for channel in generator.rates.channels if channel.group == group)
     return SolverError(
         f"At time={piece.end:.17g} the error bound needs a step shorter than double precision can tell. The rate of "

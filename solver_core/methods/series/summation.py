@@ -55,7 +55,7 @@ def sum_series(task: Task, drift: float, threads: int) -> Sum:
     ring = 2 if fall else max(len(sizes), 2)  # as many v_k as the mixes need
     writes = np.arange(-1, len(weights)) % ring
     order = np.zeros(len(weights), np.int64)
-    schedule = Schedule(order, writes[:-1], writes[1:], outputs[0], integrals / rate, outputs[1:].T.copy())
+    schedule = Schedule(order, writes[:-1], writes[1:], outputs[0], integrals / rate, outputs[1:].T.copy(), True)
     vectors, norms = generator.vectors(cloud.vector, matrices, schedule), np.full(len(weights), 1 + (fall > 0.0), float)
     done, least = -1, max(int((1 - 2 * fall) * piece.jump_mean), 1)
     while True:
@@ -66,7 +66,7 @@ def sum_series(task: Task, drift: float, threads: int) -> Sum:
         if fall and not norms[-1] < _HOPELESS_GROWTH:
             terms = -1
             break
-        terms = min(terms, done + max(terms // _LOOKS, _LEAST_STRIDE)) if fall else terms
+        terms = min(terms, (done + max(terms // _LOOKS, _LEAST_STRIDE)) // 2 * 2) if fall else terms
         generator.sweep(matrices, schedule, vectors, range(done + 1, terms + 1), threads)
         norms[: terms + 1] = vectors.norms[: terms + 1]
         norms[terms:], done = norms[terms], terms
@@ -129,17 +129,17 @@ def _times_share(weights: np.ndarray, rises: float, ratio: float) -> np.ndarray:
 def _cut(
     norms: np.ndarray, sizes: np.ndarray, integrals: np.ndarray, rises: float, fall: float, least: int, budget: float
 ) -> tuple[int, float]:
-    """A small K ≥ least whose residual is within the budget, and that residual. K is -1 if there is none."""
-    low, high, last, found = least - 1, len(integrals) - 2 * len(sizes), least, np.inf
-    end = high
+    """A small even K ≥ least whose residual is within the budget, and that residual. K is -1 if there is none."""
+    pairs, end = (least + 1) // 2, len(integrals) // 2 - len(sizes)
+    low, high, found = pairs - 1, end, np.inf
     while high - low > 1:
-        residual = _residual(norms, sizes, integrals, rises, fall, last)
+        residual = _residual(norms, sizes, integrals, rises, fall, 2 * pairs)
         if residual <= budget:
-            high, found = last, residual
+            high, found = pairs, residual
         else:
-            low = last
-        last = (low + high) // 2
-    return (high if high < end else -1), found
+            low = pairs
+        pairs = (low + high) // 2
+    return (2 * high if high < end else -1), found
 
 
 @allocating
@@ -147,8 +147,7 @@ def _residual(
     norms: np.ndarray, sizes: np.ndarray, integrals: np.ndarray, rises: float, fall: float, last: int
 ) -> float:
     """∫‖r‖₁ if the series ends with term `last`. The running sums that give Dᵐv bound it when taken on norms."""
-    residual = 2 * fall * integrals[last + 1] * norms[last]
-    residual += (2 if last == 1 else 1) * fall * integrals[last] * norms[last - 1]
+    residual = fall * (integrals[last] * norms[last - 1] + integrals[last + 1] * norms[last])
     sums, ratio = np.zeros((len(sizes), 2)), fall / (1 - fall)
     remembers = fall > 0 and len(sizes) > 1
     for k in range(0 if remembers else max(last - len(sizes), 0), len(integrals) if remembers else last + len(sizes)):

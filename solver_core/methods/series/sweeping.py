@@ -17,7 +17,8 @@ from solver_core.methods.series.summation import sum_series
 MOST_WORK = 3e8  # cells times sweeps in a step, so that snapshots keep coming
 LEAST_SWEEPS, MOST_SWEEPS = 100, 20_000
 MOST_VARIATION = 6.0  # past a few units the terms grow and cancel
-SETUP_WORK, STATE_WORK, LINK_WORK = 2e6, 40, 200  # the cost of a step beside its sweeps, in sweeps of one state
+SETUP_WORK, STATE_WORK, LINK_WORK = 2e6, 40, 100  # the cost of a step beside its sweeps, in sweeps of one state
+TERM_WORK = 3  # of looking up a term, which matters where runs are short
 BALANCE = 0.3  # between the waste in margins and the waste in sweeps
 LEAST_WASTE = 1e-3
 TAIL = 7.0  # a series ends about this many standard deviations past the mean of its count
@@ -27,6 +28,10 @@ FIRST_DRIFT, MOST_DRIFT = 0.4, 0.9
 LOW_GROWTH, HIGH_GROWTH = 2.5, 5.0  # of the last term. At rest it is between 1 and 2
 DRIFT_RISE, RISE_PER_GROWTH, MOST_LOG_GROWTH, LEAST_RISE = 1.1, 0.04, 15.0, 0.2
 TIMID, BOLDER, BOLD = 0.02, 1.25, 0.6  # the share of its drift that a calm step gives up, from just after growth on
+
+
+def sweep_work(generator: Generator) -> float:
+    return generator.working.size + TERM_WORK * len(generator.stencil.terms)
 
 
 def setup_work(generator: Generator) -> float:
@@ -55,7 +60,7 @@ class PoissonScheme:
             length = min(length, piece.length * math.sqrt(MOST_VARIATION / piece.variation))
         jumps = min(rate * length, self.capacity(generator).jumps)
         sweeps = self.drift(rate) * jumps + TAIL * math.sqrt(jumps)
-        return (sweeps * self.sweep_cost(piece) * generator.working.size + setup_work(generator)) * rate / jumps
+        return (sweeps * self.sweep_cost(piece) * sweep_work(generator) + setup_work(generator)) * rate / jumps
 
     def capacity(self, generator: Generator) -> Capacity:
         sweeps, drift = min(max(MOST_WORK / generator.working.cells, LEAST_SWEEPS), MOST_SWEEPS), self._used_drift
@@ -65,12 +70,12 @@ class PoissonScheme:
     def attempt(self, task: Task) -> Attempt:
         self._used_drift = self.drift(task.piece.uniformization_rate)
         path, self._growth, self._sweeps = sum_series(task, self._used_drift, self._threads)
-        return Attempt(path, self._sweeps * self.sweep_cost(task.piece) * task.cloud.generator.working.size)
+        return Attempt(path, self._sweeps * self.sweep_cost(task.piece) * sweep_work(task.cloud.generator))
 
     def stretch(self, task: Task, path: Path, margin_waste: float) -> float:
         """Long steps waste fewer sweeps on the tail and on set-up, and short ones need less margin."""
         generator, needed = task.cloud.generator, self._used_drift * task.piece.jump_mean
-        tail_waste = 1 - needed / (path.terms + setup_work(generator) / generator.working.size)
+        tail_waste = 1 - needed / (path.terms + setup_work(generator) / sweep_work(generator))
         return math.sqrt(BALANCE * tail_waste / max(margin_waste, LEAST_WASTE))
 
     def rounded_jumps(self, piece: Piece) -> float:

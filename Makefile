@@ -1,8 +1,9 @@
 PYTHON ?= python3
 PORT ?= 5006
 BIN := .venv/bin
+KERNEL_TESTS := $(addprefix tests/solver_core/test_,compiling.py kernels.py enclosures.py jumps.py schemes.py)
 
-.PHONY: run test test-slow lint bench browser
+.PHONY: run test test-bounds test-slow lint bench browser
 
 run: .venv/.installed
 	$(BIN)/panel serve apps/dashboard.py --address 127.0.0.1 --port $(PORT) \
@@ -11,7 +12,11 @@ run: .venv/.installed
 test: .venv/.installed-dev browser
 	$(BIN)/python -m pytest -n 2 --dist loadfile
 
-test-slow: .venv/.installed-dev browser
+# Compiles the kernels anew, into a cache of their own.
+test-bounds: .venv/.installed-dev
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=build/checked-kernels $(BIN)/python -m pytest $(KERNEL_TESTS)
+
+test-slow: .venv/.installed-dev browser test-bounds
 	$(BIN)/python -m pytest -n 2 -m slow
 
 lint: .venv/.installed-dev

@@ -14,7 +14,7 @@ from benchmarks.measuring import Measurement, measure, remark, report
 from benchmarks.workloads import CALIBRATION, WORKLOADS
 from solver_core.rows import sum_duplicates
 
-TARGETS = {"gene_expression": 15, "exclusive_switch": 10}
+TARGETS = {"gene_expression": 25, "exclusive_switch": 80, "schloegl": 2}
 PATHS = 100_000
 
 

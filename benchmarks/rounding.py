@@ -1,21 +1,24 @@
 """The size of rounding error, which lies outside the bound."""
 
+import itertools
 import math
 
 import mpmath
+import numpy as np
 
 import mpmviz as mv
 from benchmarks.measuring import remark
 
 
 def main() -> None:
-    # With two states and constant rates the bound is exactly the mass that is lost, so any difference is rounding.
-    for rate in (1e2, 1e4, 1e6):
-        model = mv.loads(f"A => B; {rate * 0.3}*A; B => A; {rate * 0.7}*B; A = 1; B = 0")
-        *_, last = snapshots = list(mv.steps(model, 1, mv.Series(1e-12)))
-        sweeps = sum(snapshot.step.jumps for snapshot in snapshots[1:])
-        unexplained = abs(1 - math.fsum(last.probabilities) - last.error.total)
-        remark(f"Series, two states, {sweeps:,} sweeps: mass not explained by the bound {unexplained:.1e}")
+    # Two states cannot average rounding out, and their settled law is known. What passes the bound is rounding.
+    shares = np.random.default_rng(0).uniform(0.05, 0.5, 20).tolist()
+    for scheme, jumps in (*itertools.product(("poisson", "walk"), (1e2, 1e4, 1e6)), ("implicit", 1e12)):
+        excess = max(_excess(scheme, jumps, share) for share in shares)
+        remark(
+            f"{scheme}, two states, {jumps:.0e} jumps: the worst of {len(shares)} errs by {excess:.1e} beyond its "
+            f"bound, or {excess / jumps:.1e} a jump"
+        )
 
     last = mv.solve(mv.example("call_centre"), 10, mv.Series(1e-12))[-1]
     with mpmath.workdps(40):
@@ -27,3 +30,10 @@ def main() -> None:
     last = mv.solve(mv.example("gene_expression"), 3600, mv.Uniformization())[-1]
     unexplained = abs(1 - math.fsum(last.probabilities) - last.error.total)
     remark(f"Method a, gene expression: 1 − Σp̂ differs from the sum of the parts by {unexplained:.1e}")
+
+
+def _excess(scheme: str, jumps: float, share: float) -> float:
+    model = mv.loads(f"A => B; {jumps * share / (1 - share)!r}*A; B => A; {jumps}*B; A = 1; B = 0")
+    last = mv.solve(model, 1, mv.Series(1e-12, scheme))[-1]
+    truth = np.where(last.states[:, 1] == 1, share, 1 - share)
+    return max(np.abs(last.probabilities - truth).sum() - last.error.total, 0.0)

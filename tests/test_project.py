@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import mpmviz as mv
+import solver_core
 
 ROOT = Path(__file__).parent.parent
 
@@ -52,6 +53,22 @@ def test_nothing_that_a_result_or_a_snapshot_imports_leads_back_to_them():
             waiting += new
         assert "mpmviz.drawing.plots" in reached
         assert start not in reached
+
+
+def test_mpmviz_imports_only_what_the_core_lists():
+    modules, names = set(), set()
+    for path in (ROOT / "mpmviz").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                modules |= {(alias.name, alias.asname) for alias in node.names if alias.name.startswith("solver_core")}
+            elif isinstance(node, ast.ImportFrom) and node.module.startswith("solver_core"):
+                modules.add((node.module, "core"))
+                names |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name) and node.value.id == "core":
+                names.add(node.attr)
+    assert modules == {("solver_core", "core")}
+    assert names <= set(solver_core.__all__)
+    assert all(hasattr(solver_core, name) for name in names)
 
 
 def test_solving_loads_no_view_library():

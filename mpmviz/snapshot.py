@@ -21,6 +21,15 @@ class Snapshot(core.Snapshot):
 
         return plot_snapshot(self, *species)
 
+    def plot_losses(self, *species: str, part: str | None = None) -> Any:
+        """A HoloViews plot of where the step to this snapshot lost probability. The run needs `losses=True`.
+
+        Each part of the error, or only `part`, is drawn in its colour over a faint cloud, on one or two species.
+        """
+        from mpmviz.drawing.losses import plot_losses
+
+        return plot_losses(self, *species, part=part)
+
     def _repr_html_(self) -> str:
         from mpmviz.drawing.display import snapshot_html
 

@@ -18,6 +18,7 @@ from solver_core.questions.envelope import Envelope, constant_parameters, envelo
 from solver_core.questions.expectation import Extent, mean_interval, quantile_interval
 from solver_core.questions.interval import ROUNDING, Interval
 from solver_core.rows import describe_state, sum_duplicates
+from solver_core.stepping.losses import Losses
 
 _CONDITIONS = {"lt", "leq", "gt", "geq", "eq", "neq", "and", "or", "xor", "not"}
 _ANNOTATIONS = ("awaits_events", "holds_until", "origin", "totals")
@@ -72,6 +73,8 @@ class Snapshot:
 
     `totals` has the intervals that `totals=` asked for. `origin` is what is certain about the start of the run, from
     which `expectation` proves how far the lost probability can be.
+
+    `losses` says where the error of `step` arose, if the run was asked for that. It is not saved.
     """
 
     model: Model
@@ -82,6 +85,7 @@ class Snapshot:
     awaits_events: bool = False
     totals: Mapping[str, Interval] = FrozenMapping({})
     origin: Envelope | None = None
+    losses: Losses | None = None
 
     def __init__(
         self,

@@ -24,6 +24,7 @@ def steps(
     max_states: int = MAX_STATES,
     max_seconds: float | None = MAX_SECONDS,
     threads: int | None = None,
+    losses: bool = False,
 ) -> Iterator[Snapshot]:
     """Yield the starting snapshot, then one for each time step up to `until`.
 
@@ -35,13 +36,14 @@ def steps(
     max_states   stop before the working set passes this size
     max_seconds  stop once it is clear that the run would compute for longer than this; None lifts the limit
     threads      1 keeps the run on the calling thread; by default large sets use a second one. Results are the same
+    losses       also find where each step's error arose, for `snapshot.losses` and `snapshot.plot_losses`
 
     Bad arguments raise `ModelError` at once. A `SolverError` carries the last good snapshot in `.partial`.
     """
     chosen = checked_method(method)
     snapshots = core.steps(
         model, until, chosen, times=times, start=start, max_states=max_states, max_seconds=max_seconds, threads=threads,
-        totals=totals, kind=Snapshot,
+        totals=totals, losses=losses, kind=Snapshot,
     )  # fmt: skip
 
     def generate() -> Iterator[Snapshot]:
@@ -68,6 +70,7 @@ def solve(
     max_seconds: float | None = MAX_SECONDS,
     threads: int | None = None,
     progress: bool = False,
+    losses: bool = False,
 ) -> Result:
     """The distribution at each of `times`, in increasing order. The other arguments are those of `steps`.
 
@@ -78,7 +81,7 @@ def solve(
     chosen = checked_method(method)
     run = steps(
         model, wanted[-1], chosen, times=wanted, start=start, max_states=max_states, max_seconds=max_seconds,
-        threads=threads, totals=totals,
+        threads=threads, totals=totals, losses=losses,
     )  # fmt: skip
     if progress:
         from mpmviz.running.progress import with_progress

@@ -30,6 +30,7 @@ from solver_core.stepping.limits import (
     checked_seconds,
     checked_time,
 )
+from solver_core.stepping.losses import Losses, LossMap
 from solver_core.stepping.method import Limits, Method, Stepper, Wanted, idle
 from solver_core.stepping.outlook import look_ahead
 from solver_core.stepping.start import starting_snapshot
@@ -62,12 +63,14 @@ def frames(
     max_seconds: float | None = MAX_SECONDS,
     threads: int | None = None,
     totals: Any = None,
+    losses: bool | Callable[[], bool] = False,
     kind: type[Snapshot] = Snapshot,
 ) -> Iterator[Frame]:
     """Check the arguments now, and return the generator of frames. `mpmviz.steps` describes most of them.
 
     A method that takes long steps also gives frames at the times `between`, which change none of its steps. With None,
-    no frame has an `inside`. The snapshots are of the class `kind`.
+    no frame has an `inside`. The snapshots are of the class `kind`. If `losses` is a function, it is asked before
+    each step, so that a view can switch the maps on and off.
     """
     if not isinstance(model, Model):
         raise ModelError(f"{model!r:.60} is not a model. Make one with Model, load, loads or example.", "model")
@@ -84,7 +87,8 @@ def frames(
     limits = Limits(first, until, whole(max_states, "max_states", "max_states", least=1), threads)
     origin = origin_of(first, start)
     sums = Totals(model, checked_totals(model, totals, method), origin, first.time, until)
-    run = _frames(method.stepper(limits), limits, Course(limits, start), stops, seconds, between, sums)
+    locates = losses if callable(losses) else lambda: bool(losses)
+    run = _frames(method.stepper(limits), limits, Course(limits, start), stops, seconds, between, sums, locates)
     return (_annotated(frame, origin, sums) for frame in run)
 
 
@@ -107,24 +111,26 @@ def _frames(
     max_seconds: float,
     between: Iterable[float] | None,
     totals: Totals,
+    locates: Callable[[], bool],
 ) -> Iterator[Frame]:
     last, kind, model = course.begin(), type(limits.first), limits.first.model
     forecast, seconds = Forecast(limits.start, limits.until, max_seconds), 0.0
     wanted = Wanted(np.array(sorted(() if between is None else between), float))
-    inside, upcoming = None, iter(stops)
+    inside, losses, upcoming = None, None, iter(stops)
     stop = next(upcoming)
     while True:
         began = thread_time()
-        last = course.fire(last)
+        arrived, last = last, course.fire(last)
         seconds += thread_time() - began
-        yield Frame(last, True, inside)
+        yield Frame(_located(last, losses, arrived), True, inside)
+        del arrived
         if last.time >= limits.until:
             return
         while stop <= last.time:
             stop = next(upcoming)
         if is_lost(last):  # no event can change that
             totals.add_lost(stop - last.time, last.error.total)
-            step, inside = idle(last.time, stop).step, None
+            step, inside, losses = idle(last.time, stop).step, None, None
             last = kind(model, stop, last.full_states, last.probabilities, last.error, step, last.is_lower_bound)
             continue
         began, wall = thread_time(), perf_counter()
@@ -139,7 +145,7 @@ def _frames(
                     ):
                         raise diagnosis.never_finishes(last, course.rates, limits.until, max_seconds)
                     end, moments = totals.plan(stepper.cloud, last.time, course.end_by(stop), last.error.total)
-                    outcome = stepper.advance(last.time, end, wanted._replace(moments=moments))
+                    outcome = stepper.advance(last.time, end, wanted._replace(moments=moments, losses=locates()))
             totals.add(stepper.cloud, last.time, outcome.time, outcome.moments, (last.error + outcome.error).total)
         except TooManyStates as limit:
             raise diagnosis.too_many_states(last, limit.args[0], limits.max_states) from None
@@ -153,10 +159,20 @@ def _frames(
         about = last.error + outcome.error, step, last.is_lower_bound and stepper.is_lower_bound
         previous, last = last, kind.deferred(model, outcome.time, stepper.cloud.listing(), *about)
         inside = None if between is None or not outcome.work else inside_later(previous, last, stepper)
+        losses = outcome.losses
         for time, vector in outcome.frames:
             listing = stepper.cloud._replace(vector=vector.copy()).listing()
-            yield Frame(kind.deferred(model, time, listing, *about), False, inside)
+            yield Frame(_located(kind.deferred(model, time, listing, *about), losses, last), False, inside)
         del previous, outcome
+
+
+def _located(snapshot: Snapshot, losses: Losses | None, arrived: Snapshot) -> Snapshot:
+    """With the maps of its step. What the events after the step cut off is spread over the cloud that they met."""
+    if losses is None:
+        return snapshot
+    if (cut := snapshot.error.dropped - arrived.error.dropped) > 0:
+        losses = losses.with_dropped(LossMap(arrived.full_states, arrived.probabilities).scaled_to(cut))
+    return snapshot.annotated(losses=losses)
 
 
 def _annotated(frame: Frame, origin: Envelope | None, totals: Totals) -> Frame:

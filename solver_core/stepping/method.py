@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol
 import numpy as np
 
 from solver_core.snapshot import ErrorBound, Snapshot, Step
+from solver_core.stepping.losses import Losses
 
 if TYPE_CHECKING:
     from solver_core.methods.knobs import Choice, Knob
@@ -30,10 +31,11 @@ class Limits(NamedTuple):
 
 
 class Wanted(NamedTuple):
-    """What a step should give beside its end, if its method knows p̃ all through it."""
+    """What a step should give beside its end. Frames and moments need a method that knows p̃ all through it."""
 
     frames: np.ndarray = _NOTHING  # times, in order
     moments: int = 0  # how many of ∫p̃, ∫σ·p̃, ..., where σ is the share of the step that has passed
+    losses: bool = False
 
     def frames_in(self, start: float, end: float, cells: int) -> np.ndarray:
         inside = self.frames[(self.frames > start) & (self.frames < end)]
@@ -49,6 +51,7 @@ class Outcome(NamedTuple):
     work: float  # in sweeps of one state
     frames: tuple[tuple[float, np.ndarray], ...] = ()  # p̃ at wanted times
     moments: np.ndarray = _NOTHING  # one row for each
+    losses: Losses | None = None
 
 
 def idle(time: float, stop: float) -> Outcome:

@@ -13,6 +13,7 @@ from solver_core.rates.split import Rates
 from solver_core.rows import describe_state
 from solver_core.snapshot import ErrorBound
 from solver_core.space.runs import Runs, below
+from solver_core.stepping.losses import Losses, LossMap
 from solver_core.stepping.method import Limits, Outcome, Wanted, idle
 from solver_core.stepping.region import Region
 
@@ -49,7 +50,7 @@ class FixedBoxStepper(SeriesStepper):
     def restart(self, rates: Rates, states: np.ndarray, probabilities: np.ndarray) -> None:
         """An event may have moved mass out of the box. The next step is charged for it."""
         inside = (states <= self._corner).all(axis=1)
-        self._outside = float(probabilities[~inside].sum())
+        self._outside = LossMap(rates.period.regimes.whole(states[~inside]), probabilities[~inside])
         if inside.any():
             super().restart(rates, states[inside], probabilities[inside])
         else:
@@ -57,5 +58,10 @@ class FixedBoxStepper(SeriesStepper):
 
     def advance(self, time: float, stop: float, wanted: Wanted) -> Outcome:
         outcome = super().advance(time, stop, wanted) if self.cloud.vector.any() else idle(time, stop)
-        outside, self._outside = ErrorBound(dropped=self._outside), 0.0
-        return outcome._replace(error=outcome.error + outside)
+        outside, self._outside = self._outside, self._outside.scaled_to(0.0)
+        if wanted.losses:
+            nothing = self._outside
+            outcome = outcome._replace(
+                losses=(outcome.losses or Losses(nothing, nothing, nothing)).with_dropped(outside)
+            )
+        return outcome._replace(error=outcome.error + ErrorBound(dropped=outside.total))

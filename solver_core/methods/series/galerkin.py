@@ -51,10 +51,17 @@ class Solution(NamedTuple):
     unsolved: float  # the part of it that a better solve would remove
     terms: np.ndarray  # by coefficient: the 1-norms of J and of the defect, for teaching
     corrections: int
+    by_state: np.ndarray | None  # the bound, if it is to be located
 
 
 def solve_step(
-    jumps: Jumps, polynomials: np.ndarray, length: float, start: np.ndarray, solver: Factorisation, aim: float
+    jumps: Jumps,
+    polynomials: np.ndarray,
+    length: float,
+    start: np.ndarray,
+    solver: Factorisation,
+    aim: float,
+    locates: bool = False,
 ) -> Solution:
     """`polynomials` holds the coefficients of each instance's time factor, and `start` is p̂ by state."""
     basis, parts = legendre.basis(), _parts(jumps, polynomials)
@@ -74,7 +81,8 @@ def solve_step(
         low += solver.correction(defect[:, :TERMS])
         high, low = _two_sum(high, low)
         before = unsolved if corrections else np.inf
-    return Solution(high, float(residual), float(unsolved), np.r_[jump_size, costs / sizes], corrections)
+    by_state = basis.jump_cost * np.abs(jump) + np.abs(defect) @ sizes if locates else None
+    return Solution(high, float(residual), float(unsolved), np.r_[jump_size, costs / sizes], corrections, by_state)
 
 
 def _parts(jumps: Jumps, polynomials: np.ndarray) -> list[tuple[np.ndarray, ...]]:

@@ -64,7 +64,9 @@ class ImplicitScheme:
         solver, is_new = self._solver_for(generator, polynomials[:, 0], piece.length)
         cells = working.state_cells()
         with np.errstate(all="ignore"):
-            found = self._found = solve_step(self._jumps, polynomials, piece.length, vector[cells], solver, task.aim)
+            found = self._found = solve_step(
+                self._jumps, polynomials, piece.length, vector[cells], solver, task.aim, task.locates
+            )
         work = is_new * _factor_work(working.size, width) + found.corrections * _correction_work(working.size, width)
         if not found.residual <= task.limit:
             return Attempt(None, work, max(LEAST_RETRY, min(MOST_RETRY, _stretch(found.residual, task.aim))))
@@ -72,7 +74,10 @@ class ImplicitScheme:
         end, visits, extras = working.zeros(), working.zeros(), np.zeros((len(rows), working.cells))
         end[cells], extras[:, cells] = found.coefficients.sum(axis=1), rows @ found.coefficients.T
         visits[cells] = piece.length * np.abs(found.coefficients) @ legendre.sizes(legendre.TERMS)
-        return Attempt(Path(end, visits, found.residual, legendre.TERMS, *np.split(extras, [len(task.shares)])), work)
+        path = Path(end, visits, found.residual, legendre.TERMS, *np.split(extras, [len(task.shares)]))
+        if found.by_state is not None:
+            path = path._replace(residual_shape=np.bincount(cells, found.by_state, working.cells))
+        return Attempt(path, work)
 
     def stretch(self, task: Task, path: Path, margin_waste: float) -> float:
         residual, unsolved = self._found.residual, self._found.unsolved

@@ -17,6 +17,7 @@ class Task(NamedTuple):
     limit: float  # a larger residual is of no use
     shares: np.ndarray  # of the step, at which p̃ is wanted
     moments: int
+    locates: bool = False  # whether to say where the residual lies
 
 
 class Path(NamedTuple):
@@ -26,6 +27,7 @@ class Path(NamedTuple):
     terms: int
     within: np.ndarray  # p̃ at each wanted share, as a row
     moments: np.ndarray  # row m: ∫σᵐ·p̃ ds
+    residual_shape: np.ndarray | None = None  # by cell, up to a factor, if the task locates
 
 
 class Attempt(NamedTuple):

@@ -11,6 +11,7 @@ from solver_core.generator.faults import check_reached, has_faults
 from solver_core.generator.generator import Generator
 from solver_core.generator.vectors import prune
 from solver_core.methods.series.choice import chooser
+from solver_core.methods.series.losses import left_out, step_losses
 from solver_core.methods.series.path import Path, Scheme, Task
 from solver_core.methods.series.piece import Piece, fit_piece
 from solver_core.methods.series.rounding import PER_JUMP, Rounding
@@ -68,15 +69,21 @@ class SeriesStepper:
 
     def advance(self, time: float, stop: float, wanted: Wanted) -> Outcome:
         budget, region, effort = self._budget, self._region, _Effort()
+        before = self.cloud
         piece, left_behind = self._prepare(time, stop)
+        behind = left_out(before, self.cloud.generator, left_behind) if wanted.losses else None
+        del before
         while isinstance(found := self._attempt(time, stop, piece, wanted, effort), float):
             effort.repeats += 1
             piece = self._fit(time, max(found, math.nextafter(time, math.inf)))
         generator, scheme, path = self.cloud.generator, self._chooser.scheme, found.path
         allowance = budget.allowance(time, piece.length)
         self._rounding.add(piece, scheme.rounded_jumps(piece))
+        least_kept, losses = PRUNING_SHARE * allowance / (generator.working.size * (1 + piece.jump_mean)), None
+        if behind is not None:
+            losses = step_losses(generator, piece, path, found.outflow, least_kept).with_dropped(behind)
         # Negative entries go for free, since the truth is not negative. So little else goes that no flow could need it.
-        pruned = prune(path.end, PRUNING_SHARE * allowance / (generator.working.size * (1 + piece.jump_mean)))
+        pruned = prune(path.end, least_kept)
         budget.spend(found.bounding + path.residual + found.avoidable + pruned)
         scheme.length.learn(piece, scheme.stretch(found.task, path, region.margin_waste), effort.repeats > 0)
         used = (found.avoidable + 2 * left_behind) / (scheme.region_share * allowance)
@@ -89,7 +96,7 @@ class SeriesStepper:
             scheme=scheme.name,
         )  # fmt: skip
         frames = tuple(zip(found.frames.tolist(), path.within, strict=True))
-        return Outcome(piece.end, error, step, effort.work, frames, path.moments)
+        return Outcome(piece.end, error, step, effort.work, frames, path.moments, losses)
 
     def explain(self) -> Explanation:
         assert self._last is not None
@@ -113,7 +120,7 @@ class SeriesStepper:
             raise StepTooShort
         frames, limit = wanted.frames_in(time, piece.end, generator.working.cells), TIME_SHARE * allowance
         shares = (frames - time) / piece.length
-        task = Task(self.cloud, piece, RESIDUAL_AIM * allowance, limit + reserve, shares, wanted.moments)
+        task = Task(self.cloud, piece, RESIDUAL_AIM * allowance, limit + reserve, shares, wanted.moments, wanted.losses)
         path, work, retry = scheme.attempt(task)
         effort.work += work + setup_work(generator)
         effort.largest = max(effort.largest, generator.working.size)

@@ -36,7 +36,7 @@ class Sum(NamedTuple):
 
 def sum_series(task: Task, drift: float, threads: int) -> Sum:
     """Sum until the residual is within the task's aim. `drift` is a − b."""
-    cloud, piece, budget, _, shares, moments = task
+    cloud, piece, budget, _, shares, moments, locates = task
     generator, rate = cloud.generator, piece.uniformization_rate
     # So few digits that 1/a = 1 + b/a holds exactly. Or each sweep would gain or lose the same trace of mass.
     ratio = round((1 - drift) / (1 + drift) * _RATIO_STEPS) / _RATIO_STEPS
@@ -78,6 +78,9 @@ def sum_series(task: Task, drift: float, threads: int) -> Sum:
         return Sum(None, growth, done)
     extras = vectors.extras.reshape(-1, len(cloud.vector))
     path = Path(vectors.result, vectors.visits, residual + left_out, terms, *np.split(extras, [len(shares)]))
+    if locates:  # the residual is what the last terms would have passed on
+        numbered = vectors.scratch.reshape(-1, len(cloud.vector))[2 * len(matrices.mixes) :]
+        path = path._replace(residual_shape=np.abs(numbered[schedule.writes[terms - 1 : terms + 1]]).sum(axis=0))
     return Sum(path, growth, done)
 
 

@@ -73,7 +73,7 @@ class UniformizationStepper:
                 corner = corner.astype(np.int64)
             plan, generator = self._plan(time, stop, corner), self.cloud.generator
             length, largest = plan.end - time, max(largest, generator.working.size)
-            found = self._summation.sum(self.cloud.vector, plan, length, self._delta)
+            found = self._summation.sum(self.cloud.vector, plan, length, self._delta, wanted.losses)
             support = self._greatest(found.vector)
             if spread is not None:
                 reach = np.maximum(support, self._greatest(found.visits))
@@ -102,7 +102,8 @@ class UniformizationStepper:
         max_state = tuple(corner[: len(self._limits.first.species)].tolist())
         step = Step(length, plan.jump_mean / length, plan.jump_mean, found.jumps, max_state, largest, repeats, ell)
         work = (1 + repeats + widenings) * (STEP_WORK + largest * (found.jumps + EXTRA_SWEEPS))
-        return Outcome(plan.end, ErrorBound(float(found.bounding), found.poisson, dropped), step, work)
+        error = ErrorBound(float(found.bounding), found.poisson, dropped)
+        return Outcome(plan.end, error, step, work, losses=found.losses)
 
     def explain(self) -> Explanation:
         generator, plan = self.cloud.generator, self._last_plan

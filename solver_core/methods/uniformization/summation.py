@@ -20,6 +20,7 @@ from solver_core.kernels.poisson import poisson_weights
 from solver_core.methods.uniformization.plan import Plan
 from solver_core.methods.uniformization.settings import Uniformization
 from solver_core.methods.uniformization.sweeps import Sweeps, fill, sweeps_for
+from solver_core.stepping.losses import Losses, LossMap, by_source
 
 
 class Sum(NamedTuple):
@@ -30,6 +31,7 @@ class Sum(NamedTuple):
     poisson: float
     pruned: float  # entries below δ
     jumps: int  # R
+    losses: Losses | None
 
 
 class Summation:
@@ -39,7 +41,7 @@ class Summation:
         self._generator, self._settings, self._threads = generator, settings, threads
         self._sweeps: dict[tuple[int, int], Sweeps] = {}
 
-    def sum(self, start: np.ndarray, plan: Plan, length: float, delta: float) -> Sum:
+    def sum(self, start: np.ndarray, plan: Plan, length: float, delta: float, locates: bool) -> Sum:
         generator, settings, least, upper = self._generator, self._settings, plan.ratios[0], plan.ratios[1:]
         weights, tails = poisson_weights(plan.jump_mean, settings.r_star)
         jumps = min(int((tails <= settings.epsilon).argmax()) or 1, settings.r_star)
@@ -55,14 +57,37 @@ class Summation:
         generator.sweep(matrices, schedule, vectors, range(len(schedule.reads)), self._threads)
 
         pruned = float(vectors.dropped[1 : jumps + 1] @ schedule.visit_weights[:jumps])
+        unpruned = vectors.result.copy() if locates else vectors.result
         pruned += prune(vectors.result, threshold)
         flows = generator.outflow(least, vectors.visits)
         slack = upper - least
         bounding = generator.total_flow(slack, vectors.visits) if slack.any() else 0.0
         numbered, has_gaps = vectors.scratch.reshape(-1, len(start))[2 * len(matrices.mixes) :], gaps.any()
-        for later, source in enumerate(schedule.reads[jumps + 1 :].tolist()):
+        sources = schedule.reads[jumps + 1 :].tolist()
+        for later, source in enumerate(sources):
             flows += generator.outflow(inflows[later], numbered[source])
             bounding += generator.total_flow(gaps[later], numbered[source]) if has_gaps else 0.0
-        return Sum(
-            vectors.result, vectors.visits, flows, bounding, float(vectors.norms[0] * tails[jumps]), pruned, jumps
-        )
+        losses = None
+        if locates:
+            held_back = generator.exit_rates(slack) * vectors.visits
+            for later, source in enumerate(sources):
+                held_back += generator.exit_rates(gaps[later]) * numbered[source]
+            dropped = by_source(generator, flows) + np.maximum(unpruned - vectors.result, 0.0)
+            dropped += self._pruned_in_chain(start, sweeps)
+            losses = Losses(*(LossMap.of(generator, part) for part in (held_back, start * tails[jumps], dropped)))
+        poisson = float(vectors.norms[0] * tails[jumps])
+        return Sum(vectors.result, vectors.visits, flows, bounding, poisson, pruned, jumps, losses)
+
+    def _pruned_in_chain(self, start: np.ndarray, sweeps: Sweeps) -> np.ndarray:
+        """By cell, what δ took from the chain. The kernel only sums that, so each sweep runs without δ and with it."""
+        generator, matrices, schedule = self._generator, sweeps.matrices, sweeps.schedule
+        keeping = matrices._replace(thresholds=np.zeros_like(matrices.thresholds))
+        vectors, pruned = generator.vectors(start, matrices, schedule), np.zeros(len(start))
+        numbered = vectors.scratch.reshape(-1, len(start))[2 * len(matrices.mixes) :]
+        generator.sweep(matrices, schedule, vectors, range(1), 1)
+        for k in range(1, sweeps.jumps + 1):
+            generator.sweep(keeping, schedule, vectors, range(k, k + 1), 1)
+            whole = numbered[schedule.writes[k]].copy()
+            generator.sweep(matrices, schedule, vectors, range(k, k + 1), 1)
+            pruned += schedule.visit_weights[k - 1] * (whole - numbered[schedule.writes[k]])
+        return pruned

@@ -1,0 +1,27 @@
+"""Where the error of a step of Series arose."""
+
+import numpy as np
+
+from solver_core.generator.generator import Generator
+from solver_core.methods.series.path import Path
+from solver_core.methods.series.piece import Piece
+from solver_core.space.working_set import OUTSIDE
+from solver_core.stepping.cloud import Cloud
+from solver_core.stepping.losses import Losses, LossMap, by_source
+
+
+def step_losses(generator: Generator, piece: Piece, path: Path, outflow: float, least_kept: float) -> Losses:
+    """Of an accepted path, before its end is pruned at `least_kept`. `outflow` is what its edges were charged."""
+    assert path.residual_shape is not None
+    bounding = LossMap.of(generator, 2 * generator.exit_rates(piece.remainders) * path.visits)
+    residual = LossMap.of(generator, path.residual_shape).scaled_to(path.residual)
+    flows = LossMap.of(generator, by_source(generator, generator.outflow(piece.highs, path.visits))).scaled_to(outflow)
+    pruned = LossMap.of(generator, np.where(path.end < least_kept, path.end, 0.0))
+    return Losses(bounding, residual, flows.joined(pruned))
+
+
+def left_out(before: Cloud, generator: Generator, mass: float) -> LossMap:
+    """The `mass` that a cloud left behind when it moved to the working set of `generator`."""
+    coded, values = before.generator.working.listing(before.vector)
+    gone = generator.working.cells_of(coded) == OUTSIDE
+    return LossMap(generator.rates.period.regimes.whole(coded[gone]), values[gone]).scaled_to(mass)

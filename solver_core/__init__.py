@@ -66,6 +66,7 @@ from solver_core.stepping.method import Method
 if TYPE_CHECKING:
     from solver_core.questions.following import Follower
     from solver_core.questions.long_run import settled_cycle, settled_law
+    from solver_core.questions.nearby import settled_near
     from solver_core.questions.passage import Passage, passage
     from solver_core.stepping.inside import RateInside, StepInside
     from solver_core.stepping.loop import Frame, frames, inside_step, steps
@@ -77,6 +78,7 @@ _ON_DEMAND = {
     "passage": "questions.passage",
     "settled_cycle": "questions.long_run",
     "settled_law": "questions.long_run",
+    "settled_near": "questions.nearby",
     "RateInside": "stepping.inside",
     "StepInside": "stepping.inside",
     "Frame": "stepping.loop",
@@ -155,6 +157,7 @@ __all__ = [
     "settings_of",
     "settled_cycle",
     "settled_law",
+    "settled_near",
     "steps",
     "substitute",
     "suggestion",

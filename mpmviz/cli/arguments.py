@@ -84,7 +84,7 @@ def add_model(parser: argparse.ArgumentParser, optional: bool = False) -> None:
         nargs="?" if optional else None,
         help="an Antimony or SBML file, a saved run, or an example such as gene_expression",
     )
-    add_list(parser, "--set", "NAME=VALUE", _named_number, "change a parameter or an initial count")
+    add_list(parser, "--set", "NAME=VALUE", named_number, "change a parameter or an initial count")
     parser.add_argument(
         "--amounts", choices=AMOUNTS, help="read a file's species as counts, or convert them from moles to molecules"
     )
@@ -229,7 +229,7 @@ def _with_tables(model: mv.Model, options: argparse.Namespace) -> mv.Model:
     return model
 
 
-def _named_number(text: str) -> tuple[str, float]:
+def named_number(text: str) -> tuple[str, float]:
     name, value = named(text)
     return name, number(value)
 

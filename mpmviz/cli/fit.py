@@ -7,6 +7,7 @@ from typing import Any
 
 import mpmviz as mv
 from mpmviz.cli import arguments, output
+from solver_core import KNOBS
 
 EXAMPLES = """\
 CELLS has one row for each cell: a column 'time', and counts in columns named
@@ -39,6 +40,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--tolerance", type=arguments.number, default=1e-8, metavar="X", help="the solver's, at first (default 1e-8)"
     )
+    parser.add_argument("--settled", action="store_true", help="start from the law that the model settles to")
+    text = "a parameter's value while the model settles, which implies --settled"
+    arguments.add_list(parser, "--settle-with", "NAME=VALUE", arguments.named_number, text)
+    parser.add_argument("--scheme", choices=KNOBS["scheme"].values, default="auto", help=KNOBS["scheme"].about)
     parser.add_argument("--starts", type=int, default=1, metavar="N", help="search from this many starts (default 1)")
     parser.add_argument("--profile", action="store_true", help="add 95%% intervals by profile likelihood")
     parser.add_argument("--workers", type=int, metavar="N", help="local processes (default: one for each condition)")
@@ -56,6 +61,7 @@ def run(options: argparse.Namespace) -> int:
             model, options.cells, free, observed=arguments.by_name(options.observe, "--observe") or None,
             time_column=options.time_column, lead_in=options.lead_in, tolerance=options.tolerance,
             conditions=arguments.by_name(options.condition, "--condition"), weights=options.weights, path=options.path,
+            settled=arguments.by_name(options.settle_with, "--settle-with") or options.settled, scheme=options.scheme,
             starts=options.starts, profile=options.profile, workers=options.workers,
             progress=not options.quiet, **arguments.limits_of(options),
         )  # fmt: skip

@@ -13,6 +13,7 @@ from mpmviz.fitting.cells import Reading, pairs_of, read_cells
 from mpmviz.fitting.outcome import Fit
 from mpmviz.fitting.report import report
 from mpmviz.fitting.search import sharpen
+from mpmviz.fitting.settling import checked_settled
 from mpmviz.fitting.solving import Solver, WorkerLost, place_to_solve
 from mpmviz.fitting.starts import maxima_from
 from mpmviz.fitting.surface import Surface, checked_free
@@ -32,6 +33,7 @@ def fit(
     weights: str | None = None,
     path: bool | None = None,
     lead_in: float = 0,
+    settled: bool | Mapping[str, float] = False,
     starts: int = 1,
     profile: bool | Sequence[str] = False,
     tolerance: float = 1e-8,
@@ -53,6 +55,8 @@ def fit(
     weights      the column that says how many cells a row stands for
     path         True if the rows are one population followed through time, and False if they are surely not
     lead_in      how long the model runs before the table's time 0, so that model time = table time + lead_in
+    settled      start from the law to which the model settles with its rates of time 0. A mapping gives the
+                 parameters that have other values while it settles, as in {"dose": 0}
     starts       how many searches to make. All but the first start at points spread over the bounds
     profile      True, or some names, for 95% intervals by profile likelihood
     tolerance    the solver's to begin with. It is tightened while it leaves the log-likelihood uncertain
@@ -70,7 +74,7 @@ def fit(
     free, starts = checked_free(model, free), whole(starts, "starts", "starts", least=1)
     if starts > MAX_STARTS:
         raise ModelError(f"starts is {starts:,}, and each is a whole search. Give at most {MAX_STARTS:,}.", "starts")
-    profiled = _profiled(profile, list(free))
+    profiled, before = _profiled(profile, list(free)), checked_settled(model, settled)
     table = read_cells(model, cells, Reading(observed, time_column, conditions, weights, path, lead_in))
     for name in free.keys() & table.conditions:
         raise ModelError(f"'{name}' is both free and set by a column. Make it one of the two.", name)
@@ -80,7 +84,7 @@ def fit(
         place_to_solve(executor, workers, len(table.experiments())) as place,
         tqdm(bar_format="{n} solves [{elapsed}{postfix}]", disable=not progress) as bar,
     ):
-        solver = Solver(table, method, None, limits, place)
+        solver = Solver(table, method, before, limits, place)
 
         def show(highest: Surface) -> None:
             if solver.solves > bar.n:

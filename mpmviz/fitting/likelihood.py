@@ -7,6 +7,7 @@ import numpy as np
 
 from mpmviz.fitting.cells import Cells, Sample
 from mpmviz.fitting.counting import Law
+from solver_core import Snapshot
 
 
 class Bounded(NamedTuple):
@@ -23,10 +24,13 @@ class Likelihood:
     laws: list[Law]  # one for each sample. On a path it is the law of that row, given the earlier ones
     tolerance: float
     stretches: tuple[Bounded, ...] = ()  # of the paths, from one state that is known whole to the next
+    settled: tuple[Snapshot | None, ...] = ()  # the law that each experiment starts from, if it has settled
+    is_estimate: bool = False  # whether those laws are, so that the errors of `laws` are no bounds
 
     def exact(self) -> Bounded:
         parts = self.stretches or [_bounded(law.at(s.values), s.repeats, law.error) for s, law in self.pairs()]
-        return Bounded(*np.sum(parts, axis=0).tolist())
+        total = Bounded(*np.sum(parts, axis=0).tolist())
+        return total._replace(low=-np.inf, high=0.0) if self.is_estimate else total
 
     def unexplained(self) -> list[np.ndarray]:
         """For each sample, which rows have a probability that the solve cannot tell from 0."""

@@ -125,7 +125,7 @@ def _on_the_parameters(parameters: dict[str, float], sides: np.ndarray, spread: 
             yield f"'{name}' is at its {end} bound, {parameters[name]:.4g}, so it has no standard error."
         elif np.isinf(variance):
             yield f"The cells do not determine '{name}' by itself. Fix it, or observe more."
-    for one, other, correlation in sorted(spread.alike, key=lambda pair: -abs(pair[2]))[:_PAIRS_NAMED]:
+    for one, other, correlation in spread.alike[:_PAIRS_NAMED]:
         yield (
             f"The data cannot tell '{names[one]}' from '{names[other]}': their correlation is {correlation:.3f}, so a "
             f"rise in one is made up for by a {'rise' if correlation > 0 else 'fall'} in the other. Fix one of them."

@@ -27,6 +27,15 @@ _WALL = 1e6  # how much worse than the round's start a point counts when it cann
 
 def climb(surface: Surface) -> float:
     """Move `surface.best` to a local maximum. Returns the gain that a Newton step from there still promises."""
+    if surface.solver.settled is not None and surface.free:
+        # Settling is the dearest part of a solve. Estimates bring the search close, and proved laws have the last word.
+        surface.restart(surface.tolerance, surface.best, is_rough=True)
+        _climb(surface)
+        surface.restart(surface.tolerance, surface.best)
+    return _climb(surface)
+
+
+def _climb(surface: Surface) -> float:
     surface.height(surface.best)
     for _ in range(_ROUNDS):
         before = surface.best_height
@@ -48,7 +57,7 @@ def sharpen(surface: Surface, promised: float) -> float:
         tolerance, point = surface.tolerance, surface.best
         surface.restart(max(float(f"{tolerance / TIGHTER:.3g}"), SMALLEST_TOLERANCE), point)
         try:
-            promised = climb(surface)
+            promised = _climb(surface)
         except SolverError as error:  # a tighter solve reaches more states: keep what the looser one found
             warnings.warn(f"The solve could not be tightened past {tolerance:g}. {error}", RuntimeWarning, stacklevel=4)
             surface.restart(tolerance, point)
@@ -71,10 +80,17 @@ def _outlook(surface: Surface, point: np.ndarray) -> tuple[float, np.ndarray]:
     return float(gradient[movable] @ step) / 2, information
 
 
+def _gradient(surface: Surface, point: np.ndarray, forward: bool = False) -> np.ndarray:
+    return surface.repeats @ surface.slopes(point, Likelihood.guiding_terms, forward)
+
+
 def _round(surface: Surface, information: np.ndarray) -> None:
     centre, base = surface.best, surface.best_height
     axes = linalg.inv(linalg.cholesky(information))
     low, high = np.maximum(surface.low, centre - _REACH), np.minimum(surface.high, centre + _REACH)
+
+    # Forward differences take half the solves. Their bias changes slowly, and is measured at the round's start.
+    bias = _gradient(surface, centre, forward=True) - _gradient(surface, centre)
 
     def place(position: np.ndarray) -> np.ndarray:
         return np.clip(centre + axes @ position, low, high)
@@ -87,7 +103,7 @@ def _round(surface: Surface, information: np.ndarray) -> None:
 
     def gradient(position: np.ndarray) -> np.ndarray:
         try:
-            return -surface.repeats @ surface.slopes(place(position), Likelihood.guiding_terms) @ axes
+            return (bias - _gradient(surface, place(position), forward=True)) @ axes
         except (ModelError, SolverError):
             return np.zeros(len(position))  # ends the round; `surface.best` is a point that could be solved
 

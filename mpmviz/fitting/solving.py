@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import itertools
 import queue
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, Future
@@ -30,17 +31,21 @@ class Solver:
     watch: Callable[[], Any] = lambda: None  # called now and then, and may raise to end the fit
     solves: int = 0  # sets of parameters
 
-    def likelihoods(self, models: Sequence[Model], tolerance: float) -> list[Likelihood | Unsolved]:
+    def likelihoods(
+        self, models: Sequence[Model], tolerance: float, near: Likelihood | None = None
+    ) -> list[Likelihood | Unsolved]:
+        """With `near`, the settled laws are estimated from its own, and the likelihoods have no bounds."""
         method = dataclasses.replace(self.method, tolerance=tolerance)
         parts = [self.cells._replace(samples=samples) for samples in self.cells.experiments()]
         limits = {**self.limits, "threads": None if self.executor is None else 1}
-        work = [[Experiment(model, part, method, self.settled, limits) for part in parts] for model in models]
+        hints = list(zip(parts, near.settled if near else [None] * len(parts), strict=True))
+        work = [[Experiment(model, part, method, self.settled, limits, law) for part, law in hints] for model in models]
         found: list[Likelihood | Unsolved] = []
         for answers in self._in_this_process(work) if self.executor is None else _on(self.executor, work):
             try:
-                laws, stretches = zip(*answers, strict=True)
-                flat = [law for own in laws for law in own], tuple(one for own in stretches for one in own)
-                found.append(Likelihood(self.cells, flat[0], tolerance, flat[1]))
+                laws, stretches, settled = zip(*answers, strict=True)
+                joined = list(itertools.chain(*laws)), tolerance, tuple(itertools.chain(*stretches))
+                found.append(Likelihood(self.cells, *joined, settled, is_estimate=near is not None))
             except (ModelError, SolverError) as error:
                 found.append(error)
             self.solves += 1

@@ -26,11 +26,13 @@ class Surface:
         self.best = np.where(inside, np.log(np.where(inside, given, 1)), (self.low + self.high) / 2)
         self.best_height = -math.inf
         self.at_best: Likelihood | None = None  # once it is solved
+        self._is_rough = False
         self._kept: dict[bytes, Likelihood | Unsolved] = {}
 
-    def restart(self, tolerance: float, point: np.ndarray) -> None:
+    def restart(self, tolerance: float, point: np.ndarray, is_rough: bool = False) -> None:
+        """While the surface `is_rough`, each settled law is estimated from the one at the best point."""
         self.tolerance, self.best, self.best_height, self._kept = tolerance, point, -math.inf, {}
-        self.at_best = None
+        self.at_best, self._is_rough = None, is_rough
 
     def forget(self) -> None:
         """Free the memory of the solves."""
@@ -61,20 +63,25 @@ class Surface:
             self.best, self.best_height, self.at_best = point.copy(), height, likelihood
         return height
 
-    def slopes(self, point: np.ndarray, of: Callable[[Likelihood], np.ndarray]) -> np.ndarray:
-        """The derivatives of a vector by central differences, one column for each parameter."""
-        columns = [(of(after) - of(before)) / width for before, after, width in self._neighbours(point)]
+    def slopes(self, point: np.ndarray, of: Callable[[Likelihood], np.ndarray], forward: bool = False) -> np.ndarray:
+        """The derivatives of a vector by central differences, or `forward` ones, with a column for each parameter."""
+        columns = [(of(after) - of(before)) / width for before, after, width in self._neighbours(point, forward)]
         return np.array(columns).reshape(len(point), len(of(self.at(point)))).T
 
-    def _neighbours(self, point: np.ndarray) -> Iterator[tuple[Likelihood, Likelihood, float]]:
+    def _neighbours(self, point: np.ndarray, forward: bool) -> Iterator[tuple[Likelihood, Likelihood, float]]:
         # The solver's output is smooth only to within its tolerance τ. A step h errs by τ/h + h², least near ∛τ.
         shifts = np.cbrt(self.tolerance) * np.eye(len(point))
-        pairs = [[np.clip(point + sign * shift, self.low, self.high) for sign in (-1, 1)] for shift in shifts]
-        self._solved([end for ends in pairs for end in ends])  # in one batch, which workers can share
-        for axis, ends in enumerate(pairs):
-            usable = [end if isinstance(self._solved([end])[0], Likelihood) else point for end in ends]
-            before, after = usable if usable[0][axis] < usable[1][axis] else ends  # the latter raises the reason
+        downs, ups = (list(np.clip(point + sign * shifts, self.low, self.high)) for sign in (-1, 1))
+        self._solved(ups if forward else downs + ups)  # in one batch, which workers can share
+        for axis, (down, up) in enumerate(zip(downs, ups, strict=True)):
+            after = up if self._solves(up) else point
+            before = point if (forward and after[axis] > point[axis]) or not self._solves(down) else down
+            if not before[axis] < after[axis]:
+                before, after = down, up  # one of which raises the reason
             yield self.at(before), self.at(after), after[axis] - before[axis]
+
+    def _solves(self, point: np.ndarray) -> bool:
+        return isinstance(self._solved([point])[0], Likelihood)
 
     def _solved(self, points: Sequence[np.ndarray]) -> list[Likelihood | Unsolved]:
         wanted, models = {point.tobytes(): point for point in points}, {}
@@ -87,7 +94,9 @@ class Surface:
             except ModelError as error:
                 self._kept[key] = error
         if models:
-            self._kept |= zip(models, self.solver.likelihoods(list(models.values()), self.tolerance), strict=True)
+            near = self.at_best if self._is_rough else None
+            found = self.solver.likelihoods(list(models.values()), self.tolerance, near)
+            self._kept |= zip(models, found, strict=True)
         for key in list(self._kept)[: -4 * len(self.free) - 5]:  # room for two points with their neighbours
             del self._kept[key]
         return [self._kept[point.tobytes()] for point in points]

@@ -49,12 +49,13 @@ class Attempt:
     def work(self) -> None:
         from mpmviz.fitting.cells import Reading, read_cells
         from mpmviz.fitting.estimate import estimate
+        from mpmviz.fitting.settling import checked_settled
         from mpmviz.fitting.solving import Solver
         from mpmviz.fitting.surface import Surface, checked_free
 
-        model, file, *reading, _ = self.problem
+        model, file, *reading, settled = self.problem
         cells, method = read_cells(model, file.layout, Reading(*reading)), Series()  # type: ignore[arg-type]
-        solver = Solver(cells, method, None, {"max_seconds": _MAX_SECONDS})
+        solver = Solver(cells, method, checked_settled(model, settled), {"max_seconds": _MAX_SECONDS})
         surface = Surface(solver, model, checked_free(model, self.free), method.tolerance)
         self.picture = Picture(cells, _panels(cells, None))
         with SLOTS.turn(self, lambda: not self.is_stopped):

@@ -98,6 +98,7 @@ class FitView(View):
                 tip = "Such as A + B, binomial(M, q) if some are missed, or poisson(I) for a noisy count"
                 yield Field(choices.FORMULA + name, "text", "formula", tip)
         yield Field(choices.ROWS, "choice", "The rows are", options=_ROWS)
+        yield Field(choices.START, "choice", "The model starts from its", options=_STARTS)
         tip = "How long the model runs before the table's time 0"
         yield Field(choices.LEAD_IN, "number", "lead-in", tip, "time before the table's 0")
         yield Field("fit.parameters", "title", "Parameters to fit")

@@ -172,6 +172,14 @@ def test_fit_warns_of_a_misread_table_and_takes_the_remedy(command, tmp_path):
     assert report["intervals"]["k"][0] < best < report["intervals"]["k"][1] and report["maxima"][0]["starts"] == 2
 
 
+def test_fit_starts_from_the_settled_law(command, tmp_path):
+    (tmp_path / "dosed.ant").write_text("arrive: => X; k*dose; leave: X => ; X; k = 1; dose = 1; X = 0")
+    (tmp_path / "start.csv").write_text("time,X\n0,3\n0,5\n")
+    for flags, rate in (("--settled --scheme walk", 4), ("--settle-with dose=2", 2)):
+        report = strict_json(command(f"fit dosed.ant start.csv --free k=0.1:10 --json {flags}")[1])
+        assert report["parameters"]["k"] == pytest.approx(rate, rel=0.02)
+
+
 def test_fit_follows_one_population(command, tmp_path):
     (tmp_path / "path.csv").write_text("time,X\n1,1\n2,2\n3,12\n")
     line = "fit arrivals.ant path.csv --free k=0.1:10 --json -q"

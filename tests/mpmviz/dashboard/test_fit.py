@@ -8,7 +8,7 @@ from scipy import stats
 import mpmviz as mv
 from mpmviz.dashboard.state.fitting import read_kept
 from mpmviz.dashboard.views.fit import FitView
-from tests.mpmviz.dashboard.driving import session_of, wait_until
+from tests.mpmviz.dashboard.driving import session_of, settings_of, wait_until
 
 MODEL = mv.Model({"X": 0}, {"k": 2, "dose": 1}, [mv.Transition("arrive", {"X": 1}, "k*dose")])
 CELLS = pd.DataFrame({"time": [1, 1, 2, 2], "X": [2, 5, 7, 10]})
@@ -106,6 +106,13 @@ def test_a_warning_names_the_control_that_ends_it():
     assert "press the one" in visitor.open("time,X\n1,2\n2,5\n3,6\n")
     assert "3 rows of one population" in visitor.edit("fit.rows", "path") and "press the one" not in visitor.text
     assert "left out as a summary" in visitor.open("well,time,X\nA,1,2\nB,2,5\nTotal,3,7\n")
+
+
+def test_the_model_may_start_settled():
+    visitor = Visitor("time,X\n0,2\n0,3\n")
+    visitor.session.apply(settings_of(mv.loads("=> X; 2; X => ; X; X = 0"), view="fit"), "file")
+    assert "2 cells that the model all but rules out" in visitor.settle()
+    assert f"{-stats.poisson.logpmf([2, 3], 2).sum():.2f}" in visitor.edit("fit.start", "settled")
 
 
 def test_nothing_is_lost_by_another_model_another_table_or_a_reload():

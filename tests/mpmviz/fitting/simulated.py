@@ -63,6 +63,12 @@ def noisy_counts(rng):
     return QUEUE.with_parameters(decay=1), table, truth, {"observed": {"poisson(gain*X + 1)": "reads"}}
 
 
+def settled_cells(rng):
+    """They have lived for twenty lifetimes of a molecule when their production all but stops."""
+    rows = [(t, course(rng, t, dose=0.1, start=course(rng, 20)[0])[0]) for t in (0.05, 1) for _ in range(100)]
+    return QUEUE.with_parameters(dose=0.1), pd.DataFrame(rows, columns=["time", "X"]), RATES, {"settled": {"dose": 1}}
+
+
 def whole_path(rng):
     table = pd.DataFrame({"time": np.arange(1, 13) / 2, "X": course(rng, 6, 12, dose=5)})
     return QUEUE.with_parameters(decay=1, dose=5), table, {"make": 6.0}, {"path": True}
@@ -74,11 +80,13 @@ def partial_path(rng):
     return QUEUE.with_parameters(decay=1, dose=5), table, {"make": 6.0}, options
 
 
-EXPERIMENTS = [doses, histogram, gaps, missed_molecules, noisy_counts, whole_path, partial_path]
+EXPERIMENTS = [doses, histogram, gaps, missed_molecules, noisy_counts, settled_cells, whole_path, partial_path]
 
 
-def fitted(experiment, seed, **more):
+def fitted(experiment, seed, from_truth=False, **more):
     """The fit and the true values."""
     model, table, truth, options = experiment(np.random.default_rng(seed))
     free = {name: (0.05, 1 if name == "seen" else 30) for name in truth}
+    if from_truth:
+        model = model.with_parameters(**{name: truth[name] for name in truth if name in model.parameters})
     return mv.fit(model, table, free, **options, **more), truth

@@ -164,7 +164,9 @@ class Generator:
         numbered = int(schedule.writes.max()) + 1
         if matrices.fall_ratio:
             numbered = RUNNING_SUMS_AT + 2 * (matrices.coefficients.shape[2] - 1)
-        count = 2 * len(matrices.mixes) + numbered + (0 if self.stencil.scatter is NO_SCATTER else SCRATCH_VECTORS)
+        count = 2 * len(matrices.mixes) + numbered
+        if self.stencil.scatter is not NO_SCATTER:
+            count += SCRATCH_VECTORS + self.stencil.scatter.own_vectors
         if len(self._scratch) < count * working.cells:
             self.release()
             self._scratch = working.zeros(count)

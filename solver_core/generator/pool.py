@@ -64,7 +64,7 @@ def pack(
 
 def with_scatter(stencil: Stencil, scatter: Scatter, groups: int) -> Stencil:
     """The stencil with one more term in each run that irregular jumps lead into. They may come from any run."""
-    fed_cells = np.concatenate([scatter.rows["cell"], scatter.burst_runs["cell"]])
+    fed_cells = np.concatenate([scatter.rows["cell"], scatter.burst_runs["cell"], scatter.burst_cells["cell"]])
     if not len(fed_cells):
         return stencil
     is_fed = np.zeros(len(stencil.starts), dtype=bool)

@@ -32,6 +32,14 @@ BURST_RUN = np.dtype(
     + [("is_along", "i8"), ("scale", "f8")],
     align=True,
 )
+# One burst in one cell, where it cannot go by runs. It has a y of its own, before the flow in: `passing` and `behind`
+# are where that holds this cell and the one before it. `going_on` is q or 0, and `stopping` is 1 − q or 0.
+BURST_CELL = np.dtype(
+    [(name, "i8") for name in ("slot", "cell", "passing", "behind", "lands")]
+    + [(name, "f8") for name in ("rate", "going_on", "stopping")],
+    align=True,
+)
+FROM_PASSING = -1  # in place of the slot of a row that reads such a y
 SCRATCH_VECTORS = 4  # the flow in, and y with a vector of room on either side
 
 
@@ -40,9 +48,11 @@ class Scatter(NamedTuple):
     rates: np.ndarray  # r_j times each outcome's probability, and WIDTH zeros
     burst_runs: np.ndarray  # of BURST_RUN, each after the run that feeds it
     ratios: np.ndarray  # q, by burst and cell
+    burst_cells: np.ndarray  # of BURST_CELL, each after the cell that feeds it
+    own_vectors: int  # the number of bursts in `burst_cells`
 
 
-NO_SCATTER = Scatter(np.empty(0, ROW), np.empty(0), np.empty(0, BURST_RUN), np.empty(0))
+NO_SCATTER = Scatter(np.empty(0, ROW), np.empty(0), np.empty(0, BURST_RUN), np.empty(0), np.empty(0, BURST_CELL), 0)
 
 
 @inner
@@ -51,15 +61,23 @@ def scatter(tables: Scatter, pool: np.ndarray, slots: np.ndarray, scratch: np.nd
     inflow = len(scratch) - SCRATCH_VECTORS * cells
     for cell in range(inflow, inflow + cells, WIDTH):
         store(scratch, cell, spread(0.0))
+    for index in range(len(tables.burst_cells)):
+        step = tables.burst_cells[index]
+        slot, through = slots[step.slot], 0.0
+        if slot.source >= 0:
+            through = slot.weight * step.rate * scratch[np.uint64(slot.source + step.cell)]
+            through += step.going_on * scratch[np.uint64(inflow + step.behind)]
+        scratch[np.uint64(inflow + step.passing)] = through if abs(through) > TINY else 0.0
+        scratch[np.uint64(inflow + step.lands)] += step.stopping * through
     for index in range(len(tables.rows)):
         row = tables.rows[index]
-        slot = slots[row.slot]
-        if slot.source >= 0:
-            source, flow = slot.source + row.source, spread(0.0)
+        weight, vector = (1.0, inflow) if row.slot == FROM_PASSING else (slots[row.slot].weight, slots[row.slot].source)
+        if vector >= 0:
+            source, flow = vector + row.source, spread(0.0)
             for at in range(0, row.length, WIDTH):
                 values = first_lanes(load(scratch, source + at), min(row.length - at, WIDTH))
                 flow = times_plus(load(tables.rates, row.first + at), values, flow)
-            scratch[inflow + row.cell] += slot.weight * total(flow)
+            scratch[inflow + row.cell] += weight * total(flow)
     for index in range(len(tables.burst_runs)):
         run = tables.burst_runs[index]
         slot = slots[run.slot]
@@ -95,12 +113,8 @@ def _along(scratch: np.ndarray, starting: int, inflow: int, length: int, least: 
 
 @inner
 def _across(scratch: np.ndarray, passing: int, inflow: int, run: np.ndarray, ratios: np.ndarray) -> None:
-    here, behind, into, own = (
-        np.uint64(passing),
-        np.uint64(passing - run.back),
-        np.uint64(inflow),
-        np.uint64(run.ratios),
-    )
+    here, behind = np.uint64(passing), np.uint64(passing - run.back)
+    into, own = np.uint64(inflow), np.uint64(run.ratios)
     for at in range(np.uint64(run.fed_from), np.uint64(run.fed_to)):
         arriving = scratch[behind + at] if abs(scratch[behind + at]) > TINY else 0.0
         scratch[here + at] += ratios[own + at] * arriving

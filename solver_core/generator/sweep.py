@@ -68,7 +68,7 @@ def sweep(
     """
     cells, blocks, mix_count = stencil.cells, len(stencil.blocks) - 1, len(matrices.mixes)
     slots = np.empty(len(matrices.sources) + 1, _SLOT)
-    scatters = len(stencil.scatter.rows) + len(stencil.scatter.burst_runs) > 0  # the set is then one block
+    scatters = len(stencil.scatter.rates) > 0  # the set is then one block
     factors, offsets = np.empty(matrices.coefficients.shape[2]), np.empty(matrices.coefficients.shape[2], np.int64)
     for leader in range(first, last + 1, together):
         for front in range(first_front, end_front):

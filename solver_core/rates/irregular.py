@@ -19,6 +19,7 @@ class Burst(NamedTuple):
 
     mean: Formula
     least: int  # 0 or 1
+    watched: tuple[Formula, ...]  # the conditions that it can change
 
 
 class Way(NamedTuple):
@@ -38,14 +39,17 @@ def ways_of(transition: Transition, period: Period) -> Iterator[Way]:
         yield _sized_way(transition, period)
     elif change:
         possible = tuple(call("geq", Symbol(name), -step) for name, step in change.items() if step < 0)
-        if not (actions := period.can_trigger(transition)):
+        if not (conditions := _watched(transition, period)):
             yield Way(change, possible)
             return
-        conditions = [period.in_columns(action.condition) for action in actions if action.condition is not None]
         reads = frozenset().union(*(condition.names for condition in conditions)) - {TIME}
         triggers = Computed("#triggers", reads, partial(_triggers, period, conditions, change, reads))
         yield Way(change, (*possible, call("not", triggers)))
         yield Way(change, (*possible, triggers), is_irregular=True)
+
+
+def _watched(transition: Transition, period: Period) -> tuple[Formula, ...]:
+    return tuple(period.in_columns(action.condition) for action in period.can_trigger(transition) if action.condition)
 
 
 def _fixed_change(transition: Transition, period: Period) -> dict[str, int] | None:
@@ -63,7 +67,7 @@ def _fixed_change(transition: Transition, period: Period) -> dict[str, int] | No
 
 def _triggers(
     period: Period,
-    conditions: list[Formula],
+    conditions: tuple[Formula, ...],
     change: Mapping[str, int],
     reads: frozenset[str],
     counts: Mapping[str, Any],
@@ -85,12 +89,12 @@ def _sized_way(transition: Transition, period: Period) -> Way:
         return Way({next(iter(transition.change)): 1}, (), is_irregular=True, repeats=True)
     change = {name: slope for name, (slope, _) in lines.items() if slope}
     burst = None
-    if [draw.law for draw in recipe.draws] == ["geometric"] and not period.can_trigger(transition):
+    if [draw.law for draw in recipe.draws] == ["geometric"]:
         mean = substitute(recipe.draws[0].arguments[0], recipe.parts)
         for least in (0, 1):
             fits = all(slope >= 0 and offset == least * slope for slope, offset in lines.values())
             if fits and mean.names.isdisjoint({TIME, *change}):
-                burst = Burst(period.in_columns(mean), least)
+                burst = Burst(period.in_columns(mean), least, _watched(transition, period))
     return Way(change, (), is_irregular=True, burst=burst, repeats=True)
 
 

@@ -6,6 +6,7 @@ thin arm beside a cliff, where the rates are often highest, gets a narrow one.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from solver_core.errors import SolverError
 from solver_core.generator.generator import Generator
 from solver_core.generator.links import Edges, Links
+from solver_core.generator.listed import expanded
 from solver_core.kernels.compiling import kernel
 from solver_core.rates.split import Rates
 from solver_core.space.runs import Runs, first_equal, merged, oriented, project, runs_through
@@ -68,43 +70,56 @@ def widened(
     ray_bases, shifts = project(bases[runs] + hops[:, None] * changes[channels], direction)
     pieces = [(bases, lows, highs), (ray_bases, ray_lows + shifts, ray_highs + shifts)]
     if len(edges.landings):
-        pieces.append(_irregular_rays(generator, edges, levels, reach, blind))
+        pieces += (_as_pieces(ray, direction) for ray in _irregular_rays(generator, edges, levels, reach, blind))
     return merged(Runs(direction, *map(np.concatenate, zip(*pieces, strict=True))))
+
+
+class _Rays(NamedTuple):
+    starts: np.ndarray  # states
+    steps: np.ndarray
+    lengths: np.ndarray
 
 
 def _irregular_rays(
     generator: Generator, edges: Edges, levels: np.ndarray, reach: Reach, blind: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Bases, lows and highs of where irregular jumps land, and of rays that repeat the deepest jump to each place."""
+) -> Iterator[_Rays]:
+    """Where irregular jumps land, with rays that repeat the deepest jump to each place."""
     assert generator.irregular is not None
     working, rates, first = generator.working, generator.rates, len(edges.runs)
-    deep = np.flatnonzero(reach.depths[first:] > 0)
-    deep = deep[np.argsort(-reach.depths[first + deep], kind="stable")]
-    keys = np.column_stack([edges.landings[deep], edges.channels[first + deep]])
-    deep = deep[first_equal(keys) == np.arange(len(deep))]
-    landings, (channels, cells, depths, jumps) = (
-        edges.landings[deep],
-        (part[first + deep] for part in (*edges[1:3], *reach)),
-    )
-    sources = working.state_at(cells)
-    steps = landings - sources
-    behind = working.cells_of(sources - steps)
+    deep = first + np.flatnonzero(reach.depths[first:] > 0)
+    for burst in generator.irregular.bursts:
+        own, deep = deep[edges.channels[deep] == burst.channel], deep[edges.channels[deep] != burst.channel]
+        cells, landings, step = edges.cells[own], edges.landings[own - first], rates.changes[burst.channel]
+        with np.errstate(divide="ignore"):
+            lengths = np.fmin(reach.depths[own] / -np.log(burst.ratios[cells]), burst.steps_within(cells, landings) - 1)
+        deepest = _deepest(landings, lengths)
+        yield _Rays(landings[deepest], np.tile(step, (len(deepest), 1)), 1 + np.fmax(lengths[deepest], 0))
+        starts, lengths = burst.wanted(cells, edges.factors[own] * np.exp(-reach.depths[own]))
+        yield _Rays(starts, np.tile(step, (len(starts), 1)), np.minimum(lengths, LONGEST_BURST_RAY + 2 * working.size))
+    deep = deep[_deepest(edges.landings[deep - first], reach.depths[deep])]
+    landings, cells, jumps = edges.landings[deep - first], edges.cells[deep], reach.jumps[deep]
+    steps = landings - working.state_at(cells)
+    behind = working.cells_of(landings - 2 * steps)
     with np.errstate(all="ignore"):
         slopes = np.where(behind == OUTSIDE, np.nan, np.log(levels[behind] / levels[cells]))
-        lengths = np.where(slopes > 0, 1 + depths / slopes, blind)
-    lengths = np.fmin(lengths, np.fmin(jumps + RAY_DEVIATIONS * np.sqrt(jumps) + SHORT_RAY, working.size + SHORT_RAY))
-    repeats = np.array([channel.way.repeats or not channel.way.is_irregular for channel in rates.channels])[channels]
-    lengths = np.where(repeats & ~steps[:, len(rates.period.model.species) :].any(axis=1), lengths, 1)
-    decays = generator.irregular.decays(channels, cells)
-    is_burst = ~np.isnan(decays)
-    steps[is_burst] = rates.changes[channels[is_burst]]
-    lengths[is_burst] = np.minimum(1 + depths / decays, LONGEST_BURST_RAY + 2 * working.size)[is_burst]
-    lengths = np.maximum(lengths, 1).astype(np.int64)
-    is_along = (steps == working.runs.direction).all(axis=1)
-    counts = np.where(is_along, 1, lengths)
-    ray = np.repeat(np.arange(len(counts)), counts)
-    hops = np.arange(len(ray)) - (np.cumsum(counts) - counts)[ray]
-    bases, lows = project(landings[ray] + hops[:, None] * steps[ray], working.runs.direction)
+        lengths = np.where(slopes > 0, 1 + reach.depths[deep] / slopes, blind)
+    lengths = np.fmin(lengths, SHORT_RAY + np.fmin(jumps + RAY_DEVIATIONS * np.sqrt(jumps), working.size))
+    repeats = np.array([channel.way.repeats or not channel.way.is_irregular for channel in rates.channels])
+    keeps_regime = ~steps[:, len(rates.period.model.species) :].any(axis=1)
+    yield _Rays(landings, steps, np.where(repeats[edges.channels[deep]] & keeps_regime, np.fmax(lengths, 1), 1))
+
+
+def _deepest(landings: np.ndarray, depths: np.ndarray) -> np.ndarray:
+    """One row for each distinct landing."""
+    order = np.argsort(-depths, kind="stable")
+    return order[first_equal(landings[order]) == np.arange(len(order))]
+
+
+def _as_pieces(rays: _Rays, direction: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Bases, lows and highs. A ray along the runs is one piece, and any other has one for each state."""
+    lengths, is_along = rays.lengths.astype(np.int64), (rays.steps == direction).all(axis=1)
+    ray, hops = expanded(np.where(is_along, 1, lengths))
+    bases, lows = project(rays.starts[ray] + hops[:, None] * rays.steps[ray], direction)
     return bases, lows, lows + np.where(is_along, lengths, 1)[ray]
 
 

@@ -130,6 +130,16 @@ def test_far_modes_of_a_start_may_grow_together():
     assert_within_bound(last, "X", lambda x: (stats.poisson.pmf(x, 4e4) + stats.poisson.pmf(x - 1500, 4e4)) / 2)
 
 
+@pytest.mark.parametrize("method", [mv.Series(), mv.Uniformization("a")])
+def test_a_burst_that_passes_a_threshold_triggers_there(method):
+    # X never falls, so the flag is set exactly where the sum of the bursts is over 100.
+    model = jumping({"X": "geometric(30)"}, 2, events=[mv.Event("flag", when="X > 100", set={"Y": "Y + 1"})])
+    last, bursts = mv.solve(model, 1, method)[-1], np.arange(1, 60)
+    low, high = last.probability("Y == 1")
+    assert low <= stats.poisson.pmf(bursts, 2) @ stats.nbinom.sf(100, bursts, 1 / 31) <= high < low + 1e-6
+    assert last.probability("Y != (X > 100)")[0] == 0
+
+
 @pytest.mark.parametrize("direction", [(1, 0), (0, 1), (1, -1), (2, 0)])
 @pytest.mark.parametrize(
     "change",
@@ -143,12 +153,9 @@ def test_far_modes_of_a_start_may_grow_together():
         {"X": -1, "Y": 1},
     ],
 )
-def test_the_sweep_and_the_matrix_are_one_generator(change, direction):
-    rules, reset = (
-        {"size": "geometric(1)", "some": "binomial(Y, 0.3)"},
-        mv.Event("e", when="Y >= 4", set={"X": "poisson(Y)"}),
-    )
-    model = jumping(change, "1 + Y", DECAY, rules=rules, events=[reset] * (change.get("Y") == 1))
+@pytest.mark.parametrize("events", [[], [mv.Event("e", when="Y >= 4 || X > 8 && X < 15", set={"X": "poisson(Y)"})]])
+def test_the_sweep_and_the_matrix_are_one_generator(change, direction, events):
+    model = jumping(change, "1 + Y", DECAY, rules={"size": "geometric(1)", "some": "binomial(Y, 0.3)"}, events=events)
     rng = np.random.default_rng(0)
     states = np.array(list(itertools.product([*range(21), *range(5000, 5009)], range(6))))
     states = states[rng.random(len(states)) < 0.8]

@@ -30,7 +30,6 @@ from solver_core.methods.fixed_box.settings import FixedBox
 from solver_core.methods.knobs import Choice, Knob
 from solver_core.methods.series.settings import SMALLEST_TOLERANCE, Series
 from solver_core.methods.uniformization.settings import Uniformization
-from solver_core.model.firings import firings
 from solver_core.model.formula import (
     CONSTANTS,
     DRAWS,
@@ -144,7 +143,6 @@ __all__ = [
     "draws_in",
     "evaluate",
     "finite",
-    "firings",
     "frames",
     "inside_step",
     "method_for",

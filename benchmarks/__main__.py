@@ -9,7 +9,7 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
 
 
 def main() -> None:
-    from benchmarks import bursts, limits, peers, rounding, scaling
+    from benchmarks import bursts, limits, peers, rounding, scaling, totals
 
     def script(name: str):
         return lambda: subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)
@@ -25,6 +25,7 @@ def main() -> None:
         "bursts": bursts.main,
         "limits": limits.main,
         "rounding": rounding.main,
+        "totals": totals.main,
         "dashboard": script("dashboard"),
         "study": script("study"),
         "paper-switch": peers.paper_switch,

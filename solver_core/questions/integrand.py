@@ -4,13 +4,14 @@ Each term of the formula is r(x)·λ(t; a(x)), as a rate is. λ becomes a polyno
 gives the integral of p̃ times each power of time.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from solver_core.model.formula import TIME, Call, Formula, call, evaluate
+from solver_core.model.formula import TIME, Call, Formula, Number, call, evaluate
 from solver_core.model.formula.tree import with_arguments
 from solver_core.rates.assembler import assemble
 from solver_core.rates.taylor import HIGH, LOW, MAX_DEGREE, REMAINDER
@@ -18,6 +19,7 @@ from solver_core.rates.timeline import Instances, expand_signed, next_kink, to_c
 from solver_core.space.runs import first_equal
 
 Counts = Mapping[str, np.ndarray]
+_MOST_TERMS = 8  # that a product of sums is multiplied out into
 _SHRINK = 0.6  # of a stretch whose polynomial does not fit
 _BRIEF = 1e-3  # of the run: a shorter stretch may be off by as much in all as one of this length
 
@@ -36,10 +38,16 @@ class Piece(NamedTuple):
 
 
 class _Term:
-    def __init__(self, factors: list[Formula]) -> None:
-        self.state_factor = call("mul", 1, *(factor for factor in factors if TIME not in factor.names))
+    """The product of `factors` where all `conditions` hold, and zero elsewhere, whatever the factors give there."""
+
+    def __init__(self, factors: list[Formula], conditions: list[Formula]) -> None:
+        def part(is_timed: bool) -> Formula:
+            product = call("mul", 1, *(factor for factor in factors if (TIME in factor.names) == is_timed))
+            tests = [test for test in conditions if (TIME in test.names) == is_timed]
+            return call("piecewise", product, call("and", *tests), 0) if tests else product
+
         arguments: dict[Formula, int] = {}
-        timed = with_arguments(call("mul", 1, *(factor for factor in factors if TIME in factor.names)), arguments)
+        self.state_factor, timed = part(is_timed=False), with_arguments(part(is_timed=True), arguments)
         self.arguments, self._program = tuple(arguments), assemble([timed])
 
     def instances(self, counts: Counts) -> tuple[Instances, np.ndarray]:
@@ -60,7 +68,7 @@ class Integrand:
         self._is_steady, self._steady_until, self._largest = True, math.inf, 0.0
         if parts := list(dict.fromkeys(_parts_of_time_alone(formula))):
             self._clocks = Instances(*assemble(parts), np.zeros((len(parts), 0)), np.ones(len(parts)))
-            self._terms = [_Term(list(_factors(term))) for term in _terms(formula)]
+            self._terms = [_Term(*term) for term in _terms(formula)]
             self._steady_until = -math.inf
 
     def plan(self, time: float, stop: float, horizon: float, ahead: Callable[[], Counts], accuracy: float) -> Plan:
@@ -85,9 +93,12 @@ class Integrand:
                 (instances, places), factor = term.instances(counts), evaluate(term.state_factor, counts)
                 table = _expand(instances, start, end)
                 cut = np.abs(table[:, moments : MAX_DEGREE + 1]).sum(axis=1) + table[:, REMAINDER]
-                powers += (table[:, :moments] @ to_powers()[:moments, :moments])[places].T * factor
-                remainders += cut[places] * np.abs(factor)
-                sizes += (np.abs(table[:, :moments]).sum(axis=1) + cut)[places] * np.abs(factor)
+                size_of = np.abs(table[:, :moments]).sum(axis=1) + cut
+                parts = np.vstack([(table[:, :moments] @ to_powers()[:moments, :moments]).T, cut, size_of])[:, places]
+                parts = np.where(factor == 0, 0.0, parts * factor) if term.arguments else parts * factor
+                powers += parts[:-2]
+                remainders += np.abs(parts[-2])
+                sizes += np.abs(parts[-1])
         return Piece(powers, remainders, sizes)
 
     def _plan_polynomials(self, time: float, end: float, ahead: Callable[[], Counts], accuracy: float) -> Plan:
@@ -124,21 +135,20 @@ def _parts_of_time_alone(formula: Formula) -> Iterator[Formula]:
             yield from _parts_of_time_alone(argument)
 
 
-def _terms(formula: Formula) -> list[Formula]:
-    is_mixed_sum = isinstance(formula, Call) and formula.function == "add" and formula.names > {TIME}
-    return list(formula.arguments) if isinstance(formula, Call) and is_mixed_sum else [formula]
-
-
-def _factors(formula: Formula) -> Iterator[Formula]:
-    """Products are taken apart only where that parts the counts from time."""
+def _terms(formula: Formula) -> list[tuple[list[Formula], list[Formula]]]:
+    """The factors and conditions of each term. A formula is taken apart only where that parts the counts from time."""
     if not (isinstance(formula, Call) and formula.names > {TIME}):
-        yield formula
-    elif formula.function in ("mul", "neg"):
-        yield from [call("neg", 1)] * (formula.function == "neg")
-        for argument in formula.arguments:
-            yield from _factors(argument)
-    elif formula.function == "div":
-        yield from _factors(formula.arguments[0])
-        yield call("div", 1, formula.arguments[1])
-    else:
-        yield formula
+        return [([formula], [])]
+    name, (first, *others) = formula.function, formula.arguments
+    if name == "add":
+        return [term for argument in formula.arguments for term in _terms(argument)]
+    if name in ("neg", "div"):
+        scale = call("neg", 1) if name == "neg" else call("div", 1, *others)
+        return [([*factors, scale], conditions) for factors, conditions in _terms(first)]
+    if name == "piecewise" and others[1:] == [Number(0)]:
+        tests = others[0].arguments if isinstance(others[0], Call) and others[0].function == "and" else others[:1]
+        return [(factors, [*conditions, *tests]) for factors, conditions in _terms(first)]
+    if name == "mul" and math.prod(map(len, parts := list(map(_terms, formula.arguments)))) <= _MOST_TERMS:
+        products = itertools.product(*parts)
+        return [([f for term in terms for f in term[0]], [c for term in terms for c in term[1]]) for terms in products]
+    return [([formula], [])]

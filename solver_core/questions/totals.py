@@ -21,7 +21,7 @@ from solver_core.stepping.cloud import Cloud
 # These only steer the work: how closely polynomials follow a formula, as a share of the run's error and at best.
 _ACCURACY_SHARE, _BEST_ACCURACY = 1.0, 1e-11
 _MOST_GROWTH = 3.0  # of a step's length over the last one's, while a formula varies
-_LEAST_AHEAD = 64  # jumps beyond a small working set, in which a formula's kinks are looked for
+_LEAST_AHEAD, _MOST_AHEAD = 64, 4096  # jumps and states beyond a small working set, in which kinks are looked for
 
 
 class _Sum:
@@ -122,6 +122,7 @@ def _states_ahead(cloud: Cloud) -> dict[str, np.ndarray]:
     moved, widths = [states], np.ptp(states, axis=0) + 1
     for change in np.unique(rates.changes, axis=0):
         across = max(int((widths[change != 0] // np.abs(change[change != 0])).min(initial=len(states))), 1)
-        moved += [states + jumps * change for jumps in range(across, max(across, _LEAST_AHEAD) + 1, across)]
+        copies = max(min(_LEAST_AHEAD // across, _MOST_AHEAD // len(states)), 1)
+        moved += [states + (1 + copy) * across * change for copy in range(copies)]
     ahead = np.concatenate(moved)
     return dict(zip(rates.species, ahead[(ahead >= 0).all(axis=1)].T, strict=True))

@@ -2,12 +2,15 @@
 
 import itertools
 import math
+from contextlib import ExitStack
+from unittest import mock
 
 import mpmath
 import numpy as np
 
 import mpmviz as mv
 from benchmarks.measuring import remark
+from solver_core.methods.series import rounding, stepper, sweeping
 
 
 def main() -> None:
@@ -34,6 +37,9 @@ def main() -> None:
 
 def _excess(scheme: str, jumps: float, share: float) -> float:
     model = mv.loads(f"A => B; {jumps * share / (1 - share)!r}*A; B => A; {jumps}*B; A = 1; B = 0")
-    last = mv.solve(model, 1, mv.Series(1e-12, scheme))[-1]
+    with ExitStack() as stack:
+        for module in (rounding, stepper, sweeping):  # without the allowance that is made for it
+            stack.enter_context(mock.patch.object(module, "PER_JUMP", 1e-30))
+        last = mv.solve(model, 1, mv.Series(1e-12, scheme))[-1]
     truth = np.where(last.states[:, 1] == 1, share, 1 - share)
     return max(np.abs(last.probabilities - truth).sum() - last.error.total, 0.0)

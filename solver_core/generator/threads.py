@@ -15,6 +15,7 @@ from solver_core.generator.sweep import sweep
 
 SLICE = 50_000_000  # cells times sweeps in one call: a twentieth of a second
 SHARED_FROM = 150_000  # cells; below this, a second thread costs about what it saves
+SHARED_WORK = 8_000_000  # cells times sweeps; starting the thread and its handovers cost as much as a million or two
 TOGETHER = 10  # sweeps in a wave
 REPORTS = 8  # how often a wave tells the next one where it is
 
@@ -26,7 +27,7 @@ def run_sweeps(
 ) -> None:
     """Sweeps first..last of the schedule."""
     run, blocks = partial(sweep, stencil, matrices, schedule, vectors), len(stencil.blocks) - 1
-    if stencil.cells < SHARED_FROM or threads == 1 or blocks == 1:
+    if stencil.cells < SHARED_FROM or stencil.cells * (last + 1 - first) < SHARED_WORK or threads == 1 or blocks == 1:
         stride = max(SLICE // stencil.cells, 1)
         for k in range(first, last + 1, stride):
             run(k, min(k + stride - 1, last), TOGETHER, 0, blocks + (TOGETHER - 1) * stencil.reach)

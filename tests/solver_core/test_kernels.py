@@ -180,6 +180,7 @@ def sweeping_threads(monkeypatch, small_blocks):
     """Share every set between two threads, and collect their names."""
     names, sweep = set(), threads.sweep
     monkeypatch.setattr(threads, "SHARED_FROM", 0)
+    monkeypatch.setattr(threads, "SHARED_WORK", 0)
     monkeypatch.setattr(threads, "usable_cores", lambda: 2)
     monkeypatch.setattr(threads, "sweep", lambda *given: names.add(threading.current_thread().name) or sweep(*given))
     return names

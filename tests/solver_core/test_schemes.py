@@ -10,7 +10,7 @@ from scipy.stats import binom
 
 import mpmviz as mv
 from solver_core.kernels.poisson import walk_weights
-from solver_core.methods.series import legendre, rounding
+from solver_core.methods.series import legendre
 from solver_core.methods.series.implicit import ImplicitScheme
 from solver_core.methods.series.path import Task
 from solver_core.methods.series.piece import Capacity, fit_piece
@@ -165,11 +165,22 @@ def test_implicit_steps_keep_a_small_tolerance_over_a_billion_jumps():
 
 
 def test_a_tolerance_that_rounding_cannot_keep_is_refused_with_one_that_it_can():
-    with pytest.raises(mv.SolverError, match=r"rounding.*tolerance=1e-07") as caught:
+    with pytest.raises(mv.SolverError, match=r"rounding.*tolerance=1e-06") as caught:
         mv.solve(mv.loads(TWO_WAY), 4000, mv.Series(1e-10, "walk"))
     assert caught.value.subject == "tolerance"
-    last = mv.solve(mv.loads(TWO_WAY), 4000, mv.Series(1e-7, "walk"))[-1]
-    assert abs(1 - last.probabilities.sum()) <= last.error.total + 1.2e9 * rounding.PER_JUMP
+    last = mv.solve(mv.loads(TWO_WAY), 4000, mv.Series(1e-6, "walk"))[-1]
+    assert abs(1 - last.probabilities.sum()) <= last.error.total
+
+
+@pytest.mark.parametrize("share", [0.11, 0.2, 0.37])
+@pytest.mark.parametrize(
+    ("jumps", "method"), [(1e6, mv.Series(1e-9, "walk")), (1e6, mv.Series(1e-12)), (1e12, mv.Series(1e-12, "implicit"))]
+)
+def test_rounding_over_many_jumps_does_not_pass_the_bound(share, jumps, method):
+    model = mv.loads(f"A => B; {jumps * share / (1 - share)!r}*A; B => A; {jumps}*B; A = 1; B = 0")
+    last = mv.solve(model, 1, method)[-1]
+    assert_follows(last, lambda a, b: np.where(b == 1, share, 1 - share), slack=2e-13)
+    assert last.error.total <= method.tolerance
 
 
 def test_a_jump_between_two_doubles_costs_nothing_but_a_spike_there_does():

@@ -7,6 +7,7 @@ import numpy as np
 from solver_core.methods.series.implicit import ImplicitScheme
 from solver_core.methods.series.length import StepLength
 from solver_core.methods.series.path import Path, Scheme, Task
+from solver_core.methods.series.rounding import Rounding
 from solver_core.methods.series.sweeping import PoissonScheme, WalkScheme, setup_work
 from solver_core.stepping.method import Limits
 
@@ -32,13 +33,16 @@ class Fixed:
         """After a failed attempt: whether another scheme now takes the step."""
         return False
 
-    def learn(self, task: Task, path: Path, work: float, left: float, rounds_badly: bool) -> None:
+    def learn(self, task: Task, path: Path, work: float, left: float) -> None:
         """After an accepted step, which did this much `work` and has this much time `left` to the next stop."""
 
 
 class Automatic(Fixed):
-    def __init__(self, poisson: PoissonScheme, walk: WalkScheme, implicit: ImplicitScheme, until: float) -> None:
+    def __init__(
+        self, poisson: PoissonScheme, walk: WalkScheme, implicit: ImplicitScheme, rounding: Rounding, until: float
+    ) -> None:
         super().__init__(poisson)
+        self._rounding = rounding
         self._poisson, self._walk, self._implicit, self._until = poisson, walk, implicit, until
         self._sweeping: PoissonScheme = poisson
         self._patience, self._swept = FIRST_PATIENCE, 0.0
@@ -57,15 +61,16 @@ class Automatic(Fixed):
             self._leave_implicit()
         return self._failures > 1
 
-    def learn(self, task: Task, path: Path, work: float, left: float, rounds_badly: bool) -> None:
+    def learn(self, task: Task, path: Path, work: float, left: float) -> None:
         generator, piece, implicit = task.cloud.generator, task.piece, self._implicit
         is_implicit = self.scheme is implicit
         length = self.scheme.length.meant if left <= 0 else min(self.scheme.length.meant, left)
         if self.scheme is not self._walk:
             self._walk.rest()
-        by_poisson, by_walk = (s.expected_work(generator, piece, length) for s in (self._poisson, self._walk))
+        by_poisson = self._poisson.expected_work(generator, piece, length)
+        by_walk = self._walk.expected_work(generator, piece, length) if self._rounding.walk_room() else math.inf
         self._sweeping = self._walk if by_walk * WALK_GAIN < by_poisson else self._poisson
-        gain = ROUNDING_GAIN if rounds_badly else IMPLICIT_GAIN
+        gain = ROUNDING_GAIN if self._rounding.threatens(piece) else IMPLICIT_GAIN
         pace, step_work = min(by_poisson, by_walk), implicit.expected_work(generator) + setup_work(generator)
         if is_implicit:
             self._failures = 0
@@ -89,11 +94,11 @@ class Automatic(Fixed):
         self.restart()
 
 
-def chooser(scheme: str, limits: Limits) -> Fixed:
+def chooser(scheme: str, limits: Limits, rounding: Rounding) -> Fixed:
     length = StepLength()
-    poisson, walk = PoissonScheme(length, limits.threads), WalkScheme(length, limits.threads)
+    poisson, walk = PoissonScheme(length, limits.threads), WalkScheme(length, limits.threads, rounding)
     implicit = ImplicitScheme(limits.max_states, is_required=scheme == "implicit")
     if scheme == "auto":
-        return Automatic(poisson, walk, implicit, limits.until)
+        return Automatic(poisson, walk, implicit, rounding, limits.until)
     schemes: list[Scheme] = [poisson, walk, implicit]
     return Fixed(next(one for one in schemes if one.name == scheme))

@@ -18,6 +18,7 @@ SAFETY, LEAST_RETRY, MOST_RETRY, MOST_STRETCH = 0.95, 0.1, 0.7, 4.0
 LEAST_HELD, MOST_HELD = 0.9, 1.4  # a smaller change is not worth factorising again
 SAME_LENGTH, SAME_RATES = 1e-9, 1e-3
 SLOW_CORRECTIONS = 10
+FLOOR = 2e-15  # of the residual, however short the step: the jump pays for the rounding of p̂
 # In sweeps of one state, by the size n of the set and the number w of states across its narrowest middle.
 FIXED_WORK, FACTOR_WORK, FACTOR_WORK_PER_WIDTH, DENSE_WORK = 1.5e6, 2800, 24, 16  # 1, n, n·w and w³
 CORRECTION_WORK, CORRECTION_WORK_PER_WIDTH, FIXED_CORRECTION_WORK, USUAL_CORRECTIONS = 500, 2, 1e5, 2
@@ -81,7 +82,7 @@ class ImplicitScheme:
 
     def stretch(self, task: Task, path: Path, margin_waste: float) -> float:
         residual, unsolved = self._found.residual, self._found.unsolved
-        stretch = _stretch(residual - unsolved if unsolved < task.aim else residual, task.aim)
+        stretch = _stretch(residual - FLOOR - (unsolved if unsolved < task.aim else 0.0), task.aim)
         if self._found.corrections >= SLOW_CORRECTIONS:  # the rates change too much for one factorisation
             return min(stretch, 1.0)
         return 1.0 if self._may_reuse and LEAST_HELD < stretch < MOST_HELD else stretch

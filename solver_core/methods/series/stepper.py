@@ -56,8 +56,9 @@ class SeriesStepper:
     cloud: Cloud
 
     def __init__(self, tolerance: float, scheme: str, limits: Limits, region: Region) -> None:
-        self._limits, self._region, self._chooser = limits, region, chooser(scheme, limits)
-        self._budget, self._rounding = Budget(tolerance, limits), Rounding(tolerance, limits.until)
+        self._limits, self._region = limits, region
+        self._budget, self._rounding = Budget(tolerance, limits), Rounding(tolerance, limits)
+        self._chooser = chooser(scheme, limits, self._rounding)
         self._last: tuple[Scheme, Piece] | None = None
         self._leniency = 1.0  # how far the worst case of the bounding, by which degrees are chosen, may pass its aim
 
@@ -78,7 +79,7 @@ class SeriesStepper:
             piece = self._fit(time, max(found, math.nextafter(time, math.inf)))
         generator, scheme, path = self.cloud.generator, self._chooser.scheme, found.path
         allowance = budget.allowance(time, piece.length)
-        self._rounding.add(piece, scheme.rounded_jumps(piece))
+        self._rounding.add(piece, scheme.rounded_jumps(piece), is_walk=scheme.name == "walk")
         least_kept, losses = PRUNING_SHARE * allowance / (generator.working.size * (1 + piece.jump_mean)), None
         if behind is not None:
             losses = step_losses(generator, piece, path, found.outflow, least_kept).with_dropped(behind)
@@ -88,7 +89,7 @@ class SeriesStepper:
         scheme.length.learn(piece, scheme.stretch(found.task, path, region.margin_waste), effort.repeats > 0)
         used = (found.avoidable + 2 * left_behind) / (scheme.region_share * allowance)
         region.learn(path.visits, piece.length, effort.widenings, used)
-        self._chooser.learn(found.task, path, effort.work, stop - piece.end, self._rounding.threatens(piece))
+        self._chooser.learn(found.task, path, effort.work, stop - piece.end)
         self.cloud, self._last = Cloud(generator, path.end), (scheme, piece)
         error = ErrorBound(found.bounding, path.residual, found.outflow + pruned + left_behind)
         step = Step(

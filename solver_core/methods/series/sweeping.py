@@ -12,6 +12,7 @@ from solver_core.kernels.poisson import walk_weights
 from solver_core.methods.series.length import StepLength
 from solver_core.methods.series.path import Attempt, Path, Task
 from solver_core.methods.series.piece import Capacity, Piece
+from solver_core.methods.series.rounding import PER_JUMP, Rounding
 from solver_core.methods.series.summation import sum_series
 
 MOST_WORK = 3e8  # cells times sweeps in a step, so that snapshots keep coming
@@ -92,8 +93,17 @@ class WalkScheme(PoissonScheme):
     """
 
     name = "walk"
-    _drift_rate: float | None = None
-    _boldness = BOLD
+
+    def __init__(self, length: StepLength, threads: int, rounding: Rounding) -> None:
+        super().__init__(length, threads)
+        self._rounding, self._boldness, self._rate = rounding, BOLD, 0.0
+        self._drift_rate: float | None = None
+
+    def capacity(self, generator: Generator) -> Capacity:
+        capacity, room = super().capacity(generator), self._rounding.walk_room()
+        if not room:
+            raise self._rounding.refusal(self._rate)
+        return capacity._replace(jumps=min(capacity.jumps, room))
 
     def drift(self, rate: float) -> float:
         return FIRST_DRIFT if self._drift_rate is None else min(math.sqrt(self._drift_rate / rate), MOST_DRIFT)
@@ -111,7 +121,8 @@ class WalkScheme(PoissonScheme):
             drift *= 1 - self._boldness * min(drift * piece.jump_mean / self._sweeps, 1.0)
             self._boldness = min(self._boldness * BOLDER, BOLD)
         self._drift_rate = min(drift, MOST_DRIFT) ** 2 * piece.uniformization_rate
-        return attempt
+        self._rate, path = piece.uniformization_rate, attempt.path
+        return attempt._replace(path=path and path._replace(residual=path.residual + PER_JUMP * piece.jump_mean))
 
     def rest(self) -> None:
         """After a step of another scheme. What the walk has learnt fades, so that it gets another try."""

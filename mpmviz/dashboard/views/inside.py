@@ -27,7 +27,7 @@ _SYMBOLS = (
     "and the solver sums over up to R of them."
 )
 _IMPLICIT = "Δ is the step's length. This step is implicit: the solver solves equations and sums no jumps."
-_WALK = "This step is a walk: its weights peak near 0, so R can be far below μ."
+_WALK = "This step is a walk, which weighs the terms in its own way, so that R can be below μ."
 _WORKING_SET = "The working set is the states that it computes on: those kept, and a margin around them."
 _ANEW = "A saved run holds no steps, so this one is taken anew from its snapshot."
 

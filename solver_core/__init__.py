@@ -68,7 +68,7 @@ if TYPE_CHECKING:
     from solver_core.questions.nearby import settled_near
     from solver_core.questions.passage import Passage, passage
     from solver_core.stepping.inside import RateInside, StepInside
-    from solver_core.stepping.loop import Frame, frames, inside_step, steps
+    from solver_core.stepping.loop import Frame, frames, steps
 
 # These load numba, which takes a second that reading a model or opening the page should not wait for.
 _ON_DEMAND = {
@@ -82,7 +82,6 @@ _ON_DEMAND = {
     "StepInside": "stepping.inside",
     "Frame": "stepping.loop",
     "frames": "stepping.loop",
-    "inside_step": "stepping.loop",
     "steps": "stepping.loop",
 }
 
@@ -144,7 +143,6 @@ __all__ = [
     "evaluate",
     "finite",
     "frames",
-    "inside_step",
     "method_for",
     "parameters_at",
     "parse",

@@ -21,7 +21,8 @@ from mpmviz.dashboard.view import View
 
 _WHOLE_PAGE = {"min-height": "100vh"}
 _AS_HIGH_AS_ITS_FRAME = ":host { height: auto !important; }"
-_EMBEDDED = {"outline": "none", "min-width": "300px"}  # it takes the focus only so that keys reach it
+# It takes the focus only so that keys reach it.
+_EMBEDDED = {"outline": "none", "min-width": "300px", "padding": "0 6px", "box-sizing": "border-box"}
 
 MakeView = Callable[[Session], View]
 

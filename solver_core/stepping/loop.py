@@ -92,17 +92,6 @@ def frames(
     return (_annotated(frame, origin, sums) for frame in run)
 
 
-def inside_step(model: Model, snapshot: Snapshot, until: float, method: Method) -> StepInside:
-    """The inside of the first step of a run that starts at `snapshot`."""
-    if not snapshot.time < until:
-        raise ModelError(f"No step starts at time {snapshot.time:g}: the run ends at {until:g}. Pick an earlier time.")
-    run = frames(model, until, method, start=snapshot, threads=1, kind=type(snapshot))
-    next(run)
-    if (inside := next(run).inside) is None:
-        raise ModelError(f"No probability is left at time {snapshot.time:g}, so no step starts there. Use a smaller δ.")
-    return inside()
-
-
 def _frames(
     stepper: Stepper,
     limits: Limits,

@@ -1,7 +1,7 @@
 """Everything that a user can set, as one immutable record."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -23,7 +23,7 @@ from solver_core import TIME, ModelError, as_text, checked_time, read_choice, re
 PARAMETER, COUNT, RIVAL, TABLE = "p.", "n.", "vs.", "table."  # the prefixes of keys
 MODEL = "model"  # the key of a model's whole text in a link
 PACES = {"120": 120.0, "60": 60.0, "30": 30.0, "15": 15.0, "8": 8.0, "4": 4.0, "max": 0.0}  # seconds for a whole run
-_CHOICES = {"view": TABS, "pace": PACES, "theme": ("light", "dark")}
+_CHOICES: dict[str, Collection[str]] = {"view": TABS, "pace": PACES, "theme": ("light", "dark")}
 _PLAIN = ("until", "x", "y", "follow", "question", "passage", *_CHOICES)
 
 

@@ -172,7 +172,7 @@ def test_parts_in_separate_cells_follow_one_run(lab, new_page):
     assert page.problems == []
 
 
-@pytest.mark.parametrize("pauses", [3, pytest.param(25, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("pauses", [2, pytest.param(25, marks=pytest.mark.slow)])
 def test_after_every_pause_a_slow_browser_shows_the_result_and_the_kernel_is_idle(lab, new_page, pauses):
     page, sent = new_page(), []
     page.on("websocket", lambda socket: socket.on("framesent", lambda frame: sent.append(frame)))

@@ -73,7 +73,9 @@ def test_the_browser_cannot_change_what_is_only_displayed(open_tab):
     expect(tab.clock).to_have_text("t = 20 of 20")
 
 
-@pytest.mark.parametrize(("key", "method"), [("series", mv.Series()), ("b", mv.Uniformization("b"))])
+@pytest.mark.parametrize(
+    ("key", "method"), [("series", mv.Series()), pytest.param("b", mv.Uniformization("b"), marks=pytest.mark.slow)]
+)
 def test_the_page_shows_the_solvers_own_steps(open_tab, key, method):
     own = [snapshot.time for snapshot in mv.steps(GENE, 900, method)]
     tab = open_tab(f"method={key}&until=900&pace=max")

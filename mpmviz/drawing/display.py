@@ -40,12 +40,15 @@ def snapshot_html(snapshot: Snapshot) -> str:
         f"{label} {bound_text(getattr(snapshot.error, part))}</span>"
         for part, label in palette.ERROR_LABELS.items()
     ]
+    span = "for ever" if snapshot.holds_until == math.inf else f"until about {snapshot.holds_until:.2g}"
+    totals = [[escape(name), f"{total.estimate:.6g}", *map(repr, total)] for name, total in snapshot.totals.items()]
     return _card(
-        f"Snapshot at time {snapshot.time:g}",
+        f"Snapshot at time {snapshot.time:g}" + f", which holds {span}" * (snapshot.holds_until > snapshot.time),
         f"{_counted(len(snapshot.probabilities), 'state')} kept",
         f"<div><b>error ≤ {bound_text(snapshot.error.total)}</b> &ensp;{' &ensp;'.join(parts)}</div>",
         _table(["species", "mean", "deviation", "counts kept", "marginal"], rows),
         _note(f"Means and deviations are estimates from the kept mass. {_left_out(snapshot.species, shown)}"),
+        _table(["total", "estimate", "at least", "at most"], totals) if totals else "",
     )
 
 

@@ -60,7 +60,8 @@ def _explored(run: Follower, met: str) -> Fates | None:
     if closed := _closed(first, run.max_states if is_finite else _SURELY_EXPLORED):
         return fates_on(closed)
     chain: Chain | None = first
-    found, enough = None, _ESCAPE_SHARE * run.tolerance
+    found: Fates | None = None
+    enough = _ESCAPE_SHARE * run.tolerance
     for widenings in range(_MOST_WIDENINGS):
         if chain is None or not chain.can_be_factorised:
             break

@@ -4,7 +4,7 @@ The ends are arrays, so one walk of the formula serves many boxes. They may be i
 the formula may be undefined, the range is the whole line.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -57,7 +57,7 @@ def _range_of_call(formula: Call, box: Box) -> Range:
     if name in (*_RISING, "add", "min", "max") or (name == "log" and len(ranges) == 1):
         return Range(*(FUNCTIONS[name].apply(*ends) for ends in zip(*ranges, strict=True)))
     if name == "div":
-        return _intersection(_quotient(*ranges), _saturation(*formula.arguments, box))
+        return _intersection(_quotient(*ranges), _saturation(formula, box))
     level = box.get(DRAW_LEVEL, ANY_COUNT).high
     if name == "poisson":
         return Range(0.0, poisson_ceiling(ranges[0].high, level))
@@ -66,8 +66,9 @@ def _range_of_call(formula: Call, box: Box) -> Range:
     return _RULES[name](*ranges) if name in _RULES else ANYTHING
 
 
-def _saturation(top: Formula, bottom: Formula, box: Box) -> Range:
+def _saturation(quotient: Call, box: Box) -> Range:
     """k·x/(K + x) stays below k however large x is, which the ranges of top and bottom alone do not show."""
+    top, bottom = quotient.arguments
     factors, terms = _operands(top, "mul"), _operands(bottom, "add")
     shared = next((term for term in terms if term in factors and term.names), None)
     if shared is None or not all(np.all(_range(term, box).low >= 0) for term in terms):
@@ -151,7 +152,7 @@ def _piecewise(*ranges: Range) -> Range:
     return value
 
 
-_RULES: dict[str, Callable[..., Range]] = {
+_RULES: dict[str, Any] = {
     "neg": lambda a: Range(-a.high, -a.low),
     "mul": lambda *factors: reduce(_product, factors),
     "pow": _power,

@@ -66,7 +66,7 @@ def _shift(formula: Formula, box: Box, period: float) -> Any:
         return 0.0
     low, high = range_of(formula, box)
     if isinstance(formula, Symbol):
-        shift = period
+        shift = np.asarray(period)
     elif isinstance(formula, Lookup):
         shift = np.where(_is_whole(period / (formula.table.period or math.nan)), 0.0, np.nan)
     else:

@@ -32,7 +32,7 @@ def checked_totals(model: Model, asked: Any, method: Method) -> dict[str, str]:
 
 def with_firing_rates(model: Model, totals: Mapping[str, str]) -> tuple[Model, dict[str, str]]:
     """The model with a rule for each transition that the totals name, and their formulas in its terms."""
-    transitions, formulas, rules = {t.name: t for t in model.transitions}, {}, {}
+    transitions, formulas, rules = {t.name: t for t in model.transitions}, {}, dict[str, str]()
     taken = {*model.species, *model.parameters, *model.rules, *model.tables}
     for name, text in totals.items():
         is_whole = text.strip() in transitions  # such a name need not be one that a formula could hold

@@ -54,3 +54,10 @@ def test_a_users_text_stays_text():
     for page, times in ((shown(model), 2), (shown(run([1], model)), 1)):
         assert page.text.count(text) == times
         assert "href" not in page.attributes
+
+
+def test_a_snapshot_shows_its_totals_and_how_long_it_holds():
+    model = mv.Model({"X": 1}, {}, [mv.Transition("go", {"X": -1}, "X")])
+    shown = mv.solve(model, 50, totals={"<b>stay": "X"})[-1]._repr_html_()
+    assert "<td>&lt;b&gt;stay</td><td>1</td>" in shown and "holds" not in shown
+    assert "which holds for ever" in mv.long_run(model)._repr_html_()

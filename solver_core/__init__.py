@@ -54,11 +54,12 @@ from solver_core.model.transition import Event, Transition
 from solver_core.questions.envelope import Envelope
 from solver_core.questions.interval import Interval
 from solver_core.questions.open_ended import LEAST_OPEN_TOLERANCE, OPEN_ENDED_SECONDS
+from solver_core.questions.repetition import KeepsChanging
 from solver_core.questions.total_names import checked_totals
 from solver_core.released_paths import keep_released_paths
 from solver_core.result import Result
 from solver_core.rows import distinct_rows, sum_duplicates
-from solver_core.snapshot import ErrorBound, Snapshot, Step, bound_text
+from solver_core.snapshot import ErrorBound, Snapshot, Step, bound_text, is_condition
 from solver_core.stepping.limits import MAX_SECONDS, MAX_STATES, checked_time
 from solver_core.stepping.method import Method
 
@@ -111,6 +112,7 @@ __all__ = [
     "Frame",
     "FrozenMapping",
     "Interval",
+    "KeepsChanging",
     "Knob",
     "Lookup",
     "Method",
@@ -143,6 +145,7 @@ __all__ = [
     "evaluate",
     "finite",
     "frames",
+    "is_condition",
     "method_for",
     "parameters_at",
     "parse",

@@ -289,9 +289,7 @@ class Snapshot:
 
     def _holds(self, condition: str) -> np.ndarray:
         holds = self.values(condition)
-        constants = {n: v for n, v in self.model.parameters.items() if n not in self.model.random_parameters}
-        formula = self.model.resolve(condition, constants)
-        if formula.names and not (isinstance(formula, Call) and formula.function in _CONDITIONS):
+        if not is_condition(self.model, condition):
             raise ModelError(f"'{condition:.200}' is not a condition. Compare it with something, as in 'X >= 10'.")
         undefined = np.flatnonzero(np.isnan(holds))
         if undefined.size:
@@ -308,6 +306,12 @@ class Snapshot:
         if callable(source):
             source = vars(self)["_source"] = _read_only(source())
         return source
+
+
+def is_condition(model: Model, text: str) -> bool:
+    """Whether the formula is true or false, as a comparison is. A constant counts as one."""
+    formula = model.resolve(text, {n: v for n, v in model.parameters.items() if n not in model.random_parameters})
+    return not formula.names or (isinstance(formula, Call) and formula.function in _CONDITIONS)
 
 
 def bound_text(bound: float) -> str:

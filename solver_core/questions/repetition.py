@@ -14,39 +14,74 @@ from solver_core.questions.ranges import ANY_COUNT, ANYTHING, Box, Range, range_
 
 _DELAYS = np.array([0, *2.0 ** np.arange(-20, 41)])  # after the start or the last timed event: the times that are tried
 _SAME_PERIOD = 4e-15  # as a share: 2π/24 × 24 is a whole turn only up to rounding
+_MOST_MULTIPLES = 30
 _TURNS = dict.fromkeys(("sin", "cos", "sec", "csc"), 2 * math.pi) | dict.fromkeys(("tan", "cot"), math.pi)
 
 
 class KeepsChanging(ModelError):
-    """No time was found from which the model is constant, or has the period."""
+    """No time was found from which the model is constant, or has the period that was given."""
+
+    cause = ""  # the first part of the message
+    period: float | None = None  # one with which it does repeat
 
 
 def repeats_from(model: Model, start: float, period: float | None = None) -> float:
     """A time from `start` on after which nothing depends on time or, with a `period`, on more than the phase."""
+    found = _search(model, start, period)
+    if isinstance(found, float):
+        return found
+    (cause, subject), own = found, _own_period(model, start)
+    problem = f"cannot be shown to repeat after {period:.15g}" if period else "the model does not settle to one law"
+    remedy = f"It does repeat: give period={own!r}" if own else "Solve to a time instead"
+    error = KeepsChanging(f"{cause}, {'and' if period else 'so'} {problem}. {remedy}.", subject)
+    error.cause, error.period = cause, own
+    raise error
+
+
+def _search(model: Model, start: float, period: float | None) -> float | tuple[str, str]:
+    """The time, or else what stands in the way and its name."""
     constants = constant_parameters(model)
     for event in (event for event in model.events if event.when is None):
         first, every = (text and float(evaluate(model.resolve(text), {})) for text in (event.time, event.every))
         start = max(start, first or 0.0)
         if every and (period is None or not _is_whole(period / every)):
-            raise _refusal(f"Event '{event.name}' repeats every {every:.15g}", event.name, period)
-    box = dict.fromkeys(model.changing, ANYTHING) | dict.fromkeys(model.species, ANY_COUNT)
-    box[TIME], repeats = Range(start + _DELAYS, np.inf), np.ones(len(_DELAYS), dtype=bool)
+            return f"Event '{event.name}' repeats every {every:.15g}", event.name
+    box, repeats = _box(model, start), np.ones(len(_DELAYS), dtype=bool)
     for what, subject, text in _formulas(model):
         repeats &= _shift(model.resolve(text, constants, may_draw=True), box, period or math.nan) == 0
         if not repeats.any():
-            raise _refusal(f"{what}, {text:.200}, keeps changing with time", subject, period)
+            return f"{what}, {text:.200}, keeps changing with time", subject
     return float(start + _DELAYS[repeats.argmax()])
 
 
-def _refusal(cause: str, subject: str, period: float | None) -> KeepsChanging:
-    if period is None:
-        remedy = "so the model does not settle to one law. If it repeats, give period=. Otherwise solve to a time"
-    else:
-        remedy = (
-            f"and cannot be shown to repeat after {period:.15g}. Give a whole multiple of the period of every sine, "
-            "rem, table and event, with all its digits, as in 2*math.pi"
-        )
-    return KeepsChanging(f"{cause}, {remedy}.", subject)
+def _own_period(model: Model, start: float) -> float | None:
+    """The first small multiple of the longest period in the formulas with which the whole model repeats."""
+    box, constants = _box(model, start), constant_parameters(model)
+    periods = [float(evaluate(model.resolve(e.every), {})) for e in model.events if e.when is None and e.every]
+    for _, _, text in _formulas(model):
+        periods += _periods(model.resolve(text, constants, may_draw=True), box)
+    longest = max((period for period in periods if 0 < period < math.inf), default=None)
+    multiples = () if longest is None else (longest * times for times in range(1, _MOST_MULTIPLES + 1))
+    return next((period for period in multiples if isinstance(_search(model, start, period), float)), None)
+
+
+def _periods(formula: Formula, box: Box) -> Iterator[float]:
+    if isinstance(formula, Lookup):
+        yield formula.table.period or math.nan
+    elif isinstance(formula, Call) and TIME in formula.names:
+        first, last = formula.arguments[0], formula.arguments[-1]
+        turn = _TURNS.get(formula.function, 1.0 if formula.function in ("floor", "ceil") else math.nan)
+        turn = last.value if formula.function in ("rem", "quotient") and isinstance(last, Number) else turn
+        if not math.isnan(turn) and (slope := float(np.ravel(_shift(first, box, 1.0))[-1])):
+            yield abs(turn / slope)
+        for argument in formula.arguments:
+            yield from _periods(argument, box)
+
+
+def _box(model: Model, start: float) -> Box:
+    """Any state, and for each delay all the times after it."""
+    box = dict.fromkeys(model.changing, ANYTHING) | dict.fromkeys(model.species, ANY_COUNT)
+    return box | {TIME: Range(start + _DELAYS, np.inf)}
 
 
 def _formulas(model: Model) -> Iterator[tuple[str, str, str]]:

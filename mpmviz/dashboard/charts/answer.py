@@ -1,63 +1,135 @@
 """The guaranteed interval of the user's question, over time."""
 
 import math
+from collections.abc import Callable
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from html import escape
 
+import numpy as np
 from bokeh.models import ColumnDataSource
 
 from mpmviz.dashboard.charts.chart import TimeChart, ceiling
+from mpmviz.dashboard.live.job import Outcome, message
 from mpmviz.dashboard.readings.curve import Curve
 from mpmviz.dashboard.readings.passage import Passage
+from mpmviz.dashboard.readings.waiting import Waiting
 from mpmviz.dashboard.state.session import Session
-from mpmviz.dashboard.wording import Key, clock, heading, tidy
+from mpmviz.dashboard.state.settings import Settings
+from mpmviz.dashboard.wording import Key, clock, heading, number, tidy
 from mpmviz.running.passage import stop_at
+from mpmviz.snapshot import Snapshot
 
 COLOUR = "#c98a00"
+_ROOM = 1.5  # times the estimates: an end this near is kept on the chart
+_CERTAIN = 1 - 1e-6
 
 
 def interval_text(low: float, high: float) -> str:
     """With enough digits to show its width, and rounded outward so that it still holds the truth."""
-    digits = min(max(2 + math.ceil(math.log10(high / (high - low))), 3), 10) if high > low else 3
+    width, size = high - low, max(abs(low), abs(high))
+    digits = min(max(2 + math.ceil(math.log10(size / width)), 3), 10) if 0 < width < math.inf else 6
     outward = (float(low), ROUND_FLOOR), (float(high), ROUND_CEILING)
     ends = (Context(digits, way).create_decimal(repr(end)) for end, way in outward)
-    return "[{}, {}]".format(*(tidy(f"{float(end):.{digits}g}") for end in ends))
+    return "[{}, {}]".format(*(tidy(f"{float(end):.{digits}g}").replace("inf", "∞") for end in ends))
+
+
+def remark(text: str) -> str:
+    return f'<p class="advice" role="status" style="margin:0;min-height:0">{escape(text)}</p>'
+
+
+def _waiting_text(outcome: Outcome | None) -> str:
+    if outcome is None:
+        return "Finding the mean waiting time…"
+    if outcome.fault:
+        return f"No mean waiting time: {message(outcome.fault)}"
+    chance, time = outcome.value
+    if time.low == math.inf:
+        return f"It may never happen, so the mean wait is infinite. P(ever) ∈ {interval_text(*chance)}"
+    about = f", about {number(time.estimate, 4)}" if time.high == math.inf and math.isfinite(time.estimate) else ""
+    ever = f". P(ever) ∈ {interval_text(*chance)}" if chance.low < _CERTAIN else ""
+    return f"Mean waiting time ∈ {interval_text(*time)}{about}{ever}"
+
+
+def _reading(settings: Settings, condition: str) -> Callable[[Snapshot], tuple[float, float, float]]:
+    """The two ends, and for a mean its estimate."""
+
+    def read(snapshot: Snapshot) -> tuple[float, float, float]:
+        if condition:
+            return *snapshot.probability(condition), math.nan
+        mean = snapshot.expectation(settings.question)
+        return *mean, mean.estimate
+
+    return read
+
+
+def _top(estimates: np.ndarray, ends: np.ndarray) -> float:
+    """A round number above the estimates, and above their upper ends where those are near."""
+    most = estimates.max(initial=0)
+    return ceiling(ends[ends <= _ROOM * most].max(initial=most))
 
 
 class AnswerChart(TimeChart):
     def __init__(self, session: Session, flex: str = "1 1 0") -> None:
         super().__init__(session, name="answer")
-        self._band = ColumnDataSource({"time": [], "low": [], "high": []}, name="answer-band")
+        self._band = ColumnDataSource({"time": [], "low": [], "high": [], "estimate": []}, name="answer-band")
         self.figure.varea("time", "low", "high", source=self._band, fill_color=COLOUR, fill_alpha=0.3)
         for end in ("low", "high"):
             self.figure.line("time", end, source=self._band, line_color=COLOUR, line_width=1.5)
-        self._curve = Curve(session.track, lambda _: (0, 1), 2)
+        self.inked.append(self.figure.line("time", "estimate", source=self._band, line_dash="dashed").glyph)
+        self._curve = Curve(session.track, lambda _: (0, 1, math.nan), 3)
         self._passage: Passage | None = None
+        self._waiting, self._awaits, self._title = Waiting(session.presence), False, ""
         self.mount(self.figure, flex, phone_height=170)
 
     @property
     def busy(self) -> bool:
-        return self._curve.behind or bool(self._passage and self._passage.busy)
+        return self._curve.behind or self._awaits or bool(self._passage and self._passage.busy)
 
     def plot(self) -> None:
         session, settings = self.session, self.session.settings
         role = "passage" if settings.passage else "main"
         if self.is_new("curve", session.tracks[role], settings.question):
-            condition = stop_at(settings.model, settings.question).met if settings.passage else settings.question
-            self._curve = Curve(session.tracks[role], lambda snapshot: snapshot.probability(condition), 2)
+            condition = stop_at(settings.model, settings.question).met if settings.passage else settings.condition
+            self._curve = Curve(session.tracks[role], _reading(settings, condition), 3)
             self._passage = Passage(session.tracks[role], condition) if settings.passage else None
         curve, shown, reached = self._curve, session.shown(), session.reached(role)
         curve.advance()
         if self.is_due("band", curve, len(curve), reached):
-            times, low, high = curve.columns(reached)
-            self._band.data = {"time": times, "low": low, "high": high}
-            self.set_range(self.figure.y_range, 0, min(ceiling(high.max(initial=0)), 1.02))
+            self._show_band(*curve.columns(reached))
         passage, still = self._passage, not session.frame.playing
         if self.is_new("now", curve, shown, still) or (passage and passage.busy):
-            now = curve.row(session.shown(role))
-            if curve.fault or now is None:
-                self.heading.html = heading(str(curve.fault))
-                return
-            interval = passage.interval(shown.time, refine=still) if passage else now[1:]
-            asked = f"{settings.question:.60} {'reached by' if passage else 'at'} t = {clock(shown.time)}"
-            title = f"P({asked}) ∈ {interval_text(*interval)}"
-            self.heading.html = heading(title, [Key("guaranteed", COLOUR + "80", "area")])
+            self._title = self._answer(curve.row(session.shown(role)), shown.time, still)
+        self.heading.html = self._title + self._wait()
+
+    def _show_band(self, times: np.ndarray, low: np.ndarray, high: np.ndarray, estimate: np.ndarray) -> None:
+        """An end of a mean that lies far from the estimates, or is infinite, runs off the chart."""
+        if self.session.settings.condition:
+            bottom, top = 0.0, min(ceiling(high.max(initial=0)), 1.02)
+        else:
+            known = np.nan_to_num(estimate)
+            bottom = -_top(-known, -low) if (known < 0).any() else 0.0
+            top = _top(known, high) if (known > 0).any() or bottom == 0 else 0.0
+        low, high = (np.clip(end, 2 * bottom - top, 2 * top - bottom) for end in (low, high))
+        self._band.data = {"time": times, "low": low, "high": high, "estimate": estimate}
+        self.set_range(self.figure.y_range, bottom, top)
+
+    def _answer(self, now: tuple[float, ...] | None, time: float, still: bool) -> str:
+        if self._curve.fault or now is None:
+            return heading(str(self._curve.fault))
+        settings, keys = self.session.settings, [Key("guaranteed", COLOUR + "80", "area")]
+        interval = self._passage.interval(time, refine=still) if self._passage else now[1:3]
+        asked = f"{settings.question:.60} {'reached by' if self._passage else 'at'} t = {clock(time)}"
+        if settings.condition:
+            return heading(f"P({asked}) ∈ {interval_text(*interval)}", keys)
+        estimate = [Key(f"estimate {number(now[3], 5)}", "var(--ink)", "dashed")] if math.isfinite(now[3]) else []
+        return heading(f"Mean of {asked} ∈ {interval_text(*interval)}", [*keys, *estimate])
+
+    def _wait(self) -> str:
+        settings = self.session.settings
+        if self.is_new("waiting", settings.model, settings.question, settings.passage):
+            self._waiting.drop()
+            if settings.passage:
+                self._waiting.ask(settings.model, settings.question)
+        outcome = self._waiting.outcome
+        self._awaits = settings.passage and outcome is None
+        return remark(_waiting_text(outcome)) if settings.passage else ""

@@ -155,8 +155,8 @@ class _Heatmap(Chart):
             keys.append(Key("box" if fixed_counts(track.method) else "xᵐᵃˣ box", palette.BOX, "dashed"))
         if cut:
             keys.append(Key("tallest bar cut", palette.MARGINAL, "area"))
-        if settings.question:
-            keys.append(Key(settings.question[:40], REGION_TINT, "area"))
+        if settings.condition:
+            keys.append(Key(settings.condition[:40], REGION_TINT, "area"))
         drawn = [name for name in (settings.x, settings.y) if name != TIME]
         summed = " (others summed)" if len(track.model.variables) > len(drawn) else ""
         title = f"Distribution of {' and '.join(drawn)}{summed}"
@@ -174,11 +174,11 @@ class _Heatmap(Chart):
 
     def _show_region(self) -> None:
         figure, settings, snapshot = self._figure, self.session.settings, self._group.shown[self._role]
-        asked = settings.question, settings.x, settings.y
-        moment = snapshot if settings.question and not is_fixed(snapshot, *asked) else settings.model
+        asked = settings.condition, settings.x, settings.y
+        moment = snapshot if settings.condition and not is_fixed(snapshot, *asked) else settings.model
         if not self.is_new("region", *((*asked, self._group.windows, settings.until, moment) if asked[0] else ())):
             return
-        if settings.question:
+        if settings.condition:
             found = region(
                 snapshot, *asked, *self._group.windows, settings.until, self._group.levels.as_counts(snapshot)
             )

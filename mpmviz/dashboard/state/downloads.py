@@ -61,7 +61,7 @@ def _script(moment: Moment) -> str:
     """It repeats the run, and then prints the page's answer: to the same question, at the time shown."""
     track, settings, time = moment.track, moment.settings, moment.shown.time
     times = [frame.time for frame in moment.frames] if track.imported else []
-    at_the_end = time == track.until and not settings.passage
+    at_the_end = time == track.until and settings.condition and not settings.passage
     script = exports.python_script(
         track.model, track.until, track.method, times=times, condition=settings.question if at_the_end else None
     )
@@ -70,7 +70,8 @@ def _script(moment: Moment) -> str:
     if settings.passage:
         asking = f"low, high = mv.first_passage(model, {settings.question!r}, {time!r}, method)\n"
         return f"{script}{asking}print((float(low[0]), float(high[0])))\n"
-    return f"{script}print(mv.solve(model, {time!r}, method)[-1].probability({settings.question!r}))\n"
+    answer = "probability" if settings.condition else "expectation"
+    return f"{script}print(mv.solve(model, {time!r}, method)[-1].{answer}({settings.question!r}))\n"
 
 
 def _saved_run(moment: Moment) -> bytes:

@@ -21,7 +21,7 @@ from mpmviz.dashboard.state.shelf import Shelf
 from mpmviz.dashboard.state.source import Source
 from mpmviz.result import Result
 from mpmviz.snapshot import Snapshot
-from solver_core import ModelError
+from solver_core import Model, ModelError
 
 GHOST_POINTS = 300
 _FASTEST_REPLAY_SECONDS = 2.0
@@ -82,6 +82,7 @@ class Session(param.Parameterized):
         self.cursor: float | None = None  # the time shown in replay; None follows the run
         self.draft: str | None = None  # the editor's text, while it is not yet the model
         self.drafted_from: str | None = None  # the key of the model whose text the draft began as
+        self.settled: tuple[Model, str] | None = None  # a model, and what its long run was found to be
         self.shelf = Shelf()
         self.link_notes: list[str] = []  # what a link or a reload would not bring back
         self.outbox: dict[str, bytes] = {}  # files that are ready for the browser to save, by name

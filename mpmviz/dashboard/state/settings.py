@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -18,7 +19,7 @@ from mpmviz.dashboard.tabs import TABS
 from mpmviz.model import Model
 from mpmviz.running.passage import stop_at
 from mpmviz.snapshot import Snapshot
-from solver_core import TIME, ModelError, as_text, checked_time, read_choice, read_number, read_switch
+from solver_core import TIME, ModelError, as_text, checked_time, is_condition, read_choice, read_number, read_switch
 
 PARAMETER, COUNT, RIVAL, TABLE = "p.", "n.", "vs.", "table."  # the prefixes of keys
 MODEL = "model"  # the key of a model's whole text in a link
@@ -53,6 +54,11 @@ class Settings:
     @property
     def sheets(self) -> dict[str, Sheet]:
         return {name: Sheet(table, self.columns.get(name, PLAIN_COLUMNS)) for name, table in self.model.tables.items()}
+
+    @cached_property
+    def condition(self) -> str:
+        """The question, unless it asks for the mean of a formula."""
+        return self.question if self.question and is_condition(self.model, self.question) else ""
 
     @property
     def species_shown(self) -> list[str]:
@@ -177,7 +183,9 @@ class Settings:
 
     def _checked_question(self) -> Self:
         if self.question:
-            Snapshot(self.model, 0, np.empty((0, len(self.model.variables))), []).probability(self.question)
+            Snapshot(self.model, 0, np.empty((0, len(self.model.variables))), []).values(self.question)
+            if self.passage and not self.condition:
+                raise ModelError(f"'ever' needs a condition. Compare {self.question:.60} with something, or untick it.")
             if self.passage:
                 stop_at(self.model, self.question)
         return self

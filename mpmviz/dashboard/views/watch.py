@@ -1,12 +1,14 @@
 """The main screen: the cloud, the question box, the error and the work."""
 
-from mpmviz.dashboard.charts.answer import AnswerChart
+from mpmviz.dashboard.charts.answer import AnswerChart, remark
 from mpmviz.dashboard.charts.errors import ErrorChart
 from mpmviz.dashboard.charts.heatmap import Heatmaps
 from mpmviz.dashboard.charts.rates import RatesChart
 from mpmviz.dashboard.charts.work import WorkChart
 from mpmviz.dashboard.elements.boxes import column, row
 from mpmviz.dashboard.elements.form import Field, Form, Option
+from mpmviz.dashboard.elements.text import Text
+from mpmviz.dashboard.state import long_run
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.state.settings import Settings
 from mpmviz.dashboard.view import View
@@ -29,21 +31,33 @@ class CloudView(View):
         super().__init__(session)
         (self._heatmap,) = Heatmaps(session).charts
         self._answer: AnswerChart | None = None
-        self._form = Form("row", session.edit, styles={"flex": "none"})
-        self.layout = self._box = column(self._heatmap.layout, self._form, gap="4px")
+        self._form = Form("row", self._edit, styles={"flex": "none"})
+        self._settled = Text(styles={"flex": "none"})
+        self.layout = self._box = column(self._heatmap.layout, self._form, self._settled, gap="4px")
 
     def draw(self) -> None:
         settings = self.session.settings
-        if self.is_new("settings", settings, dict(self.session.faults)):
+        is_settling, settled = long_run.KEY in self.session.errands, self.session.settled
+        if self.is_new("settings", settings, dict(self.session.faults), is_settling, settled):
             self._form.offer(self._fields(settings))
-            self._form.fill(settings.texts(), self.session.faults)
+            label = "Settling…" if is_settling else "Long run"
+            self._form.fill(settings.texts() | {long_run.KEY: label}, self.session.faults)
+            self._settled.html = remark(settled[1]) if settled and settled[0] == settings.model else ""
+            self._settled.visible = bool(self._settled.html)
         if settings.question:
             self._answer = self._answer or AnswerChart(self.session, "1 1 20px")
         answers = [self._answer] if self._answer and settings.question else []
         self.parts = [self._heatmap, *answers]
         super().draw()
         if self.is_new("answers", answers):
-            self._box.objects = [self._heatmap.layout, self._form, *(answer.layout for answer in answers)]
+            self._box.objects = [self._heatmap.layout, self._form, self._settled, *(a.layout for a in answers)]
+
+    def _edit(self, key: str, text: str) -> None:
+        if key != long_run.KEY:
+            self.session.faults.pop(long_run.KEY, None)
+            self.session.edit(key, text)
+        elif key not in self.session.errands:
+            long_run.go_to_long_run(self.session)
 
     def _fields(self, settings: Settings) -> list[Field]:
         species = settings.y if settings.x == TIME else settings.x
@@ -51,10 +65,11 @@ class CloudView(View):
             *axis_fields(settings),
             Field("follow", "check", "follow the cloud", "Off: the axes start at zero and only grow."),
             Field(
-                "question", "text", "Ask", "A condition on the counts. You get an interval that holds its probability.",
-                f"a condition, such as {species} >= 40",
+                "question", "text", "Ask", "You get an interval for a condition's probability or a formula's mean.",
+                f"{species} >= 40, or a formula for its mean",
             ),
             Field("passage", "check", "ever", "First passage: has the condition held at any moment up to this time?"),
+            Field(long_run.KEY, "button", "Long run", "Find when the distribution has settled, and go there"),
         ]  # fmt: skip
 
 

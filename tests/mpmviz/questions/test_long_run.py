@@ -154,7 +154,8 @@ def test_equilibrate_then_stimulate(tmp_path):
 @pytest.mark.parametrize(
     ("model", "options", "error", "says"),
     [
-        (birth_and_death("2 + sin(time)"), {}, mv.ModelError, "rate of 'r0'.*keeps changing.*period="),
+        (birth_and_death("2 + sin(time)"), {}, mv.ModelError, "rate of 'r0'.*keeps changing.*period=6.283185307179586"),
+        (birth_and_death("sin(pi*time/4)^2 + rem(time, 12)"), {}, mv.ModelError, "period=24"),
         (birth_and_death("1/(1 + time)"), {}, mv.ModelError, "keeps changing"),
         (birth_and_death("2 + sin(time)"), {"period": 6.2832}, mv.ModelError, "cannot be shown to repeat"),
         (birth_and_death("time*(2 + sin(time))"), {"period": 2 * math.pi}, mv.ModelError, "cannot be shown"),

@@ -1,0 +1,75 @@
+"""One click to the long run: find when the model has settled, and then run it that far."""
+
+import functools
+import math
+from collections.abc import Callable
+
+from mpmviz.dashboard.live.slots import SLOTS
+from mpmviz.dashboard.state.quick import faster_choice
+from mpmviz.dashboard.state.session import Session
+from mpmviz.dashboard.wording import bound, clock, number
+from mpmviz.running.settling import long_run
+from mpmviz.snapshot import Snapshot
+from solver_core import KeepsChanging, Model, ModelError, SolverError, as_text
+
+KEY = "long_run"
+_MOST_SECONDS = 30.0  # the search cannot be cancelled
+
+
+def go_to_long_run(session: Session) -> None:
+    model = session.settings.model
+    session.later(KEY, functools.partial(_search, model, session.presence), functools.partial(_arrive, session, model))
+
+
+def _search(model: Model, is_wanted: Callable[[], bool]) -> tuple[Snapshot, float | None]:
+    try:
+        with SLOTS.turn(object(), is_wanted):
+            return _settled(model)
+    except KeepsChanging as error:
+        raise ModelError(f"{error.cause or 'Events keep changing a parameter'}, so the model never settles.") from None
+    except SolverError as error:
+        if error.subject == "max_seconds":
+            raise SolverError(
+                f"No settled law was found in {_MOST_SECONDS:g} seconds. mv.long_run can go on."
+            ) from None
+        raise
+
+
+def _settled(model: Model) -> tuple[Snapshot, float | None]:
+    """The settled law, or the one that begins the settled cycle, and its period."""
+    try:
+        return long_run(model, max_seconds=_MOST_SECONDS), None
+    except KeepsChanging as error:
+        if error.period is None:
+            raise
+        return long_run(model, period=error.period, times=0, max_seconds=_MOST_SECONDS)[0], error.period
+
+
+def _arrive(session: Session, model: Model, found: tuple[Snapshot, float | None]) -> None:
+    (law, period), settings = found, session.settings
+    if settings.model != model:  # it was edited meanwhile
+        return
+    texts = {"until": as_text(_rounded(law.time + (period or 0), math.ceil, digits=3))}
+    if faster := faster_choice(settings.knobs.method):
+        texts["method"] = faster
+    session.settled = model, _sentence(law, period)
+    session.apply(settings.with_all(texts), "until")
+    session.scrub(math.inf)
+    if not session.run.finished:
+        session.run.seconds = 0.0  # this once, at full speed
+        session.play()
+
+
+def _sentence(law: Snapshot, period: float | None) -> str:
+    """Any two times are each within the law's bound of it, so they are within twice that of each other."""
+    since, change = clock(_rounded(law.time, math.ceil, digits=3)), bound(2 * law.error.total)
+    until = (
+        "for ever" if law.holds_until == math.inf else f"until t = {number(_rounded(law.holds_until, math.floor, 2))}"
+    )
+    does = f"repeats every {clock(period)} to within {change}" if period else f"changes by at most {change}"
+    return f"Settled: from t = {since}, the distribution {does}, {until}."
+
+
+def _rounded(time: float, way: Callable[[float], int], digits: int) -> float:
+    unit = 10.0 ** (math.floor(math.log10(time or 1)) + 1 - digits)
+    return float(f"{way(time / unit) * unit:.{digits}g}")

@@ -42,13 +42,20 @@ def _arrays(result: Result) -> Iterator[tuple[str, np.ndarray]]:
         yield f"probabilities_{index}", np.ascontiguousarray(snapshot.probabilities, dtype="<f8")
 
 
+def _version(result: Result) -> int:
+    """The reader of version 1 would accept these things and leave them out. All else that is new, it refuses."""
+    models = [result.model, *(snapshot.model for snapshot in result)]
+    has_formulas = any(getattr(model, "initial_formulas", ()) for model in models)
+    return 2 if has_formulas or any(snapshot.awaits_events for snapshot in result) else 1
+
+
 def _header(result: Result) -> dict[str, Any]:
     def is_own(model: Any) -> bool:
         return model == result.model and list(model.species) == list(result.model.species)
 
     return {
         "format": FORMAT,
-        "version": 2 if any(snapshot.awaits_events for snapshot in result) else 1,
+        "version": _version(result),
         "written_by": f"mpmviz {__version__}",
         "model": model_record(result.model),
         "method": method_record(result.method),

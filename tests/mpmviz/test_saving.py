@@ -88,7 +88,8 @@ def restarted_run():
 
 
 def test_only_a_run_that_the_first_reader_would_misread_has_version_2(tmp_path):
-    for version, run in enumerate([full_run(), restarted_run()], 1):
+    derived = mv.Result(mv.loads("X => ; X; N = 5; X = 2*N"), mv.Series(), [])
+    for version, run in [(1, full_run()), (2, restarted_run()), (2, derived)]:
         run.save(tmp_path / "run.npz")
         with np.load(tmp_path / "run.npz") as file:
             assert json.loads(file["header"].item())["version"] == version

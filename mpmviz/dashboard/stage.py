@@ -100,7 +100,7 @@ class Stage:
     def _keep(self, opening: Settings) -> None:
         session, settings = self._session, self._session.settings
         self._pulse.draft = session.draft
-        if session.fitting.files and FILE not in session.errands:
+        if session.fitting.texts and FILE not in session.errands:
             self._pulse.param.update(counts=session.fitting.kept()[0], fit=json.dumps(session.fitting.texts))
         if self._kept == (state := (settings, *session.shelf.works)):
             return

@@ -36,6 +36,13 @@ class Likelihood:
         """For each sample, which rows have a probability that the solve cannot tell from 0."""
         return [law.at(sample.values) <= law.error for sample, law in self.pairs()]
 
+    def hint(self) -> str:
+        """The usual reason for unexplained rows, if it applies."""
+        rows = zip(self.cells.samples, self.unexplained(), strict=True)
+        if any(self.settled) or not any(sample.model_time == 0 and lost.any() for sample, lost in rows):
+            return ""
+        return "At time 0 the model has its initial counts and no others. Set those, or start from the settled law."
+
     def guiding_terms(self) -> np.ndarray:
         """log p̂ of each distinct row, made finite for the search alone. No reported figure uses it.
 

@@ -77,11 +77,8 @@ def _on_the_likelihood(surface: Surface, unexplained: pd.DataFrame) -> Iterator[
             f"{number:,} of the {rows} cannot be told from impossible at tolerance {surface.tolerance:g}, the first "
             f"at {first}. The values fit only the others. Check those {rows}, the bounds and the model."
         )
-        at_start = any(
-            s.model_time == 0 and lost.any() for s, lost in zip(cells.samples, likelihood.unexplained(), strict=True)
-        )
-        if at_start and surface.solver.settled is None:
-            yield "At time 0 the model has its initial counts and no others. Set those, or start from the settled law."
+        if hint := likelihood.hint():
+            yield hint
     elif high - low > SHARP:
         cause = (
             "The solver's error compounds from row to row, and"

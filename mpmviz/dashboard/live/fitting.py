@@ -26,6 +26,7 @@ class Picture(NamedTuple):
     likelihood: "Bounded | None" = None
     unexplained: int = 0  # cells
     values: Mapping[str, float] = {}  # of the free parameters
+    hint: str = ""  # on why some cells are unexplained
 
 
 class _Stopped(Exception):
@@ -84,7 +85,8 @@ class Attempt:
                 int(s.repeats[rows].sum()) for s, rows in zip(cells.samples, likelihood.unexplained(), strict=True)
             )
             values = surface.parameters(surface.best)
-            self.picture = Picture(cells, _panels(cells, likelihood.laws), likelihood.exact(), lost, values)
+            panels = _panels(cells, likelihood.laws)
+            self.picture = Picture(cells, panels, likelihood.exact(), lost, values, likelihood.hint())
 
 
 def _panels(cells: "Cells", laws: Any) -> list[Any]:

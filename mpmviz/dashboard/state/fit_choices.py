@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from mpmviz.formats import read_model
 from mpmviz.model import Model
 from solver_core import ModelError, as_text, read_number
 
@@ -26,7 +27,17 @@ class CountsFile:
         from mpmviz.sheets.sheet import find_table
 
         layout = find_table(content, ["time", *species])
+        if not any(column.casefold() == "time" for column in layout.names.values()) and _is_model(content):
+            raise ModelError(f"{name} is a model. Open it under Model, and then its counts here.")
         return cls(name, content, layout, tuple(dict.fromkeys(filter(None, layout.names.values()))))
+
+
+def _is_model(content: bytes) -> bool:
+    try:
+        read_model(content)
+    except ModelError:
+        return False
+    return True
 
 
 class Problem(NamedTuple):

@@ -16,7 +16,7 @@ from mpmviz.dashboard.state.packing import packed, unpacked
 from mpmviz.model import Model
 from solver_core import ModelError, read_number
 
-FILE, TABLE = "fit.file", "fit.table"  # the keys of the upload, and of the table in use
+FILE, TABLE, REMOVE = "fit.file", "fit.table", "fit.remove"  # the keys of the controls for whole tables
 _MOST_KEPT = 1_500_000  # characters of the browser's storage
 
 
@@ -68,6 +68,9 @@ class Fitting:
         self.texts[TABLE] = name
 
     def edit(self, key: str, text: str, model: Model) -> None:
+        if key == REMOVE:
+            self.files = {name: file for name, file in self.files.items() if file is not self.file}
+            return
         if key == choices.LEAD_IN and read_number(text, "The lead-in") < 0:
             raise ModelError("The lead-in cannot be negative. Give 0 or more.")
         if key.startswith((choices.LOW, choices.HIGH)) and not read_number(text, "A bound") > 0:
@@ -88,10 +91,8 @@ class Fitting:
             self.look_fault = message(outcome.fault)
         if (outcome := self._searching.take()) and outcome.fault:
             self.search_fault = message(outcome.fault)
-        if self.file is None:
-            return
         try:
-            problem: Problem | str = choices.problem_of(self.filled(model), model, self.file)
+            problem: Problem | str = choices.problem_of(self.filled(model), model, self.file) if self.file else ""
         except ModelError as error:
             problem = str(error)
         if problem != self._inputs or (self.look and self.look.is_stopped and self._is_seen()):

@@ -14,7 +14,7 @@ from mpmviz.dashboard.elements.text import Text
 from mpmviz.dashboard.live.fitting import MOST_PANELS, Attempt, Picture
 from mpmviz.dashboard.state import fit_choices as choices
 from mpmviz.dashboard.state.fit_choices import CountsFile
-from mpmviz.dashboard.state.fitting import FILE, TABLE
+from mpmviz.dashboard.state.fitting import FILE, REMOVE, TABLE
 from mpmviz.dashboard.state.session import Fault, Session
 from mpmviz.dashboard.state.settings import PARAMETER
 from mpmviz.dashboard.view import View
@@ -81,7 +81,15 @@ class FitView(View):
         picture = found if shown is search else shown.picture if shown else None
         self._draw_search(search, found)
         is_waiting = fitting.is_searching if shown is search else fitting.is_looking
-        if self.is_new("picture", shown, id(picture), picture and picture.likelihood, is_waiting, fitting.look_fault):
+        if self.is_new(
+            "picture",
+            shown,
+            id(picture),
+            picture and picture.likelihood,
+            is_waiting,
+            fitting.look_fault,
+            list(fitting.files),
+        ):
             self._draw_picture(shown, picture, is_waiting)
 
     def _fields(self, texts: dict[str, str]) -> Iterator[Field]:
@@ -90,6 +98,7 @@ class FitView(View):
         if fitting.file is None:
             return
         yield Field(TABLE, "select", "Table", options=[Option(name, name) for name in fitting.files])
+        yield Field(REMOVE, "button", "Remove", "Take this table off the page")
         yield Field("fit.columns", "title", "Columns")
         roles = [Option(*pair) for pair in choices.roles_for(model).items()]
         for name in fitting.file.columns[:_MOST_COLUMNS]:
@@ -120,12 +129,14 @@ class FitView(View):
         if fitting.look and fitting.is_looking and not running:
             texts["fit.status"] = _waiting(fitting.look) or texts["fit.status"]
         self._buttons.fill(texts, self.session.faults | faults)
-        self._result.html = _result(search, found, current) if search and found and found.values else ""
+        self._result.html = (
+            _result(search, found, current) if search and found and found.values and fitting.file else ""
+        )
 
     def _draw_picture(self, shown: Attempt | None, picture: Picture | None, is_waiting: bool) -> None:
         fitting = self.session.fitting
         if fitting.file is None:
-            self._figures.html = _INTRODUCTION
+            self._figures.html, self._notes.html, self._panels.html = _INTRODUCTION, "", ""
             return
         is_fit = shown is not None and shown is fitting.search
         is_solved = bool(picture and picture.likelihood)
@@ -139,6 +150,7 @@ class FitView(View):
         notes += [
             notice(f"A reload would lose {name}, which the browser has no room for.") for name in fitting.kept()[1]
         ]
+        notes += [notice(picture.hint)] if picture and picture.hint and not is_fit else []
         self._notes.html = "".join(notes)
         where = "at the side bar's values"
         if is_fit:

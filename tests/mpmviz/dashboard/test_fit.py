@@ -111,7 +111,7 @@ def test_a_warning_names_the_control_that_ends_it():
 def test_the_model_may_start_settled():
     visitor = Visitor("time,X\n0,2\n0,3\n")
     visitor.session.apply(settings_of(mv.loads("=> X; 2; X => ; X; X = 0"), view="fit"), "file")
-    assert "2 cells that the model all but rules out" in visitor.settle()
+    assert "2 cells that the model all but rules out" in visitor.settle() and "At time 0" in visitor.text
     assert f"{-stats.poisson.logpmf([2, 3], 2).sum():.2f}" in visitor.edit("fit.start", "settled")
 
 
@@ -129,6 +129,10 @@ def test_nothing_is_lost_by_another_model_another_table_or_a_reload():
     assert "no rows of numbers" in later.view._form.faults["fit.file"]
     later.fitting.restore(*read_kept(*kept, ["X"]))
     assert later.settle() == before and len(later.fitting.files) == 2
+    later.open("make: => X; k\nk = 2; X = 0; g = 1", "queue.ant")
+    assert "queue.ant is a model" in later.view._form.faults["fit.file"]
+    assert "log-likelihood" in later.edit("fit.remove", "") and list(later.fitting.files) == ["cells.csv (2)"]
+    assert later.edit("fit.remove", "").endswith("press Fit.") and later.fitting.kept()[0] == "[]"
 
 
 def test_faults_stand_beside_their_cause_and_leave_no_figure_of_other_values():

@@ -42,4 +42,4 @@ def _course(panel: Course) -> hv.Overlay:
     points = hv.Scatter((panel.times, panel.counts), "time", count, label="data")
     bands.opts(color=palette.MEAN, line_width=6, alpha=0.5, backend="bokeh")
     plot = bands * points.opts(color=palette.MARGINAL, size=6, backend="bokeh")
-    return plot.opts(padding=0.05, legend_position="top", backend="bokeh")
+    return plot.opts(padding=0.05, legend_position="right", backend="bokeh")

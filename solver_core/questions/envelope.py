@@ -80,6 +80,8 @@ def envelope_at(model: Model, origin: Envelope | None, time: float) -> Envelope:
     if origin is None:
         box = dict.fromkeys(model.changing, ANYTHING) | dict.fromkeys(model.species, ANY_COUNT)
         return Envelope(time, box | {TIME: Range(0.0, time)})
+    if time < origin.time:  # it is an envelope of this very run, which reaches further
+        return origin
     with np.errstate(all="ignore"):
         return _Search(model, origin, time).envelope()
 

@@ -31,7 +31,7 @@ def repeats_from(model: Model, start: float, period: float | None = None) -> flo
     if isinstance(found, float):
         return found
     (cause, subject), own = found, _own_period(model, start)
-    problem = f"cannot be shown to repeat after {period:.15g}" if period else "the model does not settle to one law"
+    problem = f"cannot be shown to repeat after {period:.15g}" if period else "the model cannot be shown to settle"
     remedy = f"It does repeat: give period={own!r}" if own else "Solve to a time instead"
     error = KeepsChanging(f"{cause}, {'and' if period else 'so'} {problem}. {remedy}.", subject)
     error.cause, error.period = cause, own

@@ -1,7 +1,6 @@
 """The guaranteed interval of the user's question, over time."""
 
 import math
-from collections.abc import Callable
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from html import escape
 
@@ -11,13 +10,12 @@ from bokeh.models import ColumnDataSource
 from mpmviz.dashboard.charts.chart import TimeChart, ceiling
 from mpmviz.dashboard.live.job import Outcome, message
 from mpmviz.dashboard.readings.curve import Curve
+from mpmviz.dashboard.readings.means import Means
 from mpmviz.dashboard.readings.passage import Passage
 from mpmviz.dashboard.readings.waiting import Waiting
 from mpmviz.dashboard.state.session import Session
-from mpmviz.dashboard.state.settings import Settings
 from mpmviz.dashboard.wording import Key, clock, heading, number, tidy
 from mpmviz.running.passage import stop_at
-from mpmviz.snapshot import Snapshot
 
 COLOUR = "#c98a00"
 _ROOM = 1.5  # times the estimates: an end this near is kept on the chart
@@ -50,18 +48,6 @@ def _waiting_text(outcome: Outcome | None) -> str:
     return f"Mean waiting time ∈ {interval_text(*time)}{about}{ever}"
 
 
-def _reading(settings: Settings, condition: str) -> Callable[[Snapshot], tuple[float, float, float]]:
-    """The two ends, and for a mean its estimate."""
-
-    def read(snapshot: Snapshot) -> tuple[float, float, float]:
-        if condition:
-            return *snapshot.probability(condition), math.nan
-        mean = snapshot.expectation(settings.question)
-        return *mean, mean.estimate
-
-    return read
-
-
 def _top(estimates: np.ndarray, ends: np.ndarray) -> float:
     """A round number above the estimates, and above their upper ends where those are near."""
     most = estimates.max(initial=0)
@@ -90,8 +76,9 @@ class AnswerChart(TimeChart):
         role = "passage" if settings.passage else "main"
         if self.is_new("curve", session.tracks[role], settings.question):
             condition = stop_at(settings.model, settings.question).met if settings.passage else settings.condition
-            self._curve = Curve(session.tracks[role], _reading(settings, condition), 3)
-            self._passage = Passage(session.tracks[role], condition) if settings.passage else None
+            track, means = session.tracks[role], Means(settings.question, settings.until)
+            self._curve = Curve(track, (lambda s: (*s.probability(condition), math.nan)) if condition else means, 3)
+            self._passage = Passage(track, condition) if settings.passage else None
         curve, shown, reached = self._curve, session.shown(), session.reached(role)
         curve.advance()
         if self.is_due("band", curve, len(curve), reached):

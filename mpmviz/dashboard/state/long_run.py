@@ -26,7 +26,9 @@ def _search(model: Model, is_wanted: Callable[[], bool]) -> tuple[Snapshot, floa
         with SLOTS.turn(object(), is_wanted):
             return _settled(model)
     except KeepsChanging as error:
-        raise ModelError(f"{error.cause or 'Events keep changing a parameter'}, so the model never settles.") from None
+        raise ModelError(
+            f"{error.cause or 'Events keep changing a parameter'}, so no long run can be proved."
+        ) from None
     except SolverError as error:
         if error.subject == "max_seconds":
             raise SolverError(

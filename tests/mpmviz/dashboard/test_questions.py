@@ -3,10 +3,10 @@
 import math
 
 import pytest
-from mpmviz.dashboard.state.long_run import KEY, go_to_long_run
 
 import mpmviz as mv
 from mpmviz.dashboard.charts.answer import interval_text
+from mpmviz.dashboard.state.long_run import KEY, go_to_long_run
 from tests.mpmviz.dashboard.driving import finished, session_of, settle
 from tests.mpmviz.dashboard.test_page import Screen
 
@@ -15,8 +15,10 @@ QUEUE = mv.Model({"X": 0}, {"k": 5}, [mv.Transition("come", {"X": 1}, "k"), mv.T
 
 def test_a_formula_gets_its_mean_with_bounds():
     screen = Screen(finished(QUEUE, until="2", method="series", question="3 - 2*X"))
-    band, exact = screen.data("answer-band"), 3 - 10 * (1 - math.exp(-2))
-    assert band["low"][-1] <= exact <= band["high"][-1] < exact + 1e-5
+    band = screen.data("answer-band")
+    for time, low, high in zip(band["time"], band["low"], band["high"], strict=True):
+        assert low <= 3 + 10 * math.expm1(-time) <= high < low + 1e-5
+    assert len(band["time"]) > 200
     assert "Mean of 3 - 2*X at t = 2 ∈ [-5.6466" in screen.html
     screen.session.edit("passage", "on")
     assert "needs a condition" in screen.session.faults["passage"].message

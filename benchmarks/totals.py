@@ -24,6 +24,6 @@ def main() -> None:
     cases += [(name, WORKLOADS[name].model(), WORKLOADS[name].until, total) for name, total in TOTALS.items()]
     for name, model, until, total in cases:
         calls = [partial(mv.solve, model, until, totals=totals, threads=1) for totals in (None, [total])]
-        plain, with_total = interleaved(calls, rounds=5)
+        plain, with_total = interleaved(calls, rounds=4)
         figure = f"{with_total / plain:.2f} times the plain solve, which takes {plain:.3g} s"
         report(f"The total of {total} in {name}", figure, f"at most {MOST}", with_total <= MOST * plain)

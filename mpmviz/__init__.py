@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from mpmviz.fitting import fit
     from mpmviz.formats import load, loads
     from mpmviz.running.passage import first_passage, passage_time
+    from mpmviz.running.sampling import sample
     from mpmviz.running.settling import long_run
     from mpmviz.saving import load_result
     from mpmviz.studies import study
@@ -41,6 +42,7 @@ __all__ = [
     "loads",
     "long_run",
     "passage_time",
+    "sample",
     "solve",
     "steps",
     "study",
@@ -58,6 +60,7 @@ _ON_DEMAND = {
     "loads": "formats",
     "long_run": "running.settling",
     "passage_time": "running.passage",
+    "sample": "running.sampling",
     "study": "studies",
 }
 

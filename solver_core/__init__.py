@@ -68,6 +68,7 @@ if TYPE_CHECKING:
     from solver_core.questions.long_run import settled_cycle, settled_law
     from solver_core.questions.nearby import settled_near
     from solver_core.questions.passage import Passage, passage
+    from solver_core.questions.sampling.paths import sample_paths
     from solver_core.stepping.inside import RateInside, StepInside
     from solver_core.stepping.loop import Frame, frames, steps
 
@@ -76,6 +77,7 @@ _ON_DEMAND = {
     "Follower": "questions.following",
     "Passage": "questions.passage",
     "passage": "questions.passage",
+    "sample_paths": "questions.sampling.paths",
     "settled_cycle": "questions.long_run",
     "settled_law": "questions.long_run",
     "settled_near": "questions.nearby",
@@ -153,6 +155,7 @@ __all__ = [
     "read_choice",
     "read_number",
     "read_switch",
+    "sample_paths",
     "settings_of",
     "settled_cycle",
     "settled_law",

@@ -7,12 +7,20 @@ import warnings
 from collections.abc import Sequence
 
 from mpmviz import __version__
-from mpmviz.cli import fit, long_run, passage, serve, solve, study
+from mpmviz.cli import fit, long_run, passage, sample, serve, solve, study
 from mpmviz.cli.arguments import Parser
 from mpmviz.cli.output import BAD_INPUT, INCOMPLETE, INTERRUPTED, tell
 from solver_core import ModelError, SolverError
 
-_COMMANDS = {"serve": serve, "solve": solve, "long-run": long_run, "passage": passage, "study": study, "fit": fit}
+_COMMANDS = {
+    "serve": serve,
+    "solve": solve,
+    "long-run": long_run,
+    "passage": passage,
+    "sample": sample,
+    "study": study,
+    "fit": fit,
+}
 _STATUSES = """\
 MODEL is an Antimony or SBML file, a saved run, or the name of a bundled example.
 'mpmviz COMMAND --help' lists a command's options.

@@ -126,9 +126,10 @@ def add_method(parser: argparse.ArgumentParser) -> None:
         group.add_argument(flag, action="append", metavar=form, help=text.replace("%", "%%"))
 
 
-def add_running(parser: argparse.ArgumentParser, max_seconds: float) -> None:
-    group = parser.add_argument_group("limits of one solve")
-    group.add_argument("--max-states", type=number, default=MAX_STATES, metavar="N", help="default %(default)s")
+def add_running(parser: argparse.ArgumentParser, max_seconds: float, holds_states: bool = True) -> None:
+    group = parser.add_argument_group("limits of one solve" if holds_states else "limits")
+    if holds_states:
+        group.add_argument("--max-states", type=number, default=MAX_STATES, metavar="N", help="default %(default)s")
     group.add_argument(
         "--max-seconds", type=number, default=max_seconds, metavar="S", help="default %(default)g; 0 for no limit"
     )

@@ -1,7 +1,8 @@
-"""A progress bar over model time, for terminals and notebooks."""
+"""Progress bars, for terminals and notebooks."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from tqdm.auto import tqdm
 
@@ -9,6 +10,7 @@ from mpmviz.snapshot import Snapshot
 from solver_core import bound_text
 
 _LAYOUT = "{percentage:3.0f}%|{bar}| time {n:.4g} of {total:.4g} [{elapsed}{postfix}]"
+_SHARE_LAYOUT = "{percentage:3.0f}%|{bar}| [{elapsed}, about {remaining} left]"
 
 
 def with_progress(snapshots: Iterator[Snapshot], until: float) -> Iterator[Snapshot]:
@@ -21,3 +23,10 @@ def with_progress(snapshots: Iterator[Snapshot], until: float) -> Iterator[Snaps
             bar.n = snapshot.time
             bar.update(0)
             yield snapshot
+
+
+@contextmanager
+def share_bar(is_shown: bool) -> Iterator[Callable[[float], object]]:
+    """Gives the function to call with the share of the work that is done."""
+    with tqdm(total=1, bar_format=_SHARE_LAYOUT, miniters=0, disable=not is_shown) as bar:
+        yield lambda share: bar.update(share - bar.n)

@@ -47,6 +47,21 @@ def with_comparisons(formula: Formula) -> Formula:
     return Call(formula.function, tuple(parts))
 
 
+def stepwise_parts(formula: Formula) -> Iterator[Formula]:
+    """The largest stepwise parts that read the time."""
+    if TIME in formula.names and _is_stepwise(formula):
+        yield formula
+    elif TIME in formula.names and isinstance(formula, Call):
+        for part in formula.arguments:
+            yield from stepwise_parts(part)
+
+
+def quiet_test(formula: Formula) -> tuple["Program", tuple[Formula, ...]]:
+    """What `crossings.is_quiet` needs for all stepwise parts: a program, and the formulas of its arguments."""
+    template, arguments = _template(formula)
+    return _program(template), arguments
+
+
 class Clock:
     """`time` is what a formula reads outside its stepwise parts. It is NaN for a jump, whose time is random."""
 

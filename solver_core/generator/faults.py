@@ -12,6 +12,7 @@ from solver_core.errors import SolverError
 from solver_core.generator.generator import Generator
 from solver_core.generator.state_factors import state_factor
 from solver_core.model.formula import TIME, evaluate
+from solver_core.rates.split import Rates
 from solver_core.rates.timeline import Window
 
 
@@ -29,7 +30,7 @@ def check_reached(generator: Generator, window: Window, highs: np.ndarray, reach
             counts = dict(zip(generator.rates.species, state, strict=True))
             if 0 < state_factor(generator.rates.channels[channel], counts) < np.inf:
                 generator.rates.outcomes(channel, state[None]).checked()
-            raise _error(generator, channel, state, time)
+            raise rate_error(generator.rates, channel, state, time)
     for group in np.flatnonzero(generator.time_factors.by_group(~np.isnan(window.fault_times))):
         cells = np.flatnonzero((generator.exits[group] > 0) & (reached > 0))
         times = window.fault_times[generator.time_factors.at(int(group), cells)]
@@ -39,28 +40,29 @@ def check_reached(generator: Generator, window: Window, highs: np.ndarray, reach
             counts = dict(zip(generator.rates.species, state, strict=True))
             channels = np.flatnonzero(generator.rates.channel_groups == group)
             channel = next(int(c) for c in channels if state_factor(generator.rates.channels[c], counts) > 0)
-            raise _error(generator, channel, state, float(np.nanmin(times)))
+            raise rate_error(generator.rates, channel, state, float(np.nanmin(times)))
 
 
-def _error(generator: Generator, index: int, state: np.ndarray, time: float) -> SolverError:
-    channel, species = generator.rates.channels[index], generator.rates.species
+def rate_error(rates: Rates, index: int, state: np.ndarray, time: float) -> SolverError:
+    """For the channel `index`, whose rate is faulty in this coded state from `time` on."""
+    channel, species = rates.channels[index], rates.species
     times = time + np.array([0, 1e-14, 1e-12, 1e-9]) * (time or 1.0)  # the fault may begin just after `time`
-    rates = np.broadcast_to(
+    values = np.broadcast_to(
         evaluate(channel.rate, {**dict(zip(species, state, strict=True)), TIME: times}), times.shape
     )
-    if np.isnan(rates).any():
+    if np.isnan(values).any():
         fault, rule = "is undefined", "Rates must be finite"
-    elif np.isinf(rates).any() or (np.abs(rates).max() > 1e12 and not np.allclose(rates, rates[0])):
+    elif np.isinf(values).any() or (np.abs(values).max() > 1e12 and not np.allclose(values, values[0])):
         fault, rule = "is infinite", "Rates must be finite"
-    elif rates[1] < 0 and math.isclose(rates[1], rates[2], rel_tol=1e-3):
-        fault, rule = f"is {rates[1]:.6g}", "Rates cannot be negative"
-    elif rates.min() < 0:
+    elif values[1] < 0 and math.isclose(values[1], values[2], rel_tol=1e-3):
+        fault, rule = f"is {values[1]:.6g}", "Rates cannot be negative"
+    elif values.min() < 0:
         fault, rule = "turns negative", "Rates cannot be negative"
     else:
         fault, rule = "turns negative or undefined", "Rates must be finite and cannot be negative"
     name = channel.transition.name
     return SolverError(
-        f"Rate of '{name}' {fault} at {generator.rates.describe(state)}, time={time:.10g}. "
+        f"Rate of '{name}' {fault} at {rates.describe(state)}, time={time:.10g}. "
         f"{rule}: check {channel.transition.rate:.200}, or switch it off there with a guard.",
         name,
     )

@@ -19,7 +19,8 @@ def too_many_states(last: Snapshot, runs: Runs, max_states: int) -> SolverError:
     passed = "more than" if runs.size > max_states else "so scattered that they take more memory than"
     return SolverError(
         f"At time={last.time:g} the run needs {runs.size:,.0f} states, {passed} max_states={max_states:,} "
-        f"allows: {spans}. Raise max_states, accept a larger error (tolerance or δ), or end the run earlier.",
+        f"allows: {spans}. Raise max_states, accept a larger error (tolerance or δ), or end the run earlier. "
+        "For an estimate that needs no set of states, sample paths with mpmviz.sample or 'mpmviz sample'.",
         "max_states",
     )
 
@@ -28,8 +29,8 @@ def never_finishes(last: Snapshot, rates: Rates, until: float, max_seconds: floa
     length = "" if last.step is None else f" in steps of {last.step.length:.2g} on {len(last.states):,} states"
     return SolverError(
         f"The run has reached time={last.time:g} of {until:g}{length}, and would not finish within "
-        f"max_seconds={max_seconds:g}. {_fastest(last, rates)} If the model does not explode, slow its fastest rates, "
-        "accept a larger error, end the run earlier, or lift the limit with max_seconds=None.",
+        f"max_seconds={max_seconds:g}. {fastest_rate(last, rates)} If the model does not explode, slow its fastest "
+        "rates, accept a larger error, end the run earlier, or lift the limit with max_seconds=None.",
         "max_seconds",
     )
 
@@ -37,11 +38,11 @@ def never_finishes(last: Snapshot, rates: Rates, until: float, max_seconds: floa
 def step_too_short(last: Snapshot, rates: Rates) -> SolverError:
     return SolverError(
         f"At time={last.time:.17g} the error bound needs a step shorter than double precision can tell. "
-        f"{_fastest(last, rates)} Check that rate, accept a larger error, or rescale time."
+        f"{fastest_rate(last, rates)} Check that rate, accept a larger error, or rescale time."
     )
 
 
-def _fastest(last: Snapshot, rates: Rates) -> str:
+def fastest_rate(last: Snapshot, rates: Rates) -> str:
     if not rates.channels or not len(last.states):
         return ""
     states = rates.period.regimes.coded(last.full_states)

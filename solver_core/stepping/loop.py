@@ -72,8 +72,7 @@ def frames(
     no frame has an `inside`. The snapshots are of the class `kind`. If `losses` is a function, it is asked before
     each step, so that a view can switch the maps on and off.
     """
-    if not isinstance(model, Model):
-        raise ModelError(f"{model!r:.60} is not a model. Make one with Model, load, loads or example.", "model")
+    check_model(model)
     first = starting_snapshot(model, start, kind)
     until = checked_time(until, "until")
     stops = sorted({until, *(checked_time(time, "times") for time in times)})
@@ -82,7 +81,7 @@ def frames(
         remedy = f"from the start's time, {first.time:g}, on" if outside < first.time else f"up to until={until:g}"
         raise ModelError(f"Time {outside:g} lies outside the run. Give times {remedy}.", "times")
     seconds = checked_seconds(max_seconds)
-    _check_tables(model, first.time, until)
+    check_tables(model, first.time, until)
     threads = usable_cores() if threads is None else whole(threads, "threads", "threads", least=1)
     limits = Limits(first, until, whole(max_states, "max_states", "max_states", least=1), threads)
     origin = origin_of(first, start)
@@ -141,7 +140,7 @@ def _frames(
         except StepTooShort:
             raise diagnosis.step_too_short(last, course.rates) from None
         except SystemError as error:
-            raise _interruption(error) from None
+            raise interruption(error) from None
         seconds += min(thread_time() - began, _MOST_FIRST_SECONDS if last.time == limits.start else math.inf)
         seconds_left = forecast.add(outcome.time, outcome.work, perf_counter() - wall)
         step = dataclasses.replace(outcome.step, seconds_left=seconds_left)
@@ -169,14 +168,19 @@ def _annotated(frame: Frame, origin: Envelope | None, totals: Totals) -> Frame:
     return frame._replace(snapshot=frame.snapshot.annotated(origin=origin, **sums))
 
 
-def _interruption(error: BaseException) -> BaseException:
+def interruption(error: BaseException) -> BaseException:
     """Ctrl-C that comes while a kernel hands back its arrays reaches us wrapped in SystemErrors. Unwrap it."""
     while isinstance(error, SystemError) and error.__cause__ is not None:
         error = error.__cause__
     return error
 
 
-def _check_tables(model: Model, start: float, until: float) -> None:
+def check_model(model: Any) -> None:
+    if not isinstance(model, Model):
+        raise ModelError(f"{model!r:.60} is not a model. Make one with Model, load, loads or example.", "model")
+
+
+def check_tables(model: Model, start: float, until: float) -> None:
     for name, table in model.tables.items():
         first, last = table.span
         if start < first or until > last * (1 + 1e-12):

@@ -147,6 +147,7 @@ def test_each_model_comes_back_as_it_was_left():
     assert session.settings == edited
     session.edit("lesson", "2")
     session.edit("example", "own:Gene expression, your values")
+    session.pause()
     assert (session.settings.model, session.settings.until) == (edited.model, 77)
 
 

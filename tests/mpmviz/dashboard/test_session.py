@@ -250,12 +250,12 @@ def test_run_starts_a_finished_run_again():
 
 
 def test_a_hundred_edits_leave_no_thread_and_no_old_run():
-    session, tracks = session_of(), []
+    session, tracks, others = session_of(), [], set(threading.enumerate())
     session.play()
     for edit in range(100):
         session.edit("p.k1", f"0.05{edit:03}1")
         tracks.append(weakref.ref(session.track))
     session.pause()
-    wait_until(lambda: not any(thread.name == "mpmviz-run" for thread in threading.enumerate()))
+    wait_until(lambda: not any(thread.name == "mpmviz-run" for thread in set(threading.enumerate()) - others))
     gc.collect()
     assert sum(track() is not None for track in tracks) <= 2

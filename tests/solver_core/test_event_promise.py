@@ -1,5 +1,7 @@
 """The bound holds for random models with triggers, jump sizes and edited parameters, for every method."""
 
+import dataclasses
+
 import pytest
 
 import mpmviz as mv
@@ -28,6 +30,8 @@ def check(seed):
         except Endless:
             continue
     (method, most), model, times = METHODS[seed % len(METHODS)], case.model(), [float(time) for time in outputs]
+    if isinstance(method, mv.Uniformization) and any(jump.waves for jump in case.jumps):
+        method = dataclasses.replace(method, r_star=9)  # its bounding error grows with the length of a step
     snapshots = list(mv.solve(model, times, method))
     if seed % 5 == 0:
         snapshots[-1] = mv.solve(model, times[-1:], method, start=snapshots[0])[-1]

@@ -4,7 +4,7 @@ Listed outcomes are a sparse matrix. A burst of geometric size is one recurrence
 and q the chance of going on, y(x) = u(x) + q·y(x − w) passes through x, and (1 − q)·y(x) stops there.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -112,7 +112,7 @@ def _along(scratch: np.ndarray, starting: int, inflow: int, length: int, least: 
 
 
 @inner
-def _across(scratch: np.ndarray, passing: int, inflow: int, run: np.ndarray, ratios: np.ndarray) -> None:
+def _across(scratch: np.ndarray, passing: int, inflow: int, run: Any, ratios: np.ndarray) -> None:
     here, behind = np.uint64(passing), np.uint64(passing - run.back)
     into, own = np.uint64(inflow), np.uint64(run.ratios)
     for at in range(np.uint64(run.fed_from), np.uint64(run.fed_to)):

@@ -29,7 +29,7 @@ def ceilings(generator: Generator, corner: np.ndarray) -> np.ndarray:
     cells = generator.working.state_cells(part)
     for group in np.flatnonzero(factors.label_rows >= 0):
         bounds[factors.firsts[group]] = 0.0
-        np.maximum.at(bounds, factors.at(group, cells), generator.exits[group, cells])
+        np.maximum.at(bounds, factors.at(int(group), cells), generator.exits[group, cells])
     return bounds
 
 

@@ -43,7 +43,8 @@ def sweeps_for(generator: Generator, jumps: int, degree: int, exact_terms: int) 
             later += [[*integral, 1, 0], [*value, 0, weight]]
     table = np.array(later, dtype=float).reshape(-1, degree + 3)
     order = np.maximum(np.arange(len(moves)) - jumps, 0)
-    schedule = Schedule(order, *np.array(moves).T.copy(), *np.zeros((2, len(moves))), np.zeros((len(moves), 0)))
+    (reads, writes), (results, visits) = np.array(moves).T.copy(), np.zeros((2, len(moves)))
+    schedule = Schedule(order, reads, writes, results, visits, np.zeros((len(moves), 0)))
     matrices = _empty_matrices(generator, 1 + len(later))
     return Sweeps(matrices, schedule, jumps, exact_terms, table[:, :-2].copy(), *table[:, -2:].T.copy())
 

@@ -9,7 +9,7 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
 
 
 def main() -> None:
-    from benchmarks import bursts, limits, peers, rounding, scaling, totals
+    from benchmarks import bursts, limits, peers, release, rounding, scaling, schemes, totals
 
     def script(name: str):
         return lambda: subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)
@@ -17,6 +17,10 @@ def main() -> None:
     rows = {
         "memory": scaling.memory,
         "series": peers.series,
+        "hard": schemes.hard,
+        "choice": schemes.choice,
+        "short-runs": schemes.short_runs,
+        "release": release.main,
         "paper": peers.paper,
         "sampler": peers.sampler,
         "states": scaling.states,

@@ -27,6 +27,9 @@ MOST_DIRECTIONS = 12  # that are tried
 SHORT_RAY = 8  # always allowed
 LONGEST_BURST_RAY = 10_000  # in one widening of a small set
 RAY_DEVIATIONS = 7  # no ray passes the mean number of its jumps by more standard deviations
+# Where many jumps go both ways, an absorbing edge cuts a cliff into a gentle tail. The slope is then read behind it.
+CLIFF_JUMPS, CLIFF_SLOPE, CLIFF_BEND = 100, 0.8, 0.8  # at a cliff, log p rises by log 2 and then by log 1.5
+FOOT, CLIFF_HEIGHT, MOST_HOPS_BACK = 0.99, 4.5, 100
 _RUN, _CHANNEL, _HOPS, _LOW, _HIGH = range(5)  # the rows of a table of rays
 
 
@@ -174,13 +177,20 @@ def _cast_rays(
             continue
         position, slope, curvature = cells[edge] - origins[run], 0.0, 0.0
         behind, place = run, position
-        for hop in range(2):  # the slopes of log p into this state and into the one before it
+        fall = 0.0
+        for hop in range(MOST_HOPS_BACK):  # the slopes of log p into this state and into those before it
             behind = sources[behind, channel] - 1
             place -= links.shifts[behind, channel]
             if behind < 0 or not lows[behind] <= place < highs[behind]:
                 break
-            fall = math.log(levels[origins[behind] + place] / level)
-            slope, curvature = (slope, bend * max(2 * slope - fall, 0.0)) if hop else (fall, 0.0)
+            step = math.log(levels[origins[behind] + place] / level) - fall
+            fall += step
+            is_cliff = jumps[edge] > CLIFF_JUMPS and 0 < step < FOOT * slope < CLIFF_SLOPE
+            is_cliff &= hop > 1 or step < CLIFF_BEND * slope
+            if hop and not (is_cliff and fall < CLIFF_HEIGHT):
+                curvature = bend * max(slope - step, 0.0) if hop == 1 else 0.0
+                break
+            slope = step
         target, place = links.targets[run, channel], position + links.shifts[run, channel]
         if not (slope > 0 or curvature > 0) and target >= 0 and lows[target] <= place < highs[target]:
             slope = math.log(level / levels[origins[target] + place])

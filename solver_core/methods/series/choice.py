@@ -14,7 +14,7 @@ from solver_core.stepping.method import Limits
 # All of these only steer the work.
 WALK_GAIN = 1.1  # the walk is a little less predictable, so it must promise this much
 IMPLICIT_GAIN = 1.5  # an implicit step is tried at the length at which it would gain this much
-FIRST_PATIENCE, MORE_PATIENCE = 6.0, 2.0  # sweeps do this many times the work of that try before it is made
+FIRST_PATIENCE, MORE_PATIENCE, MOST_PATIENCE = 6.0, 2.0, 24.0  # the work swept before a try, in its own work
 MOST_CHANGE = 0.6  # of p in the 1-norm, that one implicit step can follow
 LEAST_GAIN_IN_ALL = 2e7  # a shorter run would not repay loading the sparse solver
 ROUNDING_GAIN = 1e-2  # in place of IMPLICIT_GAIN, where sweeps would round by more than the tolerance
@@ -90,7 +90,7 @@ class Automatic(Fixed):
             self.scheme, implicit.length.meant, self._failures = implicit, trial, 1
 
     def _leave_implicit(self) -> None:
-        self._patience, self._swept = self._patience * MORE_PATIENCE, 0.0
+        self._patience, self._swept = min(self._patience * MORE_PATIENCE, MOST_PATIENCE), 0.0
         self.restart()
 
 

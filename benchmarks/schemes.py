@@ -25,7 +25,7 @@ HARD = [
 ]
 
 
-class Run(NamedTuple):
+class Followed(NamedTuple):
     steps: Counter  # by scheme
     states: int  # in the largest set
     kept: list[mv.Snapshot]  # a few, from all through the run
@@ -72,7 +72,7 @@ def short_runs() -> None:
 
 
 def _follow(model: mv.Model, until: float, tolerance: float, scheme: str, most_seconds: float = math.inf):
-    """A `Run`, or None if it is too slow."""
+    """A `Followed`, or None if it is too slow."""
     schemes, states, kept, began = Counter(), 0, {}, time.perf_counter()
     for last in mv.steps(model, until, mv.Series(tolerance, scheme), threads=1, max_seconds=None):
         if time.perf_counter() - began > most_seconds:
@@ -82,7 +82,7 @@ def _follow(model: mv.Model, until: float, tolerance: float, scheme: str, most_s
             states = max(states, last.step.working_states)
             if last.time < until:
                 kept[int(4 * STRETCHES * last.time / until)] = last
-    return Run(schemes, states, list(kept.values()))
+    return Followed(schemes, states, list(kept.values()))
 
 
 def _nearest(kept: list[mv.Snapshot], mark: float) -> mv.Snapshot:

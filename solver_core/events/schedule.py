@@ -37,7 +37,7 @@ class Moment(NamedTuple):
     error: SolverError | None  # to be raised by a run that gets this far
 
 
-class Schedule:
+class Timetable:
     """The moments of one model, found as they are asked for. Every run and snapshot of the model shares them."""
 
     def __init__(self, model: Model) -> None:
@@ -92,11 +92,11 @@ class Schedule:
 
 
 @lru_cache(maxsize=16)
-def _schedule_of(model: Model, order: tuple[Any, ...]) -> Schedule:
-    return Schedule(model)
+def _schedule_of(model: Model, order: tuple[Any, ...]) -> Timetable:
+    return Timetable(model)
 
 
-def schedule_of(model: Model) -> Schedule:
+def schedule_of(model: Model) -> Timetable:
     return _schedule_of(model, model.variables)  # equal models may list their species in another order
 
 
@@ -122,7 +122,7 @@ def timetable(model: Model, until: float) -> Iterator[tuple[float, dict[str, flo
 class _Search:
     """Plays the scheduled events on the parameters alone."""
 
-    def __init__(self, schedule: Schedule) -> None:
+    def __init__(self, schedule: Timetable) -> None:
         model = self._model = schedule.model
         self._parameters, constants = (
             schedule.initial,

@@ -30,7 +30,7 @@ class _Boxed(Region):
         return Runs(direction, *(part[lows < highs] for part in (bases, lows, highs)))
 
     def avoidable(self, generator: Generator, edges: Edges) -> np.ndarray:
-        return (generator.targets_of(edges) <= self._corner).all(axis=1)
+        return np.asarray((generator.targets_of(edges) <= self._corner).all(axis=1))
 
 
 class FixedBoxStepper(SeriesStepper):

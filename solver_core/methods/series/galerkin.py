@@ -9,6 +9,7 @@ vanish up to their degree (discontinuous Galerkin). Whatever they are, the step 
 Arrays have a row for each state and a column for each coefficient.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -71,7 +72,7 @@ def solve_step(
     high[:, 0] = start
     for corrections in range(MOST_CORRECTIONS + 1):
         jump = (high[:, 0] - start) + high[:, 1:] @ basis.at_start[1:] + low @ basis.at_start
-        defect = sum(length * _times_generator(*flows, high, low) @ in_time for *flows, in_time in parts)
+        defect = length * reduce(np.add, (_times_generator(*flows, high, low) @ in_time for *flows, in_time in parts))
         defect[:, :TERMS] -= high @ basis.slopes + np.outer(jump, basis.impulse)
         jump_size, costs = np.abs(jump).sum(), np.abs(defect).sum(axis=0) * sizes
         residual, unsolved = basis.jump_cost * jump_size + costs.sum(), costs[:TERMS].sum()
@@ -93,7 +94,7 @@ def _parts(jumps: Jumps, polynomials: np.ndarray) -> list[tuple[np.ndarray, ...]
     pairs = list(zip(polynomials.T, np.eye(count), strict=True))
     if len(instances) < count - 1:
         pairs[1:] = [(np.arange(len(varying)) == instance, varying[instance]) for instance in instances]
-    parts = []
+    parts: list[tuple[np.ndarray, ...]] = []
     for factors, polynomial in pairs:
         rates = jumps.rates * factors[jumps.instances]
         used, table = rates != 0, np.tensordot(polynomial, legendre.products(count), 1)

@@ -61,10 +61,12 @@ class Chain:
     def reachable(self) -> np.ndarray:
         return self.connected(self.start > 0, self.sources, self.targets)
 
-    @property
+    @cached_property
     def can_be_factorised(self) -> bool:
-        least, greatest = self._cloud.generator.working.runs.extent()
-        return self.size <= MOST_FACTORED and self.size <= WIDEST_FACTORED * (1 + (greatest - least).max())
+        """The work grows with the cube of the set's width: the fullest cut across it, along the best species."""
+        columns = self._cloud.generator.working.states().T
+        width = min(np.unique(column, return_counts=True)[1].max() for column in columns)
+        return self.size <= MOST_FACTORED and width <= WIDEST_FACTORED
 
     def connected(self, seeds: np.ndarray, tails: np.ndarray, heads: np.ndarray) -> np.ndarray:
         """The states that the jumps, read from `tails` to `heads`, lead to from the states marked in `seeds`."""

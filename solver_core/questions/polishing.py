@@ -16,6 +16,7 @@ from solver_core.stepping.limits import TooManyStates
 _RELAXATION = 3.0  # in times that the law took to settle: the length of each implicit step
 _MOST_STEPS, _LEAST_GAIN = 12, 1.5
 _MOST_WIDENINGS, _BLIND_RAY = 8, 4
+_LENIENCE = 30.0  # a flow out of the set this much above the aim is not worth another solve
 _ITERATIONS, _ITERATIVE_GAIN = 2000, 1e-4
 
 
@@ -23,7 +24,7 @@ class Polished(NamedTuple):
     states: np.ndarray
     probabilities: np.ndarray  # π̂
     distance: float  # ‖π̂ − p̂‖₁
-    residual: ErrorBound  # ‖π̂Q‖₁ on the whole space: `poisson` within the set, and `dropped` at its edge
+    residual: ErrorBound  # ‖π̂Q‖₁ on the whole space: `poisson` within the set, and `dropped` outside it
     rounding: float  # the part of the residual that no solve could remove
 
 
@@ -42,21 +43,21 @@ def polished(chain: Chain, settling_time: float, spare: float, most_outflow: flo
             break
         chain = wider or chain
         law, inner, rounding = _relaxed(chain, _RELAXATION * settling_time)
-        if law @ chain.exit_rates(~chain.inside) <= max(most_outflow, inner):
+        if law @ chain.exit_rates(~chain.inside) <= max(_LENIENCE * most_outflow, rounding / 4):
             break
     chain.check(law > 0)
-    # The flow out is missing where it leaves, and is too much where it arrives.
-    residual = ErrorBound(poisson=inner + rounding, dropped=2 * float(law @ chain.exit_rates(~chain.inside)))
+    residual = ErrorBound(poisson=inner + rounding, dropped=float(law @ chain.exit_rates(~chain.inside)))
     return Polished(chain.states, law.astype(float), float(np.abs(law - chain.start).sum()), residual, rounding)
 
 
 def _relaxed(chain: Chain, length: float) -> tuple[np.ndarray, float, float]:
-    """Implicit steps of this length, in which no jump leaves the set. They still the fast modes, and no others.
+    """Implicit steps of this length. They still the fast modes, and no others.
 
-    Return the law, the norm of its residual, and the rounding in that.
+    Return the law, the norm of its residual within the set, and the rounding in that.
     """
     rates = chain.matrix()
     into, leaving = csr_array(rates.T.astype(WIDE)), rates.astype(WIDE) @ np.ones(chain.size, WIDE)
+    leaving += chain.exit_rates(~chain.inside)
     matrix = csr_array(diags_array(leaving.astype(float) + 1 / length) - rates.T)
     solve = factorised(matrix) if chain.can_be_factorised else _iterative(matrix)
     law = chain.start.astype(WIDE)

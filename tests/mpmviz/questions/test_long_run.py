@@ -52,6 +52,14 @@ def test_a_set_too_wide_to_factorise_is_polished_by_iteration(monkeypatch):
     assert_settled(mv.long_run(model), "Y", stats.poisson.pmf(COUNTS, 3))
 
 
+@pytest.mark.slow
+def test_a_chain_of_three_species_settles_to_poisson_laws():
+    moves = [({"A": 1}, 12), ({"A": -1, "B": 1}, "A"), ({"B": -1, "C": 1}, "B"), ({"C": -1}, "C")]
+    law = mv.long_run(model_of({"A": 0, "B": 0, "C": 0}, *moves))
+    assert_settled(law, "C", stats.poisson.pmf(COUNTS, 12))
+    assert law.states.max() < 90  # the set has grown no arms, in which probability would gather
+
+
 @pytest.mark.parametrize(
     "model",
     [

@@ -57,7 +57,7 @@ def test_a_chain_of_three_species_settles_to_poisson_laws():
     moves = [({"A": 1}, 12), ({"A": -1, "B": 1}, "A"), ({"B": -1, "C": 1}, "B"), ({"C": -1}, "C")]
     law = mv.long_run(model_of({"A": 0, "B": 0, "C": 0}, *moves))
     assert_settled(law, "C", stats.poisson.pmf(COUNTS, 12))
-    assert law.states.max() < 90  # the set has grown no arms, in which probability would gather
+    assert law.holds_until > 1e5 * law.time  # which fails if probability gathers in thin arms of the set
 
 
 @pytest.mark.parametrize(

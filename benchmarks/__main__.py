@@ -23,6 +23,7 @@ def main() -> None:
         "release": release.main,
         "paper": peers.paper,
         "sampler": peers.sampler,
+        "paths": peers.paths,
         "states": scaling.states,
         "threads": scaling.threads,
         "start": scaling.start_up,

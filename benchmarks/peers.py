@@ -10,12 +10,12 @@ import rebop
 import mpmviz as mv
 from benchmarks.baseline import Box
 from benchmarks.calibrate import attempt
-from benchmarks.measuring import Measurement, measure, remark, report
+from benchmarks.measuring import Measurement, interleaved, measure, remark, report
 from benchmarks.workloads import CALIBRATION, WORKLOADS
 from solver_core.rows import sum_duplicates
 
 TARGETS = {"gene_expression": 25, "exclusive_switch": 80, "schloegl": 2}
-PATHS = 100_000
+PATHS, TIMED_PATHS = 100_000, 10_000
 
 
 @cache
@@ -95,25 +95,36 @@ def paper_switch() -> None:
 
 
 def sampler() -> None:
-    """The toggle switch's rates are constant in time, as rebop needs."""
     work = WORKLOADS["toggle_switch"]
-    model, network = work.model(), rebop.Gillespie()
-    for transition in model.transitions:
-        taken, made = ([name for name, step in transition.change.items() if step * sign > 0] for sign in (-1, 1))
-        network.add_reaction(transition.rate, taken, made)
-    compiled, constants = network.gillespie, dict(model.parameters)  # its Python wrapper would cost more than a path
-    compiled.set_init(dict(model.species))
-
-    def sample() -> np.ndarray:
-        paths = (compiled.run(work.until, 1, params=constants, seed=seed)[1] for seed in range(PATHS))
-        return np.array([[path[name][-1] for name in model.species] for path in paths])
-
-    theirs, ours = measure(sample, repeats=1), measure(lambda: mv.solve(model, work.until))
+    model = work.model()
+    theirs = measure(lambda: _rebop_paths(model, work.until, PATHS), repeats=1)
+    ours = measure(lambda: mv.solve(model, work.until))
     states, counts = np.unique(theirs.value, axis=0, return_counts=True)
     remark(
         f"rebop, {PATHS:,} paths of toggle_switch: {theirs.seconds / ours.seconds:.0f}× the time of Series "
         f"({theirs.seconds:.3g} s), true error {_distance(states, counts / PATHS, truth('toggle_switch')):.2g}"
     )
+
+
+def paths() -> None:
+    work = WORKLOADS["toggle_switch"]
+    model = work.model()
+    calls = [lambda: mv.sample(model, work.until, TIMED_PATHS), lambda: _rebop_paths(model, work.until, TIMED_PATHS)]
+    ours, theirs = interleaved(calls, rounds=3)
+    figure = f"{ours / theirs:.2f}× the time of rebop ({ours:.3g} s)"
+    report(f"sample, {TIMED_PATHS:,} paths of toggle_switch", figure, "at most 2×", ours <= 2 * theirs)
+
+
+def _rebop_paths(model: mv.Model, until: float, count: int) -> np.ndarray:
+    """The last states. The rates must be constant in time, as those of the toggle switch are."""
+    network = rebop.Gillespie()
+    for transition in model.transitions:
+        taken, made = ([name for name, step in transition.change.items() if step * sign > 0] for sign in (-1, 1))
+        network.add_reaction(transition.rate, taken, made)
+    compiled, constants = network.gillespie, dict(model.parameters)  # its Python wrapper would cost more than a path
+    compiled.set_init(dict(model.species))
+    runs = (compiled.run(until, 1, params=constants, seed=seed)[1] for seed in range(count))
+    return np.array([[run[name][-1] for name in model.species] for run in runs])
 
 
 def _listed(snapshot: mv.Snapshot) -> mv.Snapshot:

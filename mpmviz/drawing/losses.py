@@ -13,8 +13,8 @@ _DECADES = 4  # of a map's colour scale, down from its peak
 _SHADES = 64
 _FRAME = {
     "backend": "bokeh",
-    "frame_width": 250,
-    "frame_height": 220,
+    "width": 390,
+    "height": 300,
     "active_tools": ["pan"],
     "fontsize": {"title": 10},
 }
@@ -69,6 +69,7 @@ def _images(cloud: Snapshot, weights: Snapshot, axes: dict[str, grid.Axis], part
         return plot.opts(
             cmap=colours,
             cnorm="log",
+            padding=0.02,
             clim=(floor, values.max()),
             clipping_colors={"NaN": "transparent"},
             backend="bokeh",
@@ -79,7 +80,9 @@ def _images(cloud: Snapshot, weights: Snapshot, axes: dict[str, grid.Axis], part
     if lost.any():
         layer = image(lost, part, lost.max() / 10**_DECADES, shades(palette.ERROR_COLOURS[part], 0.0))
         tips = [(x, "$x{0}"), (y, "$y{0}"), ("lost", "@image")]
-        layers.append(layer.opts(colorbar=True, colorbar_opts={"width": 10}, hover_tooltips=tips, backend="bokeh"))
+        layers.append(
+            layer.opts(colorbar=True, clabel="", colorbar_opts={"width": 10}, hover_tooltips=tips, backend="bokeh")
+        )
     return hv.Overlay(layers)
 
 

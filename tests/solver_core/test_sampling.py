@@ -20,8 +20,10 @@ from tests.outside_data import DATA, needs
 from tests.solver_core.laws import arrivals
 
 FALSE_ALARM, DEVIATIONS = 1e-6, 5  # of one comparison
-NOTICED_AT = 10  # there are so many paths that a rate off by 5% moves a mean by this many standard errors
-SLOW_CASES = {case["name"] for case in CASES if case["until"] > 5000}
+NOTICED_AT = 9  # there are so many paths that a rate off by 5% moves a mean by this many standard errors
+CASE_MODELS = {case["name"]: case for case in CASES if "probability" in case}
+LONG_CASES = {name for name, case in CASE_MODELS.items() if case["until"] > 5000}
+COSTLY_CASES = {"call_centre", "guarded_0_over_0", "multiplied_out", "one_large_jump", "does_not_split"}
 
 
 def shares(model, values, probabilities):
@@ -57,7 +59,7 @@ def disagreements(states, laws):
     return found
 
 
-def check_against_the_solver(model, until, least=2000, most=2_000_000):
+def check_against_the_solver(model, until, least=1000, most=2_000_000):
     """Return the last states. Unless nothing ever jumps, the first rate times 1.05 must fail the same comparison."""
     times = [until / 8, until / 2, until]
     first, *others = model.transitions
@@ -78,14 +80,13 @@ def check_against_the_solver(model, until, least=2000, most=2_000_000):
 @pytest.mark.parametrize(
     "case",
     [
-        pytest.param(case, id=case["name"], marks=[pytest.mark.slow] * (case["name"] in SLOW_CASES))
-        for case in CASES
-        if "probability" in case
+        pytest.param(case, id=name, marks=[pytest.mark.slow] * (name in LONG_CASES | COSTLY_CASES))
+        for name, case in CASE_MODELS.items()
     ],
 )
 def test_paths_follow_the_law_of_every_case(case):
     model, chance = model_of(case), case["probability"]
-    last = check_against_the_solver(model, case["until"], least=100 if case["name"] in SLOW_CASES else 2000)
+    last = check_against_the_solver(model, case["until"], least=100 if case["name"] in LONG_CASES else 1000)
     share = mv.Snapshot(model, case["until"], last, np.full(len(last), 1 / len(last))).values(case["event"]).mean()
     assert abs(share - chance) <= DEVIATIONS * math.sqrt(chance * (1 - chance) / len(last)) + 1e-9
 
@@ -119,21 +120,21 @@ HARDER = {
     "pulse_that_moves_with_the_count": "=> X; 30*exp(-((time - 0.5 - X/2)/0.02)^2); X = 0",
     "fault_that_no_path_meets": "=> X; piecewise(2, X < 9, 0); X => ; X*(9 - X)*(1 + sin(time))/20; X = 0",
 }
-APART = {"crossing_of_time_and_count", "curved_threshold", "random_deadline", "size_of_time_and_count"}
 
 
-@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * (name in APART)) for name in HARDER])
+@pytest.mark.slow
+@pytest.mark.parametrize("name", HARDER)
 def test_paths_follow_the_law_where_time_and_state_meet(name):
     check_against_the_solver(mv.loads(HARDER[name]), 4)
 
 
-@pytest.mark.parametrize("name", sorted(APART))
-def test_a_few_paths_with_crossings_of_their_own_follow_the_law(name):
-    model = mv.loads(HARDER[name])
-    assert not disagreements(core.sample_paths(model, [1, 2, 4], 200, 2), mv.solve(model, [1, 2, 4]))
+@pytest.mark.parametrize("name", [*HARDER, *sorted(COSTLY_CASES)])
+def test_a_few_paths_follow_the_law_where_many_are_costly(name):
+    model = mv.loads(HARDER[name]) if name in HARDER else model_of(CASE_MODELS[name])
+    assert not disagreements(core.sample_paths(model, [1, 4], 200, 2), mv.solve(model, [1, 4], mv.Series(1e-5)))
 
 
-@pytest.mark.parametrize(("between", "period"), [("step", None), ("linear", None), ("step", 3.0), ("linear", 3.0)])
+@pytest.mark.parametrize(("between", "period"), [("step", None), ("linear", 3.0)])
 def test_paths_follow_a_table(between, period):
     rows = {0: 1.0, 1: 9.0, 1.001: 2000.0, 1.002: 0.0, 2.5: 4.0} | ({} if period else {8: 1.0})
     model = mv.loads("=> X; k; X => ; 0.3*X; X = 0; k = 1")

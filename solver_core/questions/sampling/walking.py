@@ -110,7 +110,7 @@ def _turn(
                 _record(crowd, row, registers, np.inf)
             break
         if timed is not None:
-            stop, enclosed = _renew_ceilings(network, room, walker, stop, last)
+            stop, enclosed = _renew_ceilings(network, room, walker.time, stop, last)
             work += ENCLOSURE_WORK * enclosed
         total = 0.0
         for reaction in range(len(reactions)):
@@ -176,7 +176,7 @@ def _jump(network: Network, room: _Room, reaction: int) -> int:
 
 
 @allocating
-def _renew_ceilings(network: Network, room: _Room, walker: np.ndarray, stop: float, last: float) -> tuple[float, int]:
+def _renew_ceilings(network: Network, room: _Room, start: float, stop: float, last: float) -> tuple[float, int]:
     """Bound each time factor that is in use. Return how far towards `stop` all bounds hold, and how many are new."""
     ceilings, renewed = room.ceilings, 0
     for group in range(len(ceilings)):
@@ -184,7 +184,7 @@ def _renew_ceilings(network: Network, room: _Room, walker: np.ndarray, stop: flo
     for reaction in range(len(room.factors)):
         ceilings[network.reactions[reaction].group].load += room.factors[reaction]
     for group in range(1, len(ceilings)):
-        own, start = ceilings[group], walker.time
+        own = ceilings[group]
         if own.load > 0:
             if own.until <= start or (own.load == np.inf and own.high != 0):
                 _set_arguments(network, room, network.groups[group].first_argument, network.groups[group].end_argument)

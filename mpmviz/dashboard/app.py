@@ -12,6 +12,7 @@ from mpmviz.dashboard.state.knobs import Knobs
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.state.settings import Settings
 from mpmviz.dashboard.state.source import Source
+from mpmviz.dashboard.views.look import LossView
 from mpmviz.dashboard.views.page import ControlPanel, Page
 from mpmviz.dashboard.views.watch import CloudView, ErrorView
 from mpmviz.drawing.script_cell import ScriptCell
@@ -70,6 +71,11 @@ class Dashboard(_Embeddable):
     def heatmap(self) -> Viewer:
         """The heatmap with the question box, to embed alone. It follows this dashboard's run."""
         return _Part(self._session, CloudView, 480)
+
+    @property
+    def loss_map(self) -> Viewer:
+        """The map of where the current step loses probability, to embed alone."""
+        return _Part(self._session, LossView, 440)
 
     @property
     def error_chart(self) -> Viewer:

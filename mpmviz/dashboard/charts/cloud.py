@@ -13,6 +13,7 @@ from mpmviz.dashboard.live.replay import FRAMES
 from mpmviz.dashboard.live.track import Track
 from mpmviz.dashboard.readings.curve import Curve
 from mpmviz.dashboard.state.knobs import fixed_counts
+from mpmviz.dashboard.state.look import Look
 from mpmviz.drawing import grid
 from mpmviz.snapshot import Snapshot
 from solver_core import TIME
@@ -40,7 +41,8 @@ class Picture(NamedTuple):
 class Cloud:
     """One track on one pair of axes. It remembers what it has summed, so that a frame costs one snapshot's work."""
 
-    def __init__(self, track: Track, x: str, y: str, levels: Levels) -> None:
+    def __init__(self, track: Track, x: str, y: str, levels: Levels, given: str = "") -> None:
+        self.given, self._restricted = given, Look(given=given).restricted
         self.track, self.x, self.y, self.levels = track, x, y, levels
         self.path = Curve(track, self._summary, 5)
         self._columns: dict[float, np.ndarray] = {}
@@ -63,9 +65,9 @@ class Cloud:
         if self.x == TIME:
             axis = grid.Axis.covering(*rows, _BINS_OVER_TIME)
             cells, span = self._over_time(snapshot, axis)
-            side = grid.marginal(self.levels.as_counts(snapshot), self.y, axis)
+            side = grid.marginal(self._drawn(snapshot), self.y, axis)
             return Picture(cells, span, axis.span, None, side, (times, ys), (times, corners + 0.5))
-        joint = grid.joint(self.levels.as_counts(snapshot), self.x, self.y, BINS, BINS)
+        joint = grid.joint(self._drawn(snapshot), self.x, self.y, BINS, BINS)
         right, top = self._corner(snapshot, self.x) + 0.5, corners[-1] + 0.5
         open_sides = math.isnan(right) + math.isnan(top)
         right, top = np.nan_to_num([right, top], nan=_OUT_OF_SIGHT * max(joint.x.span[1], joint.y.span[1]))
@@ -74,16 +76,20 @@ class Cloud:
         marginals = joint.x_marginal, joint.y_marginal
         return Picture(joint.probabilities, joint.x.span, joint.y.span, *marginals, (xs, ys), box)
 
+    def _drawn(self, snapshot: Snapshot) -> Snapshot:
+        return self.levels.as_counts(self._restricted(snapshot))
+
     def _summary(self, snapshot: Snapshot) -> tuple[float, ...]:
-        known, key = _SUMMARIES.setdefault(snapshot, {}), (self.x, self.y, *self.levels.values.items())
+        known, key = _SUMMARIES.setdefault(snapshot, {}), (self.x, self.y, self.given, *self.levels.values.items())
         if key not in known:
             known[key] = self._summarise(snapshot)
         return known[key]
 
     def _summarise(self, snapshot: Snapshot) -> tuple[float, ...]:
-        mean_x = snapshot.time if self.x == TIME else self.levels.place_of_mean(snapshot, self.x)
+        drawn = self._restricted(snapshot)
+        mean_x = snapshot.time if self.x == TIME else self.levels.place_of_mean(drawn, self.x)
         extent = grid.extent([self.levels.as_counts(snapshot)], self.y) if self.x == TIME else (0, 0)
-        return mean_x, self.levels.place_of_mean(snapshot, self.y), *extent, self._corner(snapshot, self.y)
+        return mean_x, self.levels.place_of_mean(drawn, self.y), *extent, self._corner(snapshot, self.y)
 
     def _over_time(self, snapshot: Snapshot, axis: grid.Axis) -> tuple[np.ndarray, Span]:
         """One column for each replay time so far, taken from the frame nearest to it."""
@@ -92,9 +98,9 @@ class Cloud:
         frames = [*(frame for frame in self.track.replay.frames if frame.time < snapshot.time), snapshot]
         for frame in frames[:-1]:
             if frame.time not in self._columns:
-                self._columns[frame.time] = grid.marginal(self.levels.as_counts(frame), self.y, axis).probabilities
+                self._columns[frame.time] = grid.marginal(self._drawn(frame), self.y, axis).probabilities
         columns = [self._columns[frame.time] for frame in frames[:-1]]
-        columns.append(grid.marginal(self.levels.as_counts(snapshot), self.y, axis).probabilities)
+        columns.append(grid.marginal(self._drawn(snapshot), self.y, axis).probabilities)
         spacing = (self.track.until or 1) / FRAMES
         first, last = round(frames[0].time / spacing), round(snapshot.time / spacing)
         places = np.interp(np.arange(first, last + 1) * spacing, [f.time for f in frames], np.arange(len(frames)))

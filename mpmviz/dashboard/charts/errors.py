@@ -35,6 +35,8 @@ class ErrorChart(TimeChart):
     def plot(self) -> None:
         session = self.session
         track, ghost = session.tracks[self._role], None if self._against else session.ghost
+        if self.is_new("estimate", track.is_estimate):
+            self.figure.visible = not track.is_estimate
         if self.is_new("ghost", id(ghost), track):
             keys = [Key(ERROR_LABELS[part], colour) for part, colour in ERROR_COLOURS.items()]
             last = [Key("last run", "var(--ink)", "faint")] if ghost else []

@@ -1,6 +1,7 @@
 """The distribution as a heatmap of log p, with its marginals, its mean and the x^max box."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,15 @@ import numpy as np
 from mpmviz.dashboard.charts.chart import Chart
 from mpmviz.dashboard.charts.cloud import Cloud, Picture
 from mpmviz.dashboard.charts.heatmap_figure import REGION_TINT, HeatmapFigure, empty_image, image_data
+from mpmviz.dashboard.charts.layers import Layers
 from mpmviz.dashboard.charts.levels import Levels
 from mpmviz.dashboard.charts.region import is_fixed, region
 from mpmviz.dashboard.charts.window import Window
 from mpmviz.dashboard.state.knobs import fixed_counts
+from mpmviz.dashboard.state.look import Look
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.state.source import has_no_ceiling
-from mpmviz.dashboard.wording import Key, heading
+from mpmviz.dashboard.wording import Key, heading, number
 from mpmviz.drawing import grid, palette
 from mpmviz.snapshot import Snapshot
 from solver_core import TIME
@@ -24,9 +27,14 @@ _LEAST_KEPT = 1e-30  # for a method that keeps every state
 
 
 class Heatmaps:
-    """One heatmap for each of `roles`, all on the same axes and the same colour scale."""
+    """One heatmap for each of `roles`, all on the same axes and the same colour scale.
 
-    def __init__(self, session: Session, roles: tuple[str, ...] = ("main",)) -> None:
+    One alone has the look of the settings, unless `look` gives another. Several have the plain one.
+    """
+
+    def __init__(self, session: Session, roles: tuple[str, ...] = ("main",), look: Callable[[], Look] | None = None) -> None:
+        self._look_now = look or (Look if len(roles) > 1 else lambda: session.settings.look)
+        self.look = Look()
         self._session, self._roles = session, roles
         self.charts = [_Heatmap(session, self, role, marginals=len(roles) == 1) for role in roles]
         self.clouds: dict[str, Cloud] = {}
@@ -45,15 +53,14 @@ class Heatmaps:
         session, settings = self._session, self._session.settings
         self.shown = {role: session.shown(role) for role in self._roles}
         self._find_levels()
+        self.look = self._look_now()
+        if session.track.is_estimate and self.look.part:
+            self.look = self.look._replace(show="log")
         for role in self._roles:
             cloud, track = self.clouds.get(role), session.tracks[role]
-            if cloud is None or (cloud.track, cloud.x, cloud.y, cloud.levels) != (
-                track,
-                settings.x,
-                settings.y,
-                self.levels,
-            ):
-                self.clouds[role], self._follow = Cloud(track, settings.x, settings.y, self.levels), None
+            wanted = track, settings.x, settings.y, self.levels, self.look.given
+            if cloud is None or (cloud.track, cloud.x, cloud.y, cloud.levels, cloud.given) != wanted:
+                self.clouds[role], self._follow = Cloud(*wanted), None
             self.clouds[role].path.advance()
         inputs = (self.shown, settings.follow, [(cloud, len(cloud.path)) for cloud in self.clouds.values()])
         if inputs == self._inputs:
@@ -65,7 +72,7 @@ class Heatmaps:
         self.pictures = {role: self.clouds[role].picture(self.shown[role], self.windows[1]) for role in self._roles}
         peak = max(picture.probabilities.max() for picture in self.pictures.values())
         high = math.ceil(2 * math.log10(peak)) / 2 if peak > 0 else 0.0
-        least = min(cloud.track.method.least_kept or _LEAST_KEPT for cloud in self.clouds.values())
+        least = min(cloud.track.least_kept or _LEAST_KEPT for cloud in self.clouds.values())
         self.scale = min(math.log10(least), high - 1), min(high, 0.0)
 
     def _find_levels(self) -> None:
@@ -109,13 +116,15 @@ class _Heatmap(Chart):
         super().__init__(session)
         self._group, self._role, self._marginals = group, role, marginals
         self._figure = HeatmapFigure(role, marginals)
+        self._layers = Layers(session, self._figure, alone=marginals)
         self._picture: Picture | None = None
+        self._barred: Any = None
         self.inked.append(self._figure.border_glyph)
         self.mount(self._figure.content, "3 1 0", phone_height=400)
 
     @property
     def busy(self) -> bool:
-        return self._group.clouds[self._role].path.behind
+        return self._group.clouds[self._role].path.behind or self._layers.busy
 
     def plot(self) -> None:
         group, figure, settings = self._group, self._figure, self.session.settings
@@ -132,10 +141,12 @@ class _Heatmap(Chart):
         frame = {"x": [0, settings.until or 1] if over_time else list(columns.edges), "y": list(rows.edges)}
         if self.is_new("frame", frame):
             figure.frame.data = frame
-        if self.is_new("scale", group.scale):
-            figure.colours.update(low=group.scale[0], high=group.scale[1])
-        self._show_heading()
         picture = group.pictures[self._role]
+        self._layers.show(group.clouds[self._role], group.look, group.shown[self._role], picture, group.scale)
+        if self.is_new("look", group.look.show):
+            figure.dress(group.look)
+        self._show_marginals(self._layers.marginals or picture)
+        self._show_heading()
         if picture is not self._picture:
             self._picture = picture
             self._show(picture)
@@ -148,29 +159,37 @@ class _Heatmap(Chart):
         marginals = [marginal for marginal in (picture.top, picture.side) if marginal and self._marginals]
         cut = any(_full_height(marginal) < marginal.probabilities.max() for marginal in marginals)
         boxed = bool(np.isfinite(picture.box[1]).any())
-        if not self.is_new("heading", settings, track, waiting, cut, boxed):
+        look, layers = self._group.look, self._layers
+        held = number(100 * picture.side.probabilities.sum(), 3) if look.given else ""
+        if not self.is_new("heading", settings, track, waiting, cut, boxed, layers.title, layers.keys, held):
             return
-        keys = [Key("mean", palette.MEAN, "dot")]
+        keys = [Key("mean", palette.MEAN, "dot"), *layers.keys]
         if boxed:
             keys.append(Key("box" if fixed_counts(track.method) else "xᵐᵃˣ box", palette.BOX, "dashed"))
-        if cut:
+        if cut and not layers.title:
             keys.append(Key("tallest bar cut", palette.MARGINAL, "area"))
         if settings.condition:
             keys.append(Key(settings.condition[:40], REGION_TINT, "area"))
         drawn = [name for name in (settings.x, settings.y) if name != TIME]
         summed = " (others summed)" if len(track.model.variables) > len(drawn) else ""
-        title = f"Distribution of {' and '.join(drawn)}{summed}"
+        subject = "Estimate from paths:" if track.is_estimate else "Distribution of"
+        title = layers.title or f"{subject} {' and '.join(drawn)}{'' if look.given else summed}"
+        if look.given:
+            title += f", where {look.given:.60}" + ("" if layers.title else f" ({held}% of the probability)")
         self.heading.html = heading("All probability starts in one state. Press Run." if waiting else title, keys)
 
     def _show(self, picture: Picture) -> None:
         figure, (xs, ys) = self._figure, picture.trail
-        figure.cells.data = image_data(grid.log_image(picture.probabilities), picture.x, picture.y)
         figure.trail.data = {"x": xs, "y": ys}
         figure.marks.data = {"x": [xs[-1]], "y": [ys[-1]], "box_x": [picture.box[0]], "box_y": [picture.box[1]]}
-        if self._marginals:
-            figure.side_bars.data = _bars(picture.side)
-            if picture.top:
-                figure.top_bars.data = _bars(picture.top)
+
+    def _show_marginals(self, source: Picture | tuple[grid.Marginal | None, grid.Marginal]) -> None:
+        if self._marginals and source is not self._barred:
+            self._barred = source
+            top, side = (source.top, source.side) if isinstance(source, Picture) else source
+            self._figure.side_bars.data = _bars(side)
+            if top:
+                self._figure.top_bars.data = _bars(top)
 
     def _show_region(self) -> None:
         figure, settings, snapshot = self._figure, self.session.settings, self._group.shown[self._role]

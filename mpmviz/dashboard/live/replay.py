@@ -23,7 +23,9 @@ class Replay:
 
     @property
     def bytes(self) -> int:
-        return sum(frame.full_states.nbytes + frame.probabilities.nbytes for frame in self.frames)
+        maps = {id(each): each for frame in self.frames for each in frame.losses or ()}  # one step's frames share them
+        in_maps = sum(each.states.nbytes + each.amounts.nbytes for each in maps.values())
+        return in_maps + sum(frame.full_states.nbytes + frame.probabilities.nbytes for frame in self.frames)
 
     def offer(self, snapshot: Snapshot) -> None:
         if not self.frames or self._stretch(snapshot) > self._stretch(self.frames[-1]):

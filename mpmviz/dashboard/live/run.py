@@ -38,6 +38,7 @@ class Run:
     ) -> None:
         self.tracks = tuple(tracks)
         self.seconds = seconds
+        self.locates = False  # whether the first track's frames should have loss maps
         start = start or tracks[0].latest
         common = min(track.latest.time for track in tracks)
         self.reached = start if start.time <= common else tracks[0].at(common)
@@ -101,8 +102,8 @@ class Run:
 
     def shared(self, track: Track) -> Track:
         """The furthest of the tracks of other tabs that solve the same and are not behind, or else `track`."""
-        held = (other for run in list(_PLAYED) if run is not self for other in run.tracks)
-        twins = [t for t in held if not (t.fault or t.imported) and t.solves(track.model, track.until, track.method)]
+        held = (other for run in list(_PLAYED) if run is not self and run.locates == self.locates for other in run.tracks)
+        twins = [t for t in held if not (t.fault or t.imported) and t.is_twin_of(track)]
         return track if track.imported else max([*twins, track], key=lambda twin: twin.latest.time)
 
     def _next(self) -> Snapshot | Track:
@@ -160,7 +161,7 @@ class Run:
                         self._steps_wanted -= steps_at(following.time) > steps_at(self.time)
                     self.reached = following
                     continue
-            if not following.advance():
+            if not following.advance(self.locates and following is self.tracks[0], every_step=not self.playing):
                 time.sleep(_WAIT_FOR_ANOTHER)
 
 

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import weakref
 from collections.abc import Iterator
 from typing import Any, Self
 
@@ -16,6 +17,8 @@ from solver_core import Model, ModelError, SolverError
 
 
 class Track:
+    is_estimate = False
+
     def __init__(self, model: Model, until: float, method: Any, budget: float = BUDGET_BYTES) -> None:
         self.model, self.until, self.method = model, until, method
         self.history = History()
@@ -29,6 +32,8 @@ class Track:
         self.fault: Exception | None = None
         self._frames: Iterator[core.Frame] | None = None
         self._stepping = threading.Lock()
+        self._solved = self.latest  # ahead of `latest` while steps without loss maps are passed over
+        self._locates = self._locates_now = False
 
     @classmethod
     def of(cls, result: Result) -> Self:
@@ -55,6 +60,13 @@ class Track:
     def has_stepped(self) -> bool:
         return self.latest.step is not None
 
+    @property
+    def least_kept(self) -> float:
+        return self.method.least_kept
+
+    def is_twin_of(self, other: "Track") -> bool:
+        return self.is_estimate == other.is_estimate and self.solves(other.model, other.until, other.method)
+
     def solves(self, model: Model, until: float, method: Any) -> bool:
         same_order = list(self.model.species) == list(model.species)
         return same_order and (self.model, self.until, self.method) == (model, until, method)
@@ -79,17 +91,18 @@ class Track:
         """The replay frames before `last`, and then `last`."""
         return (*(frame for frame in self.replay.frames if frame.time < last.time), last)
 
-    def advance(self) -> bool:
-        """Compute one more frame, or return False if another thread is at it. A fault ends the track and is kept."""
+    def advance(self, locates: bool = False, every_step: bool = False) -> bool:
+        """Compute one more frame, or return False if another thread is at it. A fault ends the track and is kept.
+
+        With `locates`, frames have loss maps. Those are costly, so short steps between two frames of the replay get
+        none and are not shown, unless `every_step` is wanted.
+        """
         if not self._stepping.acquire(blocking=False):
             return False
         try:
-            if self._frames is None and not (self.finished or self.fault):
-                between = np.linspace(0, self.until, FRAMES + 1) if self.method.takes_long_steps else None
-                self._frames = core.frames(self.model, self.until, self.method, between, kind=Snapshot)
-                self._record(next(self._frames))
-            if self._frames and not self.finished:
-                self._record(next(self._frames))
+            self._locates, self._locates_now = locates, locates and (every_step or self._frame_is_due())
+            if not (self.finished or self.fault):
+                self._compute()
         except Exception as error:
             if not isinstance(error, ModelError | SolverError):
                 logging.getLogger(__name__).exception("A run failed")
@@ -100,9 +113,26 @@ class Track:
             self._stepping.release()
         return True
 
+    def _compute(self) -> None:
+        if self._frames is None:
+            between = np.linspace(0, self.until, FRAMES + 1) if self.method.takes_long_steps else None
+            me = weakref.proxy(self)  # a cycle would keep the solver's arrays until the next collection
+            self._frames = core.frames(
+                self.model, self.until, self.method, between, losses=lambda: me._locates_now, kind=Snapshot
+            )
+            self._record(next(self._frames))
+        if not self.finished:
+            self._record(next(self._frames))
+
+    def _frame_is_due(self) -> bool:
+        step, due = self._solved.step, min(self.latest.time + self.until / FRAMES, self.until)
+        return step is None or self.method.takes_long_steps or self._solved.time + 1.5 * step.length >= due
+
     def _record(self, frame: "core.Frame") -> None:
-        snapshot = frame.snapshot
+        self._solved = snapshot = frame.snapshot
         self.history.add(snapshot, frame.ends_step)
+        if self._locates and not self._locates_now and snapshot.time < self.until:
+            return
         self.replay.offer(snapshot)
         self.previous, self.latest = self.latest, snapshot
         self.finished = snapshot.time >= self.until

@@ -2,6 +2,7 @@
 
 import threading
 
+import solver_core as core
 from mpmviz.dashboard.live.job import Job
 from mpmviz.running import solving
 from solver_core import CHOICES, Model, Transition, method_for
@@ -22,3 +23,4 @@ def _use_every_method() -> None:
     model = Model({"X": 0, "Y": 0}, {}, transitions)
     for key in CHOICES:
         len(solving.solve(model, 0.5, method_for(key, {}), max_seconds=None)[-1].states)
+    core.sample_paths(model, [0.5], 1, 0, max_seconds=None)

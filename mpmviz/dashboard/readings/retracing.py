@@ -19,8 +19,9 @@ class Retraced(NamedTuple):
 class Retracer:
     """Goes on from where it last was, so that walking through a run costs no more than the run."""
 
-    def __init__(self, track: Track) -> None:
-        self._track = track
+    def __init__(self, track: Track, locates: bool = False) -> None:
+        self._track, self._locates = track, locates
+        self._locates_from = 0.0  # steps that start from here on get loss maps
         self.wanted = 0.0  # set this to the time of a newer request, and an older one gives up
         self.time = 0.0  # how far it has come
         self._frames: Iterator[core.Frame] = iter(())
@@ -38,6 +39,7 @@ class Retracer:
             near = track.at(math.nextafter(past_start, 0))
             # A method with a budget for the whole run steps differently from any other start.
             shortcut = track.imported or (near.time > 0 and not track.method.takes_long_steps)
+            self._locates_from = 0.0 if track.method.takes_long_steps else near.time
             if self._began >= past_start or (shortcut and self.time < near.time):
                 self._restart(near if shortcut else None)
             frame = self._walk(past_start, time)
@@ -50,9 +52,12 @@ class Retracer:
 
     def _restart(self, start: Snapshot | None) -> None:
         track = self._track
-        self._frames = core.frames(track.model, track.until, track.method, start=start, threads=1, kind=Snapshot)
+        self._frames = core.frames(track.model, track.until, track.method, start=start, threads=1, losses=self._is_locating, kind=Snapshot)
         self._frame, self._from_start = next(self._frames), start is None
         self.time, self._began = self._frame.snapshot.time, math.inf
+
+    def _is_locating(self) -> bool:
+        return self._locates and self.time >= self._locates_from
 
     def _walk(self, time: float, request: float) -> "core.Frame | None":
         while self.time < time:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from mpmviz.dashboard.live.replay import BUDGET_BYTES
+from mpmviz.dashboard.live.sampled import SampledTrack
 from mpmviz.dashboard.live.track import Track
 from mpmviz.dashboard.state.settings import Settings
 from mpmviz.dashboard.tabs import TABS
@@ -15,6 +16,10 @@ SIDE_BUDGET_BYTES = 48 * 2**20
 
 def lineup(settings: Settings, existing: Mapping[str, Track]) -> dict[str, Track]:
     """By role: "main", "rival" in Compare, and "passage" for first passage. What is computed already is kept."""
+    if settings.sampled:
+        fresh, known_main = SampledTrack(settings.model, settings.until), existing.get("main")
+        return {"main": known_main if known_main and known_main.is_twin_of(fresh) else fresh}
+    existing = {role: track for role, track in existing.items() if not track.is_estimate}
     plans: dict[str, tuple[Model, Any, int]] = {"main": (settings.model, settings.knobs.method, BUDGET_BYTES)}
     if TABS[settings.view].has_rival:
         plans["rival"] = (settings.model, settings.rival.method, SIDE_BUDGET_BYTES)

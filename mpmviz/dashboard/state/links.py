@@ -8,7 +8,7 @@ from solver_core import ModelError
 
 MAX_QUERY = 7000  # common proxies and mail programs pass an address of 8,000 characters
 _FIRST = ("example", "lesson", MODEL, TABLE, PARAMETER)  # these change the defaults of the other keys
-_OF_THE_MODEL = (*_FIRST, "until", "x", "y", "question", "passage", COUNT)
+_OF_THE_MODEL = (*_FIRST, "until", "x", "y", "question", "passage", "given", "sampled", COUNT)
 
 
 def arguments(settings: Settings, opening: Settings) -> dict[str, str] | None:

@@ -14,7 +14,7 @@ from mpmviz.dashboard.live.track import Track
 from mpmviz.dashboard.state.blame import blamed_key
 from mpmviz.dashboard.state.errands import Errands
 from mpmviz.dashboard.state.fitting import Fitting
-from mpmviz.dashboard.state.knobs import Knobs
+from mpmviz.dashboard.state.knobs import Knobs, fixed_counts
 from mpmviz.dashboard.state.lineup import lineup
 from mpmviz.dashboard.state.settings import PACES, Settings
 from mpmviz.dashboard.state.shelf import Shelf
@@ -86,6 +86,8 @@ class Session(param.Parameterized):
         self.shelf = Shelf()
         self.link_notes: list[str] = []  # what a link or a reload would not bring back
         self.outbox: dict[str, bytes] = {}  # files that are ready for the browser to save, by name
+        self.embeds_maps = False  # whether a notebook shows the loss map as a part of its own
+        self.is_untried = True  # until the first run or step
         self.presence = Presence()
         self.errands = Errands()
         self.fitting = Fitting(self.presence)
@@ -107,6 +109,8 @@ class Session(param.Parameterized):
 
     @property
     def result(self) -> Result:
+        if self.track.is_estimate:
+            raise ModelError("The page is sampling paths, which gives no result with a bound. Use mv.sample for them.")
         return Result(self.track.model, self.track.method, self.track.up_to(self.run.reached))
 
     @property
@@ -179,7 +183,7 @@ class Session(param.Parameterized):
                 self._move_to(replayed or self.run.reached)
                 self._parked = {role: track for role, track in known.items() if role not in tracks}
             else:
-                self.ghost = old.history.rows(GHOST_POINTS, self.run.time) if self.run.time else self.ghost
+                self.ghost = old.history.rows(GHOST_POINTS, self.run.time) if self.run.time and not old.is_estimate else self.ghost
                 self._take(tracks)
             if fresh and before.reached.time and key not in ("example", "file", "view", "lesson"):
                 self._undo = before
@@ -230,7 +234,7 @@ class Session(param.Parameterized):
         """One solver step, or in replay the next frame."""
         self._replayed_at = None
         if self.cursor is None:
-            self._started = True
+            self._started, self.run.locates = True, self._shows_maps()
             self.run.step()
         else:
             self._move_to(self.track.after(self.shown()) or self.run.reached)
@@ -271,6 +275,7 @@ class Session(param.Parameterized):
         self.announce()
 
     def announce(self) -> None:
+        self.run.locates, self.is_untried = self._shows_maps(), self.is_untried and not self._started
         self._report_fault()
         self.frame = self._look(self.frame)
         self.param.trigger("changed")
@@ -291,7 +296,7 @@ class Session(param.Parameterized):
             "running": running,
             "replay": self.cursor is not None,
             "stopped": run.fault,
-            "all lost": is_all_lost(main),
+            "all lost": is_all_lost(main) and not self.track.is_estimate,
             "finished": finished,
             "paused": self._started,
         }
@@ -299,11 +304,17 @@ class Session(param.Parameterized):
         playing = running or self._replayed_at is not None
         return Frame(self.tracks, snapshots, reached, status, playing, playing or working)
 
+    def _shows_maps(self) -> bool:
+        settings = self.settings
+        on_the_heatmap = bool(settings.look.part or fixed_counts(self.track.method))
+        return not settings.sampled and (self.embeds_maps or (settings.view == "watch" and on_the_heatmap))
+
     def _move_to(self, snapshot: Snapshot) -> None:
         self.cursor, self._visited = (snapshot.time, snapshot) if snapshot.time < self.run.time else (None, None)
 
     def _go(self) -> None:
         """Play, on the tracks of another tab where that has the same run."""
+        self.run.locates = self._shows_maps()
         tracks = {role: self.run.shared(track) for role, track in self.tracks.items()}
         if tracks != self.tracks:
             self.run.close()
@@ -311,7 +322,9 @@ class Session(param.Parameterized):
         self.run.play()
 
     def _run_of(self, tracks: dict[str, Track], start: Snapshot | None) -> Run:
-        return Run(list(tracks.values()), PACES[self.settings.pace], self.presence, start=start)
+        run = Run(list(tracks.values()), PACES[self.settings.pace], self.presence, start=start)
+        run.locates = self._shows_maps()
+        return run
 
     def _replay(self) -> None:
         if self.cursor is None or self._replayed_at is None:

@@ -12,6 +12,7 @@ import numpy as np
 from mpmviz.dashboard.lessons import lessons
 from mpmviz.dashboard.state import knobs
 from mpmviz.dashboard.state.knobs import Knobs
+from mpmviz.dashboard.state.look import Look
 from mpmviz.dashboard.state.quick import quick_settings
 from mpmviz.dashboard.state.source import Source
 from mpmviz.dashboard.state.tables import PLAIN_COLUMNS, Sheet
@@ -25,7 +26,7 @@ PARAMETER, COUNT, RIVAL, TABLE = "p.", "n.", "vs.", "table."  # the prefixes of 
 MODEL = "model"  # the key of a model's whole text in a link
 PACES = {"120": 120.0, "60": 60.0, "30": 30.0, "15": 15.0, "8": 8.0, "4": 4.0, "max": 0.0}  # seconds for a whole run
 _CHOICES: dict[str, Collection[str]] = {"view": TABS, "pace": PACES, "theme": ("light", "dark")}
-_PLAIN = ("until", "x", "y", "follow", "question", "passage", *_CHOICES)
+_PLAIN = ("until", "x", "y", "follow", "question", "passage", "sampled", "lecture", *_CHOICES)
 
 
 @dataclass(frozen=True)
@@ -40,10 +41,13 @@ class Settings:
     follow: bool = True
     question: str = ""
     passage: bool = False  # ask whether the question has ever held, not whether it holds now
+    look: Look = field(default_factory=Look)
+    sampled: bool = False  # estimate from paths, in place of solving
     view: str = "watch"
     pace: str = "15"
     theme: str = "light"
-    lesson: str = ""
+    lecture: bool = False
+    lesson: str = ""  # its key, and after its first step a dot and the number of the step
     columns: Mapping[str, tuple[str, str]] = field(default_factory=dict)  # the headings of each table, by parameter
     uncut: float | None = None  # the end time that was asked for, while a table ends before it
 
@@ -70,6 +74,7 @@ class Settings:
             "example": self.source.example,
             "lesson": self.lesson,
             **self.knobs.texts(),
+            **self.look.texts(),
             **{RIVAL + key: text for key, text in self.rival.texts().items()},
             **{PARAMETER + name: as_text(value) for name, value in self.model.parameters.items()},
             **{COUNT + name: as_text(count) for name, count in self.model.species.items()},
@@ -92,6 +97,8 @@ class Settings:
             return self.opening(Source.from_link(text))
         if key in knobs.KEYS:
             return self.replace(knobs=self.knobs.edited(key, text))
+        if key in Look._fields:
+            return self.replace(look=self.look.edited(key, text))._checked_look()
         if key in _CHOICES:
             return self.replace(**{key: read_choice(text, key, _CHOICES[key])})
         match key:
@@ -103,8 +110,12 @@ class Settings:
                 return self.replace(until=checked_time(read_number(text, "The end time"), "until"), uncut=None)
             case "x" | "y":
                 return self._showing(key, text)
-            case "follow":
-                return self.replace(follow=read_switch(text, key))
+            case "follow" | "lecture":
+                return self.replace(**{key: read_switch(text, key)})
+            case "sampled":
+                sampled = read_switch(text, key)
+                look = self.look._replace(show="log") if sampled and self.look.part else self.look
+                return self.replace(sampled=sampled, look=look)
             case "passage":
                 return self.replace(passage=read_switch(text, key))._checked_question()
             case "question":
@@ -120,8 +131,9 @@ class Settings:
     def opening(self, source: Source) -> Self:
         """Another model, with its own end time and axes. The method and the look of the page stay."""
         fresh = {"until": source.until, "x": source.x, "y": source.y, "question": "", "lesson": "", "uncut": None}
+        look = self.look._replace(given="")
         methods = {side: getattr(self, side).fitting(source.model.species) for side in ("knobs", "rival")}
-        return self.replace(source=source, model=source.model, columns={}, **fresh, **methods)
+        return self.replace(source=source, model=source.model, columns={}, look=look, sampled=False, **fresh, **methods)
 
     def picking(self, example: str) -> Self:
         """An example, with methods that finish it soon. A link to it keeps the paper's method instead."""
@@ -136,12 +148,14 @@ class Settings:
 
     def revising(self, source: Source) -> Self:
         """An edit of this model: the end time stays, and so do the tables, axes and question where they still fit."""
-        revised = self.opening(source).replace(until=self.uncut or self.until)
+        revised = self.opening(source).replace(until=self.uncut or self.until, sampled=self.sampled)
         for name, sheet in self.sheets.items():
             if name in source.model.parameters:
                 revised = revised.following(name, sheet)
         if set(source.model.variables) == set(self.model.variables):
             revised = revised.replace(x=self.x, y=self.y)
+        with suppress(ModelError):
+            revised = revised.edited("given", self.look.given)
         with suppress(ModelError):
             return revised.edited("question", self.question)
         return revised
@@ -180,6 +194,13 @@ class Settings:
             spare = next((other for other in (self.x, self.y, *self.model.species) if other not in (name, TIME)), None)
             x, y = (TIME, name) if spare is None else (name, spare) if axis == "x" else (spare, name)
         return self.replace(x=x, y=y)
+
+    def _checked_look(self) -> Self:
+        if self.sampled and self.look.part:
+            raise ModelError("Sampled paths have no error parts to map. Solve the model to see where it loses.")
+        if self.look.given:
+            Snapshot(self.model, 0, np.empty((0, len(self.model.variables))), []).probability(self.look.given)
+        return self
 
     def _checked_question(self) -> Self:
         if self.question:

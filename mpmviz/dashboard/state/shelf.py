@@ -28,7 +28,8 @@ class Shelf:
             return current
         if key not in self.works:
             return current.picking(key)
-        return self.works[key].replace(view=current.view, theme=current.theme, pace=current.pace, lesson="")
+        of_the_page = {name: getattr(current, name) for name in ("view", "theme", "pace", "lecture")}
+        return self.works[key].replace(lesson="", **of_the_page)
 
     def exchange(self, old: Settings, new: Settings) -> None:
         """Put `old` aside as `new` takes its place, unless `new` is a revision of it."""

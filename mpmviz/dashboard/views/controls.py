@@ -14,6 +14,7 @@ from mpmviz.dashboard.views.fields import method_fields, model_fields
 from mpmviz.drawing.typeset import reactions_html
 
 _MOST_REACTIONS_SHOWN = 6  # more are folded, so that the numbers and the method stay in sight
+_SAMPLED = Field("sampled", "check", "sample paths instead", "For a model too large to solve. It gives an estimate.")
 
 
 class Controls(View):
@@ -49,8 +50,9 @@ class Controls(View):
                 reactions = f"<details><summary>the {count:,} reactions</summary>{reactions}</details>"
             self._reactions.html = summary + reactions
             self._numbers.offer(model_fields(settings))
-        comparing = TABS[settings.view].has_rival
-        self._method.offer(method_fields(settings.knobs, "Left" if comparing else "Method"))
+        comparing = TABS[settings.view].has_rival and not settings.sampled
+        solving = [] if settings.sampled else method_fields(settings.knobs, "Left" if comparing else "Method")
+        self._method.offer([*solving, *([] if comparing else [_SAMPLED])])
         self._rival.offer(method_fields(settings.rival, "Right", RIVAL) if comparing else [])
         texts = settings.texts() | {"example": source.key}
         for form in (self._choice, self._numbers, self._method, self._rival):

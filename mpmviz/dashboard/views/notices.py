@@ -19,6 +19,12 @@ _MOST_NOTICES = 5
 _PATIENCE_SECONDS = 1.0  # a shorter wait needs no explaining
 _LONG_SECONDS = 20.0
 _SIDES = {"main": "", "rival": " on the right", "passage": " in the run for 'ever'"}
+_LIMITS = ("max_states", "max_seconds")
+_SAMPLE = Field("sample", "button", "Sample it instead", "An estimate from simulated paths, with no error bound")
+
+
+def _sample(session: Session) -> None:
+    session.apply(session.settings.with_all({"sampled": "on", "view": "watch"}), "sampled")
 
 
 class Notices(View):
@@ -26,8 +32,9 @@ class Notices(View):
         super().__init__(session)
         self._text = Text(styles={"flex": "none"})
         self._wait = Wait(session)
+        self._too_large = Form("offer", lambda *_: _sample(session), styles={"flex": "none"})
         self.parts = [self._wait]
-        self.layout = column(self._text, self._wait.layout, flex="none", height="auto")
+        self.layout = column(self._text, self._too_large, self._wait.layout, flex="none", height="auto")
         self._opened = self._since = time.monotonic()
 
     @property
@@ -37,6 +44,10 @@ class Notices(View):
     def draw(self) -> None:
         super().draw()
         session, now = self.session, time.monotonic()
+        too_large = getattr(session.run.fault, "subject", None) in _LIMITS and not session.track.is_estimate
+        if self.is_new("too large", too_large):
+            self._too_large.offer([Field("why", "output", "Too large"), _SAMPLE] if too_large else [])
+            self._too_large.fill({"why": "This run is too large to solve. Sampled paths can still give a picture."})
         if self.is_new("status", session.run, session.status):
             self._since = now
         parts = [notice(text, fault=True) for text in (*session.notices[:_MOST_NOTICES], *self._losses())]
@@ -57,7 +68,7 @@ class Notices(View):
         return [
             f"All probability is lost{_SIDES[role]}, so the result says nothing. {advice(track.method, shown.error)}"
             for role, track in self.session.tracks.items()
-            if is_all_lost(shown := self.session.shown(role))
+            if is_all_lost(shown := self.session.shown(role)) and not track.is_estimate
         ]
 
 
@@ -85,6 +96,7 @@ class Wait(View):
                     else []
                 ),
                 Field("shorter", "button", "End earlier", "Set the end time to what has been computed so far"),
+                _SAMPLE,
             ]
             self._form.offer(fields if self._long else [])
         if self._long:
@@ -104,5 +116,8 @@ class Wait(View):
         return float(f"{self.session.reached():.1g}")
 
     def _take_up(self, key: str, _: str) -> None:
+        if key == _SAMPLE.key:
+            _sample(self.session)
+            return
         texts = self._faster_methods() if key == "faster" else {"until": as_text(self._early_end())}
         self.session.apply(self.session.settings.with_all(texts), next(iter(texts), key))

@@ -22,6 +22,7 @@ class Page(View):
         super().__init__(session)
         header, controls = Header(session), Controls(session)
         above = [Transport(session), Notices(session), LessonCard(session)]
+        self._controls = controls
         self._always = [header, controls, *above]
         self._content = column(padding="12px 16px 10px", narrow="flex: none; width: 100%; height: 660px")
         main = column(*(part.layout for part in above), self._content, narrow="display: contents")
@@ -29,9 +30,11 @@ class Page(View):
         self.layout = column(header.layout, body, narrow="flex: none; height: auto")
 
     def draw(self) -> None:
-        name = self.session.settings.view
+        settings, tab = self.session.settings, TABS[self.session.settings.view]
+        name = (settings.sampled and tab.sampled) or tab.view
+        self._controls.layout.visible = not settings.lecture
         if switched := self.is_new("view", name):
-            self.parts = [*self._always, resolve_name(f"{__package__}.{TABS[name].view}")(self.session)]
+            self.parts = [*self._always, resolve_name(f"{__package__}.{name}")(self.session)]
         super().draw()
         if switched:
             self._content.objects = [self.parts[-1].layout]

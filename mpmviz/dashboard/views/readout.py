@@ -20,8 +20,10 @@ class Readout(View):
 
     def draw(self) -> None:
         snapshot = self.session.shown(self._role)
-        if self.is_new("snapshot", snapshot):
-            track = self.session.tracks[self._role]
+        track = self.session.tracks[self._role]
+        if track.is_estimate:
+            self._text.html = figures(("estimate", "from sampled paths, with no error bound"))
+        elif self.is_new("snapshot", snapshot):
             self._text.html = figures(
                 error_figure(snapshot.error.total),
                 (f"{len(snapshot.probabilities):,}", "states kept"),
@@ -37,6 +39,9 @@ class Shares(View):
         self.layout = self._text = Text(styles={"flex": "none"})
 
     def draw(self) -> None:
+        if self.session.track.is_estimate:
+            self._text.html = ""
+            return
         error, method = self.session.shown().error, self.session.track.method
         shares = {part: getattr(error, part) / (error.total or 1) for part in ERROR_COLOURS}
         bar = "".join(

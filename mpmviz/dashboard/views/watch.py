@@ -12,7 +12,9 @@ from mpmviz.dashboard.state import long_run
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.state.settings import Settings
 from mpmviz.dashboard.view import View
+from mpmviz.dashboard.views.look import look_fields
 from mpmviz.dashboard.views.readout import Readout, Shares
+from mpmviz.dashboard.views.welcome import Welcome
 from solver_core import TIME
 
 
@@ -32,14 +34,17 @@ class CloudView(View):
         (self._heatmap,) = Heatmaps(session).charts
         self._answer: AnswerChart | None = None
         self._form = Form("row", self._edit, styles={"flex": "none"})
+        self._look = Form("row", session.edit, styles={"flex": "none"})
         self._settled = Text(styles={"flex": "none"})
-        self.layout = self._box = column(self._heatmap.layout, self._form, self._settled, gap="4px")
+        self.layout = self._box = column(self._heatmap.layout, self._look, self._form, self._settled, gap="4px")
 
     def draw(self) -> None:
         settings = self.session.settings
         is_settling, settled = long_run.KEY in self.session.errands, self.session.settled
         if self.is_new("settings", settings, dict(self.session.faults), is_settling, settled):
             self._form.offer(self._fields(settings))
+            self._look.offer(look_fields(settings))
+            self._look.fill(settings.texts(), self.session.faults)
             label = "Settling…" if is_settling else "Long run"
             self._form.fill(settings.texts() | {long_run.KEY: label}, self.session.faults)
             self._settled.html = remark(settled[1]) if settled and settled[0] == settings.model else ""
@@ -50,7 +55,7 @@ class CloudView(View):
         self.parts = [self._heatmap, *answers]
         super().draw()
         if self.is_new("answers", answers):
-            self._box.objects = [self._heatmap.layout, self._form, self._settled, *(a.layout for a in answers)]
+            self._box.objects = [self._heatmap.layout, self._look, self._form, self._settled, *(a.layout for a in answers)]
 
     def _edit(self, key: str, text: str) -> None:
         if key != long_run.KEY:
@@ -88,9 +93,10 @@ class Watch(View):
         cloud = CloudView(session)
         self._work, self._rates = WorkChart(session, "2.5 1 30px"), RatesChart(session, "2 1 60px")
         beside = [ErrorView(session, "5 1 150px"), self._work, self._rates]
-        self.parts = [cloud, *beside]
+        welcome = Welcome(session)
+        self.parts = [cloud, welcome, *beside]
         side = column(*(part.layout for part in beside), flex="0 0 max(36%, 270px)", gap="4px")
-        self.layout = row(cloud.layout, side, gap="clamp(12px, 1.6vw, 24px)")
+        self.layout = row(column(cloud.layout, welcome.layout, position="relative"), side, gap="clamp(12px, 1.6vw, 24px)")
 
     def draw(self) -> None:
         super().draw()

@@ -1,0 +1,170 @@
+"""What a look puts on the heatmap: the colours, a loss map in their place, outlines, paths, and a box's spill."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mpmviz.dashboard.charts.cloud import BINS, Cloud, Picture
+from mpmviz.dashboard.charts.heatmap_figure import HeatmapFigure, clear, image_data
+from mpmviz.dashboard.charts.outlines import outlines
+from mpmviz.dashboard.charts.spill import spill
+from mpmviz.dashboard.elements.theme import COLOURS
+from mpmviz.dashboard.readings.losses import LossFinder
+from mpmviz.dashboard.readings.paths import PATHS, Paths
+from mpmviz.dashboard.state.knobs import fixed_counts
+from mpmviz.dashboard.state.look import Look
+from mpmviz.dashboard.state.session import Session
+from mpmviz.dashboard.view import View
+from mpmviz.dashboard.wording import Key, number
+from mpmviz.drawing import grid, palette
+from mpmviz.drawing.losses import loss_weights, shades
+from mpmviz.snapshot import Snapshot
+from solver_core import TIME
+
+_MAP_DECADES = 3
+_BAND = 0.04  # against time, one step's map is drawn this share of the run wide
+
+
+class Layers(View):
+    """`show` fills the figure. Then `title`, `keys` and `marginals` say what it holds, where that is not the cloud."""
+
+    def __init__(self, session: Session, figure: HeatmapFigure, alone: bool) -> None:
+        super().__init__(session)
+        self._figure, self._alone = figure, alone
+        self._finder: LossFinder | None = None
+        self._paths: Paths | None = None
+        self._waiting = False
+        self.title = ""
+        self.keys: list[Key] = []
+        self.marginals: tuple[grid.Marginal | None, grid.Marginal] | None = None
+
+    @property
+    def busy(self) -> bool:
+        return self._waiting
+
+    def show(self, cloud: Cloud, look: Look, snapshot: Snapshot, picture: Picture, scale: tuple[float, float]) -> None:
+        box = fixed_counts(cloud.track.method) if self._alone and not look.part else {}
+        self.keys, self._waiting = [], False
+        located = self._located(cloud, snapshot) if look.part or box else None
+        if self.is_new("colours", id(picture), snapshot, look, scale, look.part and located, self._waiting):
+            self._picture = picture  # held, so that its id stays its own
+            self.title, self.marginals = "", None
+            if look.part:
+                self._show_map(cloud, look, look.part, snapshot, located, picture, scale)
+            else:
+                self._show_probability(look, picture, scale)
+            self._show_outlines(cloud, look, picture)
+        if self.is_new("ink", look.show, theme := self.session.settings.theme):
+            on_colours = {"log": palette.LIGHT.ink, "linear": palette.LIGHT.ground}
+            self._figure.ink_outlines(on_colours.get(look.show, COLOURS[theme].ink))
+        self._show_spill(cloud, look, snapshot, located if box else None)
+        self._show_paths(cloud, look, snapshot)
+
+    def _located(self, cloud: Cloud, snapshot: Snapshot) -> Snapshot | None:
+        if self._finder is None or self._finder.track is not cloud.track:
+            self._finder = LossFinder(cloud.track)
+        located = self._finder.located(snapshot)
+        self._waiting = self._finder.pending  # read before asking again, so that no outcome is missed
+        return located or self._finder.located(snapshot)
+
+    def _show_probability(self, look: Look, picture: Picture, scale: tuple[float, float]) -> None:
+        figure, cells = self._figure, picture.probabilities
+        clear(figure.under)
+        if look.show == "paths":
+            clear(figure.cells)
+            self.title = f"{PATHS} sampled paths"
+        elif look.show == "linear":
+            figure.cells.data = image_data(np.where(cells > 0, cells, np.nan).astype(np.float32), picture.x, picture.y)
+            # Against time the first columns hold nearly one state, and would leave all the others dark.
+            peak = float(cells.max() if picture.top else 1.5 * np.median(cells.max(axis=0))) or 1.0
+            figure.colour("probability", palette.HEATMAP, 0, float(f"{peak:.2g}"), linear=True)
+        else:
+            figure.cells.data = image_data(grid.log_image(cells), picture.x, picture.y)
+            figure.colour("probability", palette.HEATMAP, *scale)
+
+    def _show_map(
+        self,
+        cloud: Cloud,
+        look: Look,
+        part: str,
+        snapshot: Snapshot,
+        located: Snapshot | None,
+        picture: Picture,
+        scale: tuple[float, float],
+    ) -> None:
+        figure, label = self._figure, palette.ERROR_LABELS[part]
+        figure.under.data = image_data(grid.log_image(picture.probabilities), picture.x, picture.y)
+        figure.faint.update(low=scale[0], high=scale[1])
+        if located is None:
+            clear(figure.cells)
+            idle = "No step has been taken yet, so nothing is lost" if snapshot.step is None else "No map of this step"
+            fault = self._finder.fault if self._finder else ""
+            self.title = "Taking this step again, to see where it loses…" if self._waiting else fault or idle
+            return
+        weights = cloud.levels.as_counts(look.restricted(lost(located, part)))
+        if cloud.x == TIME:
+            side = grid.marginal(weights, cloud.y, BINS)
+            band = snapshot.time - _BAND * cloud.track.until, snapshot.time
+            amounts, spans, self.marginals = side.probabilities[:, None], (band, side.axis.span), (None, side)
+        else:
+            joint = grid.joint(weights, cloud.x, cloud.y, BINS, BINS)
+            amounts, spans = joint.probabilities, (joint.x.span, joint.y.span)
+            self.marginals = joint.x_marginal, joint.y_marginal
+        high = math.ceil(2 * math.log10(amounts.max() or 1)) / 2
+        figure.cells.data = image_data(grid.log_image(amounts), *spans)
+        figure.colour("lost", tuple(shades(palette.ERROR_COLOURS[part], 0.0)), high - _MAP_DECADES, high)
+        total = weights.probabilities.sum()
+        self.title = f"Where this step adds {number(total, 2)} to the {label} part"
+        if not total:
+            self.title = f"This step adds nothing to the {label} part"
+
+    def _show_outlines(self, cloud: Cloud, look: Look, picture: Picture) -> None:
+        if look.outlines:
+            self._figure.rings.data, self._figure.ring_labels.data = outlines(picture, cloud.x == TIME, bool(look.given))
+        else:
+            clear(self._figure.rings, self._figure.ring_labels)
+
+    def _show_spill(self, cloud: Cloud, look: Look, snapshot: Snapshot, located: Snapshot | None) -> None:
+        if located and located.step:
+            colour = palette.ERROR_COLOURS["dropped"]
+            self.keys.append(Key("leaving the box", colour))
+            if self.is_new("spill", cloud, snapshot, located):
+                weights = cloud.levels.as_counts(look.restricted(lost(located, "dropped", snapshot.time)))
+                box, runs = fixed_counts(cloud.track.method), cloud.track.until / located.step.length
+                self._figure.spill.data = spill(weights, box, cloud.x, cloud.y, runs)
+        elif self.is_new("spill"):
+            clear(self._figure.spill)
+
+    def _show_paths(self, cloud: Cloud, look: Look, snapshot: Snapshot) -> None:
+        figure, trails = self._figure, None
+        if look.has_paths:
+            if self._paths is None or self._paths.track is not cloud.track:
+                self._paths = Paths(cloud.track)
+            pending, trails, fault = self._paths.pending, self._paths.trails(snapshot.time), self._paths.fault
+            self._waiting |= pending
+            label = f"no paths: {fault}" if fault else "sampled path" if trails else "sampling paths…"
+            self.keys.append(Key(label, palette.PATH, "dot"))
+        if trails is None:
+            self.is_new("paths")
+            clear(figure.paths, figure.walkers)
+        elif self.is_new("paths", cloud, snapshot):
+            times, states = trails
+            now = Snapshot(snapshot.model, snapshot.time, states[:, -1], np.ones(len(states)))
+            states = states[look.meets(now)]
+            xs, ys = (_places(cloud, name, times, states) for name in (cloud.x, cloud.y))
+            gap = np.full((len(states), 1), np.nan)  # one line with gaps travels as one buffer, unlike many lines
+            figure.paths.data = {n: np.hstack([v, gap]).ravel().astype(np.float32) for n, v in (("x", xs), ("y", ys))}
+            figure.walkers.data = {"x": xs[:, -1].copy(), "y": ys[:, -1].copy()}
+
+
+def lost(located: Snapshot, part: str, time: float | None = None) -> Snapshot:
+    weights = loss_weights(located, part)
+    return Snapshot(located.model, located.time if time is None else time, weights.full_states, weights.probabilities)
+
+
+def _places(cloud: Cloud, name: str, times: np.ndarray, states: np.ndarray) -> Any:
+    if name == TIME:
+        return np.broadcast_to(times, states.shape[:2])
+    values, known = states[:, :, cloud.track.model.variables.index(name)], cloud.levels.values.get(name)
+    return np.interp(values, known, range(len(known))) if known else values

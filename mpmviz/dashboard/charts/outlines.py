@@ -1,0 +1,38 @@
+"""Lines around the likeliest cells of a heatmap that together hold a given share of the probability."""
+
+from typing import Any
+
+import numpy as np
+
+from mpmviz.dashboard.charts.cloud import Picture
+from mpmviz.dashboard.charts.region import Region
+
+SHARES = {"50%": 0.5, "95%": 0.95, "99.9%": 0.999}
+
+
+def likeliest(probabilities: np.ndarray, masses: list[Any], by_column: bool) -> list[np.ndarray]:
+    """For each of `masses`, the fewest cells that hold it, with their ties. None are marked if all hold too little."""
+    columns = probabilities if by_column else probabilities[probabilities > 0][:, None]
+    if not columns.size:
+        return [np.zeros(probabilities.shape, bool) for _ in masses]
+    ranked = np.sort(columns, axis=0)[::-1]
+    held = ranked.cumsum(axis=0)
+    floors = (np.where((held >= mass) & (ranked > 0), ranked, 0).max(axis=0) for mass in masses)
+    return [(probabilities >= floor) & (floor > 0) for floor in floors]
+
+
+def outlines(picture: Picture, over_time: bool, restricted: bool) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The segments and their labels. The shares are of 1, or if `restricted` by a condition, of what is drawn."""
+    cells = picture.probabilities
+    whole = cells.sum(axis=0 if over_time else None) if restricted else 1.0
+    (height, width), (left, right), (bottom, top) = cells.shape, picture.x, picture.y
+    across, up = (right - left) / width, (top - bottom) / height
+    pieces, labels = [], []
+    for label, mask in zip(SHARES, likeliest(cells, [s * whole for s in SHARES.values()], over_time), strict=True):
+        pieces.append(Region(np.pad(mask, 1), (left - across, right + across), (bottom - up, top + up)).outline())
+        if mask.any():
+            row = np.flatnonzero(mask.any(axis=1))[-1]
+            highest = np.flatnonzero(mask[row])
+            labels.append((left + across * (highest[len(highest) // 2] + 0.5), bottom + up * (row + 1), label))
+    segments = {end: np.concatenate([piece[end] for piece in pieces]).astype(np.float32) for end in pieces[0]}
+    return segments, {name: [label[at] for label in labels] for at, name in enumerate(("x", "y", "text"))}

@@ -1,0 +1,66 @@
+"""The page while it samples paths in place of solving. Nothing on it is a bound."""
+
+import math
+
+import numpy as np
+
+from mpmviz.dashboard.charts.heatmap import Heatmaps
+from mpmviz.dashboard.elements.boxes import column, row
+from mpmviz.dashboard.elements.form import Field, Form
+from mpmviz.dashboard.elements.text import Text
+from mpmviz.dashboard.live.sampled import ENOUGH_SECONDS, MOST_PATHS, SampledTrack
+from mpmviz.dashboard.state.session import Session
+from mpmviz.dashboard.view import View
+from mpmviz.dashboard.views.look import look_fields
+from mpmviz.dashboard.views.watch import axis_fields
+from mpmviz.dashboard.wording import figures, number
+
+_CAVEAT = f"""<div class="prose"><h2>An estimate, with no error bound</h2>
+<p>The picture counts where simulated paths are. Each path is exact, but their number is finite: a blank state is one
+that no path happened to visit, and it need not be impossible.</p>
+<p class="quiet">The page draws up to {MOST_PATHS:,} paths, for about {ENOUGH_SECONDS:g} seconds at most. For more, use
+<code>mv.sample</code>.</p></div>"""
+_NEEDS_A_SOLVE = """<div class="prose"><h2>This view needs a solved run</h2>
+<p>The page is sampling paths, which gives an estimate in Watch and nothing else.</p></div>"""
+
+
+def _solve_button(session: Session) -> Form:
+    field = Field("solve", "button", "Solve instead")
+    return Form("list", lambda *_: session.edit("sampled", "off"), [field], styles={"flex": "none"})
+
+
+class Estimate(View):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.parts = Heatmaps(session).charts
+        self._form, self._look = (Form("row", session.edit, styles={"flex": "none"}) for _ in range(2))
+        self._figures = Text(styles={"flex": "none"})
+        side = column(
+            self._figures, Text(_CAVEAT, styles={"flex": "none"}), _solve_button(session),
+            flex="0 0 max(28%, 250px)", gap="14px",
+        )  # fmt: skip
+        self.layout = row(column(self.parts[0].layout, self._look, self._form, gap="4px"), side, gap="24px")
+
+    def draw(self) -> None:
+        session, settings, track = self.session, self.session.settings, self.session.track
+        if self.is_new("settings", settings, dict(session.faults)):
+            ask = Field("question", "text", "Ask", "You get the share of the paths that meet it.", "a condition")
+            self._form.offer([*axis_fields(settings), ask])
+            self._look.offer(look_fields(settings))
+            for form in (self._form, self._look):
+                form.fill(settings.texts(), session.faults)
+        super().draw()
+        snapshot, paths = session.shown(), track.paths if isinstance(track, SampledTrack) else 0
+        pairs = [(f"{paths:,}", "paths sampled"), (f"{len(snapshot.probabilities):,}", "states visited")]
+        self._figures.html = figures(*pairs)
+        if settings.question and track.has_stepped:
+            share = min(float(snapshot.probabilities[np.nan_to_num(snapshot.values(settings.question)) != 0].sum()), 1)
+            spread = math.sqrt(share * (1 - share) / paths)
+            words = f"standard error {number(spread, 1)}" if spread > 1e-7 else "all paths agree"
+            self._figures.html += figures((f"≈ {number(share, 2)}", f"estimated probability, {words}"))
+
+
+class Unsolved(View):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.layout = column(Text(_NEEDS_A_SOLVE, styles={"flex": "none"}), _solve_button(session))

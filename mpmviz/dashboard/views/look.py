@@ -1,0 +1,49 @@
+"""The controls of what the heatmap shows, and the loss map as a part of its own."""
+
+from mpmviz.dashboard.charts.heatmap import Heatmaps
+from mpmviz.dashboard.elements.boxes import column
+from mpmviz.dashboard.elements.form import Field, Form, Option
+from mpmviz.dashboard.state.look import SHOWS, Look
+from mpmviz.dashboard.state.session import Session
+from mpmviz.dashboard.state.settings import Settings
+from mpmviz.dashboard.view import View
+from mpmviz.drawing.palette import ERROR_CAUSES, ERROR_LABELS
+
+
+def look_fields(settings: Settings) -> list[Field]:
+    shows = [Option(key, label) for key, label in SHOWS.items() if not (settings.sampled and key in ERROR_LABELS)]
+    fields = [
+        Field("show", "select", "show", "The probability, or where the current step loses some of it", options=shows),
+        Field("outlines", "check", "outlines", "Lines around the likeliest states that hold 50%, 95% and 99.9%"),
+        Field("paths", "check", "paths", "A few dozen populations, each simulated exactly, with short trails"),
+    ]
+    summed = [name for name in settings.model.variables if name not in (settings.x, settings.y)]
+    if summed or settings.look.given:
+        tip = "Draw only the states that meet a condition, such as one state of a promoter"
+        fields.append(Field("given", "text", "only where", tip, f"{(summed or [settings.y])[-1]} == 1"))
+    return fields
+
+
+class LossView(View):
+    """It has its own choice of part, so that it can stand beside the heatmap of the probability."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        session.embeds_maps = True
+        self._part = "dropped"
+        self._heatmaps = Heatmaps(session, look=self._look)
+        self.parts = self._heatmaps.charts
+        options = [Option(part, label, ERROR_CAUSES[part]) for part, label in ERROR_LABELS.items()]
+        self._form = Form("row", self._choose, [Field("part", "choice", "Part", options=options)], styles={"flex": "none"})
+        self.layout = column(self.parts[0].layout, self._form, gap="4px")
+
+    def draw(self) -> None:
+        self._form.fill({"part": self._part})
+        super().draw()
+
+    def _look(self) -> Look:
+        return self.session.settings.look._replace(show=self._part)
+
+    def _choose(self, _: str, part: str) -> None:
+        self._part = part if part in ERROR_LABELS else self._part
+        self.session.announce()

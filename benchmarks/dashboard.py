@@ -69,7 +69,8 @@ def spread(milliseconds):
 
 
 def frames(bench):
-    for label, query in (("method a", ""), ("Series", "method=series")):
+    runs = {"method a": "", "Series": "method=series", "method a, loss map and paths": "show=bounding&paths=on"}
+    for label, query in runs.items():
         tab = bench.open(query)
         tab.press("Run")
         tab.wait_for("running")

@@ -10,12 +10,14 @@ from solver_core import ModelError, checked_time
 EXAMPLES = """\
 examples:
   mpmviz serve
+  mpmviz serve --lessons course
   mpmviz serve model.ant --until 100 --port 8000 --no-browser"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_model(parser, optional=True)
     parser.add_argument("--until", type=arguments.number, metavar="T", help="the end time that the page starts with")
+    parser.add_argument("--lessons", metavar="FOLDER", help="add the lessons in this folder")
     parser.add_argument("--port", type=int, default=5006, help="default %(default)s; 0 takes any free one")
     parser.add_argument("--no-browser", action="store_true", help="only print the address")
 
@@ -33,7 +35,7 @@ def run(options: argparse.Namespace) -> int:
     from mpmviz import dashboard
 
     try:
-        dashboard.serve(opened, port=options.port, show=not options.no_browser, until=until)
+        dashboard.serve(opened, port=options.port, show=not options.no_browser, until=until, lessons=options.lessons)
     except OSError as error:
         if error.errno not in (errno.EADDRINUSE, errno.EACCES):
             raise

@@ -1,9 +1,12 @@
 """The server behind `mpmviz serve`."""
 
+import os
 import socket
+import sys
 from typing import Any
 
 from mpmviz.dashboard.app import Dashboard
+from mpmviz.dashboard.lessons.syllabus import add_lessons
 from mpmviz.dashboard.live.warmup import warmup
 
 _LOOPBACK = "127.0.0.1"
@@ -11,8 +14,19 @@ _LOOPBACK = "127.0.0.1"
 _SWEEP_MS, _UNUSED_MS = 3000, 15000
 
 
-def serve(model: Any = None, port: int = 5006, show: bool = True, until: float | None = None) -> None:
-    """Serve the dashboard to this machine only, until Ctrl-C. Port 0 takes any free one."""
+def serve(
+    model: Any = None,
+    port: int = 5006,
+    show: bool = True,
+    until: float | None = None,
+    lessons: str | os.PathLike[str] | None = None,
+) -> None:
+    """Serve the dashboard to this machine only, until Ctrl-C. Port 0 takes any free one.
+
+    `lessons` is a folder of further lessons. A faulty one is named on standard error, and the others still load.
+    """
+    for fault in add_lessons(lessons) if lessons is not None else ():
+        print(fault, file=sys.stderr, flush=True)
     dashboard, port = Dashboard(model, until), port or _free_port()
     server = dashboard.show(
         port=port,

@@ -43,7 +43,7 @@ class Stage:
         self._session, self._address = session, address
         self._pulse = Pulse(self._on_signal, own_page=address is not None)
         self._view = make_view(session)
-        self._theme = ""
+        self._theme = ("", False)
         self._kept: tuple[Any, ...] = ()
         self._greeted = False  # until then the browser may hold work, which must not be overwritten
         self._ticket = 0
@@ -88,9 +88,9 @@ class Stage:
             if self._address and self._greeted and "link" not in session.errands:
                 self._keep(self._address.opening)
             self._view.draw()
-            if session.settings.theme != self._theme:
-                self._theme = session.settings.theme
-                styles = page_styles(self._theme) | (_WHOLE_PAGE if self._address else _EMBEDDED)
+            if (theme := (session.settings.theme, session.settings.lecture)) != self._theme:
+                self._theme = theme
+                styles = page_styles(*theme) | (_WHOLE_PAGE if self._address else _EMBEDDED)
                 self.layout.styles = styles | (PAGE_CONTAINER if self._view.stacks else {})
             more = session.frame.moving or session.errands or self._view.busy or session.unreported
             wait = self._tempo.wait(session.run, time.thread_time() - began) if more else 0

@@ -17,6 +17,7 @@ TABS = {
     "inside": Tab("Inside one step", "How the kept states move from t to t + Δ", "inside:Inside"),
     "compare": Tab("Compare", "Two settings side by side", "compare:Compare", has_rival=True),
     "truth": Tab("Bound against truth", "The true error, for a model with a closed form", "truth:TruthView"),
+    "tradeoff": Tab("Trade-off", "Error against work, for many settings", "tradeoff:TradeOffView", shows_run=False),
     "model": Tab("Model", "Edit the model, or open a file", "model:ModelView", shows_run=False, sampled=""),
     "download": Tab("Download", "Tables, pictures, the run and its Python", "download:DownloadView", shows_run=False),
     "fit": Tab("Fit", "Fit parameters to a table of counts", "fit:FitView", shows_run=False, sampled=""),

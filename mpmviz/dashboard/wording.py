@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from html import escape
 from typing import NamedTuple
 
-from solver_core import ErrorBound, Method, bound_text
+from mpmviz.dashboard.state.knobs import FREE
+from solver_core import ErrorBound, Method, as_text, bound_text, choice_of
 
 _UNITS = (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
 
@@ -16,7 +17,7 @@ class Key(NamedTuple):
 
     label: str
     colour: str
-    style: str = ""  # a line, unless "dashed", "faint", "area" or "dot"
+    style: str = ""  # a line, unless "dashed", "faint", "area", "dot", "ring" or "cross"
 
 
 def heading(title: str, keys: Iterable[Key] = ()) -> str:
@@ -54,6 +55,13 @@ def duration(seconds: float) -> str:
     unit, size = next((each for each in _UNITS if seconds >= 1.5 * each[1]), _UNITS[-1])
     digits = 1 if size == 1 else 2
     return f"about {number(float(f'{max(seconds / size, 2):.{digits}g}'))} {unit}"
+
+
+def method_words(method: Method) -> str:
+    """Its name and its main settings."""
+    plain = [knob for knob in method.knobs if knob.name in FREE and not knob.advanced]
+    knobs = "".join(f", {knob.symbol} {as_text(getattr(method, knob.name)) or 'none'}" for knob in plain)
+    return f"Method {choice_of(method).title}{knobs}"
 
 
 def leading_part(error: ErrorBound) -> str:

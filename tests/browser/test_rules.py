@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 import mpmviz as mv
-from mpmviz.dashboard.lessons import lessons
+from mpmviz.dashboard.lessons import places
 from mpmviz.dashboard.tabs import TABS
 from mpmviz.dashboard.wording import clock
 from mpmviz.drawing.palette import ERROR_COLOURS
@@ -153,7 +153,7 @@ def test_a_lost_server_is_announced_and_the_work_comes_back_with_it(new_page, tm
 
 def test_a_sentence_is_true_of_the_run_on_the_page(open_tab):
     tab = open_tab("lesson=4&pace=max")
-    expect(tab.page.get_by_text("Press Run to begin.")).to_be_visible()
+    expect(tab.page.get_by_text("Which method needs fewer steps?")).to_be_visible()
     tab.run_to_end()
     expect(tab.page.locator(".finding")).to_contain_text("method b")
     tab.type("vs.r_star", "40")
@@ -189,7 +189,8 @@ def test_each_part_of_the_error_keeps_its_colour(open_tab):
 
 def test_space_runs_and_pauses_after_a_click_and_tab_skips_the_canvases(open_tab):
     tab = open_tab()
-    tab.press("Lesson 1: The cloud moves")
+    tab.press("Take the first lesson")
+    tab.press("all at one point")
     expect(tab.clock).not_to_contain_text("t = 0 ")
     tab.page.keyboard.press("Space")
     tab.wait_for("paused")
@@ -225,7 +226,7 @@ def test_every_view_fits(open_tab, width, height):
 @pytest.mark.parametrize(("width", "height"), [(390, 844), (768, 1024), (1024, 768), (1440, 900), (1920, 1080)])
 def test_every_lesson_fits(open_tab, width, height):
     tab = open_tab(width=width, height=height, is_mobile=width < 800)
-    for number, lesson in lessons().items():
-        tab.field(f"lesson={number}").click()
-        expect(tab.page.get_by_text(lesson.question)).to_be_visible()
+    for at, place in enumerate(places()):
+        tab.press("Next" if at else "Take the first lesson")
+        expect(tab.page.get_by_text(place.step.predict)).to_be_visible()
         expect_it_to_fit(tab, width, height)

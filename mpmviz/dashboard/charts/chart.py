@@ -12,7 +12,7 @@ from bokeh.plotting import figure
 
 from mpmviz.dashboard.elements.boxes import column
 from mpmviz.dashboard.elements.text import Text
-from mpmviz.dashboard.elements.theme import COLOURS, FONT, paint
+from mpmviz.dashboard.elements.theme import COLOURS, FONT, LECTURE_ZOOM, enlarge, paint
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.view import View
 
@@ -81,6 +81,7 @@ class Chart(View):
         super().__init__(session)
         self.heading = Text(styles={"flex": "none"})
         self.inked: list[Any] = []
+        self._zoom = 1.0
 
     def mount(self, content: LayoutDOM, flex: str, phone_height: int = 220) -> None:
         self._plots: list[Any] = list(content.select({"type": Plot}))
@@ -96,6 +97,10 @@ class Chart(View):
                 paint(plot, theme)
             for glyph in self.inked:
                 glyph.line_color = COLOURS[theme].ink
+        if (zoom := LECTURE_ZOOM if self.session.settings.lecture else 1.0) != self._zoom:
+            for plot in self._plots:
+                enlarge(plot, zoom / self._zoom)
+            self._zoom = zoom
         self.plot()
 
     def plot(self) -> None:

@@ -32,7 +32,9 @@ class Heatmaps:
     One alone has the look of the settings, unless `look` gives another. Several have the plain one.
     """
 
-    def __init__(self, session: Session, roles: tuple[str, ...] = ("main",), look: Callable[[], Look] | None = None) -> None:
+    def __init__(
+        self, session: Session, roles: tuple[str, ...] = ("main",), look: Callable[[], Look] | None = None
+    ) -> None:
         self._look_now = look or (Look if len(roles) > 1 else lambda: session.settings.look)
         self.look = Look()
         self._session, self._roles = session, roles

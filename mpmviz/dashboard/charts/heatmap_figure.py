@@ -33,7 +33,8 @@ _CLEAR_TOOLBAR = ":host { background: none !important; --bokeh-icon-color: var(-
 
 # The cells hold log₁₀ of their value, unless the colour scale is tagged as linear.
 _COLOUR_TICK = """
-if (scale.tags[0]) return tick === 0 || tick >= 0.01 ? `${Number(tick.toPrecision(3))}` : Number(tick.toPrecision(3)).toExponential()
+const short = Number(tick.toPrecision(3))
+if (scale.tags[0]) return tick === 0 || tick >= 0.01 ? `${short}` : short.toExponential()
 return tick === 0 ? "1" : "10" + [...String(tick)].map((digit) => "⁰¹²³⁴⁵⁶⁷⁸⁹"[digit] ?? "⁻").join("")"""
 
 # `format` is the axis. A bin that is wider than one count is given as its range.

@@ -121,7 +121,9 @@ class Layers(View):
 
     def _show_outlines(self, cloud: Cloud, look: Look, picture: Picture) -> None:
         if look.outlines:
-            self._figure.rings.data, self._figure.ring_labels.data = outlines(picture, cloud.x == TIME, bool(look.given))
+            self._figure.rings.data, self._figure.ring_labels.data = outlines(
+                picture, cloud.x == TIME, bool(look.given)
+            )
         else:
             clear(self._figure.rings, self._figure.ring_labels)
 

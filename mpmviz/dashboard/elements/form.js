@@ -126,7 +126,6 @@ const KINDS = {
   choice(field, send) {
     const buttons = field.options.map((option) => {
       const button = make("button", {id: `${field.key}=${option.value}`, title: option.tip}, option.label)
-      if (/^\d+$/.test(option.label)) button.setAttribute("aria-label", option.tip)
       button.onclick = () => send(option.value)
       return button
     })

@@ -1,26 +1,47 @@
-"""The lessons. Each is a TOML file in this folder, named for its number and its topic."""
+"""The lessons. Each is a TOML file, in this folder or in a teacher's own. docs/lessons.md describes the format."""
 
 import functools
-import tomllib
-from dataclasses import dataclass, field
-from importlib import resources
+from pathlib import Path
+from typing import NamedTuple
+
+from mpmviz.dashboard.lessons.format import Lesson, Step, read_lesson
+from solver_core import read_choice
 
 
-@dataclass(frozen=True)
-class Lesson:
-    title: str
-    question: str
-    watch: str
-    example: str
-    settings: dict[str, str]  # keys and texts, as in a link
-    finding: str  # with {names} of measures, filled in from the finished run
-    claims: list[str]  # conditions on measures. The finding is shown only if all hold
-    readings: dict[str, dict[str, str]] = field(default_factory=dict)  # further measures, of the last snapshot
-    variants: list[dict[str, str]] = field(default_factory=list)  # changes of settings that the finding also describes
+class Place(NamedTuple):
+    """One step of one lesson."""
+
+    lesson: Lesson
+    number: int  # from 1
+
+    @classmethod
+    def named(cls, name: str) -> "Place":
+        key, _, number = name.partition(".")
+        lesson = lessons()[read_choice(key, "lesson", lessons())]
+        numbers = [str(number) for number in range(1, len(lesson.steps) + 1)]
+        return cls(lesson, int(read_choice(number or "1", "The lesson's step", numbers)))
+
+    @property
+    def name(self) -> str:
+        """As in a link."""
+        return self.lesson.key if self.number == 1 else f"{self.lesson.key}.{self.number}"
+
+    @property
+    def step(self) -> Step:
+        return self.lesson.steps[self.number - 1]
+
+    def moved(self, by: int) -> "Place | None":
+        """So many steps on, into the next lesson if need be."""
+        every = places()
+        at = [place.name for place in every].index(self.name) + by
+        return every[at] if 0 <= at < len(every) else None
 
 
 @functools.cache
 def lessons() -> dict[str, Lesson]:
-    """By number, as text."""
-    files = sorted((file for file in resources.files(__name__).iterdir() if file.name.endswith(".toml")), key=str)
-    return {file.name.partition("-")[0]: Lesson(**tomllib.loads(file.read_text(encoding="utf-8"))) for file in files}
+    """By key, in the order of their files. There is one list for the whole process, and `syllabus` adds to it."""
+    return {lesson.key: lesson for lesson in map(read_lesson, sorted(Path(__file__).parent.glob("*.toml")))}
+
+
+def places() -> list[Place]:
+    return [Place(lesson, number) for lesson in lessons().values() for number in range(1, len(lesson.steps) + 1)]

@@ -1,25 +1,49 @@
 """What a lesson's run showed: its measures, whether the claims hold, and the sentence that reports them."""
 
 import math
-import string
-from collections.abc import Callable, Mapping
-from typing import NamedTuple
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+from urllib.parse import parse_qsl
 
-from mpmviz.dashboard.lessons import Lesson
+import numpy as np
+
+from mpmviz.dashboard.lessons import Place
+from mpmviz.dashboard.lessons.format import Lesson, Step
 from mpmviz.dashboard.live.track import Track
+from mpmviz.dashboard.live.tradeoff import GRID, Point
 from mpmviz.dashboard.readings.truth import Truth
+from mpmviz.dashboard.state.knobs import Knobs
+from mpmviz.dashboard.state.settings import Settings
+from mpmviz.dashboard.tabs import TABS
 from mpmviz.dashboard.wording import bound, number
 from mpmviz.drawing import grid
+from mpmviz.drawing.palette import ERROR_LABELS
 from mpmviz.snapshot import Snapshot
-from solver_core import evaluate, parse
+from solver_core import ModelError, evaluate, parse, read_choice, suggestion
 
 _RIVAL = "rival_"  # before a measure's name, it means the right-hand side of Compare
+_QUOTED = re.compile(r"\{([^{}]*)\}")
+_BULK = 0.999
+_BOUNDS = ("error", "error_at", *ERROR_LABELS)
 
 
 def _true_errors(track: Track) -> list[tuple[float, float]]:
     """The true error and the bound of each frame after the first."""
     truth = Truth.of(track)
     return [(truth.error(frame) if truth else math.nan, frame.error.total) for frame in track.frames[1:]]
+
+
+def _lost_in_bulk(snapshot: Snapshot, part: str) -> float:
+    """The percentage of the last step's map that lies on the likeliest states, which hold `_BULK` of what is kept."""
+    if snapshot.losses is None or not (lost := getattr(snapshot.losses, part)).total:
+        return math.nan
+    order = np.argsort(-snapshot.probabilities)
+    held = snapshot.probabilities[order].cumsum()
+    bulk = set(
+        map(tuple, snapshot.full_states[order[: np.searchsorted(held, _BULK * held.max(initial=0)) + 1]].tolist())
+    )
+    return 100 * lost.amounts[[tuple(state) in bulk for state in lost.states.tolist()]].sum() / lost.total
 
 
 _OF_A_TRACK: dict[str, Callable[[Track], float]] = {
@@ -30,14 +54,22 @@ _OF_A_TRACK: dict[str, Callable[[Track], float]] = {
     "bounding": lambda track: track.latest.error.bounding,
     "poisson": lambda track: track.latest.error.poisson,
     "dropped": lambda track: track.latest.error.dropped,
+    "kept": lambda track: 100 * track.latest.probabilities.sum(),
+    "peak": lambda track: 100 * track.latest.probabilities.max(initial=0),
     "true_error": lambda track: max(_true_errors(track)[-1:], default=(math.nan,))[0],
     "worst_ratio": lambda track: max((true / most for true, most in _true_errors(track) if most), default=math.nan),
 }
 _OF_A_SNAPSHOT: dict[str, Callable[[Snapshot, str], float]] = {
     "mean": Snapshot.mean,
+    "deviation": lambda snapshot, formula: math.sqrt(snapshot.variance(formula)),
     "least": lambda snapshot, species: grid.extent([snapshot], species)[0],
     "most": lambda snapshot, species: grid.extent([snapshot], species)[1],
     "percent": lambda snapshot, condition: 50 * sum(snapshot.probability(condition)),
+    "in_bulk": _lost_in_bulk,
+}
+_OF_A_POINT: dict[str, Callable[[Point], float]] = {
+    "error_at": lambda point: point.error,
+    "steps_at": lambda point: point.steps,
 }
 
 
@@ -46,27 +78,73 @@ class Finding(NamedTuple):
     failed_claims: list[str]
 
 
-def finding(lesson: Lesson, tracks: Mapping[str, Track]) -> Finding:
-    """For finished tracks."""
-    quoted = {name for _, name, _, _ in string.Formatter().parse(lesson.finding) if name}
-    names = quoted.union(*(parse(claim).names for claim in lesson.claims))
-    values = {name: _measure(name, lesson, tracks) for name in names}
+def finding(place: Place, tracks: Mapping[str, Track], points: Sequence[Point] = ()) -> Finding:
+    """For finished tracks, or in Trade-off for all its points."""
+    lesson, step = place.lesson, place.step
+    names = quoted(step).union(*(parse(claim).names for claim in step.claims))
+    values = {name: _measure(name, lesson, tracks, points) for name in names}
     # With a true minus sign, no line breaks inside 1e−8.
-    texts = {name: _shown(name, value).replace("-", "−") for name, value in values.items()}
-    failed = [claim for claim in lesson.claims if evaluate(parse(claim), values) != 1]
-    return Finding(lesson.finding.format_map(texts), failed)
+    texts = {name: _shown(name, value, lesson).replace("-", "−") for name, value in values.items()}
+    failed = [claim for claim in step.claims if evaluate(parse(claim), values) != 1]
+    failed += [f"{name} has a value" for name in sorted(quoted(step)) if math.isnan(values[name])]
+    return Finding(_QUOTED.sub(lambda match: texts[match[1]], step.finding), failed)
 
 
-def _measure(name: str, lesson: Lesson, tracks: Mapping[str, Track]) -> float:
+def quoted(step: Step) -> set[str]:
+    return set(_QUOTED.findall(step.finding))
+
+
+def check_measure(name: str, lesson: Lesson, settings: Settings) -> None:
+    plain, known, tab = name.removeprefix(_RIVAL), [*_OF_A_TRACK, *lesson.readings], TABS[settings.view]
+    if plain not in known:
+        raise ModelError(f"There is no measure '{name:.40}'. {suggestion(plain, known)}")
+    if name != plain and not tab.has_rival:
+        raise ModelError(f"'{name}' is of the right side of Compare. Set view to compare.")
+    if settings.sampled:
+        raise ModelError(f"'{name}' is measured on a solved run, and this step samples. Quote no measure in it.")
+    if (_kind(plain, lesson) in _OF_A_POINT) != (settings.view == "tradeoff"):
+        raise ModelError(f"'{name}' is not measured in {tab.title}. Only Trade-off has {' and '.join(_OF_A_POINT)}.")
+
+
+def check_reading(reading: Any, settings: Settings) -> None:
+    if not isinstance(reading, dict) or [type(argument) for argument in reading.values()] != [str]:
+        raise ModelError('Give one kind and its text, as in { mean = "X" }.')
+    ((kind, argument),) = reading.items()
+    if read_choice(kind, "The kind", [*_OF_A_SNAPSHOT, *_OF_A_POINT]) in _OF_A_POINT:
+        if _method_at(argument) not in GRID:
+            raise ModelError(f"Trade-off has no point at '{argument:.60}'. Give one as in method=a&r_star=10.")
+    elif kind == "in_bulk":
+        read_choice(argument, "The part", ERROR_LABELS)
+    else:
+        _OF_A_SNAPSHOT[kind](Track(settings.model, 0, None).latest, argument)
+
+
+def _method_at(link: str) -> Any:
+    knobs = Knobs()
+    for key, text in parse_qsl(link):
+        knobs = knobs.edited(key, text)
+    return knobs.method
+
+
+def _kind(name: str, lesson: Lesson) -> str:
+    return next(iter(lesson.readings.get(name, [name])))
+
+
+def _measure(name: str, lesson: Lesson, tracks: Mapping[str, Track], points: Sequence[Point]) -> float:
     track, name = tracks["rival" if name.startswith(_RIVAL) else "main"], name.removeprefix(_RIVAL)
-    if name in lesson.readings:
-        ((kind, argument),) = lesson.readings[name].items()
+    if name not in lesson.readings:
+        return _OF_A_TRACK[name](track)
+    ((kind, argument),) = lesson.readings[name].items()
+    if kind in _OF_A_POINT:
+        return next((_OF_A_POINT[kind](point) for point in points if point.method == _method_at(argument)), math.nan)
+    try:
         return _OF_A_SNAPSHOT[kind](track.latest, argument)
-    return _OF_A_TRACK[name](track)
+    except ModelError:  # undefined in some state
+        return math.nan
 
 
-def _shown(name: str, value: float) -> str:
+def _shown(name: str, value: float, lesson: Lesson) -> str:
     """A bound is rounded up, as it is everywhere else on the page."""
-    if name.removeprefix(_RIVAL) in ("error", "bounding", "poisson", "dropped"):
+    if _kind(name.removeprefix(_RIVAL), lesson) in _BOUNDS and math.isfinite(value):
         return bound(value)
     return number(value, 3 if value >= 10 else 2)

@@ -102,7 +102,9 @@ class Run:
 
     def shared(self, track: Track) -> Track:
         """The furthest of the tracks of other tabs that solve the same and are not behind, or else `track`."""
-        held = (other for run in list(_PLAYED) if run is not self and run.locates == self.locates for other in run.tracks)
+        held = (
+            other for run in list(_PLAYED) if run is not self and run.locates == self.locates for other in run.tracks
+        )
         twins = [t for t in held if not (t.fault or t.imported) and t.is_twin_of(track)]
         return track if track.imported else max([*twins, track], key=lambda twin: twin.latest.time)
 

@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 
 import param
 
+from mpmviz.dashboard.lessons import Place
 from mpmviz.dashboard.live.history import Rows
 from mpmviz.dashboard.live.job import message
 from mpmviz.dashboard.live.run import Run
 from mpmviz.dashboard.live.track import Track
+from mpmviz.dashboard.live.tradeoff import TradeOff
 from mpmviz.dashboard.state.blame import blamed_key
 from mpmviz.dashboard.state.errands import Errands
 from mpmviz.dashboard.state.fitting import Fitting
@@ -19,6 +21,7 @@ from mpmviz.dashboard.state.lineup import lineup
 from mpmviz.dashboard.state.settings import PACES, Settings
 from mpmviz.dashboard.state.shelf import Shelf
 from mpmviz.dashboard.state.source import Source
+from mpmviz.dashboard.tabs import TABS
 from mpmviz.result import Result
 from mpmviz.snapshot import Snapshot
 from solver_core import Model, ModelError
@@ -88,6 +91,8 @@ class Session(param.Parameterized):
         self.outbox: dict[str, bytes] = {}  # files that are ready for the browser to save, by name
         self.embeds_maps = False  # whether a notebook shows the loss map as a part of its own
         self.is_untried = True  # until the first run or step
+        self.guess: int | None = None  # the option predicted in the lesson's step, from 1
+        self.tradeoff: TradeOff | None = None  # the last one looked at
         self.presence = Presence()
         self.errands = Errands()
         self.fitting = Fitting(self.presence)
@@ -131,6 +136,16 @@ class Session(param.Parameterized):
         """Whether the run has met a fault that the next `poll` will bring to the page."""
         return self.run.fault is not self._reported
 
+    @property
+    def awaits_guess(self) -> bool:
+        lesson = self.settings.lesson
+        return bool(lesson and self.guess is None and not self._started and Place.named(lesson).step.options)
+
+    def predict(self, option: int) -> None:
+        if self.awaits_guess and 1 <= option <= len(Place.named(self.settings.lesson).step.options):
+            self.guess = option
+            self._begin_step()
+
     def shown(self, role: str = "main") -> Snapshot:
         return self.frame.snapshots[role]
 
@@ -155,8 +170,10 @@ class Session(param.Parameterized):
             return
         if key == "lesson" and text:
             self._take(lineup(settings, {}))
+            self.guess, self._started, self.is_untried = None, False, False
             self.apply(settings, key, text)
-            self.play()
+            if not self.awaits_guess:
+                self._begin_step()
             return
         self.apply(settings, key, text)
 
@@ -183,7 +200,11 @@ class Session(param.Parameterized):
                 self._move_to(replayed or self.run.reached)
                 self._parked = {role: track for role, track in known.items() if role not in tracks}
             else:
-                self.ghost = old.history.rows(GHOST_POINTS, self.run.time) if self.run.time and not old.is_estimate else self.ghost
+                self.ghost = (
+                    old.history.rows(GHOST_POINTS, self.run.time)
+                    if self.run.time and not old.is_estimate
+                    else self.ghost
+                )
                 self._take(tracks)
             if fresh and before.reached.time and key not in ("example", "file", "view", "lesson"):
                 self._undo = before
@@ -303,6 +324,9 @@ class Session(param.Parameterized):
         status = next((status for status, holds in statuses.items() if holds), "ready")
         playing = running or self._replayed_at is not None
         return Frame(self.tracks, snapshots, reached, status, playing, playing or working)
+
+    def _begin_step(self) -> None:
+        (self.play if TABS[self.settings.view].shows_run else self.announce)()
 
     def _shows_maps(self) -> bool:
         settings = self.settings

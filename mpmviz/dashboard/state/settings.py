@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from mpmviz.dashboard.lessons import lessons
+from mpmviz.dashboard.lessons import Place
 from mpmviz.dashboard.state import knobs
 from mpmviz.dashboard.state.knobs import Knobs
 from mpmviz.dashboard.state.look import Look
@@ -180,12 +180,14 @@ class Settings:
         until = max(min([wanted, *(table.span[1] for table in self.model.tables.values())]), 0)
         return self.replace(until=until, uncut=wanted if until < wanted else None)
 
-    def _teaching(self, number: str) -> Self:
-        if not number:
+    def _teaching(self, name: str) -> Self:
+        if not name:
             return self.replace(lesson="")
-        lesson = lessons()[read_choice(number, "lesson", lessons())]
-        start = self.of(Source.of_example(lesson.example))
-        return start.with_all(lesson.settings).replace(lesson=number, theme=self.theme)
+        place = Place.named(name)
+        settings = self.of(place.lesson.source)
+        for step in place.lesson.steps[: place.number]:
+            settings = settings.with_all(step.settings)
+        return settings.replace(lesson=place.name, theme=self.theme, lecture=self.lecture)
 
     def _showing(self, axis: str, name: str) -> Self:
         read_choice(name, axis, [*([TIME] if axis == "x" else []), *self.model.variables])

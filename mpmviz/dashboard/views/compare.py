@@ -6,12 +6,10 @@ from mpmviz.dashboard.charts.errors import ErrorChart
 from mpmviz.dashboard.charts.heatmap import Heatmaps
 from mpmviz.dashboard.elements.boxes import column, row
 from mpmviz.dashboard.elements.text import Text
-from mpmviz.dashboard.state.knobs import FREE
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.view import View
 from mpmviz.dashboard.views.readout import Readout
-from mpmviz.dashboard.wording import clock
-from solver_core import as_text, choice_of
+from mpmviz.dashboard.wording import clock, method_words
 
 _ROLES = ("main", "rival")
 
@@ -24,10 +22,8 @@ class _Title(View):
 
     def draw(self) -> None:
         method = self.session.tracks[self._role].method
-        plain = [knob for knob in method.knobs if knob.name in FREE and not knob.advanced]
-        knobs = "".join(f", {knob.symbol} {as_text(getattr(method, knob.name)) or 'none'}" for knob in plain)
         time = f"t = {clock(self.session.shown(self._role).time)}"  # the sides end their steps at different times
-        self._text.html = f'<h2 class="side"><small>{time}</small>Method {escape(choice_of(method).title + knobs)}</h2>'
+        self._text.html = f'<h2 class="side"><small>{time}</small>{escape(method_words(method))}</h2>'
 
 
 class Compare(View):

@@ -5,16 +5,18 @@ from mpmviz.dashboard.lessons import lessons
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.tabs import TABS
 from mpmviz.dashboard.view import View
+from solver_core import as_text
 
 
 class Header(View):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        numbers = [Option(number, number, f"Lesson {number}: {lesson.title}") for number, lesson in lessons().items()]
+        titles = [Option("", "Lessons"), *(Option(key, lesson.title) for key, lesson in lessons().items())]
         fields = [
             Field("title", "title", "mpmviz"),
             Field("view", "choice", "View", options=[Option(key, tab.title, tab.tip) for key, tab in TABS.items()]),
-            Field("lesson", "choice", "Lessons", options=numbers),
+            Field("lesson", "select", "Lesson", "Open a lesson", options=titles),
+            Field("lecture", "check", "lecture", "Larger type and no side bar, for a projector"),
             Field("dark", "check", "dark", "The dark theme"),
         ]
         styles = {"flex": "none", "padding": "0 16px", "border-bottom": "1px solid var(--rule)"}
@@ -23,7 +25,8 @@ class Header(View):
     def draw(self) -> None:
         settings = self.session.settings
         dark = "on" if settings.theme == "dark" else "off"
-        self._form.fill({"view": settings.view, "lesson": settings.lesson, "dark": dark})
+        lesson, lecture = settings.lesson.partition(".")[0], as_text(settings.lecture)
+        self._form.fill({"view": settings.view, "lesson": lesson, "lecture": lecture, "dark": dark})
 
     def _edit(self, key: str, text: str) -> None:
         if key == "dark":

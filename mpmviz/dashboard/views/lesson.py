@@ -1,65 +1,104 @@
-"""The card of the open lesson: its question, what to watch, and what the run found."""
+"""The card of the open lesson: its question, what to watch, a prediction, and what the run found."""
 
 from html import escape
 from typing import Any
 
-from mpmviz.dashboard.elements.boxes import strip
+from mpmviz.dashboard.elements.boxes import column, row, strip
 from mpmviz.dashboard.elements.form import Field, Form
 from mpmviz.dashboard.elements.text import Text
-from mpmviz.dashboard.lessons import Lesson, lessons
+from mpmviz.dashboard.lessons import Place
 from mpmviz.dashboard.lessons.finding import finding
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.state.settings import Settings
 from mpmviz.dashboard.tabs import TABS
 from mpmviz.dashboard.view import View
 
+_MOVES = {"back": -1, "again": 0, "next": 1}
+_BUTTONS = (
+    Field("back", "button", "Back", "The step before"),
+    Field("again", "button", "Again", "Restore the settings of this step, and start it again"),
+    Field("next", "button", "Next", "The next step, or the next lesson"),
+    Field("close", "button", "Close", "Close the lesson and keep its settings"),
+)
+_DIFFERENT = "Your settings differ from the lesson. Press Again to restore them."
+
 
 def _run_of(settings: Settings, taught: Settings) -> tuple[Any, ...]:
     """All that a finding depends on."""
-    return settings.model, settings.until, settings.knobs.method, TABS[taught.view].has_rival and settings.rival.method
+    tab = TABS[taught.view]
+    methods = tab.shows_run and settings.knobs.method, tab.has_rival and settings.rival.method
+    return settings.model, settings.until, settings.sampled, methods, taught.look.part and settings.look.part
+
+
+def _quiet(text: str) -> str:
+    return f'<span class="quiet">{escape(text)}</span>'
 
 
 class LessonCard(View):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self._text = Text()
-        close = Form(
-            "row", session.edit, [Field("lesson", "button", "Close", "Close the lesson and keep its settings")]
-        )
-        close.styles = {"flex": "0 0 62px"}
-        self.layout = strip(
-            self._text, close, gap="12px", margin="10px 16px 0", padding="8px 12px", background="var(--panel)",
-            border_left="3px solid var(--accent)", border_radius="4px",
+        self._title, self._watch, self._outcome = Text(), Text(), Text(styles={"flex": "none"})
+        self._buttons = Form("steps", self._move, sizing_mode=None, styles={"flex": "none"})
+        self._options = Form("guess", self._guess, styles={"flex": "none"})
+        right = column(self._outcome, self._options, height="auto", gap="4px")
+        self.layout = column(
+            strip(self._title, self._buttons, gap="4px 12px", flex_wrap="wrap"),
+            row(column(self._watch, height="auto"), right, flex="none", height="auto", gap="6px 22px"),
+            flex="none", height="auto", width="auto", align_self="stretch", gap="4px", margin="10px 16px 0",
+            padding="8px 12px", background="var(--panel)", border_left="3px solid var(--accent)", border_radius="4px",
         )  # fmt: skip
+        self._title.styles = {"flex": "1 1 240px"}
 
     def draw(self) -> None:
-        session, number = self.session, self.session.settings.lesson
-        if not self.is_new("lesson", number, session.run, session.run.finished, session.status == "ready"):
+        session, settings = self.session, self.session.settings
+        grid_left = session.tradeoff and session.tradeoff.left
+        progress = session.run, session.run.finished, session.status == "ready", session.guess, grid_left
+        if not self.is_new("lesson", settings, progress):
             return
-        self.layout.visible = bool(number)
-        if number:
-            lesson = lessons()[number]
-            self._text.html = (
-                f'<div class="lesson"><div><small>Lesson {number} · {escape(lesson.title)}</small>'
-                f"<h2>{escape(lesson.question)}</h2></div>"
-                f"<p><small>What to watch</small>{escape(lesson.watch)}</p>"
-                f'<p role="status"><small>What this run found</small>{self._found(number, lesson)}</p></div>'
-            )
-
-    def _found(self, number: str, lesson: Lesson) -> str:
-        settings = self.session.settings
-        taught = settings.edited("lesson", number)
-        again = (
-            f'<span class="quiet">Your settings differ from the lesson. Click {number} above to restore them.</span>'
+        self.layout.visible = bool(settings.lesson)
+        if not settings.lesson:
+            return
+        place = Place.named(settings.lesson)
+        lesson, step = place.lesson, place.step
+        count = f" · step {place.number} of {len(lesson.steps)}" if len(lesson.steps) > 1 else ""
+        self._title.html = (
+            f'<div class="lesson"><small>{escape(lesson.title)}{count}</small><h2>{escape(lesson.question)}</h2></div>'
         )
-        if TABS[taught.view].has_rival and settings.view != taught.view:
-            return f'<span class="quiet">This lesson is told in {TABS[taught.view].title}.</span>'
-        described = (_run_of(taught.with_all(variant), taught) for variant in ({}, *lesson.variants))
-        if _run_of(settings, taught) not in described:
-            return again
-        if self.session.status == "ready":
+        self._watch.html = f'<p class="lesson told">{escape(step.watch)}</p>'
+        self._buttons.offer(field for field in _BUTTONS if place.moved(_MOVES.get(field.key, 0)))
+        asking = session.awaits_guess
+        self._options.offer(Field(f"guess={n}", "button", text) for n, text in enumerate(step.options, 1) if asking)
+        words = f"<b>Predict.</b> {escape(step.predict)}" if asking else self._found(place)
+        self._outcome.html = f'<p class="lesson" role="status">{words}</p>'
+
+    def _found(self, place: Place) -> str:
+        session, settings, step = self.session, self.session.settings, place.step
+        taught = settings.edited("lesson", place.name)
+        tab, guess = TABS[taught.view], session.guess and step.options[session.guess - 1]
+        if settings.view != taught.view and (tab.has_rival or not tab.shows_run):
+            return _quiet(f"This step is told in {tab.title}.")
+        if _run_of(settings, taught) != _run_of(taught, taught):
+            return _quiet(_DIFFERENT)
+        tradeoff = session.tradeoff if taught.view == "tradeoff" else None
+        if tab.shows_run and session.status == "ready":
             return "<b>Press Run to begin.</b>"
-        if not self.session.run.finished:
-            return '<span class="quiet">This is filled in when the run ends.</span>'
-        found = finding(lesson, self.session.tracks)
-        return again if found.failed_claims else f'<span class="finding">{escape(found.sentence)}</span>'
+        if not (session.run.finished if tab.shows_run else tradeoff and not tradeoff.left):
+            predicted = f"{escape(step.predict)} You said: <b>{escape(guess)}</b>. " if guess else ""
+            return predicted + _quiet("What happened is told here at the end.") if step.finding else predicted
+        found = finding(place, session.tracks, tradeoff.points if tradeoff else ())
+        if found.failed_claims:
+            return _quiet(f"This run does not bear out the lesson's claim that {found.failed_claims[0]}.")
+        verdict = ""
+        if guess:
+            answer = step.options[step.answer - 1]
+            verdict = f"Right: {answer}." if session.guess == step.answer else f"Not quite: {answer}."
+        return f'<span class="finding"><b>{escape(verdict)}</b> {escape(found.sentence)}</span>'
+
+    def _move(self, key: str, _: str) -> None:
+        name = self.session.settings.lesson
+        place = Place.named(name).moved(_MOVES[key]) if name and key in _MOVES else None
+        if place or key == "close":
+            self.session.edit("lesson", place.name if place else "")
+
+    def _guess(self, key: str, _: str) -> None:
+        self.session.predict(int(key.partition("=")[2]))

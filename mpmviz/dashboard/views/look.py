@@ -34,7 +34,9 @@ class LossView(View):
         self._heatmaps = Heatmaps(session, look=self._look)
         self.parts = self._heatmaps.charts
         options = [Option(part, label, ERROR_CAUSES[part]) for part, label in ERROR_LABELS.items()]
-        self._form = Form("row", self._choose, [Field("part", "choice", "Part", options=options)], styles={"flex": "none"})
+        self._form = Form(
+            "row", self._choose, [Field("part", "choice", "Part", options=options)], styles={"flex": "none"}
+        )
         self.layout = column(self.parts[0].layout, self._form, gap="4px")
 
     def draw(self) -> None:

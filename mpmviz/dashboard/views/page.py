@@ -35,7 +35,9 @@ class Page(View):
         self._controls.layout.visible = not settings.lecture
         if switched := self.is_new("view", name):
             self.parts = [*self._always, resolve_name(f"{__package__}.{name}")(self.session)]
-        super().draw()
+        self.parts[-1].draw()  # first, as the lesson's card reports on it
+        for part in self._always:
+            part.draw()
         if switched:
             self._content.objects = [self.parts[-1].layout]
 

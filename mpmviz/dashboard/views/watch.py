@@ -55,7 +55,13 @@ class CloudView(View):
         self.parts = [self._heatmap, *answers]
         super().draw()
         if self.is_new("answers", answers):
-            self._box.objects = [self._heatmap.layout, self._look, self._form, self._settled, *(a.layout for a in answers)]
+            self._box.objects = [
+                self._heatmap.layout,
+                self._look,
+                self._form,
+                self._settled,
+                *(a.layout for a in answers),
+            ]
 
     def _edit(self, key: str, text: str) -> None:
         if key != long_run.KEY:
@@ -96,7 +102,9 @@ class Watch(View):
         welcome = Welcome(session)
         self.parts = [cloud, welcome, *beside]
         side = column(*(part.layout for part in beside), flex="0 0 max(36%, 270px)", gap="4px")
-        self.layout = row(column(cloud.layout, welcome.layout, position="relative"), side, gap="clamp(12px, 1.6vw, 24px)")
+        self.layout = row(
+            column(cloud.layout, welcome.layout, position="relative"), side, gap="clamp(12px, 1.6vw, 24px)"
+        )
 
     def draw(self) -> None:
         super().draw()

@@ -1,37 +1,122 @@
-import dataclasses
-
 import pytest
 
-from mpmviz.dashboard.lessons import lessons
+from mpmviz.dashboard.lessons import Place, lessons, places
 from mpmviz.dashboard.lessons.finding import finding
-from mpmviz.dashboard.state.lineup import lineup
-from tests.mpmviz.dashboard.driving import run_through, settings_of
+from mpmviz.dashboard.lessons.syllabus import add_lessons, check
+from mpmviz.dashboard.live.tradeoff import TradeOff
+from mpmviz.dashboard.views.lesson import LessonCard
+from solver_core import ModelError
+from tests.mpmviz.dashboard.driving import finished, session_of, settings_of, settle, wait_until
+from tests.mpmviz.dashboard.test_page import Screen
+
+OWN = """
+title = "<i>Decay</i>"
+question = "Is <b>any</b> left?"
+model = "decay.ant"
+
+[[steps]]
+watch = "<script>alert(1)</script>"
+predict = "<u>How many</u>?"
+options = ["<s>few</s>", "many"]
+answer = 1
+finding = "<em>About</em> {left}."
+claims = ["abs(left - 20 * exp(-1)) < 1e-6"]
+settings = { method = "series", until = 2, p.k = 0.5, pace = "max" }
+
+[readings]
+left = { mean = "X" }
+"""
 
 
-def tracks_of(number, **changes):
-    tracks = lineup(settings_of(lesson=number).with_all(changes), {})
-    return {role: run_through(track) for role, track in tracks.items()}
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "decay.ant").write_text("X => ; k*X\nX = 20; k = 1")
+    (tmp_path / "own.toml").write_text(OWN.replace("\n", "\r\n"), encoding="utf-8-sig")
+    yield tmp_path
+    lessons.cache_clear()
 
 
-def test_there_are_seven_and_each_claims_something():
-    assert list(lessons()) == list("1234567")
-    assert all(lesson.claims and "{" in lesson.finding for lesson in lessons().values())
-
-
-@pytest.mark.parametrize("number", lessons())
-def test_what_a_lesson_claims_comes_true(number):
-    found = finding(lessons()[number], tracks_of(number))
+@pytest.mark.parametrize("name", [place.name for place in places()])
+def test_what_each_step_claims_comes_true(name):
+    place, settings = Place.named(name), settings_of(lesson=name)
+    check(place.lesson)
+    assert place.step.claims
+    assert place.step.options
+    if settings.view == "tradeoff":
+        tradeoff = TradeOff(settings.model, settings.until)
+        wait_until(lambda: tradeoff.look() or not tradeoff.left)
+        found = finding(place, session_of(lesson=name).tracks, tradeoff.points)
+    else:
+        found = finding(place, finished(lesson=name).tracks)
+    print(found.sentence)
     assert found.failed_claims == [], found.sentence
-    assert "nan" not in found.sentence
+
+
+def test_the_numbers_of_old_links_keep_their_subjects():
+    subjects = ["cloud", "δ", "R*", "a and b", "true error", "modes", "time exactly"]
+    assert all(subject in lessons()[str(number)].title for number, subject in enumerate(subjects, 1))
 
 
 def test_a_claim_fails_when_the_run_does_not_bear_it_out():
-    same = tracks_of("2", until="50", **{"vs.delta": "1e-15"})
-    assert finding(lessons()["2"], same).failed_claims == lessons()["2"].claims
+    same = finished(lesson="3", until="50", **{"vs.r_star": "7"}).tracks
+    assert finding(Place.named("3"), same).failed_claims == Place.named("3").step.claims
 
 
-def test_the_sentence_quotes_the_run():
-    tracks = tracks_of("3", until="50")
-    lesson = dataclasses.replace(lessons()["3"], finding="{states} and {rival_states}")
-    counts = [len(track.latest.probabilities) for track in tracks.values()]
-    assert finding(lesson, tracks).sentence == "{:,} and {:,}".format(*counts)
+def test_next_and_back_walk_through_every_step_and_each_waits_for_its_prediction():
+    session, names = session_of(lesson="distribution"), [place.name for place in places()]
+    card = LessonCard(session)
+    for key, expected in (("next", [*names[1:], names[-1]]), ("back", [*names[-2::-1], names[0]])):
+        for name in expected:
+            card._move(key, "")
+            assert (session.settings.lesson, session.status, session.awaits_guess) == (name, "ready", True)
+
+
+@pytest.mark.parametrize(("guess", "verdict"), [(1, "Right"), (2, "Not quite")])
+def test_a_teachers_lesson_runs_its_own_model_and_its_text_stays_text(folder, guess, verdict):
+    assert add_lessons(folder) == []
+    assert next(iter(lessons())) == "own"
+    screen = Screen(session_of(lesson="own"))
+    asked = screen.html
+    assert "&lt;u&gt;How many" in asked
+    assert "About" not in asked
+    screen.session.predict(guess)
+    settle(screen.session)
+    assert f"{verdict}: &lt;s&gt;few&lt;/s&gt;.</b> &lt;em&gt;About&lt;/em&gt; 7.4." in screen.html
+    assert not any(tag in asked + screen.html for tag in ("<script>", "<i>Decay", "<b>any", "<u>", "<s>", "<em>"))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "named"),
+    [
+        ("title =", "titel =", "titel: There is no such key"),
+        ('question = "Is <b>any</b> left?"', "", "question: It is missing"),
+        ('title = "<i>Decay</i>"', "title = 3", "title: It is 3"),
+        ('title = "<i>Decay</i>"', "title = Decay", "line 2"),
+        ("decay.ant", "gone.ant", "model: Cannot open"),
+        ('model = "decay.ant"', 'example = "gone"', "example: "),
+        ('model = "decay.ant"', 'model = "decay.ant"\nkey = "1"', "key: Another lesson"),
+        ("answer = 1", "answer = 3", "step 1: answer"),
+        ('"many"]', "2]", "step 1: options"),
+        ("p.k =", "p.q =", "step 1: settings.p.q"),
+        ("until = 2", "until = [2]", "step 1: settings.until"),
+        ("until = 2", 'lesson = "1"', "step 1: settings.lesson"),
+        ("{left}", "{left.__class__}", "step 1: finding"),
+        ("{left}", "{rival_left}", "step 1: finding"),
+        ("abs(left", "abs(lfet", "step 1: claims"),
+        ("< 1e-6", "<", "step 1: claims"),
+        ('mean = "X"', 'mean = "Y"', "readings.left"),
+        ('{ mean = "X" }', "3", "readings.left"),
+    ],
+)
+def test_a_faulty_file_names_its_key_and_the_others_still_load(folder, old, new, named):
+    (folder / "bad.toml").write_text(OWN.replace(old, new))
+    (fault,) = add_lessons(folder)
+    assert fault.startswith("bad.toml is left out.")
+    assert named in fault
+    assert "own" in lessons()
+    assert "bad" not in lessons()
+
+
+def test_a_folder_without_lessons_is_refused(tmp_path):
+    with pytest.raises(ModelError, match="no folder with"):
+        add_lessons(tmp_path / "gone")

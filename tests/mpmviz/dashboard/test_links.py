@@ -4,7 +4,7 @@ from urllib.parse import parse_qsl
 import pytest
 
 import mpmviz as mv
-from mpmviz.dashboard.lessons import lessons
+from mpmviz.dashboard.lessons import places
 from mpmviz.dashboard.state.links import followed, query
 from mpmviz.dashboard.state.packing import packed
 from mpmviz.dashboard.state.settings import Settings
@@ -25,8 +25,10 @@ OPENING = Settings.of(Source.of(None))
         {"question": "P >= 400 && M == 0", "passage": "on", "theme": "dark", "pace": "max"},
         {"view": "compare", "vs.method": "a", "vs.delta": "0"},
         {"lesson": "2", "vs.delta": "1e-15", "view": "watch"},
+        {"show": "dropped", "outlines": "on", "paths": "on", "given": "M > 2", "lecture": "on"},
+        {"sampled": "on"},
         {"lesson": "6", "p.decay": "0.01"},
-        *({"lesson": number} for number in lessons()),
+        *({"lesson": place.name} for place in places()),
     ],
 )
 def test_a_link_opens_the_same_settings(texts):

@@ -195,7 +195,7 @@ def test_the_smallest_tolerance_is_not_told_to_get_smaller():
 
 @pytest.mark.parametrize(
     ("number", "changes", "found"),
-    [("4", {}, True), ("4", {"vs.r_star": "40"}, False), ("4", {"p.k1": "0.04"}, False), ("5", {"method": "a"}, True)],
+    [("4", {}, True), ("4", {"vs.r_star": "40"}, False), ("4", {"p.k1": "0.04"}, False), ("5", {"method": "a"}, False)],
 )
 def test_a_finding_is_shown_only_for_the_settings_that_it_describes(number, changes, found):
     assert ('class="finding"' in Screen(finished(lesson=number, pace="max", **changes)).html) == found

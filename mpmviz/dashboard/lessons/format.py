@@ -1,0 +1,126 @@
+"""A lesson's file, read into records. Every mistake names its key."""
+
+import dataclasses
+import re
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, get_origin
+
+from mpmviz.dashboard.state.source import Source
+from mpmviz.formats import read_model
+from mpmviz.formats.files import decode, read_bytes
+from solver_core import ModelError, as_text, suggestion
+
+_MOST_BYTES, _MOST_MODEL_BYTES = 2**18, 2**24
+_MOST_OPTIONS = 6
+_KINDS = {str: "text in quotes", int: "a whole number", list: "a list", dict: "a table"}
+_SET_ELSEWHERE = ("lesson", "example", "model")
+
+
+@dataclass(frozen=True)
+class Step:
+    watch: str
+    predict: str = ""  # a question, asked before the run
+    options: list[str] = field(default_factory=list)
+    answer: int = 0  # the right option, from 1
+    settings: dict[str, str] = field(default_factory=dict)  # keys and texts as in a link, on top of earlier steps'
+    finding: str = ""  # with {names} of measures, filled in from the finished run
+    claims: list[str] = field(default_factory=list)  # conditions on measures. The finding is shown only if all hold
+
+
+@dataclass(frozen=True)
+class Lesson:
+    title: str
+    question: str
+    steps: list[Step]
+    key: str = ""  # in links. By default the file's name
+    example: str = ""
+    model: str = ""  # a file, from the lesson's folder
+    readings: dict[str, dict[str, str]] = field(default_factory=dict)  # further measures
+    own_source: Source | None = field(default=None, kw_only=True, compare=False)
+
+    @property
+    def source(self) -> Source:
+        return dataclasses.replace(self.own_source) if self.own_source else Source.of_example(self.example)
+
+
+@contextmanager
+def at_key(key: str) -> Iterator[None]:
+    try:
+        yield
+    except ModelError as error:
+        raise ModelError(f"{key}: {error}") from None
+
+
+def read_lesson(path: Path) -> Lesson:
+    try:
+        data = tomllib.loads(decode(read_bytes(path, _MOST_BYTES), "Save it as UTF-8."))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise ModelError(f"It is not valid TOML: {error}.") from None
+    _check_keys(data, Lesson)
+    if not data["steps"]:
+        raise ModelError("steps: There is none. Add one under [[steps]].")
+    steps = []
+    for number, step in enumerate(data["steps"], 1):
+        with at_key(f"step {number}"):
+            steps.append(_step(step))
+    key = data.get("key") or re.sub(r"[^\w-]", "-", path.stem)
+    if not re.fullmatch(r"[\w-]{1,60}", key):
+        raise ModelError(f"key: It is '{key:.60}'. Use up to 60 letters, digits, - and _.")
+    if bool(data.get("example")) == bool(data.get("model")):
+        raise ModelError("example: Give either example, the name of a bundled model, or model, a file.")
+    with at_key("model"):
+        source = _source(path.parent / data["model"]) if data.get("model") else None
+    return Lesson(**data | {"steps": steps, "key": key, "own_source": source})
+
+
+def _source(path: Path) -> Source:
+    text = decode(read_bytes(path, _MOST_MODEL_BYTES), "Give an Antimony or SBML file.")
+    return Source.of_model(read_model(text).model, text, path.name)
+
+
+def _step(data: Any) -> Step:
+    _check_keys(data, Step)
+    for key in ("options", "claims"):
+        if not all(isinstance(each, str) for each in data.get(key, ())):
+            raise ModelError(f"{key}: Each entry must be text in quotes.")
+    step = Step(**data | {"settings": dict(_texts(data.get("settings", {})))})
+    if step.predict or step.options or step.answer:
+        if not step.predict:
+            raise ModelError("predict: It is missing. Give the question that the options answer.")
+        if not 2 <= len(step.options) <= _MOST_OPTIONS:
+            raise ModelError(f"options: There are {len(step.options)}. Give from 2 to {_MOST_OPTIONS}.")
+        if not 1 <= step.answer <= len(step.options):
+            raise ModelError(f"answer: Give the number of the right option, from 1 to {len(step.options)}.")
+    for key in step.settings.keys() & _SET_ELSEWHERE:
+        raise ModelError(f"settings.{key}: A step cannot change that. Remove it.")
+    return step
+
+
+def _texts(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """TOML reads the key vs.delta as a table within a table."""
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _texts(value, f"{prefix}{key}.")
+        elif isinstance(value, str | int | float):
+            yield prefix + key, as_text(value)
+        else:
+            raise ModelError(f"settings.{prefix}{key:.40}: Give text, a number, true or false.")
+
+
+def _check_keys(data: Any, record: type) -> None:
+    if not isinstance(data, dict):
+        raise ModelError("It must be a table of keys. Start it with [[steps]].")
+    fields = {each.name: each for each in dataclasses.fields(record) if not each.kw_only}
+    for key, value in data.items():
+        if key not in fields:
+            raise ModelError(f"{key:.40}: There is no such key. {suggestion(key, fields)}")
+        kind: Any = get_origin(fields[key].type) or fields[key].type
+        if type(value) is not kind:
+            raise ModelError(f"{key}: It is {value!r:.40}. Give {_KINDS[kind]}.")
+    for key, each in fields.items():
+        if key not in data and each.default is each.default_factory:
+            raise ModelError(f"{key}: It is missing.")

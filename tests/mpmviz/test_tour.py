@@ -36,4 +36,4 @@ def test_the_tour_runs_and_what_it_claims_comes_true(tour, tmp_path, monkeypatch
     assert 0 < max(lows) <= min(highs) < 1
     values = [output.data for output in outputs if output.output_type == "execute_result"]
     drawn = [value for value in values if "application/vnd.holoviews_exec.v0+json" in value]
-    assert len(drawn) == 3  # two sets of plots and the dashboard
+    assert len(drawn) == 4  # three sets of plots and the dashboard

@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from mpmviz.dashboard.charts.levels import Levels
+from mpmviz.dashboard.charts.spill import LONGEST
 from mpmviz.dashboard.charts.window import Window
 from mpmviz.dashboard.live.replay import FRAMES
 from mpmviz.dashboard.live.track import Track
@@ -51,7 +52,7 @@ class Cloud:
     def reach(self, snapshot: Snapshot, name: str) -> tuple[int, int]:
         """The counts of one species that the picture must hold, the box included."""
         low, high = grid.extent([self.levels.as_counts(snapshot)], name)
-        corner = self._corner(snapshot, name)
+        corner = self._corner(snapshot, name) * (1 + LONGEST * bool(fixed_counts(self.track.method)))  # for its spill
         if self.x == TIME:
             *_, lows, highs, _ = self.path.columns()
             low, high = int(lows.min(initial=low)), int(highs.max(initial=high))

@@ -156,7 +156,7 @@ class _Heatmap(Chart):
 
     def _show_heading(self) -> None:
         settings, track = self.session.settings, self.session.tracks[self._role]
-        waiting = self.session.status == "ready" and self._marginals
+        waiting = self.session.status == "ready" and self._marginals and not self.session.awaits_guess
         picture = self._group.pictures[self._role]
         marginals = [marginal for marginal in (picture.top, picture.side) if marginal and self._marginals]
         cut = any(_full_height(marginal) < marginal.probabilities.max() for marginal in marginals)

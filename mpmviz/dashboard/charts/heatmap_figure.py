@@ -115,6 +115,7 @@ class HeatmapFigure:
         # In a plot of its own, because Bokeh measures a colour bar again whenever data in its plot changes.
         legend = _bare(width=_LEGEND_PX, min_border_right=0, frame_width=1)
         legend.scatter([], [])
+        self._ticker = BasicTicker(min_interval=1, desired_num_ticks=5)
         self._bar = self._colour_bar()
         legend.add_layout(self._bar, "right")
         tracks: Any = {"rows": ["auto", "minmax(0, 1fr)"], "cols": ["minmax(0, 1fr)", "auto", "auto"]}
@@ -136,7 +137,7 @@ class HeatmapFigure:
             self.colours.update(low=low, high=high)
         if self._scale[:2] != ((title, linear), colours):
             self.colours.update(palette=colours, tags=[linear])
-            self._bar.update(title=title, ticker=BasicTicker(min_interval=0 if linear else 1, desired_num_ticks=5))
+            self._bar.title, self._ticker.min_interval = title, 0 if linear else 1
             self._hover.tooltips = [*self._hover.tooltips[:2], (title, "@image{p}")]
         self._scale = (title, linear), colours, low, high
 
@@ -200,7 +201,7 @@ class HeatmapFigure:
         return ColorBar(
             color_mapper=self.colours,
             title="probability",
-            ticker=BasicTicker(min_interval=1, desired_num_ticks=5),
+            ticker=self._ticker,
             formatter=CustomJSTickFormatter(args={"scale": self.colours}, code=_COLOUR_TICK),
             title_standoff=4,
             width=12,

@@ -24,6 +24,8 @@ from solver_core import TIME
 
 _MAP_DECADES = 3
 _BAND = 0.04  # against time, one step's map is drawn this share of the run wide
+# On a linear scale most kept states are next to nothing, and would be one dark slab.
+_FADING = tuple(f"{colour}{min(20 + 9 * at, 255):02x}" for at, colour in enumerate(palette.HEATMAP))
 
 
 class Layers(View):
@@ -35,6 +37,7 @@ class Layers(View):
         self._finder: LossFinder | None = None
         self._paths: Paths | None = None
         self._waiting = False
+        self._picture: Picture | None = None
         self.title = ""
         self.keys: list[Key] = []
         self.marginals: tuple[grid.Marginal | None, grid.Marginal] | None = None
@@ -46,27 +49,28 @@ class Layers(View):
     def show(self, cloud: Cloud, look: Look, snapshot: Snapshot, picture: Picture, scale: tuple[float, float]) -> None:
         box = fixed_counts(cloud.track.method) if self._alone and not look.part else {}
         self.keys, self._waiting = [], False
+        if self._finder and not (look.part or box):
+            self._finder.stop()
+            self._finder = None
         located = self._located(cloud, snapshot) if look.part or box else None
-        if self.is_new("colours", id(picture), snapshot, look, scale, look.part and located, self._waiting):
-            self._picture = picture  # held, so that its id stays its own
-            self.title, self.marginals = "", None
+        if self.is_new("colours", look, look.part and (located, self._waiting)) or picture is not self._picture:
+            self._picture, self.title, self.marginals = picture, "", None
             if look.part:
                 self._show_map(cloud, look, look.part, snapshot, located, picture, scale)
             else:
                 self._show_probability(look, picture, scale)
             self._show_outlines(cloud, look, picture)
         if self.is_new("ink", look.show, theme := self.session.settings.theme):
-            on_colours = {"log": palette.LIGHT.ink, "linear": palette.LIGHT.ground}
-            self._figure.ink_outlines(on_colours.get(look.show, COLOURS[theme].ink))
+            self._figure.ink_outlines(palette.LIGHT.ink if look.show == "log" else COLOURS[theme].ink)
         self._show_spill(cloud, look, snapshot, located if box else None)
         self._show_paths(cloud, look, snapshot)
 
     def _located(self, cloud: Cloud, snapshot: Snapshot) -> Snapshot | None:
         if self._finder is None or self._finder.track is not cloud.track:
             self._finder = LossFinder(cloud.track)
-        located = self._finder.located(snapshot)
-        self._waiting = self._finder.pending  # read before asking again, so that no outcome is missed
-        return located or self._finder.located(snapshot)
+        self._finder.ask(snapshot)
+        self._waiting = self._finder.pending  # read first, so that no outcome is missed
+        return self._finder.located
 
     def _show_probability(self, look: Look, picture: Picture, scale: tuple[float, float]) -> None:
         figure, cells = self._figure, picture.probabilities
@@ -78,7 +82,7 @@ class Layers(View):
             figure.cells.data = image_data(np.where(cells > 0, cells, np.nan).astype(np.float32), picture.x, picture.y)
             # Against time the first columns hold nearly one state, and would leave all the others dark.
             peak = float(cells.max() if picture.top else 1.5 * np.median(cells.max(axis=0))) or 1.0
-            figure.colour("probability", palette.HEATMAP, 0, float(f"{peak:.2g}"), linear=True)
+            figure.colour("probability", _FADING, 0, float(f"{peak:.2g}"), linear=True)
         else:
             figure.cells.data = image_data(grid.log_image(cells), picture.x, picture.y)
             figure.colour("probability", palette.HEATMAP, *scale)
@@ -102,7 +106,7 @@ class Layers(View):
             fault = self._finder.fault if self._finder else ""
             self.title = "Taking this step again, to see where it loses…" if self._waiting else fault or idle
             return
-        weights = cloud.levels.as_counts(look.restricted(lost(located, part)))
+        weights = cloud.levels.as_counts(look.restricted(loss_weights(located, part)))
         if cloud.x == TIME:
             side = grid.marginal(weights, cloud.y, BINS)
             band = snapshot.time - _BAND * cloud.track.until, snapshot.time
@@ -132,9 +136,9 @@ class Layers(View):
             colour = palette.ERROR_COLOURS["dropped"]
             self.keys.append(Key("leaving the box", colour))
             if self.is_new("spill", cloud, snapshot, located):
-                weights = cloud.levels.as_counts(look.restricted(lost(located, "dropped", snapshot.time)))
+                weights = cloud.levels.as_counts(look.restricted(loss_weights(located, "dropped")))
                 box, runs = fixed_counts(cloud.track.method), cloud.track.until / located.step.length
-                self._figure.spill.data = spill(weights, box, cloud.x, cloud.y, runs)
+                self._figure.spill.data = spill(weights, box, (cloud.x, cloud.y), snapshot.time, runs)
         elif self.is_new("spill"):
             clear(self._figure.spill)
 
@@ -158,11 +162,6 @@ class Layers(View):
             gap = np.full((len(states), 1), np.nan)  # one line with gaps travels as one buffer, unlike many lines
             figure.paths.data = {n: np.hstack([v, gap]).ravel().astype(np.float32) for n, v in (("x", xs), ("y", ys))}
             figure.walkers.data = {"x": xs[:, -1].copy(), "y": ys[:, -1].copy()}
-
-
-def lost(located: Snapshot, part: str, time: float | None = None) -> Snapshot:
-    weights = loss_weights(located, part)
-    return Snapshot(located.model, located.time if time is None else time, weights.full_states, weights.probabilities)
 
 
 def _places(cloud: Cloud, name: str, times: np.ndarray, states: np.ndarray) -> Any:

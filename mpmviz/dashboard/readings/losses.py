@@ -1,6 +1,7 @@
 """The loss maps of the frame on the page. If the run did not locate that step, the solver takes it again."""
 
 import functools
+import math
 
 from mpmviz.dashboard.live.job import Job, message
 from mpmviz.dashboard.live.track import Track
@@ -23,14 +24,23 @@ class LossFinder:
         outcome = self._job.outcome
         return message(outcome.fault) if outcome and outcome.fault else ""
 
-    def located(self, snapshot: Snapshot) -> Snapshot | None:
-        """A snapshot with the maps of the step that ends at this one or holds it. None at the start, or not yet."""
-        if snapshot.losses is not None or snapshot.step is None:
-            self._asked, self._retracer.wanted = None, -1.0
-            self._job.cancel()
-            return snapshot if snapshot.losses is not None else None
-        if snapshot is not self._asked:
-            self._asked, self._retracer.wanted = snapshot, snapshot.time
-            self._job.start(functools.partial(self._retracer.step_at, snapshot.time))
+    @property
+    def located(self) -> Snapshot | None:
+        """A snapshot with the maps of the step that was asked for. None at the start, or while it is pending."""
         outcome = self._job.outcome
-        return outcome.value.end if outcome and outcome.value and outcome.value.end.losses is not None else None
+        found = outcome.value.end if outcome and outcome.value else self._asked
+        return found if found and found.losses is not None else None
+
+    def ask(self, snapshot: Snapshot) -> None:
+        """For the step that ends at this snapshot, or holds it."""
+        if snapshot is self._asked:
+            return
+        self.stop()
+        self._asked = snapshot
+        if snapshot.losses is None and snapshot.step is not None:
+            self._retracer.wanted = snapshot.time
+            self._job.start(functools.partial(self._retracer.step_at, snapshot.time))
+
+    def stop(self) -> None:
+        self._job.cancel()
+        self._retracer.wanted = math.nan

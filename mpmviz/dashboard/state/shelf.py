@@ -53,5 +53,7 @@ class Shelf:
 
 def _has_edits(work: Settings) -> bool:
     source = work.source
-    asked = not work.lesson and (work.until != source.until or bool(work.question))
+    if work.lesson:
+        return work.model != work.edited("lesson", work.lesson).model
+    asked = work.until != source.until or bool(work.question)
     return source.is_own or work.model != source.model or asked

@@ -19,7 +19,7 @@ class Header(View):
             Field("lecture", "check", "lecture", "Larger type and no side bar, for a projector"),
             Field("dark", "check", "dark", "The dark theme"),
         ]
-        styles = {"flex": "none", "padding": "0 16px", "border-bottom": "1px solid var(--rule)"}
+        styles = {"flex": "none", "--zoom": "1", "padding": "0 16px", "border-bottom": "1px solid var(--rule)"}
         self.layout = self._form = Form("header", self._edit, fields, styles=styles)
 
     def draw(self) -> None:

@@ -91,7 +91,7 @@ class LessonCard(View):
         verdict = ""
         if guess:
             answer = step.options[step.answer - 1]
-            verdict = f"Right: {answer}." if session.guess == step.answer else f"Not quite: {answer}."
+            verdict = f"Right: {answer}." if session.guess == step.answer else f"Not quite. The answer is “{answer}”."
         return f'<span class="finding"><b>{escape(verdict)}</b> {escape(found.sentence)}</span>'
 
     def _move(self, key: str, _: str) -> None:

@@ -101,12 +101,15 @@ class Watch(View):
         beside = [ErrorView(session, "5 1 150px"), self._work, self._rates]
         welcome = Welcome(session)
         self.parts = [cloud, welcome, *beside]
-        side = column(*(part.layout for part in beside), flex="0 0 max(36%, 270px)", gap="4px")
+        self._details = column(self._work.layout, self._rates.layout, flex="4.5 1 90px", gap="4px")
+        side = column(beside[0].layout, self._details, flex="0 0 max(36%, 270px)", gap="4px")
         self.layout = row(
             column(cloud.layout, welcome.layout, position="relative"), side, gap="clamp(12px, 1.6vw, 24px)"
         )
 
     def draw(self) -> None:
         super().draw()
+        settings = self.session.settings
+        self._details.visible = not (settings.lecture or settings.lesson)
         if self.is_new("lowest chart", self._rates.layout.visible):
             self._work.figure.xaxis.axis_label = "" if self._rates.layout.visible else "time"

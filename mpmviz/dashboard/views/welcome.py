@@ -9,7 +9,7 @@ from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.view import View
 
 _WORDS = """<h2>Watch chance spread out</h2>
-<p>Every population starts in the same state, and no two then take the same path. The solver follows all of them at
+<p>Every population starts in the same state, and chance sends each its own way. The solver follows all of them at
 once, as a cloud of probability, and measures the little that it loses on the way.</p>"""
 _FIELDS = (Field("play", "button", "Watch it run"), Field("first", "button", "Take the first lesson"))
 

@@ -48,7 +48,6 @@ def test_what_each_step_claims_comes_true(name):
         found = finding(place, session_of(lesson=name).tracks, tradeoff.points)
     else:
         found = finding(place, finished(lesson=name).tracks)
-    print(found.sentence)
     assert found.failed_claims == [], found.sentence
 
 
@@ -71,7 +70,7 @@ def test_next_and_back_walk_through_every_step_and_each_waits_for_its_prediction
             assert (session.settings.lesson, session.status, session.awaits_guess) == (name, "ready", True)
 
 
-@pytest.mark.parametrize(("guess", "verdict"), [(1, "Right"), (2, "Not quite")])
+@pytest.mark.parametrize(("guess", "verdict"), [(1, "Right: {}."), (2, "Not quite. The answer is “{}”.")])
 def test_a_teachers_lesson_runs_its_own_model_and_its_text_stays_text(folder, guess, verdict):
     assert add_lessons(folder) == []
     assert next(iter(lessons())) == "own"
@@ -81,7 +80,7 @@ def test_a_teachers_lesson_runs_its_own_model_and_its_text_stays_text(folder, gu
     assert "About" not in asked
     screen.session.predict(guess)
     settle(screen.session)
-    assert f"{verdict}: &lt;s&gt;few&lt;/s&gt;.</b> &lt;em&gt;About&lt;/em&gt; 7.4." in screen.html
+    assert verdict.format("&lt;s&gt;few&lt;/s&gt;") + "</b> &lt;em&gt;About&lt;/em&gt; 7.4." in screen.html
     assert not any(tag in asked + screen.html for tag in ("<script>", "<i>Decay", "<b>any", "<u>", "<s>", "<em>"))
 
 

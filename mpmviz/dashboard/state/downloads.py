@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Callable
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -57,6 +57,12 @@ def _figure(moment: Moment) -> bytes:
     return _picture(exports.figure_png, moment, list(moment.track.up_to(moment.shown)))
 
 
+def _replay(moment: Moment) -> str:
+    settings = moment.settings
+    options: dict[str, Any] = {"title": settings.source.title, "history": _errors(moment), "dark": settings.theme == "dark"}
+    return exports.replay_html(moment.frames, *settings.species_shown, **options)
+
+
 def _script(moment: Moment) -> str:
     """It repeats the run, and then prints the page's answer: to the same question, at the time shown."""
     track, settings, time = moment.track, moment.settings, moment.shown.time
@@ -106,6 +112,7 @@ DOWNLOADS = (
         "The run so far, in six seconds.",
         lambda moment: _picture(exports.animation_gif, moment, list(moment.frames)),
     ),
+    Download("replay.html", "Replay (HTML)", "One file that plays the run so far, with no server or network.", _replay),
     Download("run.py", "Python lines", "A script that repeats this run.", _script),
     Download("run.npz", "Saved run (NPZ)", "The replay frames, to open here again or with mv.load_result.", _saved_run),
 )

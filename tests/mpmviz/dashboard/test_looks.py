@@ -10,7 +10,7 @@ from mpmviz.dashboard.elements.form import Form
 from mpmviz.dashboard.live.tradeoff import GRID
 from mpmviz.dashboard.readings.paper import paper_errors
 from mpmviz.dashboard.tabs import TABS
-from tests.mpmviz.dashboard.driving import finished, session_of
+from tests.mpmviz.dashboard.driving import finished, session_of, wait_until
 from tests.mpmviz.dashboard.test_page import Screen
 from tests.outside_data import DATA, needs
 
@@ -120,6 +120,7 @@ def test_a_run_at_the_state_limit_offers_to_sample():
 def test_the_points_of_the_trade_off_are_those_runs_and_a_click_loads_one():
     screen = Screen(session_of(until="10", view="tradeoff"))
     session, source = screen.session, screen.root.select_one({"name": "tradeoff-points"})
+    wait_until(lambda: session.poll() or not screen.stage.wants_frames)
     assert len(source.data["y"]) == len(GRID)
     assert source.data["y"][-1] == pytest.approx(mv.solve(session.track.model, 10, GRID[-1])[-1].error.total)
     source.selected.indices = [len(GRID) - 1]

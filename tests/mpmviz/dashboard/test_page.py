@@ -29,7 +29,8 @@ class Screen:
 
     def settle(self):
         settle(self.session)
-        wait_until(lambda: self.session.poll() or not self.stage.wants_frames)
+        if self.session.settings.view != "tradeoff":  # whose grid is many whole runs
+            wait_until(lambda: self.session.poll() or not self.stage.wants_frames)
 
     def data(self, name):
         return self.root.select_one({"type": ColumnDataSource, "name": name}).data

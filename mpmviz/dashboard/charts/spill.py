@@ -15,7 +15,9 @@ LONGEST = 0.2  # of the box's side
 _SHORTEST = 0.1  # of the longest. Less is not drawn
 
 
-def spill(dropped: Snapshot, box: Mapping[str, int], axes: tuple[str, str], time: float, runs: float) -> dict[str, list[float]]:
+def spill(
+    dropped: Snapshot, box: Mapping[str, int], axes: tuple[str, str], time: float, runs: float
+) -> dict[str, list[float]]:
     """`dropped` is the step's map, and `runs` is how many such steps a whole run would be.
 
     An arrow grows as the root of its flow. The longest has its full length once a run at this rate would lose all.

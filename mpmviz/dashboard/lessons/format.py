@@ -74,7 +74,8 @@ def read_lesson(path: Path) -> Lesson:
         raise ModelError("example: Give either example, the name of a bundled model, or model, a file.")
     with at_key("model"):
         source = _source(path.parent / data["model"]) if data.get("model") else None
-    return Lesson(**data | {"steps": steps, "key": key, "own_source": source})
+    data.update(steps=steps, key=key, own_source=source)
+    return Lesson(**data)
 
 
 def _source(path: Path) -> Source:

@@ -59,7 +59,11 @@ def _figure(moment: Moment) -> bytes:
 
 def _replay(moment: Moment) -> str:
     settings = moment.settings
-    options: dict[str, Any] = {"title": settings.source.title, "history": _errors(moment), "dark": settings.theme == "dark"}
+    options: dict[str, Any] = {
+        "title": settings.source.title,
+        "history": _errors(moment),
+        "dark": settings.theme == "dark",
+    }
     return exports.replay_html(moment.frames, *settings.species_shown, **options)
 
 

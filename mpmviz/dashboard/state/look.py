@@ -1,6 +1,6 @@
 """What the heatmap shows of a run. None of it changes the run."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -48,7 +48,7 @@ class Look(NamedTuple):
             return np.ones(len(snapshot.probabilities), bool)
         return np.nan_to_num(snapshot.values(self.given)) != 0
 
-    def restricted(self, snapshot: Snapshot) -> Snapshot:
+    def restricted(self, snapshot: Any) -> Snapshot:
         """The states that are drawn. Their probabilities are not scaled up."""
         if not self.given:
             return snapshot

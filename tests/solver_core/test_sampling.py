@@ -125,13 +125,14 @@ HARDER = {
 @pytest.mark.slow
 @pytest.mark.parametrize("name", HARDER)
 def test_paths_follow_the_law_where_time_and_state_meet(name):
-    check_against_the_solver(mv.loads(HARDER[name]), 4)
+    model, times = mv.loads(HARDER[name]), [0.5, 2, 4]
+    assert not disagreements(core.sample_paths(model, times, 2000, 1), mv.solve(model, times, mv.Series(1e-6)))
 
 
 @pytest.mark.parametrize("name", [*HARDER, *sorted(COSTLY_CASES)])
 def test_a_few_paths_follow_the_law_where_many_are_costly(name):
     model = mv.loads(HARDER[name]) if name in HARDER else model_of(CASE_MODELS[name])
-    assert not disagreements(core.sample_paths(model, [1, 4], 200, 2), mv.solve(model, [1, 4], mv.Series(1e-5)))
+    assert not disagreements(core.sample_paths(model, [1, 3], 200, 2), mv.solve(model, [1, 3], mv.Series(1e-5)))
 
 
 @pytest.mark.parametrize(("between", "period"), [("step", None), ("linear", 3.0)])

@@ -110,8 +110,14 @@ def _turn(
                 _record(crowd, row, registers, np.inf)
             break
         if timed is not None:
-            stop, enclosed = _renew_ceilings(network, room, walker.time, stop, last)
-            work += ENCLOSURE_WORK * enclosed
+            _weigh_groups(reactions, factors, ceilings)
+            for group in range(1, len(ceilings)):
+                own = ceilings[group]
+                if own.load > 0:
+                    if own.until <= walker.time or (own.load == np.inf and own.high != 0):
+                        _renew_ceiling(network, room, group, walker.time, last)
+                        work += ENCLOSURE_WORK
+                    stop = min(stop, own.until)
         total = 0.0
         for reaction in range(len(reactions)):
             high = ceilings[reactions[reaction].group].high if timed is not None else 1.0
@@ -175,24 +181,21 @@ def _jump(network: Network, room: _Room, reaction: int) -> int:
     return status
 
 
-@allocating
-def _renew_ceilings(network: Network, room: _Room, start: float, stop: float, last: float) -> tuple[float, int]:
-    """Bound each time factor that is in use. Return how far towards `stop` all bounds hold, and how many are new."""
-    ceilings, renewed = room.ceilings, 0
+@inlined
+def _weigh_groups(reactions: np.ndarray, factors: np.ndarray, ceilings: np.ndarray) -> None:
     for group in range(len(ceilings)):
         ceilings[group].load = 0.0
-    for reaction in range(len(room.factors)):
-        ceilings[network.reactions[reaction].group].load += room.factors[reaction]
-    for group in range(1, len(ceilings)):
-        own = ceilings[group]
-        if own.load > 0:
-            if own.until <= start or (own.load == np.inf and own.high != 0):
-                _set_arguments(network, room, network.groups[group].first_argument, network.groups[group].end_argument)
-                end = min(start + 2 * own.width, last)
-                own.high, own.until = ceiling(network.factors, group, room.arguments, own.load, start, end, room.models)
-                own.width, own.rejected, renewed = own.until - start, 0, renewed + 1
-            stop = min(stop, own.until)
-    return stop, renewed
+    for reaction in range(len(factors)):
+        ceilings[reactions[reaction].group].load += factors[reaction]
+
+
+@allocating
+def _renew_ceiling(network: Network, room: _Room, group: int, start: float, last: float) -> None:
+    own = room.ceilings[group]
+    _set_arguments(network, room, network.groups[group].first_argument, network.groups[group].end_argument)
+    end = min(start + 2 * own.width, last)
+    own.high, own.until = ceiling(network.factors, group, room.arguments, own.load, start, end, room.models)
+    own.width, own.rejected = own.until - start, 0
 
 
 @allocating

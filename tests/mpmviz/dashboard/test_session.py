@@ -65,7 +65,7 @@ def test_no_frame_of_an_old_run_is_shown_after_an_edit():
         ("question", "Q > 3", "'Q', which is not defined"),
         ("question", "P => 400", "Write >= for"),
         ("question", "P =< 400", "Write <= for"),
-        ("question", "P + 1", "not a condition"),
+        ("given", "P + 1", "not a condition"),
         ("x", "Q", "Use one of time, M, P"),
     ],
 )

@@ -11,7 +11,7 @@ from mpmviz.dashboard.charts.outlines import outlines
 from mpmviz.dashboard.charts.spill import spill
 from mpmviz.dashboard.elements.theme import COLOURS
 from mpmviz.dashboard.readings.losses import LossFinder
-from mpmviz.dashboard.readings.paths import PATHS, Paths
+from mpmviz.dashboard.readings.paths import Paths
 from mpmviz.dashboard.state.knobs import fixed_counts
 from mpmviz.dashboard.state.look import Look
 from mpmviz.dashboard.state.session import Session
@@ -77,7 +77,7 @@ class Layers(View):
         clear(figure.under)
         if look.show == "paths":
             clear(figure.cells)
-            self.title = f"{PATHS} sampled paths"
+            self.title = "Sampled paths"
         elif look.show == "linear":
             figure.cells.data = image_data(np.where(cells > 0, cells, np.nan).astype(np.float32), picture.x, picture.y)
             # Against time the first columns hold nearly one state, and would leave all the others dark.
@@ -147,7 +147,8 @@ class Layers(View):
         if look.has_paths:
             if self._paths is None or self._paths.track is not cloud.track:
                 self._paths = Paths(cloud.track)
-            pending, trails, fault = self._paths.pending, self._paths.trails(snapshot.time), self._paths.fault
+            pending = self._paths.pending
+            trails, fault = self._paths.trails(snapshot.time, whole=cloud.x == TIME), self._paths.fault
             self._waiting |= pending
             label = f"no paths: {fault}" if fault else "sampled path" if trails else "sampling paths…"
             self.keys.append(Key(label, palette.PATH, "dot"))

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from bokeh.models import ColumnDataSource, HoverTool, Range1d, TapTool
+from bokeh.models import ColumnDataSource, FixedTicker, HoverTool, PrintfTickFormatter, Range1d, TapTool
 
 from mpmviz.dashboard.charts.chart import Chart, decades, plain_figure
 from mpmviz.dashboard.elements.theme import COLOURS, FONT
@@ -45,6 +45,8 @@ class TradeOffChart(Chart):
         ranges = {"x_range": Range1d(start=0.01, end=10), "y_range": Range1d(start=1e-12, end=1)}
         labels = {"x_axis_label": "work: seconds of computing", "y_axis_label": "error bound at the end time"}
         self.figure = figure = plain_figure(x_axis_type="log", y_axis_type="log", name="tradeoff", **ranges, **labels)
+        figure.xaxis.ticker = figure.xgrid.ticker = FixedTicker(ticks=[10.0**power for power in range(-4, 4)])
+        figure.xaxis.formatter = PrintfTickFormatter(format="%g")
         self.points: Sequence[Point] = ()
         self._dots = ColumnDataSource(self._dot_data(), name="tradeoff-points")
         self._lines = ColumnDataSource({"xs": [], "ys": [], "colour": [], "alpha": []})

@@ -8,7 +8,7 @@ import solver_core as core
 from mpmviz.dashboard.live.job import Job, message
 from mpmviz.dashboard.live.track import Track
 
-PATHS = 40
+PATHS, _WHOLE_PATHS = 40, 6
 _STRETCHES = 960  # the paths are recorded at the ends of this many equal stretches of the run
 _TRAIL = 32  # stretches
 _MOST_SECONDS = 20.0
@@ -34,11 +34,14 @@ class Paths:
         outcome = self._job.outcome
         return message(outcome.fault) if outcome and outcome.fault else ""
 
-    def trails(self, time: float) -> tuple[np.ndarray, np.ndarray] | None:
-        """The last few recorded times up to `time`, and the states then, by path, time and variable."""
+    def trails(self, time: float, whole: bool) -> tuple[np.ndarray, np.ndarray] | None:
+        """The last few recorded times up to `time`, and the states then, by path, time and variable.
+
+        `whole` gives all the times so far, for fewer paths. Against time, short trails would be one blot.
+        """
         outcome = self._job.outcome
         if outcome is None or outcome.fault:
             return None
         end = int(np.searchsorted(self._times, time * (1 + 1e-12), side="right"))
-        stretch = slice(max(end - _TRAIL - 1, 0), end)
-        return self._times[stretch], outcome.value[:, stretch]
+        stretch = slice(0 if whole else max(end - _TRAIL - 1, 0), end)
+        return self._times[stretch], outcome.value[: _WHOLE_PATHS if whole else PATHS, stretch]

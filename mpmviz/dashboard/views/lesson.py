@@ -41,12 +41,13 @@ class LessonCard(View):
         self._buttons = Form("steps", self._move, sizing_mode=None, styles={"flex": "none"})
         self._options = Form("guess", self._guess, styles={"flex": "none"})
         right = column(self._outcome, self._options, height="auto", gap="4px")
-        self.layout = column(
+        card = column(
             strip(self._title, self._buttons, gap="4px 12px", flex_wrap="wrap"),
             row(column(self._watch, height="auto"), right, flex="none", height="auto", gap="6px 22px"),
-            flex="none", height="auto", width="auto", align_self="stretch", gap="4px", margin="10px 16px 0",
+            flex="none", height="auto", gap="4px",
             padding="8px 12px", background="var(--panel)", border_left="3px solid var(--accent)", border_radius="4px",
         )  # fmt: skip
+        self.layout = column(card, flex="none", height="auto", padding="10px 16px 0")
         self._title.styles = {"flex": "1 1 240px"}
 
     def draw(self) -> None:

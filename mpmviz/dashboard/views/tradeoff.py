@@ -50,5 +50,5 @@ class TradeOffView(View):
         if tradeoff.faults:
             words.append(f"{len(tradeoff.faults)} settings gave no point. {tradeoff.first_fault}")
         if paper_errors(tradeoff.model, tradeoff.until):
-            words.append("A cross stands at our work for its settings, or at the right edge without a point.")
+            words.append("Each cross is tied to our point with its settings, or waits at the right edge.")
         return " ".join(words)

@@ -51,7 +51,7 @@ class CloudView(View):
             self._settled.visible = bool(self._settled.html)
         if settings.question:
             self._answer = self._answer or AnswerChart(self.session, "1 1 20px")
-        answers = [self._answer] if self._answer and settings.question else []
+        answers = [self._answer] if self._answer and settings.question and not settings.sampled else []
         self.parts = [self._heatmap, *answers]
         super().draw()
         if self.is_new("answers", answers):

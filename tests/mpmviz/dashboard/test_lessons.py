@@ -1,4 +1,8 @@
+import math
+from pathlib import Path
+
 import pytest
+from scipy.stats import binom
 
 from mpmviz.dashboard.lessons import Place, lessons, places
 from mpmviz.dashboard.lessons.finding import finding
@@ -114,6 +118,17 @@ def test_a_faulty_file_names_its_key_and_the_others_still_load(folder, old, new,
     assert named in fault
     assert "own" in lessons()
     assert "bad" not in lessons()
+
+
+def test_the_manuals_lesson_comes_true(folder):
+    manual = (Path(__file__).parents[3] / "docs" / "lessons.md").read_text(encoding="utf-8")
+    (folder / "manual.toml").write_text(manual.split("```toml")[1].split("```")[0], encoding="utf-8")
+    assert add_lessons(folder) == []
+    found = finding(Place.named("manual"), finished(lesson="manual").tracks)
+    assert found == (
+        f"The mean is 7.4, and {100 * binom.sf(9, 20, math.exp(-1)):.3g}% of samples still have 10 or more.",
+        [],
+    )
 
 
 def test_a_folder_without_lessons_is_refused(tmp_path):

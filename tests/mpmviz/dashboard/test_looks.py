@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from bokeh.document import Document
 from scipy.stats import poisson
 
 import mpmviz as mv
@@ -10,7 +11,7 @@ from mpmviz.dashboard.elements.form import Form
 from mpmviz.dashboard.live.tradeoff import GRID
 from mpmviz.dashboard.readings.paper import paper_errors
 from mpmviz.dashboard.tabs import TABS
-from tests.mpmviz.dashboard.driving import finished, session_of, wait_until
+from tests.mpmviz.dashboard.driving import finished, session_of, settle, wait_until
 from tests.mpmviz.dashboard.test_page import Screen
 from tests.outside_data import DATA, needs
 
@@ -38,6 +39,17 @@ def test_every_frame_of_a_run_with_maps_has_them_and_few_steps_pay():
     track = finished(until="600", r_star="6", show="bounding").track
     assert all(frame.losses for frame in track.frames[1:])
     assert 200 < len(track.frames) < track.history.steps_at(600) / 4
+
+
+def test_the_loss_map_embeds_beside_the_heatmap_of_the_probability():
+    dashboard = mv.Dashboard(until=30)
+    roots = [part.__panel__().get_root(Document()) for part in (dashboard.loss_map, dashboard.heatmap)]
+    dashboard._session.edit("pace", "max")
+    dashboard.run()
+    last = settle(dashboard._session).shown()
+    images = [root.select_one({"name": "cells-main"}).data["image"][0].astype(float) for root in roots]
+    expected = last.losses.dropped.total, last.probabilities.sum()
+    assert [np.nansum(10**image) for image in images] == pytest.approx(expected, rel=1e-4, abs=0)
 
 
 def test_the_linear_scale_and_a_condition_show_the_probabilities_themselves():

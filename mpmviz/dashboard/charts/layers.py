@@ -23,6 +23,7 @@ from mpmviz.snapshot import Snapshot
 from solver_core import TIME
 
 _MAP_DECADES = 3
+_NOTHING = grid.Marginal(grid.Axis(0, 1, 1), np.zeros(1))
 _BAND = 0.04  # against time, one step's map is drawn this share of the run wide
 # On a linear scale most kept states are next to nothing, and would be one dark slab.
 _FADING = tuple(f"{colour}{min(20 + 9 * at, 255):02x}" for at, colour in enumerate(palette.HEATMAP))
@@ -100,8 +101,11 @@ class Layers(View):
         figure, label = self._figure, palette.ERROR_LABELS[part]
         figure.under.data = image_data(grid.log_image(picture.probabilities), picture.x, picture.y)
         figure.faint.update(low=scale[0], high=scale[1])
+        colours = tuple(shades(palette.ERROR_COLOURS[part], 0.0))
         if located is None:
             clear(figure.cells)
+            figure.colour("lost", colours, *scale)
+            self.marginals = _NOTHING, _NOTHING
             idle = "No step has been taken yet, so nothing is lost" if snapshot.step is None else "No map of this step"
             fault = self._finder.fault if self._finder else ""
             self.title = "Taking this step again, to see where it loses…" if self._waiting else fault or idle
@@ -117,7 +121,7 @@ class Layers(View):
             self.marginals = joint.x_marginal, joint.y_marginal
         high = math.ceil(2 * math.log10(amounts.max() or 1)) / 2
         figure.cells.data = image_data(grid.log_image(amounts), *spans)
-        figure.colour("lost", tuple(shades(palette.ERROR_COLOURS[part], 0.0)), high - _MAP_DECADES, high)
+        figure.colour("lost", colours, high - _MAP_DECADES, high)
         total = weights.probabilities.sum()
         self.title = f"Where this step adds {number(total, 2)} to the {label} part"
         if not total:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from bokeh.document import Document
+from bokeh.models import ColumnDataSource
 from scipy.stats import poisson
 
 import mpmviz as mv
@@ -33,6 +34,16 @@ def test_a_map_sums_to_what_the_last_step_added_and_changes_no_step(method, from
         screen.settle()
         added = getattr(last.error, part) - getattr(before.error, part)
         assert drawn(screen) == pytest.approx(added, rel=1e-4, abs=1e-30)
+
+
+def test_before_the_first_step_nothing_is_drawn_in_the_colour_of_a_loss():
+    screen = Screen(session_of(show="dropped"))
+    bars = [
+        source.data["height"] for source in screen.root.select({"type": ColumnDataSource}) if "height" in source.data
+    ]
+    assert len(bars) == 2
+    assert not np.any(bars)
+    assert not screen.data("cells-main")["image"]
 
 
 def test_every_frame_of_a_run_with_maps_has_them_and_few_steps_pay():

@@ -10,12 +10,12 @@ import numpy as np
 
 import mpmviz as mv
 from benchmarks.measuring import remark
-from solver_core.methods.series import rounding, stepper, sweeping
+from solver_core.methods.series import rounding, stepper
 
 
 def main() -> None:
     # Two states cannot average rounding out, and their settled law is known. What passes the bound is rounding.
-    shares = np.random.default_rng(0).uniform(0.05, 0.5, 20).tolist()
+    shares = (0.5 * 10 ** np.random.default_rng(0).uniform(-8, 0, 40)).tolist()
     for scheme, jumps in (*itertools.product(("poisson", "walk"), (1e2, 1e4, 1e6)), ("implicit", 1e12)):
         excess = max(_excess(scheme, jumps, share) for share in shares)
         remark(
@@ -38,7 +38,7 @@ def main() -> None:
 def _excess(scheme: str, jumps: float, share: float) -> float:
     model = mv.loads(f"A => B; {jumps * share / (1 - share)!r}*A; B => A; {jumps}*B; A = 1; B = 0")
     with ExitStack() as stack:
-        for module in (rounding, stepper, sweeping):  # without the allowance that is made for it
+        for module in (rounding, stepper):  # without the allowance that is made for it
             stack.enter_context(mock.patch.object(module, "PER_JUMP", 1e-30))
         last = mv.solve(model, 1, mv.Series(1e-12, scheme))[-1]
     truth = np.where(last.states[:, 1] == 1, share, 1 - share)

@@ -54,7 +54,7 @@ def test_the_bound_holds_on_a_random_model(seed, scheme):
 
 
 @pytest.mark.parametrize("scheme", ["auto", "implicit"])
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [*range(6), 50])
 def test_the_bound_holds_on_a_stiff_model(seed, scheme):
     check_stiff_model(seed, scheme)
 
@@ -181,6 +181,14 @@ def test_rounding_over_many_jumps_does_not_pass_the_bound(share, jumps, method):
     last = mv.solve(model, 1, method)[-1]
     assert_follows(last, lambda a, b: np.where(b == 1, share, 1 - share), slack=2e-13)
     assert last.error.total <= method.tolerance
+
+
+@pytest.mark.parametrize("slow", [1e-6, 1.3e-4, 0.03, 0.7, 10, 1e4])
+def test_the_rounding_of_a_state_that_is_left_slowly_is_charged(slow):
+    """Every sweep multiplies that state by the same rounded number."""
+    last = mv.solve(mv.loads(f"A => B; {slow}*A; B => A; 1e6*B; A = 1; B = 0"), 1, mv.Series(1e-9, "poisson"))[-1]
+    assert_follows(last, lambda a, b: np.where(b == 1, slow, 1e6) / (slow + 1e6), slack=0)
+    assert last.error.total <= 1e-9
 
 
 def test_a_jump_between_two_doubles_costs_nothing_but_a_spike_there_does():

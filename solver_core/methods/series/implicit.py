@@ -29,6 +29,7 @@ _SHOWN = np.linspace(0, 1, 129)
 class ImplicitScheme:
     name = "implicit"
     region_share = 0.03  # what is left behind disturbs the fast modes, and the next jump pays five times for that
+    rounding_share = 0.2
 
     def __init__(self, max_states: int, is_required: bool = True) -> None:
         self._is_required = is_required

@@ -40,6 +40,7 @@ class Scheme(Protocol):
     name: str
     length: StepLength
     region_share: float  # of the allowance, with which the working set is chosen
+    rounding_share: float  # of the allowance: the most that is charged for rounding
 
     def capacity(self, generator: Generator) -> Capacity: ...
 

@@ -42,6 +42,7 @@ class _Accepted(NamedTuple):
     bounding: float
     outflow: float
     avoidable: float  # the part of it that the tolerance covers
+    rounding: float  # the part of the residual that pays for it
 
 
 class _Effort:
@@ -79,7 +80,7 @@ class SeriesStepper:
             piece = self._fit(time, max(found, math.nextafter(time, math.inf)))
         generator, scheme, path = self.cloud.generator, self._chooser.scheme, found.path
         allowance = budget.allowance(time, piece.length)
-        self._rounding.add(piece, scheme.rounded_jumps(piece), is_walk=scheme.name == "walk")
+        self._rounding.add(piece, scheme.rounded_jumps(piece), found.rounding, is_walk=scheme.name == "walk")
         least_kept, losses = PRUNING_SHARE * allowance / (generator.working.size * (1 + piece.jump_mean)), None
         if behind is not None:
             losses = step_losses(generator, piece, path, found.outflow, least_kept).with_dropped(behind)
@@ -123,6 +124,9 @@ class SeriesStepper:
         shares = (frames - time) / piece.length
         task = Task(self.cloud, piece, RESIDUAL_AIM * allowance, limit + reserve, shares, wanted.moments, wanted.losses)
         path, work, retry = scheme.attempt(task)
+        rounding = PER_JUMP * scheme.rounded_jumps(piece)
+        charged = min(rounding, scheme.rounding_share * allowance)
+        path = path and path._replace(residual=path.residual + charged)
         effort.work += work + setup_work(generator)
         effort.largest = max(effort.largest, generator.working.size)
         if path is not None and has_faults(generator, piece.window):
@@ -150,10 +154,10 @@ class SeriesStepper:
         avoidable = flows * region.avoidable(generator, generator.edges)
         # The flows take |p̃|, and each rate at its highest. The mass that went is often tighter, but known only to
         # within the other two parts.
-        gone = max(float(self.cloud.vector.sum() - path.end.sum()), 0.0) + PER_JUMP * scheme.rounded_jumps(piece)
+        gone = max(float(self.cloud.vector.sum() - path.end.sum()), 0.0) + rounding
         outflow = min(float(flows.sum()), gone + path.residual + bounding)
         if (covered := min(float(avoidable.sum()), outflow)) <= OUTFLOW_SHARE * allowance + reserve:
-            return _Accepted(task, path, frames, bounding, outflow, covered)
+            return _Accepted(task, path, frames, bounding, outflow, covered, charged)
         self.cloud = region.widen(self.cloud, self._stretch(time, piece), path.visits, avoidable, effort.repeats)
         effort.widenings += 1
         halves = piece.jump_mean > HALVING_FROM and (effort.repeats or not self._last)

@@ -12,7 +12,7 @@ from solver_core.kernels.poisson import walk_weights
 from solver_core.methods.series.length import StepLength
 from solver_core.methods.series.path import Attempt, Path, Task
 from solver_core.methods.series.piece import Capacity, Piece
-from solver_core.methods.series.rounding import PER_JUMP, Rounding
+from solver_core.methods.series.rounding import Rounding
 from solver_core.methods.series.summation import sum_series
 
 MOST_WORK = 3e8  # cells times sweeps in a step, so that snapshots keep coming
@@ -42,6 +42,7 @@ def setup_work(generator: Generator) -> float:
 class PoissonScheme:
     name = "poisson"
     region_share = 1.0
+    rounding_share = 0.2
 
     def __init__(self, length: StepLength, threads: int) -> None:
         self.length, self._threads = length, threads
@@ -93,6 +94,7 @@ class WalkScheme(PoissonScheme):
     """
 
     name = "walk"
+    rounding_share = math.inf
 
     def __init__(self, length: StepLength, threads: int, rounding: Rounding) -> None:
         super().__init__(length, threads)
@@ -121,8 +123,8 @@ class WalkScheme(PoissonScheme):
             drift *= 1 - self._boldness * min(drift * piece.jump_mean / self._sweeps, 1.0)
             self._boldness = min(self._boldness * BOLDER, BOLD)
         self._drift_rate = min(drift, MOST_DRIFT) ** 2 * piece.uniformization_rate
-        self._rate, path = piece.uniformization_rate, attempt.path
-        return attempt._replace(path=path and path._replace(residual=path.residual + PER_JUMP * piece.jump_mean))
+        self._rate = piece.uniformization_rate
+        return attempt
 
     def rest(self) -> None:
         """After a step of another scheme. What the walk has learnt fades, so that it gets another try."""

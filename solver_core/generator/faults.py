@@ -61,8 +61,9 @@ def rate_error(rates: Rates, index: int, state: np.ndarray, time: float) -> Solv
     else:
         fault, rule = "turns negative or undefined", "Rates must be finite and cannot be negative"
     name = channel.transition.name
+    guarding = "make its guard false near there too" if channel.transition.guard else "switch it off there with a guard"
     return SolverError(
         f"Rate of '{name}' {fault} at {rates.describe(state)}, time={time:.10g}. "
-        f"{rule}: check {channel.transition.rate:.200}, or switch it off there with a guard.",
+        f"{rule}: check {channel.transition.rate:.200}, or {guarding}.",
         name,
     )

@@ -40,7 +40,7 @@ def enclose(
             if operation == CLOCK:
                 middle, half = taylor.clock(start, end)
                 taylor.set_range(out, start, end, middle, SMOOTH)
-                out[0], out[1], out[REMAINDER] = middle, half, 0.0
+                out[0], out[1], out[REMAINDER] = (middle, half, 0.0) if degree else (middle, 0.0, half)
             else:
                 value = data[code[row, 1]] if operation == CONSTANT else arguments[code[row, 1]]
                 taylor.set_range(out, value, value, value, SMOOTH)

@@ -6,7 +6,7 @@ and each distinct value of a(x) gets its own polynomial.
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,10 +18,10 @@ from solver_core.model.formula.tree import Computed, with_arguments
 from solver_core.model.model import Model
 from solver_core.model.transition import Transition
 from solver_core.rates.assembler import assemble
+from solver_core.rates.factors import ONE, collected, factors_of, product_of
 from solver_core.rates.irregular import Way, ways_of
 from solver_core.rows import describe_state
 
-ONE = Number(1.0)
 # These are never negative, or never so when their arguments are not.
 _NOT_NEGATIVE = {"exp", "abs", "sqrt", "cosh", "factorial", "lt", "leq", "gt", "geq", "eq", "neq", "and", "or", "not"}
 _KEEP_THE_SIGN = {"add", "mul", "div", "pow", "min", "max", "floor", "ceil", "piecewise", "rem"}
@@ -99,7 +99,7 @@ def _resolve(period: Period, text: str) -> Formula:
 
 
 def _split(transition: Transition, way: Way, rate: Formula, guard: Formula, groups: dict[Group, int]) -> Channel | None:
-    parts = list(_factors(rate, inverted=False))
+    parts = list(factors_of(collected(rate)))
     constant = math.prod(part.value for part in parts if isinstance(part, Number))
     tests = [
         call("neq", test, 0) for test in _conjuncts(guard) if not (isinstance(test, Number) and abs(test.value) > 0)
@@ -117,7 +117,7 @@ def _split(transition: Transition, way: Way, rate: Formula, guard: Formula, grou
         factors = [call("abs", part) if _may_be_negative(part) else part for part in factors]
         timed += [Number(-1.0)] if constant < 0 else []
         constant = abs(constant)
-        factor: Formula = _product(timed)
+        factor: Formula = product_of(timed)
         if timed_tests:
             factor = call("piecewise", factor, call("and", *timed_tests), 0)
         arguments: dict[Formula, int] = {}
@@ -125,24 +125,6 @@ def _split(transition: Transition, way: Way, rate: Formula, guard: Formula, grou
         group = groups.setdefault(Group(factor, tuple(arguments)), len(groups))
     whole = rate if guard == ONE else call("piecewise", rate, guard, 0)
     return Channel(transition, whole, constant, tuple(factors), tuple(conditions), group, way)
-
-
-def _factors(formula: Formula, inverted: bool) -> Iterator[Formula]:
-    if isinstance(formula, Call) and formula.function in ("mul", "div", "neg"):
-        if formula.function == "neg":
-            yield Number(-1.0)
-        for position, argument in enumerate(formula.arguments):
-            yield from _factors(argument, inverted != (formula.function == "div" and position == 1))
-    elif not inverted:
-        yield formula
-    elif isinstance(formula, Number):
-        yield Number(1 / formula.value if formula.value else math.inf)
-    else:
-        yield call("div", 1, formula)
-
-
-def _product(factors: list[Formula]) -> Formula:
-    return call("mul", *factors) if len(factors) > 1 else next(iter(factors), ONE)
 
 
 def _conjuncts(formula: Formula) -> list[Formula]:

@@ -11,7 +11,19 @@ import numpy as np
 
 from solver_core.kernels.compiling import allocating, inner, kernel
 from solver_core.rates.interpreter import enclose
-from solver_core.rates.taylor import EPSILON, FIELDS, HIGH, KINKED, LOW, MAX_DEGREE, NOISE, REMAINDER, SCALE, SHAPE
+from solver_core.rates.taylor import (
+    EPSILON,
+    FIELDS,
+    HIGH,
+    KINKED,
+    LOW,
+    MAX_DEGREE,
+    MIDDLE,
+    NOISE,
+    REMAINDER,
+    SCALE,
+    SHAPE,
+)
 
 SCAN_DEGREE = 4
 MOST_PIECES = 20_000  # of one proof of sign; past that, the window ends where the proof has got to
@@ -193,7 +205,7 @@ def _sign_until(
         bounded = math.isfinite(low) and math.isfinite(high)
         if bounded and sign >= 0 and low >= -noise:
             sign = 1 if high > noise else sign
-        elif bounded and sign <= 0 and high <= noise:
+        elif bounded and sign <= 0 and high <= noise and (sign < 0 or model[MIDDLE] < -noise):
             sign = -1
         elif width > _tick(position):
             width = max(width / 2, _tick(position))

@@ -84,6 +84,20 @@ def test_an_exact_difference_of_huge_counts_is_kept(rate, speed, full, method):
     assert_holds(model, 2, method, f"X == {full}", (1 - math.exp(-2 * speed)) ** 3)
 
 
+@pytest.mark.parametrize(
+    ("rate", "integral"),
+    [
+        ("N*exp(-time) - X*exp(-time)", 1 - math.exp(-2)),
+        ("N/(1 + time) - X/(1 + time)", math.log(3)),
+        ("N + N*time - X - time*X", 4),
+        ("max(0, N*time*k - k*X*time)", 0.95),
+    ],
+)
+def test_huge_counts_cancel_exactly_under_a_factor_in_time(rate, integral):
+    model = arrivals(rate.replace("N", str(10**15)), start=10**15 - 3)
+    assert_holds(model, 2, mv.Series(), f"X == {10**15}", (1 - math.exp(-integral)) ** 3)
+
+
 @pytest.mark.parametrize("text", ["{r}*X - {r}*X*X/{n}", "{r}*{c}*{n}/7 - X/7*{c}*{r}", "{r}/{c}*{n} - {r}*X/{c}"])
 def test_decimal_constants_cancel_exactly(text):
     model, decimals = mv.Model({"X": 0}), np.round(np.arange(0.01, 3, 0.23), 2)

@@ -31,7 +31,7 @@ def test_the_function_lies_within_its_remainder_and_its_range(function):
     draw, useful = random.Random(function), 0
     for _ in range(150):
         text = random_formula(draw, 3, function)
-        start, width, degree = draw.uniform(0, 3), 10 ** draw.uniform(-3, 0.5), draw.choice([1, 4, 12])
+        start, width, degree = draw.uniform(0, 3), 10 ** draw.uniform(-3, 0.5), draw.choice([0, 1, 4, 12])
         formula = MODEL.resolve(text)
         code, data, ((first, last),) = assemble([formula])
         registers = np.empty((len(code) + 1, FIELDS))
@@ -91,3 +91,9 @@ def test_a_window_ends_where_a_brief_dip_begins():
     found = window("1 - 2*exp(-((time - 61.3)/1e-7)^2)", 0.0, 100.0)
     assert found.end == pytest.approx(61.3 - 1e-7 * np.sqrt(np.log(2)), abs=1e-12)
     assert np.isnan(found.fault_times).all()
+
+
+def test_a_function_that_is_zero_is_never_taken_for_negative():
+    """Its enclosure may lie on one side of zero."""
+    for start in np.linspace(0, 3, 400, endpoint=False):
+        assert np.isnan(window("3*sin(time)^2 + 3*cos(time)^2 - 3", start, 3.0).fault_times).all(), start

@@ -72,7 +72,7 @@ FUNCTIONS: dict[str, Function] = {
     "div": Function(2, 2, np.divide),
     "pow": Function(2, 2, np.power),
     "rem": Function(2, 2, np.fmod),
-    "quotient": Function(2, 2, lambda a, b: np.trunc(np.divide(a, b))),
+    "quotient": Function(2, 2, lambda a, b: np.trunc(np.divide(a, b)) + 0.0),  # a whole number is never -0.0
     "root": Function(2, 2, lambda degree, a: np.power(a, np.divide(1.0, degree))),
     "sqrt": _unary(np.sqrt),
     "exp": _unary(np.exp),
@@ -99,7 +99,7 @@ FUNCTIONS: dict[str, Function] = {
     "atanh": _unary(np.arctanh),
     "abs": _unary(np.abs),
     "floor": _unary(np.floor),
-    "ceil": _unary(np.ceil),
+    "ceil": _unary(lambda a: np.ceil(a) + 0.0),
     "factorial": _unary(_factorial),
     "min": Function(1, MANY, lambda *values: reduce(np.minimum, values)),
     "max": Function(1, MANY, lambda *values: reduce(np.maximum, values)),

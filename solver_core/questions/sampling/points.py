@@ -200,8 +200,8 @@ def _plain(operation: int, a: float, b: float) -> float:
     if operation == FACTORIAL:
         return math.gamma(a + 1) if a >= 0 and a == np.floor(a) else np.nan
     return (
-        np.trunc(a) if operation == TRUNC else np.floor(a) if operation == FLOOR
-        else np.ceil(a) if operation == CEIL else abs(a) if operation == ABS
+        np.trunc(a) + 0.0 if operation == TRUNC else np.floor(a) if operation == FLOOR
+        else np.ceil(a) + 0.0 if operation == CEIL else abs(a) if operation == ABS
         else np.sqrt(a) if operation == SQRT else np.exp(a) if operation == EXP
         else np.log(a) if operation == LOG else np.log10(a) if operation == LOG10
         else np.log2(a) if operation == LOG2 else np.sin(a) if operation == SIN

@@ -27,7 +27,7 @@ from solver_core.methods import (
     settings_of,
 )
 from solver_core.methods.fixed_box.settings import FixedBox
-from solver_core.methods.knobs import Choice, Knob
+from solver_core.methods.knobs import Knob
 from solver_core.methods.series.settings import SMALLEST_TOLERANCE, Series
 from solver_core.methods.uniformization.settings import Uniformization
 from solver_core.model.formula import (
@@ -104,7 +104,6 @@ __all__ = [
     "SMALLEST_TOLERANCE",
     "TIME",
     "Call",
-    "Choice",
     "Envelope",
     "ErrorBound",
     "Event",

@@ -55,7 +55,7 @@ def test_nothing_that_a_result_or_a_snapshot_imports_leads_back_to_them():
         assert start not in reached
 
 
-def test_mpmviz_imports_only_what_the_core_lists():
+def test_mpmviz_imports_exactly_what_the_core_lists():
     modules, names = set(), set()
     for path in (ROOT / "mpmviz").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
@@ -67,7 +67,7 @@ def test_mpmviz_imports_only_what_the_core_lists():
             elif isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name) and node.value.id == "core":
                 names.add(node.attr)
     assert modules == {("solver_core", "core")}
-    assert names <= set(solver_core.__all__)
+    assert names == set(solver_core.__all__)
     assert all(hasattr(solver_core, name) for name in names)
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import panel as pn
 
+from mpmviz.dashboard.closed_tabs import hush_writes_to_closed_tabs
 from mpmviz.dashboard.elements.boxes import PAGE_CONTAINER, column
 from mpmviz.dashboard.elements.pulse import Pulse
 from mpmviz.dashboard.elements.theme import page_styles
@@ -58,6 +59,7 @@ class Stage:
         self._context = document.session_context if document else None
         if self._context:
             pn.state.on_session_destroyed(self._leave)
+            hush_writes_to_closed_tabs()
 
     @property
     def wants_frames(self) -> bool:

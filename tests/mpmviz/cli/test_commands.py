@@ -196,7 +196,7 @@ def test_serve_hands_the_model_to_the_dashboard(command, monkeypatch):
     calls = []
     monkeypatch.setattr("mpmviz.dashboard.serve", lambda model, **options: calls.append((model.parameters, options)))
     assert command("serve arrivals.ant --set k=5 --port 0 --no-browser --until 7")[0] == 0
-    assert calls == [({"k": 5}, {"port": 0, "show": False, "until": 7})]
+    assert calls == [({"k": 5}, {"port": 0, "show": False, "until": 7, "lessons": None})]
 
 
 def test_serve_replays_a_saved_run(command, monkeypatch):

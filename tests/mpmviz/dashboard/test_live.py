@@ -1,12 +1,15 @@
 """The worker, the queue, the history and the replay budget."""
 
+import logging
 import threading
 import tracemalloc
 
 import numpy as np
 import pytest
+from tornado.websocket import WebSocketClosedError
 
 import mpmviz as mv
+from mpmviz.dashboard.closed_tabs import hush_writes_to_closed_tabs
 from mpmviz.dashboard.live.history import History
 from mpmviz.dashboard.live.job import Job
 from mpmviz.dashboard.live.replay import BUDGET_BYTES, FRAMES, Replay
@@ -173,3 +176,10 @@ def test_a_job_delivers_only_its_newest_work():
     wait_until(lambda: not job.pending)
     assert job.take().value == "new"
     assert job.take() is None
+
+
+def test_a_write_to_a_closed_tab_leaves_no_traceback_but_any_other_fault_does(caplog):
+    hush_writes_to_closed_tabs()
+    for fault in (WebSocketClosedError(), ValueError()):
+        logging.getLogger("asyncio").error("Task exception was never retrieved", exc_info=fault)
+    assert [record.exc_info[0] for record in caplog.records] == [ValueError]

@@ -91,9 +91,8 @@ def _nearest(kept: list[mv.Snapshot], mark: float) -> mv.Snapshot:
 
 def _pace(start: mv.Snapshot, until: float, tolerance: float) -> float:
     """Seconds for a unit of model time under Poisson's sum, once its steps from `start` have their full length."""
-    method = mv.Series(tolerance * (until - start.time) / until, "poisson")
-    began, settled = time.perf_counter(), None
-    for last in mv.steps(start.model, until, method, start=start, threads=1, max_seconds=None):
+    method, began, settled = mv.Series(tolerance, "poisson"), time.perf_counter(), None
+    for last in mv.steps(start.model, start.time + until, method, start=start, threads=1, max_seconds=None):
         now = time.perf_counter()
         if settled and now - began > STRETCH_SECONDS:
             break

@@ -38,6 +38,7 @@ class Reach(NamedTuple):
 
     depths: np.ndarray  # how far, in log p, the tail must fall along the ray; no ray where this is not positive
     jumps: np.ndarray  # the mean number of such jumps in a step, which limits the ray
+    width_share: float = 1.0  # no ray is longer than this share of the set's width in its direction
 
 
 def widened(
@@ -52,10 +53,8 @@ def widened(
     if greatest.max() > 2**53:
         name = generator.rates.species[greatest.argmax()]
         raise SolverError(f"'{name}' passes 9e15, where doubles stop counting exactly. Count it in larger units.", name)
-    # A ray may at most double the set's width in its direction.
-    longest = max(blind, SHORT_RAY) + np.where(changes != 0, (greatest - least) // np.maximum(abs(changes), 1), 0).max(
-        axis=1
-    )
+    widths = np.where(changes != 0, (greatest - least) // np.maximum(abs(changes), 1), 0).max(axis=1)
+    longest = max(blind, SHORT_RAY) + (reach.width_share * widths).astype(np.int64)
     regular, links = slice(len(edges.runs)), generator.links
     known = (
         edges.runs,

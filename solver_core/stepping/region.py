@@ -16,6 +16,7 @@ INSIDE = 0.15  # slopes are read this share of the way up from the floor, in log
 HIGHEST_CUT = 1e-3  # but no higher than this share of the peak
 RISE_MARGIN, MOST_RISE = 1.3, 500  # a tail that rose in the last step is taken to go on this much faster
 BEND = 0.2  # the share of a tail's curvature to rely on
+WIDTH_SHARE = 0.2  # the longest ray. One that a flat stretch of the rim sends further would only raise Λ
 BLIND_RAY = 16  # the length of a ray where no slope is known
 PRUNING_SHARE, SAVINGS_SHARE = 0.3, 0.5  # what may be left behind, of the allowance and of the savings
 LOOSE_SIZE, LOOSE_STATES, LOOSE_RATE = 1.15, 50, 1.5  # a set this much larger or faster than needed is kept
@@ -73,7 +74,8 @@ class Region:
                     rise = np.clip(levels / self._last_means[edges.cells] - 1, 0, MOST_RISE)
                     depths = at_rest + RISE_MARGIN * rise * (stretch.length / self._last_length)
             blind = BLIND_RAY if self._last_means is None else 1
-            runs = self.allowed(widened(generator, core, edges, vector, Reach(depths, jumps), blind, BEND))
+            reach = Reach(depths, jumps, 1.0 if self._last_means is None else WIDTH_SHARE)
+            runs = self.allowed(widened(generator, core, edges, vector, reach, blind, BEND))
             moving = 1 - (1 + np.fmax(at_rest, 0).sum()) / (1 + np.fmax(depths, 0).sum())
             self.margin_waste = moving * (runs.size - core.size) / (runs.size + SMALL_SET)
             if (

@@ -68,7 +68,7 @@ class Schedule(NamedTuple):
     writes: np.ndarray  # never the vector that the same sweep reads
     result_weights: np.ndarray  # result += weight × what is written
     visit_weights: np.ndarray  # visits += weight × |what is written|
-    extra_weights: np.ndarray  # by sweep and extra vector, as for the result
+    extra_weights: np.ndarray  # by sweep and extra vector, as for the result. Always added in pairs
     in_pairs: bool = False  # an even sweep adds what the one before it wrote, which spares that one two vectors
 
 

@@ -256,23 +256,24 @@ def _running_sum(power: int, k: int) -> int:
 def _follow_up(
     matrices: Matrices, schedule: Schedule, vectors: Vectors, cells: int, k: int, start: int, end: int
 ) -> None:
-    """Add v_k to the extra vectors, and move a walk's running sums on to k + 1."""
+    """Add v_k and v_(k−1) to the extra vectors if k is even, and move a walk's running sums on to k + 1."""
     scratch, first = vectors.scratch, 2 * len(matrices.mixes)
-    source = (first + schedule.writes[k]) * cells
-    for extra in range(schedule.extra_weights.shape[1]):
-        if schedule.extra_weights[k, extra] != 0:
-            _blend(vectors.extras, extra * cells, 1.0, scratch, source, schedule.extra_weights[k, extra], start, end)
+    source, earlier = (first + schedule.writes[k]) * cells, (first + schedule.writes[max(k - 1, 0)]) * cells
+    for extra in range(0 if k % 2 else schedule.extra_weights.shape[1]):
+        weight, earlier_weight = schedule.extra_weights[k, extra], schedule.extra_weights[k - 1, extra] if k else 0.0
+        for cell in range(start, end if weight != 0 or earlier_weight != 0 else start, WIDTH):
+            at = extra * cells + cell
+            partial = times_plus(spread(earlier_weight), load(scratch, earlier + cell), load(vectors.extras, at))
+            store(vectors.extras, at, times_plus(spread(weight), load(scratch, source + cell), partial))
     weight, kept = 1.0, matrices.fall_ratio if k > 1 else 0.0
     for power in range(1, matrices.coefficients.shape[2] if matrices.fall_ratio else 0):
-        _blend(scratch, (first + _running_sum(power, k + 1)) * cells, kept, scratch, source, weight, start, end)
+        _blend(scratch, (first + _running_sum(power, k + 1)) * cells, kept, source, weight, start, end)
         source, weight = (first + _running_sum(power, k)) * cells, k / matrices.rises
 
 
 @inner
-def _blend(
-    targets: np.ndarray, target: int, kept: float, sources: np.ndarray, source: int, weight: float, start: int, end: int
-) -> None:
+def _blend(scratch: np.ndarray, target: int, kept: float, source: int, weight: float, start: int, end: int) -> None:
     """The vector at `target` becomes `kept` times itself, plus `weight` times the vector at `source`."""
     for cell in range(start, end, WIDTH):
-        own = times(spread(kept), load(targets, target + cell))
-        store(targets, target + cell, times_plus(spread(weight), load(sources, source + cell), own))
+        own = times(spread(kept), load(scratch, target + cell))
+        store(scratch, target + cell, times_plus(spread(weight), load(scratch, source + cell), own))

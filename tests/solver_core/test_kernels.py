@@ -78,13 +78,15 @@ def test_a_sweep_is_a_product_with_the_matrix(direction):
         np.array([[1.0, 0.0]]), 1000 * one, one, np.array([0]), exits, 0 * one, one.reshape(1, 1, 1),
         np.full(2, UNMIXED), np.empty(0, MIX), generator.time_factors.labels, 1.0, 0.0,
     )  # fmt: skip
-    zeros, steps = np.array([0, 0]), np.array([0, 1])
-    schedule = Schedule(zeros, zeros, steps, 1.0 * steps, np.zeros(2), np.array([[2.0], [3.0]]))
+    reads, writes, second = np.array([0, 0, 1]), np.array([0, 1, 0]), 1000 * expected + expected @ matrix
+    schedule = Schedule(0 * reads, reads, writes, 1.0 * writes, np.zeros(3), np.array([[2.0], [3.0], [1e-3]]))
     vectors = generator.vectors(working.vector_of(states, values), matrices, schedule)
-    generator.sweep(matrices, schedule, vectors, range(2), 1)
+    generator.sweep(matrices, schedule, vectors, range(3), 1)
     assert vectors.result == pytest.approx(working.vector_of(states, expected), rel=1e-12, abs=1e-10)
-    assert vectors.extras == pytest.approx(2 * vectors.start + 3 * vectors.result)
-    assert vectors.norms == pytest.approx([values.sum(), np.abs(expected).sum()])
+    assert vectors.extras == pytest.approx(
+        2 * vectors.start + 3 * vectors.result + 1e-3 * working.vector_of(states, second)
+    )
+    assert vectors.norms == pytest.approx([values.sum(), np.abs(expected).sum(), np.abs(second).sum()])
     assert exits == pytest.approx(working.vector_of(states, -matrix.diagonal()))
     assert generator.outflow(one, vectors.start).sum() == pytest.approx(-(values @ matrix).sum())
     assert generator.total_flow(one, vectors.start) == pytest.approx(-values @ matrix.diagonal())

@@ -88,6 +88,20 @@ def test_the_examples_in_the_manual_print_what_they_say(page, tmp_path):
     assert python(code, cwd=tmp_path, env=os.environ | {"PYTHONUTF8": "1"}).splitlines() == promised
 
 
+def test_every_link_in_the_manual_leads_somewhere():
+    def anchors(page):
+        headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+        return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+    broken = []
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+            target = page.parent / path if path else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{page.name}: {path}#{anchor}")
+    assert broken == []
+
+
 def test_each_kernel_is_compiled_for_one_signature_whatever_the_model():
     code = """
 import sys, mpmviz as mv

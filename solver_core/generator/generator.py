@@ -93,11 +93,6 @@ class Generator:
         entries = np.concatenate([values[inside], -np.bincount(sources, values, size)])
         return csr_array((entries, (rows, columns)), shape=(size, size))
 
-    @property
-    def jump_count(self) -> int:
-        """At least as many as `jumps` lists, and cheap. A burst has about half the square of a run's length."""
-        return self.working.size * len(self.rates.channels) + (self.irregular.count if self.irregular else 0)
-
     def jumps(self) -> Jumps:
         """An irregular jump may land where it began, and the cut tail of a random size leads OUTSIDE."""
         (_, _, lows, highs), links, cells = self.working.runs, self.links, self.working.state_cells()

@@ -167,4 +167,3 @@ def test_the_sweep_and_the_matrix_are_one_generator(change, direction, events):
     matrix = generator.matrix(np.ones(1))
     assert np.abs(path.end[cells] - expm_multiply(matrix.T * piece.length, start[cells])).sum() < 1e-13
     assert -matrix.sum(axis=1) @ start[cells] == pytest.approx(generator.outflow(np.ones(1), start).sum(), abs=1e-13)
-    assert generator.jump_count >= len(generator.jumps().rates)

@@ -26,6 +26,12 @@ class Job:
     def pending(self) -> bool:
         return self._work is not None
 
+    @property
+    def fault(self) -> str:
+        """What to tell the user, if the work has failed."""
+        outcome = self.outcome
+        return message(outcome.fault) if outcome and outcome.fault else ""
+
     def start(self, work: Callable[[], Any]) -> None:
         with self._lock:
             self._work, self.outcome = work, None

@@ -3,7 +3,7 @@
 import functools
 import math
 
-from mpmviz.dashboard.live.job import Job, message
+from mpmviz.dashboard.live.job import Job
 from mpmviz.dashboard.live.track import Track
 from mpmviz.dashboard.readings.retracing import Retracer
 from mpmviz.snapshot import Snapshot
@@ -21,8 +21,7 @@ class LossFinder:
 
     @property
     def fault(self) -> str:
-        outcome = self._job.outcome
-        return message(outcome.fault) if outcome and outcome.fault else ""
+        return self._job.fault
 
     @property
     def located(self) -> Snapshot | None:

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 import solver_core as core
-from mpmviz.dashboard.live.job import Job, message
+from mpmviz.dashboard.live.job import Job
 from mpmviz.dashboard.live.track import Track
 
 PATHS, _WHOLE_PATHS = 40, 6
@@ -31,8 +31,7 @@ class Paths:
 
     @property
     def fault(self) -> str:
-        outcome = self._job.outcome
-        return message(outcome.fault) if outcome and outcome.fault else ""
+        return self._job.fault
 
     def trails(self, time: float, whole: bool) -> tuple[np.ndarray, np.ndarray] | None:
         """The last few recorded times up to `time`, and the states then, by path, time and variable.

@@ -50,4 +50,7 @@ class FixedBox:
         return FixedBoxStepper(self, limits)
 
     def remedy(self, part: str) -> str:
-        return "a larger box" if part == "dropped" else Series(self.tolerance).remedy(part)
+        inside = Series(self.tolerance).remedy(part)
+        if part != "dropped":
+            return inside
+        return f"a larger box, or {inside} if the box holds the cloud" if inside else "a larger box"

@@ -85,7 +85,7 @@ class Dashboard(_Embeddable):
     @property
     def controls(self) -> Viewer:
         """The buttons and the settings, to embed alone."""
-        return _Part(self._session, ControlPanel, 560)
+        return _Part(self._session, ControlPanel, 700)
 
     def run(self) -> None:
         """Press Run. This returns at once."""

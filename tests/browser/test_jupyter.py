@@ -14,6 +14,7 @@ import nbformat
 import pytest
 from playwright.sync_api import expect
 
+from mpmviz.dashboard.tabs import TABS
 from mpmviz.dashboard.wording import bound, clock
 from tests.browser.chromium import TIMEOUT_MS
 
@@ -138,6 +139,18 @@ def test_a_dashboard_cell_advances_and_leaves_the_kernel_free(lab, new_page):
     expect(status).to_have_text("paused")
     assert float(notebook.run(1).inner_text()) == pytest.approx(model_time(live), rel=0.01)
     assert page.problems == []
+
+
+def test_every_view_opens_in_a_new_kernel(lab, new_page):
+    page = new_page()
+    live = lab.open(page, 'import mpmviz as mv\nmv.Dashboard("call_centre", until=0.1)').run(0)
+    for view in TABS:
+        live.locator(f'[id="view={view}"]').click()
+        expect(live.locator(f'[id="view={view}"]')).to_have_attribute("aria-pressed", "true")
+    expect(live.get_by_text("Fit the model to your counts")).to_be_visible()
+    assert page.problems == []
+    live.locator('[id="view=model"]').click()
+    expect(live.get_by_label("Model text")).to_have_value(re.compile("swing"))
 
 
 def test_a_dashboard_cell_that_was_run_twice_still_draws_after_a_reload(lab, new_page):

@@ -199,10 +199,11 @@ def test_saving_again_keeps_links_and_permissions(tmp_path):
 
 
 STALLED_SAVE = """
-import sys, numpy as np, mpmviz as mv
+import sys, time, numpy as np, mpmviz as mv
 def stall():
     print("writing", flush=True)
-    sys.stdin.read()
+    while True:  # one long wait would miss a Ctrl-C that came just before it began
+        time.sleep(0.01)
 model, size = mv.Model({"X": 0}), 100_000
 large = mv.Snapshot(model, 0, np.arange(size)[:, None], np.random.default_rng(0).random(size) / size)
 stalled = mv.Snapshot.deferred(model, 1, stall, large.error, None, False)
@@ -214,7 +215,7 @@ mv.Result(model, mv.Series(), [large, stalled]).save(sys.argv[1])
 def test_killing_a_save_part_way_leaves_the_earlier_file_whole(stop, tmp_path):
     full_run().save(tmp_path / "run.npz")
     script = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)" + STALLED_SAVE
-    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    pipes = dict.fromkeys(("stdout", "stderr"), subprocess.PIPE)
     with subprocess.Popen([sys.executable, "-c", script, tmp_path / "run.npz"], **pipes) as process:
         assert process.stdout.readline() == b"writing\n"
         assert max(file.stat().st_size for file in tmp_path.iterdir()) > 500_000

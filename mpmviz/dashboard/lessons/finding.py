@@ -25,7 +25,7 @@ from solver_core import ModelError, evaluate, parse, read_choice, suggestion
 _RIVAL = "rival_"  # before a measure's name, it means the right-hand side of Compare
 _QUOTED = re.compile(r"\{([^{}]*)\}")
 _BULK = 0.999
-_BOUNDS = ("error", "error_at", *ERROR_LABELS)
+_BOUNDS = ("error", "error_at", "worst_ratio", *ERROR_LABELS)
 
 
 def _true_errors(track: Track) -> list[tuple[float, float]]:

@@ -18,7 +18,7 @@ MODEL = "make: => X; k\nlose: X => ; g*X\nk = 5; g = 1; X = 0\n"
 
 def test_run_edit_and_switch_method(open_tab):
     tab = open_tab()
-    assert tab.page.evaluate("document.documentElement.scrollHeight <= innerHeight")
+    tab.page.wait_for_function("document.documentElement.scrollHeight <= innerHeight")
     heatmap, errors = tab.canvas("heatmap-main"), tab.canvas("errors-main")
     tab.press("Run")
     tab.wait_until("error-parts-main", "model.data.time.at(-1) > 100")

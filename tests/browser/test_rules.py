@@ -21,6 +21,8 @@ OUTSIDE_THE_PAGE = """all => all.filter(each => {
   const box = each.getBoundingClientRect()
   return box.width && (box.left < -1 || box.right > innerWidth + 1)
 }).map(each => each.outerHTML.slice(0, 80))"""
+EVERY_CANVAS_FITS_ITS_PLOT = """() => [...Bokeh.index.all_views()].filter(view => view.canvas_view && view.el.offsetHeight)
+  .every(view => Math.abs(view.canvas_view.bbox.height - view.el.offsetHeight) <= 2)"""
 
 
 def time_on(tab):
@@ -209,6 +211,7 @@ def expect_it_to_fit(tab, width, height):
     assert page.locator(".field, .heading, .figures, .lesson, canvas").evaluate_all(OUTSIDE_THE_PAGE) == []
     expect(tab.clock).to_be_in_viewport(ratio=1)
     expect(page.locator(".summary")).to_be_visible()
+    page.wait_for_function(EVERY_CANVAS_FITS_ITS_PLOT)
     assert width < 900 or page.evaluate("document.documentElement.scrollHeight") <= height
 
 

@@ -29,7 +29,7 @@ def signatures():
         found[name] = parameters(value.__init__ if is_exception else value)
         for owner in value.__mro__ if inspect.isclass(value) else ():
             if owner.__module__.startswith(("mpmviz", "solver_core")):
-                for member in {*vars(owner), *vars(owner).get("__annotations__", ())}:
+                for member in {*vars(owner), *inspect.get_annotations(owner)}:
                     if not member.startswith("_") and member != "stepper":  # which only the time loop can call
                         held = getattr(value, member, None)
                         found[f"{name}.{member}"] = parameters(held) if inspect.isroutine(held) else None

@@ -193,7 +193,8 @@ function control(field, model) {
   return {row, refresh}
 }
 
-export function render({model, el}) {
+export function render({model, el, view}) {
+  relayOutOnResize(model, view)
   const form = make("div", {class: model.arrangement, "data-lm-suppress-shortcuts": "true"})
   let controls = []
   const refresh = () => controls.forEach((each) => each.refresh())

@@ -45,7 +45,7 @@ class Form(Element):
     arrangement = param.String(doc="The class in form.css that lays the fields out")
     max_bytes = param.Integer(default=MAX_UPLOAD_BYTES)
 
-    _esm = asset("form.js")
+    _esm = asset("relayout.js") + asset("form.js")
     _stylesheets: ClassVar = [asset("form.css")]
 
     def __init__(

@@ -13,12 +13,7 @@ class Text(Element):
 
     html = param.String()
 
-    _esm = """
-    export function render({model, el}) {
-      const show = () => { el.innerHTML = model.html }
-      model.on("html", show)
-      show()
-    }"""
+    _esm = asset("relayout.js") + asset("text.js")
     _stylesheets: ClassVar = [asset("text.css")]
 
     def __init__(self, html: str = "", **params: Any) -> None:

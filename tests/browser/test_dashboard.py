@@ -54,6 +54,7 @@ def test_bad_input_stays_beside_its_control_and_the_picture_stays(open_tab):
     expect(tab.fault("delta")).to_be_empty()
 
 
+@pytest.mark.slow
 def test_tabs_are_independent_and_a_closed_one_frees_its_place_in_the_queue(open_tab):
     first, second, third = (open_tab(f"pace=120&until=1e6&p.k1={rate}") for rate in (0.01, 0.02, 0.03))
     for tab in (first, second):
@@ -71,6 +72,7 @@ def test_tabs_are_independent_and_a_closed_one_frees_its_place_in_the_queue(open
     expect(second.field("p.k1")).to_have_value("0.02")
 
 
+@pytest.mark.slow
 def test_keyboard_replay_hover_and_zoom(open_tab):
     tab = open_tab("method=series&until=240&pace=120")
     unlabelled = "all => all.filter(each => !(each.labels?.length || each.ariaLabel || each.textContent)).length"
@@ -128,6 +130,7 @@ def test_the_question_box_and_first_passage(open_tab):
     expect(tab.page.get_by_text(f"P(M >= 9 reached by t = 200) ∈ [{str(ever)[:6]}")).to_be_visible()
 
 
+@pytest.mark.slow
 def test_the_teaching_views(open_tab):
     tab = open_tab(SHORT, width=1024, height=768)
     tab.run_to_end()
@@ -177,6 +180,7 @@ def test_a_lesson_is_one_click_away_and_its_link_opens_the_same_view(open_tab):
     expect(other.page.get_by_label("dark")).to_be_checked()
 
 
+@pytest.mark.slow
 def test_a_model_with_a_mistake_is_mended_and_run_and_follows_a_table(open_tab):
     tab = open_tab("view=model&pace=max")
     editor = tab.page.get_by_label("Model text")
@@ -240,6 +244,7 @@ def test_the_page_asks_what_amounts_mean_and_a_reload_keeps_the_answer(open_tab)
     expect(tab.field("n.P")).to_have_value("2000")
 
 
+@pytest.mark.slow
 def test_eight_tabs_load_models_at_once(open_tab):
     tabs = [open_tab("view=model") for _ in range(8)]
     for number, tab in enumerate(tabs):

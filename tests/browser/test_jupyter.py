@@ -114,6 +114,7 @@ def kept_cells(page):
     )
 
 
+@pytest.mark.slow
 def test_a_dashboard_cell_advances_and_leaves_the_kernel_free(lab, new_page):
     page = new_page()
     notebook = lab.open(
@@ -153,6 +154,7 @@ def test_every_view_opens_in_a_new_kernel(lab, new_page):
     expect(live.get_by_label("Model text")).to_have_value(re.compile("swing"))
 
 
+@pytest.mark.slow
 def test_a_dashboard_cell_that_was_run_twice_still_draws_after_a_reload(lab, new_page):
     page = new_page()
     notebook = lab.open(page, 'import mpmviz as mv\nmv.Dashboard("call_centre", until=1)')
@@ -165,6 +167,7 @@ def test_a_dashboard_cell_that_was_run_twice_still_draws_after_a_reload(lab, new
     expect(live.locator("[data-key=status]")).to_have_text("paused")
 
 
+@pytest.mark.slow
 def test_parts_in_separate_cells_follow_one_run(lab, new_page):
     page = new_page()
     notebook = lab.open(
@@ -229,6 +232,7 @@ def held(page, name, column):
     )
 
 
+@pytest.mark.slow
 def test_results_plots_and_progress_display_with_no_set_up(lab, new_page):
     page = new_page()
     notebook = lab.open(

@@ -14,20 +14,23 @@ CASES = [
     for case in tomllib.loads(Path(__file__).with_name(name).read_text(encoding="utf-8"))["case"]
 ]
 METHODS = {"series": mv.Series(), "a": mv.Uniformization(max_state="a"), "b": mv.Uniformization(max_state="b")}
+METHODS |= {scheme: mv.Series(scheme=scheme) for scheme in ("poisson", "walk", "implicit")}
 ACCURACY_OF_ANSWERS = 1e-11
+LONG = {"explodes", "fast_bottleneck", "a_year_of_days", "third_of_a_day"}  # `make test` solves these by one method
 
 
 def runs(key):
     return [
         pytest.param(
             case,
-            METHODS[method],
-            id=f"{case['name']}-{method}",
-            marks=[pytest.mark.slow] if case["name"] == "explodes" and method != "series" else [],
+            method,
+            id=f"{case['name']}-{name}",
+            marks=[pytest.mark.slow] if case["name"] in LONG and name != "series" else [],
         )
         for case in CASES
         if key in case
-        for method in (["series"] if case.get("series_only") else METHODS)
+        for name, method in METHODS.items()
+        if isinstance(method, mv.Series) or not case.get("series_only")
     ]
 
 

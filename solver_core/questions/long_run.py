@@ -13,7 +13,7 @@ import numpy as np
 from solver_core.errors import SolverError
 from solver_core.events.schedule import parameters_at
 from solver_core.methods.series.settings import SMALLEST_TOLERANCE
-from solver_core.questions.chain import Chain
+from solver_core.questions.chain import WIDE_ROUNDING, Chain
 from solver_core.questions.following import MOST_DOUBLINGS, Follower, distance
 from solver_core.questions.polishing import polished
 from solver_core.questions.repetition import KeepsChanging, repeats_from
@@ -24,7 +24,7 @@ LASTING = 100  # an answer should hold this many times as long as it took to set
 # These only steer the work.
 _AIM = 1e6  # the same ratio, for the flow out of the set
 _NEARLY_SETTLED = 10.0  # times √tolerance: a change that falls exponentially is squared by the next doubling
-_ABSORBED_SHARE = 0.5  # of the spare error
+_ABSORBED_SHARE, _ROUNDED_SHARE = 0.5, 0.3  # of the spare error
 _AT_FLOOR = 4.0  # times what rounding, or the error of one period, accounts for
 
 
@@ -69,6 +69,9 @@ def _lasting(run: Follower, settling_time: float) -> Snapshot | None:
     """‖p(t) − π̂‖₁ ≤ ‖p − p̂‖₁ + ‖p̂ − π̂‖₁ + (t − time)·‖π̂Q‖₁."""
     last, taken = run.last, run.last.time - run.first.time
     chain = Chain.of(last, run.max_states)
+    # An implicit step adds up the rounding of the residual over its length, and that must not move the law.
+    rounding = WIDE_ROUNDING * float(chain.exit_rates() @ chain.start)
+    settling_time = min(settling_time, _ROUNDED_SHARE * run.spare / rounding if rounding else math.inf)
     law = polished(chain, settling_time, _ABSORBED_SHARE * run.spare, run.tolerance / (_AIM * taken))
     spare, speed = run.spare - law.distance, law.residual.total
     span = spare / speed if speed else math.inf

@@ -21,7 +21,8 @@ OUTSIDE_THE_PAGE = """all => all.filter(each => {
   const box = each.getBoundingClientRect()
   return box.width && (box.left < -1 || box.right > innerWidth + 1)
 }).map(each => each.outerHTML.slice(0, 80))"""
-EVERY_CANVAS_FITS_ITS_PLOT = """() => [...Bokeh.index.all_views()].filter(view => view.canvas_view && view.el.offsetHeight)
+EVERY_CANVAS_FITS_ITS_PLOT = """() => [...Bokeh.index.all_views()]
+  .filter(view => view.canvas_view && view.el.offsetHeight)
   .every(view => Math.abs(view.canvas_view.bbox.height - view.el.offsetHeight) <= 2)"""
 
 

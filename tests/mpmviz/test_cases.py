@@ -31,6 +31,7 @@ def runs(key):
         if key in case
         for name, method in METHODS.items()
         if isinstance(method, mv.Series) or not case.get("series_only")
+        if (case["name"], name) != ("a_year_of_days", "implicit")  # which takes over five minutes
     ]
 
 

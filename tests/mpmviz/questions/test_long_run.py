@@ -208,3 +208,10 @@ def test_the_bound_holds_all_through_its_span_on_a_random_model(seed):
         assert np.abs(truth - found).sum() <= law.error.total + 1e-13 <= tolerance + 1e-13
         low, high = law.expectation("X - Y^2")
         assert low - 1e-11 <= truth @ (states[:, 0] - states[:, 1] ** 2) <= high + 1e-11 < math.inf
+
+
+def test_a_law_that_takes_ten_trillion_jumps_to_settle_is_found():
+    model = mv.loads("Off => On; 2e-12*Off; => X; 1.3*On*(9 - X); X => ; 0.7*X; Off = 1; On = 0; X = 0")
+    law = mv.long_run(model, 1e-10, max_seconds=60)
+    low, high = law.probability("X == 9")
+    assert low <= 0.65**9 <= high < low + 3e-10 and law.holds_until > law.time > 1e13

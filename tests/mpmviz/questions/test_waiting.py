@@ -9,7 +9,7 @@ from scipy import integrate
 
 import mpmviz as mv
 from solver_core import Table
-from solver_core.questions import chain, elimination
+from solver_core.questions import chain, elimination, fates
 from tests.mpmviz.questions.steady_models import law_after, model_of, steady_model
 
 ARRIVALS = ({"X": 1}, 1)
@@ -129,3 +129,17 @@ def test_both_answers_hold_on_a_random_model(seed):
     exact = start[before] @ np.linalg.solve(matrix, np.ones(before.sum()))
     rounding = 1e-15 * (np.linalg.cond(matrix) if before.any() else 1)
     assert low * (1 - rounding) <= exact <= high * (1 + rounding) and high <= low * (1 + 1e-8)
+
+
+def test_half_the_slack_of_a_poor_solve_is_too_small(monkeypatch):
+    """Times that fall short by a tenth in every state make the bound from their residual tight."""
+
+    def poorly_factorised(matrix):
+        solve = chain.factorised(matrix)
+        return lambda rights, *transposed: solve(rights, *transposed) * (1 if transposed else [0.9, 1, 1])
+
+    monkeypatch.setattr(fates, "factorised", poorly_factorised)
+    monkeypatch.setattr(fates, "_REFINEMENTS", 1)
+    monkeypatch.setattr(fates, "eliminated", lambda *arguments: None)
+    time = mv.passage_time(model_of({"X": 0}, ({"X": 1}, 1, "X < 7")), "X == 7")
+    assert time.low <= (time.estimate + time.high) / 2 < 7 <= time.high < 7.001

@@ -1,5 +1,7 @@
 """Messages for a run that has hit a limit. Each names the species and the rate behind it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from solver_core.errors import SolverError
@@ -9,10 +11,14 @@ from solver_core.snapshot import Snapshot
 from solver_core.space.runs import Runs
 
 
-def too_many_states(last: Snapshot, runs: Runs, max_states: int) -> SolverError:
-    least, greatest = (counts[: len(last.species)] for counts in runs.extent())
+def widest_spans(species: Sequence[str], runs: Runs) -> str:
+    least, greatest = (counts[: len(species)] for counts in runs.extent())
     widest = np.argsort(least - greatest, kind="stable")[:3]
-    spans = ", ".join(f"{last.species[k]} spans {least[k]:,} to {greatest[k]:,}" for k in widest)
+    return ", ".join(f"{species[k]} spans {least[k]:,} to {greatest[k]:,}" for k in widest)
+
+
+def too_many_states(last: Snapshot, runs: Runs, max_states: int) -> SolverError:
+    spans = widest_spans(last.species, runs)
     if last.model.random_parameters:
         regimes = len(np.unique(runs.bases[:, -1]))
         spans += f", with {regimes:,} sets of values of {', '.join(last.model.random_parameters[:3])}"

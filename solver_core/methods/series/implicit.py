@@ -11,6 +11,7 @@ from solver_core.methods.series.galerkin import Factorisation, solve_step
 from solver_core.methods.series.length import StepLength
 from solver_core.methods.series.path import Attempt, Path, Task
 from solver_core.methods.series.piece import Capacity, Piece
+from solver_core.stepping.diagnosis import widest_spans
 
 # All of these only steer the work.
 MOST_JUMPS = 1e12  # past this, a factorisation has too few right digits for its corrections to converge
@@ -57,7 +58,8 @@ class ImplicitScheme:
             if not self._is_required:
                 return Attempt(None, 0.0)
             raise SolverError(
-                f"Implicit steps on {working.size:,} states would need more memory than max_states allows. "
+                f"Implicit steps on {working.size:,} states would need more memory than max_states allows: "
+                f"{widest_spans(list(generator.rates.period.model.species), working.runs)}. "
                 "Use scheme='auto', or raise max_states.",
                 "scheme",
             )

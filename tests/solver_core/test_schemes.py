@@ -165,10 +165,10 @@ def test_implicit_steps_keep_a_small_tolerance_over_a_billion_jumps():
 
 
 def test_a_tolerance_that_rounding_cannot_keep_is_refused_with_one_that_it_can():
-    with pytest.raises(mv.SolverError, match=r"rounding.*tolerance=1e-06") as caught:
+    with pytest.raises(mv.SolverError, match=r"rounding.*tolerance=1e-05") as caught:
         mv.solve(mv.loads(TWO_WAY), 4000, mv.Series(1e-10, "walk"))
     assert caught.value.subject == "tolerance"
-    last = mv.solve(mv.loads(TWO_WAY), 4000, mv.Series(1e-6, "walk"))[-1]
+    last = mv.solve(mv.loads(TWO_WAY), 4000, mv.Series(1e-5, "walk"))[-1]
     assert abs(1 - last.probabilities.sum()) <= last.error.total
 
 
@@ -189,6 +189,15 @@ def test_the_rounding_of_a_state_that_is_left_slowly_is_charged(slow):
     last = mv.solve(mv.loads(f"A => B; {slow}*A; B => A; 1e6*B; A = 1; B = 0"), 1, mv.Series(1e-9, "poisson"))[-1]
     assert_follows(last, lambda a, b: np.where(b == 1, slow, 1e6) / (slow + 1e6), slack=0)
     assert last.error.total <= 1e-9
+
+
+@pytest.mark.parametrize("scheme", ["poisson", "walk"])
+def test_the_charge_for_rounding_covers_the_worst_of_many_two_state_models(scheme):
+    """At the least tolerance that pays in full, where the charge is most of the bound."""
+    for share in (0.5 * 10 ** np.random.default_rng(0).uniform(-8, 0, 40)).tolist():
+        model = mv.loads(f"A => B; {1e4 * share / (1 - share)!r}*A; B => A; 1e4*B; A = 1; B = 0")
+        last = mv.solve(model, 1, mv.Series(2e-11, scheme))[-1]
+        assert_follows(last, lambda a, b, share=share: np.where(b == 1, share, 1 - share), slack=0)
 
 
 def test_a_jump_between_two_doubles_costs_nothing_but_a_spike_there_does():

@@ -1,7 +1,7 @@
 """Rounding adds up over the jumps of a run. It is charged as far as the tolerance has room, and the rest is limited.
 
-A state that is left slowly keeps a share just under 1 in each sweep. That share is rounded once, by up to 2⁻⁵⁴, and so
-errs the same way in every sweep. A walk takes so many jumps so quickly that it is used only where it can pay in full.
+A state that is left slowly keeps a share just under 1 in each sweep. That share and its products are rounded the same
+way in sweep after sweep. A walk takes so many jumps so quickly that it is used only where it can pay in full.
 """
 
 import math
@@ -10,7 +10,7 @@ from solver_core.errors import SolverError
 from solver_core.methods.series.piece import Piece
 from solver_core.stepping.method import Limits
 
-PER_JUMP = 6e-17  # `make bench ROWS=rounding` checks it
+PER_JUMP = 2.0**-52  # over one and a half times the most that `make bench ROWS=rounding` has shown
 MOST_UNCHARGED = 1e-10  # in a run
 POISSON_SHARE = 0.15  # of the tolerance: Poisson's steps can always pay this much
 WALK_HEAD_START, WALK_SHARE = 0.03, 0.25  # of the tolerance: less than the budget has for residuals

@@ -98,4 +98,5 @@ def _pace(start: mv.Snapshot, until: float, tolerance: float) -> float:
             break
         if settled is None and now - began > STRETCH_SECONDS / 3:
             settled = now, last.time
-    return (now - settled[0]) / (last.time - settled[1])
+    since, model_time = settled if settled and last.time > settled[1] else (began, start.time)  # or it has died out
+    return (now - since) / (last.time - model_time)

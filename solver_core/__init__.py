@@ -59,7 +59,7 @@ from solver_core.questions.total_names import checked_totals
 from solver_core.released_paths import keep_released_paths
 from solver_core.result import Result
 from solver_core.rows import distinct_rows, sum_duplicates
-from solver_core.snapshot import ErrorBound, Snapshot, Step, bound_text, is_condition
+from solver_core.snapshot import ErrorBound, Snapshot, Step, bound_text, is_condition, times_text
 from solver_core.stepping.limits import MAX_SECONDS, MAX_STATES, checked_time
 from solver_core.stepping.method import Method
 
@@ -163,6 +163,7 @@ __all__ = [
     "substitute",
     "suggestion",
     "sum_duplicates",
+    "times_text",
     "timetable",
     "to_text",
     "whole",

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from decimal import ROUND_CEILING, Context
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any, Self
 
 import numpy as np
@@ -12,16 +12,15 @@ from solver_core.checks import finite
 from solver_core.errors import ModelError
 from solver_core.events.schedule import parameters_at
 from solver_core.frozen import FrozenMapping
-from solver_core.model.formula import TIME, Call, evaluate
+from solver_core.model.formula import COMPARISONS, LOGIC, TIME, Call, Formula, evaluate
 from solver_core.model.model import Model
-from solver_core.questions.envelope import Envelope, constant_parameters, envelope_at
+from solver_core.questions.envelope import Envelope, envelope_at
 from solver_core.questions.expectation import Extent, mean_interval, quantile_interval
 from solver_core.questions.interval import ROUNDING, Interval
 from solver_core.rows import describe_state, sum_duplicates
 from solver_core.stepping.losses import Losses
 
-_CONDITIONS = {"lt", "leq", "gt", "geq", "eq", "neq", "and", "or", "xor", "not"}
-_ANNOTATIONS = ("awaits_events", "holds_until", "origin", "totals")
+_ANNOTATIONS = ("awaits_events", "holds_until", "holds_every", "origin", "totals")
 
 Arrays = tuple[np.ndarray, np.ndarray]
 
@@ -31,7 +30,7 @@ class ErrorBound:
     """‖p − p̂‖₁ ≤ total, by cause."""
 
     bounding: float = 0.0  # rates that change within a step
-    poisson: float = 0.0  # the sum over jumps, cut after R terms
+    poisson: float = 0.0  # the sum over jumps cut short. Under Series, any residual in time, and rounding
     dropped: float = 0.0  # states left out
 
     @property
@@ -52,7 +51,7 @@ class Step:
     length: float  # Δ
     uniformization_rate: float  # Λ, averaged over the step
     jump_mean: float  # μ = ∫Λ
-    jumps: int  # R: the sum over jumps ends here
+    jumps: int  # R: the sum over jumps ends here. For an implicit step, the terms of its polynomial
     max_state: tuple[int, ...] | None  # x^max; None for Series, which needs none
     working_states: int  # the size of the largest working set
     repeats: int  # attempts that were thrown away
@@ -83,6 +82,7 @@ class Snapshot:
     step: Step | None
     is_lower_bound: bool
     awaits_events: bool = False
+    holds_every: float | None = None
     totals: Mapping[str, Interval] = FrozenMapping({})
     origin: Envelope | None = None
     losses: Losses | None = None
@@ -135,8 +135,8 @@ class Snapshot:
         return type(self), arguments, self.annotations
 
     def __repr__(self) -> str:
-        span = f"{self.time:g} to {self.holds_until:.3g}" if self.holds_until > self.time else f"{self.time:g}"
-        return f"Snapshot(time={span}, {len(self.probabilities):,} states, error ≤ {bound_text(self.error.total)})"
+        states = f"{len(self.probabilities):,} states"
+        return f"Snapshot(time={times_text(self)}, {states}, error ≤ {bound_text(self.error.total)})"
 
     @property
     def annotations(self) -> dict[str, Any]:
@@ -152,7 +152,10 @@ class Snapshot:
 
     @property
     def holds_until(self) -> float:
-        """The bound holds from `time` to this time. Only for the answer of `long_run` is it later than `time`."""
+        """The bound holds from `time` to this time, or for a settled cycle once in each period, `holds_every`.
+
+        Only for the answer of `long_run` is it later than `time`.
+        """
         return vars(self).get("holds_until", self.time)
 
     @property
@@ -187,12 +190,7 @@ class Snapshot:
         """A species, a parameter, a rule or any formula, in each kept state."""
         if not isinstance(formula, str):
             raise ModelError(f"{formula!r:.60} is not a formula. Give a species' name or a formula as text.")
-        resolved = self.model.resolve(formula, {})
-        columns: dict[str, Any] = dict(self.model.parameters)
-        if len(self.probabilities) and not resolved.names.isdisjoint(self.model.changing & columns.keys()):
-            columns |= parameters_at(self.model, self.time)
-        columns |= zip(self.model.variables, self.full_states.T, strict=True)
-        return np.broadcast_to(evaluate(resolved, {**columns, TIME: self.time}), self.probabilities.shape)
+        return values_in(self, self.model.resolve(formula, {}))
 
     def mean(self, species: str) -> float:
         """The mean over the kept mass. An estimate: `expectation` gives bounds."""
@@ -249,7 +247,8 @@ class Snapshot:
         law = self.full_states[holds], self.probabilities[holds] / divisor
         given = type(self)(self.model, self.time, *law, error, None, self.is_lower_bound)
         origin = self.origin and self.origin.given(mass if self.is_lower_bound else mass - total)
-        return given.annotated(awaits_events=self.awaits_events, holds_until=self.holds_until, origin=origin)
+        span = {"holds_until": self.holds_until, "holds_every": self.holds_every}
+        return given.annotated(awaits_events=self.awaits_events, origin=origin, **span)
 
     def with_time(self, time: float) -> Self:
         """The same law and error at another time, to start a new experiment's clock.
@@ -275,7 +274,7 @@ class Snapshot:
         return vars(self)["_known_envelope"]
 
     def _extent(self, formula: str) -> Extent:
-        return Extent.of(self.model.resolve(formula, constant_parameters(self.model)), self._envelope(), time=self.time)
+        return Extent.of(self.model.resolve(formula, self.model.constants), self._envelope(), time=self.time)
 
     def _defined_values(self, formula: str) -> Arrays:
         """The formula's values where the law has probability, and those probabilities."""
@@ -308,10 +307,29 @@ class Snapshot:
         return source
 
 
+def values_in(snapshot: Snapshot, formula: Formula) -> np.ndarray:
+    """`Snapshot.values`, for a formula whose rules and tables are written out."""
+    model = snapshot.model
+    columns: dict[str, Any] = dict(model.parameters)
+    if len(snapshot.probabilities) and not formula.names.isdisjoint(model.changing & columns.keys()):
+        columns |= parameters_at(model, snapshot.time)
+    columns |= zip(model.variables, snapshot.full_states.T, strict=True)
+    return np.broadcast_to(evaluate(formula, {**columns, TIME: snapshot.time}), snapshot.probabilities.shape)
+
+
 def is_condition(model: Model, text: str) -> bool:
     """Whether the formula is true or false, as a comparison is. A constant counts as one."""
     formula = model.resolve(text, {n: v for n, v in model.parameters.items() if n not in model.random_parameters})
-    return not formula.names or (isinstance(formula, Call) and formula.function in _CONDITIONS)
+    return not formula.names or (isinstance(formula, Call) and formula.function in COMPARISONS | LOGIC)
+
+
+def times_text(snapshot: Snapshot) -> str:
+    """The times at which the bound holds. Their end is rounded down, so that the text stays true."""
+    if not snapshot.holds_until > snapshot.time:
+        return f"{snapshot.time:g}"
+    end = float(Context(prec=3, rounding=ROUND_FLOOR).create_decimal(repr(float(snapshot.holds_until))))
+    span = f"{snapshot.time:g} " + ("and for ever after" if end == math.inf else f"to {max(end, snapshot.time):g}")
+    return span if snapshot.holds_every is None else f"{span}, once every {snapshot.holds_every:g}"
 
 
 def bound_text(bound: float) -> str:

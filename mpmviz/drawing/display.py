@@ -8,7 +8,7 @@ from typing import Any
 
 from mpmviz.drawing import grid, palette
 from mpmviz.drawing.typeset import reactions_html
-from solver_core import Model, Number, Result, Snapshot, bound_text, to_text
+from solver_core import Model, Number, Result, Snapshot, bound_text, times_text, to_text
 
 _MOST_VALUES = 60  # in a model's lists of counts and parameters
 _MOST_SPECIES = 12  # rows of a snapshot's table
@@ -40,10 +40,9 @@ def snapshot_html(snapshot: Snapshot) -> str:
         f"{label} {bound_text(getattr(snapshot.error, part))}</span>"
         for part, label in palette.ERROR_LABELS.items()
     ]
-    span = "for ever" if snapshot.holds_until == math.inf else f"until about {snapshot.holds_until:.2g}"
     totals = [[escape(name), f"{total.estimate:.6g}", *map(repr, total)] for name, total in snapshot.totals.items()]
     return _card(
-        f"Snapshot at time {snapshot.time:g}" + f", which holds {span}" * (snapshot.holds_until > snapshot.time),
+        f"Snapshot at time {times_text(snapshot)}",
         f"{_counted(len(snapshot.probabilities), 'state')} kept",
         f"<div><b>error ≤ {bound_text(snapshot.error.total)}</b> &ensp;{' &ensp;'.join(parts)}</div>",
         _table(["species", "mean", "deviation", "counts kept", "marginal"], rows),

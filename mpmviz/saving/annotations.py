@@ -10,6 +10,7 @@ def annotations_record(snapshot: core.Snapshot) -> Record:
     record = {
         "awaits_events": snapshot.awaits_events,
         "holds_until": snapshot.holds_until > snapshot.time and str(snapshot.holds_until),
+        "holds_every": snapshot.holds_every,
         "origin": snapshot.origin and snapshot.origin.record(),
         "totals": {name: [str(end) for end in (*total, total.estimate)] for name, total in snapshot.totals.items()},
     }
@@ -18,8 +19,7 @@ def annotations_record(snapshot: core.Snapshot) -> Record:
 
 def annotations_from(record: Record, model: core.Model) -> Record:
     found: Record = {"awaits_events": record.get("awaits_events") is True}
-    if "holds_until" in record:
-        found["holds_until"] = float(record["holds_until"])
+    found |= {key: float(record[key]) for key in ("holds_until", "holds_every") if key in record}
     if "origin" in record:
         found["origin"] = Envelope.of_record(record["origin"])
         for name in model.species.keys() - found["origin"].box.keys():

@@ -57,7 +57,7 @@ def held(action: int) -> str:
 
 
 def actions_of(model: Model) -> list[Action]:
-    constants = {name: value for name, value in model.parameters.items() if name not in model.changing}
+    constants = model.constants
     return [
         Action(
             event,

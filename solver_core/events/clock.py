@@ -11,7 +11,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from solver_core.model.formula import FUNCTIONS, TIME, Call, Formula, Lookup, Number, Symbol, call, evaluate
+from solver_core.model.formula import (
+    COMPARISONS,
+    FUNCTIONS,
+    LOGIC,
+    TIME,
+    Call,
+    Formula,
+    Lookup,
+    Number,
+    Symbol,
+    call,
+    evaluate,
+)
 from solver_core.model.formula.tree import argument_name, with_arguments
 from solver_core.rows import distinct_rows
 
@@ -20,8 +32,6 @@ if TYPE_CHECKING:
 
 # Times that differ by less than this share are one moment: 3 × 0.1 and 0.3, or 2 × (1/3) and an output time of 2/3.
 SAME_TIME = 1e-13
-_COMPARISONS = {"lt", "leq", "gt", "geq", "eq", "neq"}
-_LOGIC = {"and", "or", "xor", "not"}
 _ROUNDINGS = {"floor", "ceil", "quotient"}
 _TOUCHING = 1e-12  # at a crossing, two sides that differ by less than this share are equal
 
@@ -35,14 +45,14 @@ def just_after(time: float) -> float:
 
 def as_condition(formula: Formula) -> Formula:
     """The formula as 1 or 0, with each number that stands for a truth compared with zero."""
-    is_condition = isinstance(formula, Call) and formula.function in _COMPARISONS | _LOGIC
+    is_condition = isinstance(formula, Call) and formula.function in COMPARISONS | LOGIC
     return with_comparisons(formula) if is_condition else call("neq", with_comparisons(formula), 0)
 
 
 def with_comparisons(formula: Formula) -> Formula:
     if not isinstance(formula, Call) or TIME not in formula.names:
         return formula
-    tests = formula.function in _LOGIC, formula.function in _LOGIC or formula.function == "piecewise"
+    tests = formula.function in LOGIC, formula.function in LOGIC or formula.function == "piecewise"
     parts = ((as_condition if tests[at % 2] else with_comparisons)(part) for at, part in enumerate(formula.arguments))
     return Call(formula.function, tuple(parts))
 
@@ -152,7 +162,7 @@ class Instant(Clock):
         if TIME not in formula.names or not isinstance(formula, Call):
             return np.broadcast_to(evaluate(formula, {**values, TIME: self._around}), 3)
         function, parts = formula.function, [self._at_a_crossing(part, values) for part in formula.arguments]
-        if function in _COMPARISONS:
+        if function in COMPARISONS:
             return np.full(3, _apply(function, 0.0, 0.0) if _meet(*parts) else _apply(function, *parts)[1])
         if function not in (*_ROUNDINGS, "rem"):
             return _apply(function, *parts)
@@ -176,7 +186,7 @@ def _apply(function: str, *values: Any) -> np.ndarray:
 def _is_stepwise(formula: Formula) -> bool:
     if isinstance(formula, Lookup):
         return formula.table.between == "step"
-    return isinstance(formula, Call) and formula.function in _COMPARISONS | _ROUNDINGS
+    return isinstance(formula, Call) and formula.function in COMPARISONS | _ROUNDINGS
 
 
 @lru_cache(maxsize=4096)
@@ -188,7 +198,7 @@ def _template(formula: Formula) -> tuple[Formula, tuple[Formula, ...]]:
 
 def _threshold(template: Formula, arguments: Any) -> np.ndarray | None:
     """What the time is compared with, if it stands alone on its side. Such a crossing needs no search."""
-    if isinstance(template, Call) and template.function in _COMPARISONS:
+    if isinstance(template, Call) and template.function in COMPARISONS:
         for one, other in (template.arguments, template.arguments[::-1]):
             if one == Symbol(TIME) and TIME not in other.names:
                 return np.asarray(other.value) if isinstance(other, Number) else arguments[0]
@@ -209,7 +219,7 @@ def _gaps(formula: Formula) -> Iterator[Formula]:
     if not isinstance(formula, Call) or TIME not in formula.names:
         return
     function, parts = formula.function, formula.arguments
-    if function in _COMPARISONS:
+    if function in COMPARISONS:
         yield call("add", parts[0], call("neg", parts[1]))
     elif function in (*_ROUNDINGS, "rem"):
         # Both distances to a whole number, since the enclosure of a floor passes over a touch from below.

@@ -1,6 +1,6 @@
 """Formulas that are evaluated together on one state, with their draws: an event's values, or the sizes of a jump."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,19 @@ from solver_core.errors import SolverError
 from solver_core.events.batch import Batch, Ledger, joined
 from solver_core.events.clock import Clock, with_comparisons
 from solver_core.events.laws import LAWS, Law, spans, tabulate
-from solver_core.model.formula import TIME, Call, Formula, Number, Symbol, draws_in, evaluate, fold, parse, substitute
+from solver_core.model.formula import (
+    TIME,
+    Call,
+    Formula,
+    Number,
+    Symbol,
+    draws_in,
+    evaluate,
+    fold,
+    names_in,
+    parse,
+    substitute,
+)
 from solver_core.model.formula.draws import Draw, take_draws
 from solver_core.model.model import Model
 from solver_core.rows import distinct_rows
@@ -39,7 +51,7 @@ class Recipe(NamedTuple):
 
     @property
     def reads(self) -> frozenset[str]:
-        return _names(self.parts.values())
+        return names_in(self.parts.values())
 
     def first_parts(self, columns: Mapping[str, np.ndarray], clock: Clock) -> dict[str, np.ndarray]:
         return {symbol: clock.value(part, columns) for symbol, part in self.parts.items()}
@@ -52,7 +64,7 @@ class Recipe(NamedTuple):
         for position, draw in enumerate(self.draws):
             arguments = np.column_stack([batch.whole(evaluate(part, batch.columns)) for part in draw.arguments])
             later = [part for other in self.draws[position + 1 :] for part in other.arguments]
-            spent = self._symbols - _names([*later, *self.values.values()])
+            spent = self._symbols - names_in([*later, *self.values.values()])
             batch = _drawn(batch.without(spent), draw.symbol, LAWS[draw.law], arguments, ledger)
         values = {new(target): evaluate(value, batch.columns) for target, value in self.values.items()}
         return batch.without(self._symbols).plus(values)
@@ -60,7 +72,7 @@ class Recipe(NamedTuple):
     def bad_draw(self, batch: Batch) -> BadDraw | None:
         """The likeliest bad argument among those that need no earlier draw."""
         for draw in self.draws:
-            if _names(draw.arguments) <= self.parts.keys():
+            if names_in(draw.arguments) <= self.parts.keys():
                 arguments = [batch.whole(evaluate(part, batch.columns)) for part in draw.arguments]
                 for values, (name, wrong, rule) in zip(arguments, LAWS[draw.law].faults(*arguments), strict=True):
                     if wrong.any():
@@ -116,10 +128,6 @@ def too_many_outcomes(what: str, ledger: Ledger) -> SolverError:
         "allows. Raise max_states.",
         "max_states",
     )
-
-
-def _names(formulas: Iterable[Formula]) -> frozenset[str]:
-    return frozenset().union(*(formula.names for formula in formulas))
 
 
 def _drawn(batch: Batch, symbol: str, law: Law, arguments: np.ndarray, ledger: Ledger) -> Batch:

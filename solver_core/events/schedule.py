@@ -126,7 +126,7 @@ class _Search:
         model = self._model = schedule.model
         self._parameters, constants = (
             schedule.initial,
-            {n: v for n, v in model.parameters.items() if n not in model.changing},
+            model.constants,
         )
         self._actions: dict[int, Action] = {}
         self._readers = defaultdict(list)

@@ -12,6 +12,7 @@ from solver_core.generator.stencil import NO_ROW, TERM, Stencil
 from solver_core.kernels.lanes import WIDTH
 from solver_core.rates.split import Rates
 from solver_core.space.working_set import WorkingSet, aligned
+from solver_core.stepping.limits import TooManyStates
 
 # Blocks are long enough for the processor to read ahead, and many enough for two threads to share.
 LEAST_BLOCK_CELLS, MOST_BLOCKS = 1024, 100
@@ -42,7 +43,10 @@ def pack(
             links.pointers[:, channel] = places[id(shared)] - source.lowest
         else:
             links.pointers[:, channel] = margin - runs.lows
-    pool = aligned(np.zeros(end + groups * cells + margin + WIDTH))
+    size = end + groups * cells + margin + WIDTH
+    if size >= -NO_ROW:  # a term could not point into it
+        raise TooManyStates(runs)
+    pool = aligned(np.zeros(size))
     pool[: 3 * margin] = 1.0
     for place, row in rows:
         pool[place] = row

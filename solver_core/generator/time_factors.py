@@ -8,7 +8,7 @@ import numpy as np
 from solver_core.model.formula import evaluate
 from solver_core.rates.split import Rates
 from solver_core.rates.timeline import Instances
-from solver_core.space.runs import first_equal
+from solver_core.space.runs import classes_of
 from solver_core.space.working_set import WorkingSet
 
 _TRACE = 1e-300
@@ -63,9 +63,7 @@ def find_time_factors(
             cells, values = cells[active], np.zeros((len(active), width))
             for column, argument in enumerate(group.arguments):
                 values[:, column] = evaluate(argument, counts)[active]
-            equal = first_equal(values.view(np.int64))
-            distinct = equal == np.arange(len(equal))
-            values, classes = values[distinct], (np.cumsum(distinct) - 1)[equal]
+            values, classes = classes_of(values)
             if len(values) > 1:
                 load = np.zeros(len(values))
                 np.maximum.at(load, classes, leaving[cells])

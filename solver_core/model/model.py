@@ -96,6 +96,11 @@ class Model:
         return self._changing
 
     @property
+    def constants(self) -> dict[str, float]:
+        """The parameters that no event sets."""
+        return {name: value for name, value in self.parameters.items() if name not in self.changing}
+
+    @property
     def random_parameters(self) -> tuple[str, ...]:
         """The parameters whose values may differ from path to path. They are part of the state."""
         return self._random_parameters
@@ -111,7 +116,7 @@ class Model:
 
     @cached_property
     def _random_parameters(self) -> tuple[str, ...]:
-        constants = {name: value for name, value in self.parameters.items() if name not in self.changing}
+        constants = self.constants
         setters = [event for event in self.events if not self.parameters.keys().isdisjoint(event.set)]
         ranks = {e.name: self.resolve(e.priority, constants) for e in self.events if e.priority is not None}
         uses = Counter(ranks.values())

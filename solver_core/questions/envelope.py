@@ -86,17 +86,13 @@ def envelope_at(model: Model, origin: Envelope | None, time: float) -> Envelope:
         return _Search(model, origin, time).envelope()
 
 
-def constant_parameters(model: Model) -> dict[str, float]:
-    return {name: value for name, value in model.parameters.items() if name not in model.changing}
-
-
 class _Search:
     """Each round bounds the rates in the box so far, and from them the counts whose gains now have a ceiling."""
 
     def __init__(self, model: Model, origin: Envelope, time: float) -> None:
         self._model, self._origin, self._time = model, origin, time
         self._span, self._names = time - origin.time, list(model.species)
-        self._constants = constant_parameters(model)
+        self._constants = model.constants
         self._moves = [
             _Move(
                 call("piecewise", self._resolve(t.rate), self._resolve(t.guard or "1"), 0),

@@ -16,7 +16,7 @@ from solver_core.model.formula.tree import with_arguments
 from solver_core.rates.assembler import assemble
 from solver_core.rates.taylor import HIGH, LOW, MAX_DEGREE, REMAINDER
 from solver_core.rates.timeline import Instances, expand_signed, next_kink, to_chebyshev, to_powers
-from solver_core.space.runs import first_equal
+from solver_core.space.runs import classes_of
 
 Counts = Mapping[str, np.ndarray]
 _MOST_TERMS = 8  # that a product of sums is multiplied out into
@@ -54,10 +54,7 @@ class _Term:
         """One function of time for each distinct value of a(x), and each state's place among them."""
         values, places = np.zeros((1, 0)), np.zeros(1, dtype=np.int64)
         if self.arguments:
-            values = np.column_stack([evaluate(argument, counts) for argument in self.arguments])
-            equal = first_equal(values.view(np.int64))
-            distinct = equal == np.arange(len(equal))
-            values, places = values[distinct], (np.cumsum(distinct) - 1)[equal]
+            values, places = classes_of(np.column_stack([evaluate(argument, counts) for argument in self.arguments]))
         code, data, spans = self._program
         return Instances(code, data, np.repeat(spans, len(values), axis=0), values, np.ones(len(values))), places
 

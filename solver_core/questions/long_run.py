@@ -105,7 +105,7 @@ def _lasting_cycle(run: Follower, start: Snapshot, cycle: list[Snapshot], period
         return None
     error = end.error + each * periods if each.total > 0 else end.error
     copies = (type(s)(model, s.time, s.full_states, s.probabilities, error) for s in cycle)
-    return [s.annotated(origin=end.origin, holds_until=s.time + periods * period) for s in copies]
+    return [s.annotated(origin=end.origin, holds_until=s.time + periods * period, holds_every=period) for s in copies]
 
 
 @contextmanager

@@ -22,7 +22,8 @@ Box = Mapping[str, Range]
 ANYTHING, ANY_COUNT = Range(-np.inf, np.inf), Range(0.0, np.inf)
 # A box may give a level L under this name. The range of a draw then leaves out a tail of probability e^−L at most.
 DRAW_LEVEL = "#level"
-_RISING = ("sqrt", "exp", "log10", "log2", "asin", "atan", "sinh", "tanh", "asinh", "acosh", "atanh", "floor", "ceil")
+_RISING = ("sqrt", "log10", "log2", "asin", "atan", "sinh", "tanh", "asinh", "acosh", "atanh", "floor", "ceil")
+_TINIEST, _LARGEST = np.finfo(float).tiny, np.finfo(float).max
 
 
 def range_of(formula: Formula, box: Box) -> Range:
@@ -49,6 +50,8 @@ def _range(formula: Formula, box: Box) -> Range:
         low, high = min(formula.table.values), max(formula.table.values)
     else:
         low, high = _range_of_call(formula, box)
+    # An end that has overflowed inwards stands for a finite number.
+    low, high = np.minimum(low, _LARGEST), np.maximum(high, -_LARGEST)
     return Range(np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high))
 
 
@@ -87,18 +90,23 @@ def _intersection(a: Range, b: Range) -> Range:
     return Range(np.fmax(a.low, b.low), np.fmin(a.high, b.high))
 
 
+def _corner(value: Any, is_zero: Any) -> Range:
+    """A value that is truly zero only where `is_zero`. Where it has underflowed, a large factor may yet restore it."""
+    value = np.where(is_zero, 0.0, value)
+    beyond = np.where((value == 0) & np.logical_not(is_zero), np.copysign(_TINIEST, value), value)
+    return Range(np.minimum(value, beyond), np.maximum(value, beyond))
+
+
 def _product(a: Range, b: Range) -> Range:
     """An infinite end is never taken on, so zero times it is zero."""
-    corners = [np.where((x == 0) | (y == 0), 0.0, x * y) for x in a for y in b]
-    return Range(reduce(np.minimum, corners), reduce(np.maximum, corners))
+    return hull(*(_corner(x * y, (x == 0) | (y == 0)) for x in a for y in b))
 
 
 def _quotient(a: Range, b: Range) -> Range:
     """From true quotients, so that a threshold such as floor(X/49) falls where evaluation puts it."""
     divisors = [end + 0.0 for end in b]  # not −0
-    corners = [np.where((x == 0) | np.isinf(y), 0.0, np.divide(x, y)) for x in a for y in divisors]
+    low, high = hull(*(_corner(np.divide(x, y), (x == 0) | np.isinf(y)) for x in a for y in divisors))
     one_sign = (b.low >= 0) | (b.high < 0)
-    low, high = reduce(np.minimum, corners), reduce(np.maximum, corners)
     return Range(np.where(one_sign, low, -np.inf), np.where(one_sign, high, np.inf))
 
 
@@ -107,8 +115,7 @@ def _absolute(a: Range) -> Range:
 
 
 def _power(base: Range, exponent: Range) -> Range:
-    corners = [np.power(x, y) for x in _absolute(base) for y in exponent]
-    least, most = reduce(np.minimum, corners), reduce(np.maximum, corners)
+    least, most = hull(*(_corner(np.power(x, y), (x == 0) & (y > 0)) for x in _absolute(base) for y in exponent))
     is_even = (exponent.low == exponent.high) & (exponent.low % 2 == 0)
     return Range(np.where((base.low >= 0) | is_even, least, -most), most)
 
@@ -155,6 +162,7 @@ def _piecewise(*ranges: Range) -> Range:
 _RULES: dict[str, Any] = {
     "neg": lambda a: Range(-a.high, -a.low),
     "mul": lambda *factors: reduce(_product, factors),
+    "exp": lambda a: Range(np.exp(a.low), np.maximum(np.exp(a.high), _TINIEST)),
     "pow": _power,
     "root": lambda degree, a: _power(a, _quotient(Range(1.0, 1.0), degree)),
     "rem": _remainder,

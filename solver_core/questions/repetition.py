@@ -9,7 +9,6 @@ import numpy as np
 from solver_core.errors import ModelError
 from solver_core.model.formula import TIME, Call, Formula, Lookup, Number, Symbol, evaluate
 from solver_core.model.model import Model
-from solver_core.questions.envelope import constant_parameters
 from solver_core.questions.ranges import ANY_COUNT, ANYTHING, Box, Range, range_of
 
 _DELAYS = np.array([0, *2.0 ** np.arange(-20, 41)])  # after the start or the last timed event: the times that are tried
@@ -40,7 +39,7 @@ def repeats_from(model: Model, start: float, period: float | None = None) -> flo
 
 def _search(model: Model, start: float, period: float | None) -> float | tuple[str, str]:
     """The time, or else what stands in the way and its name."""
-    constants = constant_parameters(model)
+    constants = model.constants
     for event in (event for event in model.events if event.when is None):
         first, every = (text and float(evaluate(model.resolve(text), {})) for text in (event.time, event.every))
         start = max(start, first or 0.0)
@@ -56,7 +55,7 @@ def _search(model: Model, start: float, period: float | None) -> float | tuple[s
 
 def _own_period(model: Model, start: float) -> float | None:
     """The first small multiple of the longest period in the formulas with which the whole model repeats."""
-    box, constants = _box(model, start), constant_parameters(model)
+    box, constants = _box(model, start), model.constants
     periods = [float(evaluate(model.resolve(e.every), {})) for e in model.events if e.when is None and e.every]
     for _, _, text in _formulas(model):
         periods += _periods(model.resolve(text, constants, may_draw=True), box)

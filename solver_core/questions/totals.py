@@ -10,7 +10,7 @@ from solver_core.errors import SolverError
 from solver_core.frozen import FrozenMapping
 from solver_core.generator.state_factors import Counts
 from solver_core.model.model import Model
-from solver_core.questions.envelope import LEVELS, Envelope, constant_parameters, envelope_at
+from solver_core.questions.envelope import LEVELS, Envelope, envelope_at
 from solver_core.questions.expectation import Extent
 from solver_core.questions.integrand import Integrand, Piece, Plan
 from solver_core.questions.interval import ROUNDING, Interval
@@ -57,7 +57,7 @@ class Totals:
         self._span, self._length = until - start, math.inf
         self._sums: dict[str, _Sum] = {}
         if asked:
-            envelope, constants = envelope_at(model, origin, until), constant_parameters(model)
+            envelope, constants = envelope_at(model, origin, until), model.constants
             for name, text in self._formulas.items():
                 self._sums[name] = _Sum(Extent.of(self._model.resolve(text, constants), envelope))
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from solver_core.errors import SolverError
-from solver_core.model.formula import Call, Formula, call, to_text
+from solver_core.model.formula import DRAWS, Call, Formula, call
 from solver_core.model.model import Model
 from solver_core.questions.envelope import envelope_at
-from solver_core.snapshot import Snapshot
+from solver_core.snapshot import Snapshot, values_in
 
 LARGE = 1000  # no count is doubted below this
 RISE = 1.2  # of a mean, while the largest count doubles
@@ -47,7 +47,7 @@ class GrowthWatch:
         states = np.concatenate([sample + np.rint(further * way) for further in _FURTHER])
         times = [last.time] if self._period is None else last.time + self._period * np.arange(_PHASES) / _PHASES
         moved = [Snapshot(model, time, states, np.zeros(len(states))) for time in times]
-        flows = np.array([[law.values(flow) for law in moved] for flow in _flows(model, name)])
+        flows = np.array([[values_in(law, flow) for law in moved] for flow in _flows(model, name)])
         flows = flows.reshape(-1, len(_FURTHER), _SAMPLED)
         net, gross = flows.sum(axis=(0, 2)), np.abs(flows).sum(axis=(0, 2))
         return bool(((gross > 0) & (net >= -_BALANCED * gross)).all())
@@ -67,15 +67,16 @@ def _means(snapshot: Snapshot) -> np.ndarray:
     return snapshot.probabilities @ snapshot.states
 
 
-def _flows(model: Model, name: str) -> list[str]:
+def _flows(model: Model, name: str) -> list[Formula]:
     """For each transition that changes the count: its rate times its mean size."""
-    flows = []
+    flows: list[Formula] = []
     for transition in model.transitions:
         if name in transition.change:
-            size = to_text(_on_average(model.resolve(str(transition.change[name]), {}, may_draw=True)))
+            size = _on_average(model.resolve(str(transition.change[name]), {}, may_draw=True))
             needs = [f"{other} >= {-step}" for other, step in transition.change.items() if isinstance(step, int)]
             is_on = " && ".join([f"({transition.guard or 'true'})", *needs])
-            flows.append(f"piecewise(({size})*({transition.rate}), {is_on}, 0)")
+            flow = call("mul", size, model.resolve(transition.rate, {}))
+            flows.append(call("piecewise", flow, model.resolve(is_on, {}), 0))
     return flows
 
 
@@ -83,5 +84,5 @@ def _on_average(formula: Formula) -> Formula:
     """With each draw replaced by its mean, which is the product of its arguments."""
     if not isinstance(formula, Call):
         return formula
-    is_draw = formula.function in ("geometric", "poisson", "binomial")
+    is_draw = formula.function in DRAWS
     return call("mul" if is_draw else formula.function, *map(_on_average, formula.arguments), *[1.0] * is_draw)

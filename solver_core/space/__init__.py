@@ -1,1 +1,1 @@
-"""Sets of states stored as runs, and the generator on them."""
+"""Sets of states stored as runs."""

@@ -172,6 +172,13 @@ def _island(borders: np.ndarray, position: int) -> int:
     return low
 
 
+def classes_of(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct rows of a table of doubles, and each row's place among them."""
+    equal = first_equal(values.view(np.int64))
+    distinct = equal == np.arange(len(equal))
+    return values[distinct], (np.cumsum(distinct) - 1)[equal]
+
+
 @kernel
 def first_equal(rows: np.ndarray) -> np.ndarray:
     """For each row of integers, the index of the first row equal to it."""

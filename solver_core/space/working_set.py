@@ -42,8 +42,8 @@ class WorkingSet(NamedTuple):
         """Vectors end to end."""
         return aligned(np.zeros(vectors * self.cells + WIDTH))
 
-    def empty(self, vectors: int = 1) -> np.ndarray:
-        return aligned(np.empty(vectors * self.cells + WIDTH))
+    def empty(self) -> np.ndarray:
+        return aligned(np.empty(self.cells + WIDTH))
 
     def state_at(self, cells: int | np.ndarray) -> np.ndarray:
         run = np.searchsorted(self.starts, cells, side="right") - 1

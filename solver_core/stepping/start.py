@@ -15,6 +15,8 @@ from solver_core.rows import sum_duplicates
 from solver_core.snapshot import ErrorBound, Snapshot
 
 MOST_MISSING = 1e-6  # of a given distribution; it counts as dropped
+MOST_UNCOVERED = 1e-9  # the same for a snapshot, beyond its error bound
+MOST_EXCESS, SUM_ROUNDING = 1e-12, 1e-14
 
 
 def starting_snapshot(model: Model, start: Any, kind: type[Snapshot]) -> Snapshot:
@@ -43,13 +45,15 @@ def _from_snapshot(model: Model, start: Snapshot, kind: type[Snapshot]) -> Snaps
         raise ModelError("start has a negative or undefined count, probability or time. Correct it.", "start")
     states = np.column_stack([states, *(_carried(model, name, start) for name in model.random_parameters)])
     mass = float(probabilities.sum())
-    if not abs(1 - mass) <= start.error.total + 1e-9:
+    uncovered = abs(1 - mass) - start.error.total
+    if not uncovered <= MOST_UNCOVERED:
         raise ModelError(
             f"The probabilities of start sum to {mass:.12g}, which its error bound of {start.error.total:.3g} does not "
             "cover. Make them sum to 1.",
             "start",
         )
-    return kind(model, start.time, *sum_duplicates(states, probabilities), start.error, None, start.is_lower_bound)
+    error = start.error + ErrorBound(dropped=uncovered) if uncovered > SUM_ROUNDING else start.error
+    return kind(model, start.time, *sum_duplicates(states, probabilities), error, None, start.is_lower_bound)
 
 
 def _carried(model: Model, name: str, start: Snapshot) -> np.ndarray:
@@ -91,7 +95,7 @@ def _from_distribution(model: Model, start: Mapping[Any, Any], kind: type[Snapsh
         if probabilities[-1] < 0:
             raise ModelError(f"The probability of {key} in start is {value}. It cannot be negative.", "start")
     missing = 1 - math.fsum(probabilities)
-    if not -1e-12 <= missing <= MOST_MISSING:
+    if not -MOST_EXCESS <= missing <= MOST_MISSING:
         raise ModelError(f"The probabilities of start sum to {1 - missing:.15g}. Make them sum to 1.", "start")
     arrays = sum_duplicates(np.array(states), np.array(probabilities))
     return kind(model, 0.0, *arrays, ErrorBound(dropped=max(missing, 0.0)), is_lower_bound=True)

@@ -60,4 +60,4 @@ def test_a_snapshot_shows_its_totals_and_how_long_it_holds():
     model = mv.Model({"X": 1}, {}, [mv.Transition("go", {"X": -1}, "X")])
     shown = mv.solve(model, 50, totals={"<b>stay": "X"})[-1]._repr_html_()
     assert "<td>&lt;b&gt;stay</td><td>1</td>" in shown and "holds" not in shown
-    assert "which holds for ever" in mv.long_run(model)._repr_html_()
+    assert "and for ever after" in mv.long_run(model)._repr_html_()

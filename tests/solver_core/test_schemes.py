@@ -12,7 +12,7 @@ import mpmviz as mv
 from solver_core.kernels.poisson import walk_weights
 from solver_core.methods.series import legendre
 from solver_core.methods.series.implicit import ImplicitScheme
-from solver_core.methods.series.path import Task
+from solver_core.methods.series.path import Attempt, Task
 from solver_core.methods.series.piece import Capacity, fit_piece
 from solver_core.methods.series.summation import sum_series
 from solver_core.rates.split import split_rates
@@ -213,3 +213,11 @@ def test_a_jump_between_two_doubles_costs_nothing_but_a_spike_there_does():
 def test_an_unknown_scheme_is_refused():
     with pytest.raises(mv.ModelError, match="Use one of auto, poisson, walk, implicit"):
         mv.Series(scheme="fast")
+
+
+def test_auto_goes_back_to_sweeps_if_the_set_outgrows_an_implicit_step(monkeypatch):
+    refused = []
+    monkeypatch.setattr(ImplicitScheme, "attempt", lambda *_: refused.append(True) or Attempt(None, 0.0))
+    last = mv.solve(mv.loads("=> X; 2000; X => ; 100*X; X = 0"), 2000)[-1]
+    assert refused
+    assert_poisson(last, 20)

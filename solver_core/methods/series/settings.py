@@ -1,4 +1,4 @@
-"""The one knob of the series method."""
+"""The settings of the series method."""
 
 from dataclasses import dataclass
 from typing import ClassVar

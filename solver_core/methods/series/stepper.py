@@ -124,7 +124,7 @@ class SeriesStepper:
         shares = (frames - time) / piece.length
         task = Task(self.cloud, piece, RESIDUAL_AIM * allowance, limit + reserve, shares, wanted.moments, wanted.losses)
         path, work, retry = scheme.attempt(task)
-        rounding = PER_JUMP * scheme.rounded_jumps(piece)
+        rounding = 0.0 if path is None else PER_JUMP * scheme.rounded_jumps(piece)
         charged = min(rounding, scheme.rounding_share * allowance)
         path = path and path._replace(residual=path.residual + charged)
         effort.work += work + setup_work(generator)

@@ -20,11 +20,11 @@ from solver_core.methods.series.piece import Piece
 
 # Σ w_k·‖v_k‖₁ is 1 without cancellation, and rounding errors grow with it.
 MOST_CANCELLATION = 4.0
+_RATIO_STEPS = 2.0**40  # b/a is a multiple of one over this
 # These only steer the work. Terms with less weight are left out of the result and charged, which spares a sweep
 # one vector.
 _NEGLIGIBLE, _LEFT_OUT_SHARE = 1e-9, 0.01
 _LEAST_WEIGHTS = 200
-_RATIO_STEPS = 2.0**40
 _LOOKS, _LEAST_STRIDE, _HOPELESS_GROWTH = 6, 100, 1e7  # a walk is watched on its way, to give it up early
 
 

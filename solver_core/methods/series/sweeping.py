@@ -1,6 +1,7 @@
 """The two schemes that sum a series by sweeps: how much they take on, and what they expect it to cost.
 
-All of this only steers the work. The numbers were tuned on the benchmarks, where the work is flat around them.
+`rounding_share` and `rounded_jumps` say what rounding is charged. All else only steers the work: those numbers were
+tuned on the benchmarks, where the work is flat around them.
 """
 
 import math

@@ -2,15 +2,17 @@
 
 from solver_core.model.formula.draws import DRAWS, draws_in
 from solver_core.model.formula.evaluation import evaluate, fold
-from solver_core.model.formula.functions import CONSTANTS, FUNCTIONS
+from solver_core.model.formula.functions import COMPARISONS, CONSTANTS, FUNCTIONS, LOGIC
 from solver_core.model.formula.parser import parse
 from solver_core.model.formula.printer import to_text
-from solver_core.model.formula.tree import TIME, Call, Formula, Lookup, Number, Symbol, call, substitute
+from solver_core.model.formula.tree import TIME, Call, Formula, Lookup, Number, Symbol, call, names_in, substitute
 
 __all__ = [
+    "COMPARISONS",
     "CONSTANTS",
     "DRAWS",
     "FUNCTIONS",
+    "LOGIC",
     "TIME",
     "Call",
     "Formula",
@@ -21,6 +23,7 @@ __all__ = [
     "draws_in",
     "evaluate",
     "fold",
+    "names_in",
     "parse",
     "substitute",
     "to_text",

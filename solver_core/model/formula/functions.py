@@ -12,6 +12,7 @@ import numpy as np
 CANCELLATION = 1.75 * float(np.finfo(float).eps)
 WHOLE_UP_TO = 2.0**53  # up to here, a sum of whole numbers is exact
 CONSTANTS = {"pi": math.pi, "exponentiale": math.e, "true": 1.0, "false": 0.0}
+COMPARISONS, LOGIC = {"lt", "leq", "gt", "geq", "eq", "neq"}, {"and", "or", "xor", "not"}
 MANY = 10**9
 
 

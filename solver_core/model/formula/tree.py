@@ -1,6 +1,6 @@
 """The tree of a formula. Operators are calls too: `a - b*c` is add(a, neg(mul(b, c)))."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
@@ -78,6 +78,10 @@ Formula = Number | Symbol | Lookup | Call
 
 def call(function: str, *arguments: Formula | float) -> Call:
     return Call(function, tuple(Number(float(a)) if isinstance(a, int | float) else a for a in arguments))
+
+
+def names_in(formulas: Iterable[Formula]) -> frozenset[str]:
+    return frozenset().union(*(formula.names for formula in formulas))
 
 
 def substitute(formula: Formula, replacements: Mapping[str, Formula]) -> Formula:

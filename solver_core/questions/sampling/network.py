@@ -9,7 +9,7 @@ import numpy as np
 from solver_core.events.agenda import Period
 from solver_core.events.clock import quiet_test, stepwise_parts
 from solver_core.events.crossings import Program
-from solver_core.model.formula import TIME, Call, Formula, Number, Symbol, call, substitute
+from solver_core.model.formula import TIME, Call, Formula, Number, Symbol, call, names_in, substitute
 from solver_core.model.formula.tree import argument_name
 from solver_core.questions.sampling.points import PointAssembler, Points
 from solver_core.rates.split import Rates
@@ -52,13 +52,13 @@ def network_of(rates: Rates) -> Network:
     for channel in channels:
         conditions = [test for test in channel.conditions if _is_of(test, period.model.variables)]
         number = assembler.add(call("mul", channel.constant, *channel.factors), conditions)
-        for name in _names([*channel.factors, *conditions]):
+        for name in names_in([*channel.factors, *conditions]):
             readers[name].append(number)
     groups = []
     for index, (factor, arguments) in enumerate(rates.groups):
         whole = substitute(factor, {argument_name(at): argument for at, argument in enumerate(arguments)})
         groups.append(_with_arguments(assembler, whole, arguments))
-        for name in _names(arguments):
+        for name in names_in(arguments):
             group_readers[name].append(index)
     conditions_of = {at: period.in_columns(a.condition) for at, a in period.watched.items() if a.condition is not None}
     triggers = {period.watched[at].event.name: assembler.add(condition) for at, condition in conditions_of.items()}
@@ -114,10 +114,6 @@ def _with_arguments(assembler: PointAssembler, formula: Formula, arguments: Sequ
     for argument in arguments:
         assembler.add(argument)
     return number, number + 1, number + 1 + len(arguments)
-
-
-def _names(formulas: Iterable[Formula]) -> frozenset[str]:
-    return frozenset().union(*(formula.names for formula in formulas))
 
 
 def _extend(items: list, more: list) -> tuple[int, int]:

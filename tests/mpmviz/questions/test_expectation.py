@@ -165,3 +165,23 @@ def test_a_formula_stays_within_its_range(function):
         (low, high), values = range_of(model.resolve(text), box), evaluate(model.resolve(text), {"X": x, "Y": y})
         values = values[np.isfinite(values)]
         assert ((low - 1e-12 * abs(values) <= values) & (values <= high + 1e-12 * abs(values))).all(), (text, box)
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [("10*exp(X)/(1 + exp(X))", 10), ("exp(-X)*exp(X)/2", 0.5), ("0.5^X*2^X", 1), ("X^-300*X^-300*X^600", 1)],
+)
+def test_a_range_holds_where_a_part_overflows_or_underflows(text, value):
+    low, high = range_of(mv.Model({"X": 0}).resolve(text), {"X": Range(2000.0, math.inf)})
+    assert low <= value <= high
+
+
+def test_a_rate_whose_parts_overflow_is_not_taken_to_be_off():
+    last = mv.solve(mv.loads("=> X; 10*exp(X)/(1 + exp(X)); X = 0"), 500, mv.FixedBox({"X": 100}))[-1]
+    assert last.expectation("X").high >= 4990
+
+
+def test_what_a_starting_snapshot_lacks_is_charged():
+    model = mv.loads("=> X; 1; X = 0")
+    last = mv.solve(model, 1, mv.Series(1e-12), start=mv.Snapshot(model, 0, [[0]], [1 - 9e-10]))[-1]
+    assert last.probability("X >= 0")[1] == 1

@@ -215,3 +215,13 @@ def test_a_law_that_takes_ten_trillion_jumps_to_settle_is_found():
     law = mv.long_run(model, 1e-10, max_seconds=60)
     low, high = law.probability("X == 9")
     assert low <= 0.65**9 <= high < low + 3e-10 and law.holds_until > law.time > 1e13
+
+
+def test_a_cycle_whose_jump_follows_a_table_settles_and_says_when_it_holds(tmp_path):
+    transitions = [mv.Transition("in", {"X": "b"}, "600"), mv.Transition("out", {"X": -1}, "X")]
+    model = mv.Model({"X": 0}, {"b": 1}, transitions).with_table("b", b"time,b\n0,1\n12,2\n", period=24)
+    mv.long_run(model, 1e-6, period=24, times=6).save(tmp_path / "cycle.npz")
+    (law,) = mv.load_result(tmp_path / "cycle.npz")
+    assert law.mean("X") == pytest.approx(600 + 600 * math.exp(-6), abs=0.01)
+    assert "once every 24" in repr(law)
+    assert float(repr(law).split()[2].rstrip(",")) <= law.holds_until

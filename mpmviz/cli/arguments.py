@@ -10,6 +10,7 @@ import numpy as np
 
 import mpmviz as mv
 import solver_core as core
+from mpmviz.cli.output import tell
 from mpmviz.formats import AMOUNTS
 from solver_core import MAX_STATES, ModelError, checked_time, suggestion, whole
 
@@ -161,6 +162,11 @@ def model_of(options: argparse.Namespace) -> tuple[Any, mv.Result | None]:
     changes = by_name(options.set, "--set")
     counts = {name: changes.pop(name) for name in model.species if name in changes}
     return _with_tables(model.with_initial(**counts).with_parameters(**changes), options), saved
+
+
+def warn_of_unused_law(saved: mv.Result | None) -> None:
+    if saved is not None:
+        tell("warning: only the model of the saved run is used, and each run starts from its initial counts at time 0.")
 
 
 def method_of(options: argparse.Namespace, saved: mv.Result | None) -> core.Method:

@@ -53,7 +53,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     free = arguments.by_name(options.free, "--free")
-    model, _ = arguments.model_of(options)
+    model, saved = arguments.model_of(options)
+    arguments.warn_of_unused_law(saved)
     output.check_plot_target(options.plot, options.model, options.cells)
     warnings.filterwarnings("ignore", "The fit did not converge")  # the report says so
     try:

@@ -39,7 +39,7 @@ def check_target(path: str | None, *inputs: str | None) -> None:
     """Refuse, before computing, an output file that cannot be written or that the command reads."""
     if path is not None:
         target = writable_path(path)
-        if any(name and str(target) == os.path.realpath(name) for name in inputs):
+        if any(name and str(target) == os.path.realpath(os.path.expanduser(name)) for name in inputs):
             raise ModelError(f"'{path}' is already in use by this command and would be lost. Choose another name.")
 
 

@@ -55,9 +55,10 @@ def run(options: argparse.Namespace) -> int:
         tell(f"error: {stop}" if isinstance(stop, SolverError) else "interrupted")
         new = [snapshot for snapshot in getattr(stop, "partial", None) or () if snapshot.time > reached]
     result = mv.Result(model, method, earlier + new)
+    if status != DONE and not any(snapshot.time > 0 for snapshot in new):  # nothing that is worth an earlier file
+        options.output = options.csv = options.states_csv = None
     try:
-        # A run that stopped before its first step holds nothing worth an earlier file.
-        if options.output is not None and (status == DONE or any(snapshot.time > 0 for snapshot in new)):
+        if options.output is not None:
             result.save(options.output)
             if status != DONE:
                 tell(f"saved the run up to time {result[-1].time:g} in '{options.output}'")

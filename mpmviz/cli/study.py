@@ -41,6 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     times, vary = arguments.times_of(options), arguments.by_name(options.vary, "--vary")
     model, saved = arguments.model_of(options)
+    arguments.warn_of_unused_law(saved)
     method, limits = arguments.method_of(options, saved), arguments.limits_of(options)
     output.check_plot_target(options.plot, options.model, options.output)
     _check_plot_column(options, model)

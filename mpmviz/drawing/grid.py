@@ -10,6 +10,7 @@ from typing import Self
 
 import numpy as np
 
+from mpmviz.names import unused_name
 from solver_core import Model, ModelError, Snapshot, suggestion, whole
 
 BUDGET = 400
@@ -130,10 +131,7 @@ def chosen_species(snapshot: Snapshot, species: Sequence[str | None] = ()) -> tu
 
 def probability_name(snapshot: Snapshot) -> str:
     """A name for a column or an axis of probabilities that no species has."""
-    name = "probability"
-    while name in snapshot.model.variables:
-        name += "_"
-    return name
+    return unused_name("probability", snapshot.model.variables)
 
 
 def _column(model: Model, species: str) -> int:

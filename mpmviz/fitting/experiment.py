@@ -32,7 +32,7 @@ def solve_experiment(experiment: Experiment, watch: Callable[[], Any] = lambda: 
     model, cells, method, settled, limits, near = experiment
     setting = dict(zip(cells.conditions, cells.samples[0].setting, strict=True))
     counts: dict[str, Any] = {name: setting.pop(name) for name in model.species if name in setting}
-    model = model.with_parameters(**setting).with_initial(**counts) if cells.conditions else model
+    model = model.with_initial(**counts).with_parameters(**setting) if cells.conditions else model
     law = None if settled is None else settled_law(model.with_parameters(**settled), method.tolerance, limits, near)
     start = law and law.with_time(0)
     countings = [[Counting.of(text) for text in cells.counted(sample)] for sample in cells.samples]

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mpmviz.fitting.likelihood import Likelihood
@@ -57,7 +58,8 @@ class Fit:
             ends = (self.intervals or {}).get(name)
             interval = f", 95% interval [{ends[0]:.4g}, {ends[1]:.4g}]" if ends else ""
             yield f"  {name:{width}} = {value:.5g} ± {self.standard_errors[name]:.2g}{interval}"
-        yield f"log-likelihood {self.log_likelihood:.3f}, within [{low:.3f}, {high:.3f}] despite the solver's error"
+        ends_text = f"[{np.floor(1000 * low) / 1000:.3f}, {np.ceil(1000 * high) / 1000:.3f}]"  # rounded outwards
+        yield f"log-likelihood {self.log_likelihood:.3f}, within {ends_text} despite the solver's error"
         yield f"AIC {self.aic:.2f}"
         maxima = vars(self).get("maxima")  # a fit that release 1671895 pickled has none
         if maxima is not None and maxima.iloc[:, -1].sum() > 1:

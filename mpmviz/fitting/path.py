@@ -42,6 +42,7 @@ def follow(
 ) -> tuple[list[Law], list[Bounded]]:
     """The law of each row given the earlier ones, and the log-likelihood of each stretch."""
     laws, stretches, stretch = [], [], _Stretch()
+    reachable = None if start is None else start.states[0]
     for row in rows:
         before = advance(start, row.time)
         laws.append(observed_law(before, row.countings))
@@ -50,7 +51,7 @@ def follow(
             weights = weights * counting.chances(count, counting.columns(before))[:, 0]
             greatest *= counting.greatest_chance(count, before)
         stretch = stretch.after(before.error.total, float(weights.sum()), greatest)
-        if (state := whole_state(before.model, row)) is not None:
+        if (state := whole_state(before.model, row, reachable)) is not None:
             stretches.append(stretch.bounded())
             start, stretch = Snapshot(before.model, row.time, [state], [1.0]), _Stretch()
             continue
@@ -61,15 +62,19 @@ def follow(
     return laws, [*stretches, stretch.bounded()]
 
 
-def whole_state(model: Model, row: Row) -> np.ndarray | None:
-    """The state, if the species that the row counts exactly and the model's conserved totals leave only one."""
+def whole_state(model: Model, row: Row, reachable: np.ndarray | None = None) -> np.ndarray | None:
+    """The state, if the species that the row counts exactly and the model's conserved totals leave only one.
+
+    The totals are those of the state `reachable`, or else of the initial counts.
+    """
     if model.random_parameters:
         return None
     species, seen = list(model.species), {}
     for counting, count in zip(row.countings, row.counts, strict=True):
         if counting.law == "exact" and isinstance(formula := model.resolve(counting.text), Symbol):
             seen[species.index(formula.name)] = count
-    moves, initial, places = _moves(model), np.array(list(model.species.values())), list(seen)
+    initial = np.array(list(model.species.values())) if reachable is None else reachable
+    moves, places = _moves(model), list(seen)
     if not seen or np.linalg.matrix_rank(moves[places]) < np.linalg.matrix_rank(moves):
         return None
     counts = np.array(list(seen.values()))

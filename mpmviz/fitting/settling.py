@@ -61,7 +61,7 @@ def _held(model: Model) -> Model:
     Events that wait for a time never fire in it. Those that wait for a count do.
     """
     model = model.with_parameters(**{name: float(evaluate(model.resolve(name), {TIME: 0})) for name in model.tables})
-    constants = {name: value for name, value in model.parameters.items() if name not in model.changing}
+    constants = model.constants
     numbers = {name: Number(value) for name, value in (constants | {TIME: 0.0}).items()}
 
     def held(text: Any) -> Any:

@@ -6,11 +6,12 @@ from mpmviz.formats.amounts import to_amounts
 from mpmviz.formats.events import model_events
 from mpmviz.formats.guards import guarded
 from mpmviz.formats.net_rates import net_rate
-from mpmviz.formats.network import Network, Reaction, unused_name
+from mpmviz.formats.network import Network, Reaction
 from mpmviz.formats.rate_rules import solve_rate_rules
 from mpmviz.formats.sides import Side, counted, net_change
 from mpmviz.formats.start import Start
 from mpmviz.model import Model, starting_at
+from mpmviz.names import unused_name
 from mpmviz.timetable import timetable
 from solver_core import (
     LARGEST_COUNT,

@@ -1,7 +1,7 @@
 """What a file says, in SBML's terms and the user's names, before it is made a model of counts."""
 
 import re
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
@@ -114,12 +114,6 @@ class Network:
 ONE = Number(1.0)
 IMPLICIT_COMPARTMENT = "default_compartment"  # where Antimony puts species that are given none
 MADE_UP_STOICHIOMETRY = "_stoich"  # ends the name that Antimony makes up for a stoichiometry that is a formula
-
-
-def unused_name(name: str, taken: Container[str]) -> str:
-    while name in taken:
-        name += "_"
-    return name
 
 
 def identifier(label: str) -> str:

@@ -9,8 +9,9 @@ from functools import reduce
 from itertools import zip_longest
 
 from mpmviz.formats.limits import Budget
-from mpmviz.formats.network import ONE, Network, TriggeredEvent, unused_name
+from mpmviz.formats.network import ONE, Network, TriggeredEvent
 from mpmviz.initial_values import AT_START
+from mpmviz.names import unused_name
 from solver_core import TIME, Call, Formula, ModelError, Number, Symbol, call, parse, substitute, to_text
 
 Polynomial = list[Formula | None]  # the coefficients of 1, x and x², with None for one that is absent

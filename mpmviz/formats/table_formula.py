@@ -16,11 +16,11 @@ def table_parts(table: Table) -> list[Formula]:
         values.append(values[0])
     parts: list[Formula] = []
     for row in range(len(times) - 1):
-        start, end = _number(times[row]), _number(times[row + 1])
-        value = _number(values[row])
+        start, end = signed_number(times[row]), signed_number(times[row + 1])
+        value = signed_number(values[row])
         if table.between == "linear":
             share = call("div", _minus(clock, start), _minus(end, start))
-            value = call("add", value, call("mul", _minus(_number(values[row + 1]), value), share))
+            value = call("add", value, call("mul", _minus(signed_number(values[row + 1]), value), share))
         before = "leq" if row == len(times) - 2 else "lt"
         parts += [value, call("and", call("geq", clock, start), call(before, clock, end))]
     return parts
@@ -62,7 +62,7 @@ def _clock(start: float, period: float | None) -> Formula:
         return time
     if start == 0:
         return call("rem", time, period)
-    turns = call("floor", call("div", _minus(time, _number(start)), period))
+    turns = call("floor", call("div", _minus(time, signed_number(start)), period))
     return _minus(time, call("mul", period, turns))
 
 
@@ -70,7 +70,7 @@ def _minus(a: Formula, b: Formula) -> Formula:
     return call("add", *(a.arguments if isinstance(a, Call) and a.function == "add" else [a]), call("neg", b))
 
 
-def _number(value: float) -> Formula:
+def signed_number(value: float) -> Formula:
     return call("neg", -value) if value < 0 else Number(abs(value))
 
 

@@ -5,7 +5,6 @@ an ordinary event at time t, and the solver's error bound applies unchanged.
 """
 
 import dataclasses
-import itertools
 import math
 import numbers
 from collections.abc import Iterable, Iterator, Mapping
@@ -14,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import solver_core as core
+from mpmviz.names import unused_name
 from mpmviz.running.solving import output_times, steps
 from mpmviz.snapshot import Snapshot
 from solver_core import (
@@ -129,7 +129,7 @@ def stop_at(model: Model, condition: str) -> Stopped:
     if moves or any(event.when is not None for event in model.events):
         # The condition may cease to hold while a path stands still, so an event marks the paths that have met it.
         names = {*model.species, *model.parameters, *model.rules, *model.tables, *(e.name for e in model.events)}
-        mark = next(name for name in ("met" + "_" * count for count in itertools.count()) if name not in names)
+        mark = unused_name("met", names)
         species[mark], met, holds = 0, f"({mark} == 1)", f"({mark} == 1 || {holds})"
         marking = [Event(mark, set={mark: 1}, when=holds, at_start=True)]
     transitions = [

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 import solver_core as core
+from mpmviz.names import unused_name
 from mpmviz.running.progress import share_bar
 from mpmviz.running.solving import output_times
 from solver_core import MAX_SECONDS, Model, SolverError
@@ -45,9 +46,7 @@ def sample(
 
 def _table(model: Model, times: list[float], states: np.ndarray) -> pd.DataFrame:
     paths, reached, _ = states.shape
-    path = "path"
-    while path in model.species:
-        path += "_"
+    path = unused_name("path", model.species)
     columns = {path: np.repeat(np.arange(paths), reached), "time": np.tile(times[:reached], paths)}
     counts = {name: states[:, :, column].astype(np.int64).ravel() for column, name in enumerate(model.species)}
     return pd.DataFrame(columns | counts, copy=False)

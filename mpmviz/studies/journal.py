@@ -33,9 +33,10 @@ class Journal:
 
     def finished(self, point: Point) -> Rows | None:
         """The point's rows, unless it has yet to run, crashed, or was stopped under other limits."""
-        lines = self._lines.get(_key(point))
-        if lines is None:
+        by_time = {self._row(line)[0]: line for line in self._lines.get(_key(point), ())}
+        if not by_time.keys() >= set(self._plan.times):
             return None
+        lines = [by_time[time] for time in self._plan.times]
         *_, failure, identity = lines[-1]
         if failure and not (failure.startswith(STOPPED) and identity == self._id):
             return None
@@ -75,14 +76,10 @@ class Journal:
             rows = [self._row(line) for line in lines]
         except (ValueError, csv.Error, OSError) as error:
             raise (error if isinstance(error, ModelError) else self._other("it cannot be read as one")) from None
-        complete: dict[tuple[str, ...], Lines] = {}
-        count, width = len(self._plan.times), len(self._plan.axes)
-        for end in range(count, len(lines) + 1):
-            if rows[end - 1][0] == self._plan.times[-1]:
-                group = lines[end - count : end]
-                if len({tuple(line[:width]) for line in group}) == 1:
-                    complete[tuple(group[0][:width])] = group
-        return complete
+        points: dict[tuple[str, ...], dict[float, list[str]]] = {}
+        for line, (time, *_) in zip(lines, rows, strict=True):  # in any order, and a later line replaces an earlier one
+            points.setdefault(tuple(line[: len(self._plan.axes)]), {})[time] = line
+        return {key: [by_time[time] for time in sorted(by_time)] for key, by_time in points.items()}
 
     def _row(self, line: list[str]) -> list[Any]:
         return [*(float(cell or "nan") for cell in line[len(self._plan.axes) : -2]), line[-2]]
@@ -95,9 +92,8 @@ class Journal:
 
 def _study_id(model: Model, plan: Plan) -> str:
     parts = [model_record(model) | {"name": "", "notes": ""}, method_record(plan.method), plan.times]
-    return "s" + _digest(
-        [*parts, plan.totals] if plan.totals else parts
-    )  # a column has a total's name, not its formula
+    # A column has a total's name, and not its formula.
+    return "s" + _digest([*parts, plan.totals] if plan.totals else parts)
 
 
 def _digest(data: Any) -> str:

@@ -53,7 +53,7 @@ class Plan:
         for axis, value in zip(self.axes, point, strict=True):
             held = values[axis.kind]
             held[axis.name] = {**held[axis.name], axis.entry: value} if axis.entry else value
-        model = self.model.with_parameters(**values["parameter"]).with_initial(**values["initial"])
+        model = self.model.with_initial(**values["initial"]).with_parameters(**values["parameter"])
         return model, type(self.method)(**values["setting"])
 
 

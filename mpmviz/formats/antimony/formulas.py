@@ -24,6 +24,13 @@ class FormulaReader:
         self._defined, self._units = defined, units
         self._budget = Budget()
 
+    def define(self, name: str, arguments: Sequence[str], body: Sequence[Token]) -> None:
+        """The arguments are marked, so that they capture no constant, and no name in a function that this one calls."""
+        own = {argument: argument + 2 * _MARK for argument in arguments}
+        called = {at - 1 for at, token in enumerate(body) if token.text == "("}
+        marked = [t if at in called else t._replace(text=own.get(t.text, t.text)) for at, t in enumerate(body)]
+        self.functions[name] = Definition([own[argument] for argument in arguments], self.read(marked))
+
     def read(self, tokens: Sequence[Token]) -> Formula:
         """The formula, with functions written out and units left out."""
         plain: list[Token] = []
@@ -51,7 +58,7 @@ class FormulaReader:
         try:
             formula = parse(joined(plain))
         except ModelError as error:
-            raise ModelError(re.sub(rf"{_MARK}\d+", "", str(error))) from None
+            raise ModelError(re.sub(rf"{_MARK}\d*", "", str(error))) from None
         return self._budget.spend(substitute(formula, stand_ins))
 
     def read_as_typed(self, tokens: Sequence[Token]) -> Formula:

@@ -27,10 +27,9 @@ from mpmviz.formats.antimony.kinds import (
 from mpmviz.formats.antimony.masks import Masks
 from mpmviz.formats.antimony.statements import ARROWS, Statement, Token, closing, is_operand, joined, split, statements
 from mpmviz.formats.events import TIMED
-from mpmviz.formats.functions import Definition
 from mpmviz.formats.limits import check_limit
-from mpmviz.formats.network import unused_name
 from mpmviz.formats.refusals import algebraic_rule
+from mpmviz.names import unused_name
 from solver_core import TIME, ModelError
 
 _OPTIONS = {"t0", "priority", "fromTrigger", "persistent", "timeconv", "extentconv"}
@@ -127,9 +126,10 @@ class Outline:
         """Ontology terms, drawing instructions and interaction arrows, none of which changes the dynamics."""
         owner, *attributes = texts[0].split(".")
         is_drawing = bool(_DRAWING.intersection(attributes)) and f"{owner}:" not in self._module.labels
-        if is_drawing and attributes == ["size"] and len(texts) == 3:  # a drawing's size is a pair
+        if is_drawing and attributes == ["size"] and "{" not in texts:  # a drawing's size is a pair
+            value = " ".join(texts[2:])
             raise ModelError(
-                f"{texts[0]} is the size of a drawing. To give '{owner}' a size, write {owner} = {texts[2]}."
+                f"{texts[0]} is the size of a drawing. To give '{owner}' a size, write {owner} = {value:.60}."
             )
         return is_drawing or (texts[-3:-1] in (["-", "|"], ["-", "o"], ["-", "("]) and not {"=", ":="} & set(texts))
 
@@ -159,7 +159,7 @@ class Outline:
             body += self._next().tokens
         if name in self.formulas.functions:
             raise ModelError(f"The function '{name}' is defined twice. Keep one.")
-        self.formulas.functions[name] = Definition(arguments, self.formulas.read(body[:-1]))
+        self.formulas.define(name, arguments, body[:-1])
 
     def _header(self, tokens: list[Token]) -> None:
         at = 2 if tokens[1].text == "*" else 1

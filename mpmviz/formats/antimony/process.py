@@ -1,7 +1,7 @@
 """The program that translates Antimony to SBML. It runs as a child process, and imports nothing of mpmviz.
 
 The antimony library is not thread-safe, cannot be interrupted and can crash. In a process of its own, none of that
-reaches the caller. Usage: python antimony_process.py FOLDER_THAT_HOLDS_ANTIMONY < text > answer.json
+reaches the caller. Usage: python process.py FOLDER_THAT_HOLDS_ANTIMONY < text > answer.json
 """
 
 import json

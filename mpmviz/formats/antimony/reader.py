@@ -84,7 +84,7 @@ def _explained(message: str, outline: Outline) -> ModelError:
     place = re.match(r"Error in model string, line (\d+):\s*", message)
     detail = message[place.end() :] if place else message
     source = outline.sources[min(max(int(place[1]), 1), len(outline.sources)) - 1] if place else None
-    if source and (place is None or re.search("syntax error|Unparseable", message)):
+    if source and re.search("syntax error|Unparseable", message):
         return ModelError(f"Cannot read '{joined(source.tokens):.200}'. {_FORMS}", line=source.line)
     line = source.line if source else None
     if finding := re.search(r"\nReference:.*\n (.+)", detail):  # from libsbml's check of the finished model

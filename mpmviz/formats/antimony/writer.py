@@ -7,11 +7,12 @@ from mpmviz.formats.antimony.statements import statements
 from mpmviz.formats.events import TIMED, written_events
 from mpmviz.formats.guards import law_text
 from mpmviz.formats.limits import MAX_ANTIMONY_CHARACTERS, check_limit
-from mpmviz.formats.network import IMPLICIT_COMPARTMENT, MADE_UP_STOICHIOMETRY, identifier, unused_name
+from mpmviz.formats.network import IMPLICIT_COMPARTMENT, MADE_UP_STOICHIOMETRY, identifier
 from mpmviz.formats.sides import Size, sides_of
 from mpmviz.formats.start import held_as_species
 from mpmviz.formats.table_formula import table_parts
 from mpmviz.model import Model
+from mpmviz.names import unused_name
 from solver_core import CONSTANTS, TIME, Number, Table, Transition, to_text
 
 

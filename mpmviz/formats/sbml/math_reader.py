@@ -9,7 +9,7 @@ import libsbml
 
 from mpmviz.formats.functions import AVOGADRO, Definition, annotated, floor_of_exponential, is_special, written_out
 from mpmviz.formats.limits import Budget
-from mpmviz.formats.table_formula import table_of
+from mpmviz.formats.table_formula import signed_number, table_of
 from solver_core import (
     ALIASES,
     CONSTANTS,
@@ -75,7 +75,7 @@ class MathReader:
         if kind == libsbml.AST_NAME_AVOGADRO:
             return Number(AVOGADRO)
         if node.isNumber():
-            return _number(node)
+            return signed_number(float(node.getValue()))
         name = _OPERATORS.get(kind) or _function_name(node)
         if node.isConstant():
             return Number(CONSTANTS[name]) if name in self._taken else Symbol(name)
@@ -122,11 +122,6 @@ def _chain(node: Any) -> list[Any]:
         node, *others = _children(node)
         later += reversed(others)
     return [node, *reversed(later)] if later or node.getType() != kind else []
-
-
-def _number(node: Any) -> Formula:
-    value = float(node.getValue())
-    return call("neg", -value) if value < 0 else Number(value)
 
 
 def _built_in(name: str, arguments: list[Formula]) -> Formula:

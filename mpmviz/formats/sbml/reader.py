@@ -17,12 +17,12 @@ from mpmviz.formats.network import (
     Reaction,
     Species,
     TriggeredEvent,
-    unused_name,
 )
 from mpmviz.formats.refusals import algebraic_rule
 from mpmviz.formats.sbml.math_reader import MathReader, called_functions
 from mpmviz.formats.sbml.units import molecules_per_unit
 from mpmviz.formats.sbml.xml_screen import Screened, screen
+from mpmviz.names import unused_name
 from solver_core import CONSTANTS, TIME, Formula, ModelError, Number, Symbol, call, parse, to_text
 
 _LOCK = threading.Lock()  # libsbml keeps global registries

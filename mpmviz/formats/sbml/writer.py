@@ -8,13 +8,14 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 from mpmviz.formats.events import TIMED, written_events
 from mpmviz.formats.guards import law_text
 from mpmviz.formats.limits import MAX_SBML_BYTES, MAX_XML_ELEMENTS, check_limit
-from mpmviz.formats.network import IMPLICIT_COMPARTMENT, MADE_UP_STOICHIOMETRY, identifier, unused_name
+from mpmviz.formats.network import IMPLICIT_COMPARTMENT, MADE_UP_STOICHIOMETRY, identifier
 from mpmviz.formats.sbml.annotations import OWN_NAMESPACE
 from mpmviz.formats.sbml.math_writer import math_element
 from mpmviz.formats.sbml.xml_screen import DISTRIB
 from mpmviz.formats.sides import Size, sides_of
 from mpmviz.formats.start import held_as_species
 from mpmviz.model import Model
+from mpmviz.names import unused_name
 from solver_core import TIME, Event, Formula, Lookup, ModelError, Transition, draws_in, parse, to_text
 
 _CORE = "http://www.sbml.org/sbml/level3/version2/core"

@@ -122,6 +122,7 @@ def test_ctrl_c_saves_what_was_computed():
     assert low <= np.exp(np.exp(-saved[-1].time) - 1) <= high
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [pytest.param(kill, marks=leaves_orphans), STOPS[1]])
 def test_a_stopped_study_keeps_its_points_and_leaves_no_process(stop, tmp_path):
     line = "study queue.ant --until 1 --method a --vary k=1,1e7 --workers 2 -o table.csv -q --max-seconds 0"

@@ -10,6 +10,7 @@ from scipy import stats
 
 import mpmviz as mv
 from mpmviz.cli import main
+from mpmviz.cli.output import INCOMPLETE
 
 
 @pytest.fixture(autouse=True)
@@ -114,3 +115,22 @@ def test_passage_prints_chances_and_the_mean_time(command):
 def test_a_bad_option_is_refused_before_solving(command, options, says):
     printed = command(f"solve queue.ant --until 1 {options}", status=2)
     assert says in printed.err and not printed.out
+
+
+def test_a_run_that_takes_no_step_leaves_an_earlier_table_alone(command, tmp_path):
+    command("solve queue.ant --until 2 --csv day.csv")
+    earlier = (tmp_path / "day.csv").read_text()
+    command("solve queue.ant --until 2 --csv day.csv --max-states 1", status=INCOMPLETE)
+    assert (tmp_path / "day.csv").read_text() == earlier
+
+
+def test_a_table_in_the_home_folder_is_not_overwritten(command, tmp_path, monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    (tmp_path / "k.csv").write_text("hour,rate\n0,1\n1,5\n")
+    assert "would be lost" in command("solve queue.ant --until 1 --table k=~/k.csv --csv ~/k.csv", status=2).err
+
+
+def test_a_study_says_that_it_does_not_go_on_from_a_saved_run(command):
+    command("solve queue.ant --until 2 -o run.npz")
+    assert "initial counts" in command("study run.npz --vary k=1,2 --until 1 --workers 1").err

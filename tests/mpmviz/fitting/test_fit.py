@@ -49,6 +49,7 @@ def misses(best):
     return np.array([(best.parameters[name] - TRUTH[name]) / best.standard_errors[name] for name in TRUTH])
 
 
+@pytest.mark.slow
 def test_recovers_the_parameters_of_an_independent_simulator_with_the_gene_unseen():
     best = mv.fit(TELEGRAPH, simulated_cells(0), dict.fromkeys(TRUTH, (0.01, 100)))
     assert best.converged and not best.warnings

@@ -122,3 +122,12 @@ def test_a_first_row_that_the_model_does_not_start_at_is_named(observed):
     with pytest.warns(RuntimeWarning, match="time=0.*initial counts"):
         best = mv.fit(QUEUE, b"time,X\n0,5\n1,6\n", {}, path=True, observed={observed: "X"})
     assert best.log_likelihood == best.log_likelihood_bounds[0] == -np.inf
+
+
+def test_a_path_keeps_the_total_with_which_it_settled():
+    model = mv.loads("A => B; k*A; B => A; B; A = N; B = 0; N = 100; k = 1")
+    rows = pd.DataFrame({"time": [20, 40, 60], "A": [25, 24, 26]})
+    best = mv.fit(model, rows, {"k": (0.1, 10)}, path=True, settled={"N": 50})
+    assert best.parameters["k"] == pytest.approx(1, abs=1e-3)
+    low, high = map(float, str(best).split("within [")[1].split("]")[0].split(","))
+    assert low <= stats.binom.logpmf(rows["A"], 50, 0.5).sum() <= high

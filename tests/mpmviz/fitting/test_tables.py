@@ -38,6 +38,7 @@ def test_columns_set_parameters_and_initial_counts():
     assert best.plot().values()[0].opts.get().kwargs["title"] == "dose 1, X 0, time 1, 1 cell"
 
 
+@pytest.mark.slow
 def test_conditions_give_the_same_fit_wherever_they_are_solved():
     here = mv.fit(MODEL, DOSES, FREE, conditions="dose", workers=1)
     assert here.parameters["k"] == pytest.approx(40 / 13, rel=0.01)

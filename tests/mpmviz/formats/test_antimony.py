@@ -200,6 +200,7 @@ def test_a_missing_initial_value_is_zero_with_a_warning():
         ("Y := 3; Y = 1", "'Y'.*assignment rule"),
         ("time = 3", "clock"),
         ("compartment c = 2; c.size = 3", "write c = 3"),
+        ("compartment c = 2; v = 1; c.size = 2*v", "size of a drawing"),
         ("species Y = 2 mole", "moles"),
         ('Y = 1; import "other.ant"', "import"),
         ("import other", "import|Cannot read"),
@@ -252,3 +253,11 @@ def test_eight_threads_can_load_at_once():
     with ThreadPoolExecutor(8) as pool:
         models = list(pool.map(lambda n: mv.loads(f"=> {n} X; 1; X = 0"), range(1, 17)))
     assert [model.transitions[0].change["X"] for model in models] == list(range(1, 17))
+
+
+@pytest.mark.parametrize(
+    ("functions", "rate"), [("function f(x) k*x end; function g(k) f(1) + k end", 13), ("function g(pi) 2*pi end", 6)]
+)
+def test_a_functions_argument_captures_no_other_name(functions, rate):
+    model = mv.loads(f"{functions}; => X; g(3); k = 10; X = 0")
+    assert mv.solve(model, 1)[-1].mean("X") == pytest.approx(rate)

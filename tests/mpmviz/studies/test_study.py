@@ -177,3 +177,12 @@ def test_the_plot_has_a_line_for_each_combination_of_the_other_axes():
         assert hv.render(table.plot_study(y, x)).yaxis[0].axis_label == y
     with pytest.raises(mv.ModelError, match="Did you mean 'mean_X'"):
         table.plot_study("mean_x")
+
+
+def test_a_file_that_was_sorted_keeps_every_row(tmp_path):
+    model, path = mv.loads("=> X; k; k = 1; X = 0"), tmp_path / "study.csv"
+    mv.study(model, [1, 2], {"k": [1, 2]}, path=path, workers=1)
+    header, *lines = path.read_text().splitlines()
+    path.write_text("\n".join([header, *sorted(lines, key=lambda line: line.split(",")[1]), ""]))
+    mv.study(model, [1, 2], {"k": [3]}, path=path, workers=1)
+    assert path.read_text().splitlines()[3:] == lines

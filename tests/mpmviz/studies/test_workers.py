@@ -33,6 +33,7 @@ def test_a_lost_process_fails_its_own_point_alone_and_a_second_run_mends_it(tmp_
     pd.testing.assert_frame_equal(mended, expected, check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard(tmp_path):
     (tmp_path / "script.py").write_text(USERS_CODE)
     finished = subprocess.run([sys.executable, tmp_path / "script.py"], capture_output=True, text=True)
@@ -59,6 +60,7 @@ def cluster():
         yield cluster
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_table(cluster, tmp_path):
     expected = serial()
     with cluster.get_client() as client:

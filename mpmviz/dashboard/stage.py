@@ -102,6 +102,7 @@ class Stage:
     def _keep(self, opening: Settings) -> None:
         session, settings = self._session, self._session.settings
         self._pulse.draft = session.draft
+        self._pulse.drafted_from = session.settings.source.key if session.draft is None else session.drafted_from or ""
         if session.fitting.texts and FILE not in session.errands:
             self._pulse.param.update(counts=session.fitting.kept()[0], fit=json.dumps(session.fitting.texts))
         if self._kept == (state := (settings, *session.shelf.works)):

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from html import escape
 from typing import NamedTuple
 
@@ -88,3 +88,9 @@ def error_figure(total: float) -> tuple[str, str]:
 
 def tidy(text: str) -> str:
     return text.replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
+
+
+def rounded(time: float, way: Callable[[float], int], digits: int) -> float:
+    """`way` is `math.floor` or `math.ceil`."""
+    unit = 10.0 ** (math.floor(math.log10(time or 1)) + 1 - digits)
+    return float(f"{way(time / unit) * unit:.{digits}g}")

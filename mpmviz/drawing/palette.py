@@ -13,7 +13,7 @@ ERROR_COLOURS = {"bounding": "#d55e00", "poisson": "#2b8fd0", "dropped": "#009e7
 ERROR_LABELS = {"bounding": "bounding", "poisson": "Poisson", "dropped": "dropped"}
 ERROR_CAUSES = {
     "bounding": "rates that change within a step",
-    "poisson": "the sum over jumps, cut after R terms",
+    "poisson": "cutting the series in time",
     "dropped": "states left out",
 }
 

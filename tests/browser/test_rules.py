@@ -76,9 +76,8 @@ def test_the_browser_cannot_change_what_is_only_displayed(open_tab):
     expect(tab.clock).to_have_text("t = 20 of 20")
 
 
-@pytest.mark.parametrize(
-    ("key", "method"), [("series", mv.Series()), pytest.param("b", mv.Uniformization("b"), marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize(("key", "method"), [("series", mv.Series()), ("b", mv.Uniformization("b"))])
+@pytest.mark.slow
 def test_the_page_shows_the_solvers_own_steps(open_tab, key, method):
     own = [snapshot.time for snapshot in mv.steps(GENE, 900, method)]
     tab = open_tab(f"method={key}&until=900&pace=max")
@@ -128,6 +127,30 @@ def test_nothing_typed_or_uploaded_is_lost(open_tab):
     expect(editor).to_have_value("half a thought")
 
 
+@pytest.mark.slow
+def test_a_draft_revises_its_own_model_after_a_reload(open_tab):
+    tab = open_tab("view=model&pace=max")
+    editor = type_model(tab)
+    tab.type("until", "7")
+    editor.fill(MODEL.replace("g = 1", "g = 3"))
+    expect(tab.page.get_by_text("This text is not in use yet.")).to_be_visible()
+    tab.page.reload()
+    expect(tab.field("p.g")).to_have_value("1")
+    tab.press("Use this model")
+    expect(tab.field("p.g")).to_have_value("3")
+    expect(tab.field("until")).to_have_value("7")
+
+
+@pytest.mark.slow
+def test_a_control_goes_back_each_time_that_its_edit_is_not_taken(open_tab):
+    tab = open_tab("question=P")
+    for _ in range(2):
+        tab.field("passage").click()
+        expect(tab.page.get_by_text("'ever' needs a condition")).to_be_visible()
+        expect(tab.field("passage")).not_to_be_checked()
+
+
+@pytest.mark.slow
 def test_a_lost_server_is_announced_and_the_work_comes_back_with_it(new_page, tmp_path):
     page = new_page()
     lost = page.get_by_text("The connection to the server is lost")
@@ -154,6 +177,7 @@ def test_a_lost_server_is_announced_and_the_work_comes_back_with_it(new_page, tm
         expect(editor).to_have_value("half a thought")
 
 
+@pytest.mark.slow
 def test_a_sentence_is_true_of_the_run_on_the_page(open_tab):
     tab = open_tab("lesson=4&pace=max")
     expect(tab.page.get_by_text("Which method needs fewer steps?")).to_be_visible()
@@ -170,6 +194,7 @@ def test_a_sentence_is_true_of_the_run_on_the_page(open_tab):
     expect(tab.page.get_by_text("last run")).to_be_hidden()
 
 
+@pytest.mark.slow
 def test_waiting_has_a_figure_and_a_way_to_wait_less(open_tab):
     tab = open_tab("example=seasonal_sir&r_star=4&pace=max")
     tab.press("Run")
@@ -180,6 +205,7 @@ def test_waiting_has_a_figure_and_a_way_to_wait_less(open_tab):
     expect(tab.page.get_by_text("Left to compute")).to_be_hidden()
 
 
+@pytest.mark.slow
 def test_each_part_of_the_error_keeps_its_colour(open_tab):
     tab = open_tab("until=20&pace=max&theme=dark")
     tab.run_to_end()
@@ -190,6 +216,7 @@ def test_each_part_of_the_error_keeps_its_colour(open_tab):
         assert [style[-7:] for style in styles] == colours
 
 
+@pytest.mark.slow
 def test_space_runs_and_pauses_after_a_click_and_tab_skips_the_canvases(open_tab):
     tab = open_tab()
     tab.press("Take the first lesson")
@@ -216,7 +243,7 @@ def expect_it_to_fit(tab, width, height):
     assert width < 900 or page.evaluate("document.documentElement.scrollHeight") <= height
 
 
-@pytest.mark.parametrize(("width", "height"), [(390, 844), (1024, 768)])
+@pytest.mark.parametrize(("width", "height"), [(390, 844), pytest.param(1024, 768, marks=pytest.mark.slow)])
 def test_every_view_fits(open_tab, width, height):
     tab = open_tab("example=exclusive_switch&until=5&pace=max", width=width, height=height, is_mobile=width < 500)
     tab.run_to_end()

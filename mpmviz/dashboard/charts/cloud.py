@@ -96,7 +96,7 @@ class Cloud:
         """One column for each replay time so far, taken from the frame nearest to it."""
         if axis != self._columns_axis:
             self._columns, self._columns_axis = {}, axis
-        frames = [*(frame for frame in self.track.replay.frames if frame.time < snapshot.time), snapshot]
+        frames = self.track.up_to(snapshot)
         for frame in frames[:-1]:
             if frame.time not in self._columns:
                 self._columns[frame.time] = grid.marginal(self._drawn(frame), self.y, axis).probabilities
@@ -110,5 +110,5 @@ class Cloud:
     def _corner(self, snapshot: Snapshot, name: str) -> float:
         """The box's largest count of one species, or NaN where there is no limit."""
         step, fixed = snapshot.step, fixed_counts(self.track.method)
-        moving = step.max_state if step and not fixed and name in snapshot.species else None
+        moving = step.max_state if step and name in snapshot.species else None
         return moving[snapshot.species.index(name)] if moving else fixed.get(name, math.nan)

@@ -13,7 +13,7 @@ from mpmviz.drawing import palette
 def panels_html(panels: Sequence[Any], has_law: bool, is_path: bool, is_faded: bool) -> str:
     """`is_faded` marks a law that is about to be replaced."""
     figures = "".join((_course if is_path else _histogram)(panel, has_law) for panel in panels)
-    kind = " ".join(["panels", *["paths"] * is_path, *["faded"] * is_faded])
+    kind = "panels faded" if is_faded else "panels"
     return f'<div class="{kind}" style="--data:{palette.MARGINAL};--law:{palette.MEAN}">{figures}</div>'
 
 

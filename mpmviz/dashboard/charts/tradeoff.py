@@ -118,6 +118,8 @@ class TradeOffChart(Chart):
     def _load(self, attr: str, old: list[int], new: list[int]) -> None:
         session = self.session
         for point in [self.points[at] for at in new[:1] if 0 <= at < len(self.points)]:
-            session.apply(session.settings.replace(knobs=Knobs.of(point.method), view="watch"), "method")
+            picked = Knobs.of(point.method)
+            knobs = Knobs(picked.name, {**session.settings.knobs.values, **picked.values})
+            session.apply(session.settings.replace(knobs=knobs, view="watch"), "method")
             if not session.playing:
                 session.play()

@@ -2,6 +2,7 @@
 
 const PIECE_BYTES = 2 ** 21
 const SCRUB_MS = 70
+const PICKED = ["select", "choice", "check"]
 
 function make(tag, attributes = {}, ...children) {
   const element = document.createElement(tag)
@@ -149,7 +150,7 @@ const KINDS = {
   },
 
   file(field, send, model, complain) {
-    const input = make("input", {id: field.key, type: "file", accept: field.words})
+    const input = make("input", {id: field.key, type: "file"})
     input.onchange = async () => {
       const [file] = input.files
       if (!file) return
@@ -190,7 +191,7 @@ function control(field, model) {
     if (text !== undefined && text !== shown) show?.(shown = text)
     complain(model.faults[field.key] ?? "")
   }
-  return {row, refresh}
+  return {row, refresh, isPicked: PICKED.includes(field.kind)}
 }
 
 export function render({model, el, view}) {
@@ -217,6 +218,8 @@ export function render({model, el, view}) {
   }
   model.on("fields", build)
   model.on(["values", "faults"], refresh)
+  // A pick that was not taken changes no value, so nothing else would put the control back.
+  model.on("edits", () => controls.forEach((each) => each.isPicked && each.refresh()))
   el.append(form)
   build()
 }

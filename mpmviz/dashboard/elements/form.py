@@ -31,7 +31,7 @@ class Field:
     kind: Kind
     label: str
     tip: str = ""
-    words: str = ""  # plain words beside a symbol; for a text field, its placeholder; for a file, the endings offered
+    words: str = ""  # plain words beside a symbol; for a text field, its placeholder
     options: Sequence[Option] = ()  # for a number, the stops of its slider
     fold: str = ""  # the title of the folded group that it stands in
 
@@ -42,6 +42,7 @@ class Form(Element):
     fields = param.List()
     values = param.Dict(default={})
     faults = param.Dict(default={})
+    edits = param.Integer(doc="How many edits have been dealt with")
     arrangement = param.String(doc="The class in form.css that lays the fields out")
     max_bytes = param.Integer(default=MAX_UPLOAD_BYTES)
 
@@ -80,6 +81,7 @@ class Form(Element):
     def _handle_msg(self, data: Any) -> None:
         if "piece" not in data:
             self._on_edit(str(data["key"]), str(data["text"]))
+            self.edits += 1
             return
         # A file comes in pieces, because the server closes the connection on any one message over 20 MB.
         if data["first"] or len(self._upload) > MAX_UPLOAD_BYTES:

@@ -1,6 +1,7 @@
 // What the page asks of the browser beside drawing: keys, downloads, its address, and keeping work.
 
 const KEYS = {" ": "run", "k": "run", "s": "step", "r": "reset"}
+const KEPT = ["works", "draft", "drafted_from", "counts", "fit"]
 const STORE = `mpmviz:${location.pathname}`
 
 function* within(element, selector) {
@@ -56,12 +57,13 @@ function keepWork(model, signal) {
   const read = (key) => {
     try { return sessionStorage.getItem(`${STORE}:${key}`) } catch { return null }
   }
-  model.send_msg({works: read("works"), draft: read("draft"), counts: read("counts"), fit: read("fit"), same_address: read("address") === location.search})
+  const stored = Object.fromEntries(KEPT.map((key) => [key, read(key)]))
+  model.send_msg({...stored, same_address: read("address") === location.search})
   model.on("query", () => {
     history.replaceState(null, "", location.pathname + (model.query && "?") + model.query)
     write("address", location.search)
   })
-  for (const key of ["works", "draft", "counts", "fit"]) model.on(key, () => write(key, model[key]))
+  for (const key of KEPT) model.on(key, () => write(key, model[key]))
   document.addEventListener("mpmviz-draft", (event) => write("draft", event.detail), {signal})
 }
 

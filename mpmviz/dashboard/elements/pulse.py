@@ -25,6 +25,7 @@ class Pulse(Element):
     query = param.String(default=None, allow_None=True, doc="The URL's query. None until kept work is back")
     works = param.String(doc="For the browser to keep")
     draft = param.String(default=None, allow_None=True, doc="Likewise")
+    drafted_from = param.String(default=None, allow_None=True, doc="The key of the model that a draft revises, if any")
     counts = param.String(default="[]", doc="Likewise: the tables to fit")
     fit = param.String(default="{}", doc="Likewise: what was said about them")
 

@@ -27,6 +27,11 @@ class Job:
         return self._work is not None
 
     @property
+    def busy(self) -> bool:
+        """Whether there is work to finish, or an outcome to take."""
+        return self.pending or self.outcome is not None
+
+    @property
     def fault(self) -> str:
         """What to tell the user, if the work has failed."""
         outcome = self.outcome

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 
-from solver_core import ModelError
+from solver_core import ModelError, SolverError
 
 DEFAULT_LIMIT = 4
 _LOOK_AGAIN_SECONDS = 0.05
@@ -44,6 +44,14 @@ class Slots:
                 if not self._line[owner]:
                     del self._line[owner]
                 self._moved.notify_all()
+
+    @contextmanager
+    def held(self, still_wanted: Callable[[], bool]) -> Iterator[None]:
+        """A turn for work that cannot be stopped once it has begun."""
+        with self.turn(owner := object(), still_wanted):
+            if self.place(owner):
+                raise SolverError("The page was away while this waited for its turn. Ask again.")
+            yield
 
 
 def _configured_limit() -> int:

@@ -14,11 +14,11 @@ _FIRST_CALL = threading.Lock()  # taken once and never released
 def warmup() -> Job:
     """Starts on the first call in a process. `.pending` says whether the kernels are still compiling or loading."""
     if _FIRST_CALL.acquire(blocking=False):
-        _JOB.start(_use_every_method)
+        _JOB.start(use_every_method)
     return _JOB
 
 
-def _use_every_method() -> None:
+def use_every_method() -> None:
     transitions = [Transition("in", {"X": 1}, "1 + time"), Transition("out", {"X": -1, "Y": 1}, "X")]
     model = Model({"X": 0, "Y": 0}, {}, transitions)
     for key in CHOICES:

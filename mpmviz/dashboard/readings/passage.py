@@ -19,7 +19,7 @@ class Passage:
 
     @property
     def busy(self) -> bool:
-        return self._job.pending or self._job.outcome is not None
+        return self._job.busy
 
     def interval(self, time: float, refine: bool) -> tuple[float, float]:
         """The probability never falls, so the snapshots on either side of `time` bound it.

@@ -34,5 +34,5 @@ class Waiting:
 
 
 def _passage(model: Model, condition: str, is_wanted: Callable[[], bool]) -> "Passage":
-    with SLOTS.turn(object(), is_wanted):
+    with SLOTS.held(is_wanted):
         return passage_ever(model, condition, _TOLERANCE, max_seconds=_MOST_SECONDS, max_states=_MOST_STATES)

@@ -75,6 +75,8 @@ def _script(moment: Moment) -> str:
     script = exports.python_script(
         track.model, track.until, track.method, times=times, condition=settings.question if at_the_end else None
     )
+    if track.imported:
+        script = "# This starts from the model's initial counts, wherever the saved run began.\n" + script
     if not settings.question or at_the_end:
         return script
     if settings.passage:

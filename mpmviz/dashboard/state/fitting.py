@@ -3,7 +3,6 @@
 import base64
 import contextlib
 import functools
-import itertools
 import json
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -14,6 +13,7 @@ from mpmviz.dashboard.state import fit_choices as choices
 from mpmviz.dashboard.state.fit_choices import CountsFile, Problem
 from mpmviz.dashboard.state.packing import packed, unpacked
 from mpmviz.model import Model
+from mpmviz.names import numbered_name
 from solver_core import ModelError, read_number
 
 FILE, TABLE, REMOVE = "fit.file", "fit.table", "fit.remove"  # the keys of the controls for whole tables
@@ -40,11 +40,11 @@ class Fitting:
 
     @property
     def is_looking(self) -> bool:
-        return self._looking.pending or self._looking.outcome is not None
+        return self._looking.busy
 
     @property
     def is_searching(self) -> bool:
-        return self._searching.pending or self._searching.outcome is not None
+        return self._searching.busy
 
     @property
     def is_search_current(self) -> bool:
@@ -62,8 +62,7 @@ class Fitting:
 
     def add(self, file: CountsFile) -> None:
         """Another table of the same name is kept beside the first."""
-        names = itertools.chain([file.name], (f"{file.name} ({count})" for count in itertools.count(2)))
-        name = next(name for name in names if self.files.get(name, file).content == file.content)
+        name = numbered_name(file.name, [name for name, other in self.files.items() if other.content != file.content])
         self.files.setdefault(name, CountsFile(name, file.content, file.layout, file.columns))
         self.texts[TABLE] = name
 

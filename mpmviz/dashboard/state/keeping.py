@@ -32,6 +32,8 @@ def kept(session: Session, opening: Settings) -> tuple[str, list[str]]:
 def restore(session: Session, opening: Settings, link: Mapping[str, str], stored: Mapping[str, Any]) -> None:
     """Take up the page's `link` and what the browser had `stored`. Their models are read in the background."""
     session.type_draft(stored.get("draft"))
+    if session.draft is not None and isinstance(origin := stored.get("drafted_from"), str):
+        session.drafted_from = origin or None
     shown = session.settings
     if tables := stored.get("counts"):
         kept_counts = functools.partial(read_kept, tables, stored.get("fit") or "{}", list(shown.model.species))

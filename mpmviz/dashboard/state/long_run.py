@@ -7,7 +7,7 @@ from collections.abc import Callable
 from mpmviz.dashboard.live.slots import SLOTS
 from mpmviz.dashboard.state.quick import faster_choice
 from mpmviz.dashboard.state.session import Session
-from mpmviz.dashboard.wording import bound, clock, number
+from mpmviz.dashboard.wording import bound, clock, number, rounded
 from mpmviz.running.settling import long_run
 from mpmviz.snapshot import Snapshot
 from solver_core import KeepsChanging, Model, ModelError, SolverError, as_text
@@ -23,7 +23,7 @@ def go_to_long_run(session: Session) -> None:
 
 def _search(model: Model, is_wanted: Callable[[], bool]) -> tuple[Snapshot, float | None]:
     try:
-        with SLOTS.turn(object(), is_wanted):
+        with SLOTS.held(is_wanted):
             return _settled(model)
     except KeepsChanging as error:
         raise ModelError(
@@ -51,7 +51,7 @@ def _arrive(session: Session, model: Model, found: tuple[Snapshot, float | None]
     (law, period), settings = found, session.settings
     if settings.model != model:  # it was edited meanwhile
         return
-    texts = {"until": as_text(_rounded(law.time + (period or 0), math.ceil, digits=3))}
+    texts = {"until": as_text(rounded(law.time + (period or 0), math.ceil, digits=3))}
     if faster := faster_choice(settings.knobs.method):
         texts["method"] = faster
     session.settled = model, _sentence(law, period)
@@ -64,14 +64,9 @@ def _arrive(session: Session, model: Model, found: tuple[Snapshot, float | None]
 
 def _sentence(law: Snapshot, period: float | None) -> str:
     """Any two times are each within the law's bound of it, so they are within twice that of each other."""
-    since, change = clock(_rounded(law.time, math.ceil, digits=3)), bound(2 * law.error.total)
+    since, change = clock(rounded(law.time, math.ceil, digits=3)), bound(2 * law.error.total)
     until = (
-        "for ever" if law.holds_until == math.inf else f"until t = {number(_rounded(law.holds_until, math.floor, 2))}"
+        "for ever" if law.holds_until == math.inf else f"until t = {number(rounded(law.holds_until, math.floor, 2))}"
     )
     does = f"repeats every {clock(period)} to within {change}" if period else f"changes by at most {change}"
     return f"Settled: from t = {since}, the distribution {does}, {until}."
-
-
-def _rounded(time: float, way: Callable[[float], int], digits: int) -> float:
-    unit = 10.0 ** (math.floor(math.log10(time or 1)) + 1 - digits)
-    return float(f"{way(time / unit) * unit:.{digits}g}")

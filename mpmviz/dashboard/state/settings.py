@@ -115,7 +115,7 @@ class Settings:
             case "sampled":
                 sampled = read_switch(text, key)
                 look = self.look._replace(show="log") if sampled and self.look.part else self.look
-                return self.replace(sampled=sampled, look=look)
+                return self.replace(sampled=sampled, look=look, passage=self.passage and not sampled)
             case "passage":
                 return self.replace(passage=read_switch(text, key))._checked_question()
             case "question":
@@ -152,7 +152,7 @@ class Settings:
         for name, sheet in self.sheets.items():
             if name in source.model.parameters:
                 revised = revised.following(name, sheet)
-        if set(source.model.variables) == set(self.model.variables):
+        if {self.x, self.y} <= {TIME, *source.model.variables}:
             revised = revised.replace(x=self.x, y=self.y)
         with suppress(ModelError):
             revised = revised.edited("given", self.look.given)

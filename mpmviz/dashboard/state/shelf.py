@@ -1,10 +1,10 @@
 """The models that a tab has put aside, each with its values, tables and settings."""
 
 import dataclasses
-import itertools
 
 from mpmviz.dashboard.state.settings import Settings
 from mpmviz.dashboard.state.source import Source
+from mpmviz.names import numbered_name
 
 
 class Shelf:
@@ -18,9 +18,8 @@ class Shelf:
 
     def named(self, source: Source, current: Settings) -> Source:
         """`source` as a further entry in the list of models, under a title that no other has."""
-        taken = self.own_titles(current).values()
-        titles = itertools.chain([source.title], (f"{source.title} ({count})" for count in itertools.count(2)))
-        return dataclasses.replace(source, title=next(title for title in titles if title not in taken), is_own=True)
+        title = numbered_name(source.title, self.own_titles(current).values())
+        return dataclasses.replace(source, title=title, is_own=True)
 
     def resumed(self, key: str, current: Settings) -> Settings:
         """The model that the list offers under `key`, as it was left."""
@@ -33,7 +32,7 @@ class Shelf:
 
     def exchange(self, old: Settings, new: Settings) -> None:
         """Put `old` aside as `new` takes its place, unless `new` is a revision of it."""
-        revised = old.source.key == new.source.key and old.source.is_own
+        revised = old.source.key == new.source.key and old.source.is_own and not new.lesson
         if not revised and (not old.lesson or _has_edits(old)):
             self.works[old.source.key] = old
         displaced = self.works.pop(new.source.key, None)

@@ -10,16 +10,19 @@ from mpmviz.dashboard.elements.form import Field, Form
 from mpmviz.dashboard.elements.text import Text
 from mpmviz.dashboard.live.sampled import ENOUGH_SECONDS, MOST_PATHS, SampledTrack
 from mpmviz.dashboard.state.session import Session
+from mpmviz.dashboard.state.settings import Settings
 from mpmviz.dashboard.view import View
 from mpmviz.dashboard.views.look import look_fields
 from mpmviz.dashboard.views.watch import axis_fields
 from mpmviz.dashboard.wording import figures, number
+from mpmviz.snapshot import Snapshot
 
 _CAVEAT = f"""<div class="prose"><h2>An estimate, with no error bound</h2>
 <p>The picture counts where simulated paths are. Each path is exact, but their number is finite: a blank state is one
 that no path happened to visit, and it need not be impossible.</p>
 <p class="quiet">The page draws up to {MOST_PATHS:,} paths, for about {ENOUGH_SECONDS:g} seconds at most. For more, use
 <code>mv.sample</code>.</p></div>"""
+_ASKING = "You get the share of the paths that meet a condition, or their mean of a formula."
 _NEEDS_A_SOLVE = """<div class="prose"><h2>This view needs a solved run</h2>
 <p>The page is sampling paths, which gives an estimate in Watch and nothing else.</p></div>"""
 
@@ -44,7 +47,7 @@ class Estimate(View):
     def draw(self) -> None:
         session, settings, track = self.session, self.session.settings, self.session.track
         if self.is_new("settings", settings, dict(session.faults)):
-            ask = Field("question", "text", "Ask", "You get the share of the paths that meet it.", "a condition")
+            ask = Field("question", "text", "Ask", _ASKING, "a condition or a formula")
             self._form.offer([*axis_fields(settings), ask])
             self._look.offer(look_fields(settings))
             for form in (self._form, self._look):
@@ -54,10 +57,21 @@ class Estimate(View):
         pairs = [(f"{paths:,}", "paths sampled"), (f"{len(snapshot.probabilities):,}", "states visited")]
         self._figures.html = figures(*pairs)
         if settings.question and track.has_stepped:
-            share = min(float(snapshot.probabilities[np.nan_to_num(snapshot.values(settings.question)) != 0].sum()), 1)
-            spread = math.sqrt(share * (1 - share) / paths)
-            words = f"standard error {number(spread, 1)}" if spread > 1e-7 else "all paths agree"
-            self._figures.html += figures((f"≈ {number(share, 2)}", f"estimated probability, {words}"))
+            self._figures.html += figures(_answer(snapshot, settings, paths))
+
+
+def _answer(snapshot: Snapshot, settings: Settings, paths: int) -> tuple[str, str]:
+    values = snapshot.values(settings.question)
+    if settings.condition:
+        values = np.nan_to_num(values) != 0
+    with np.errstate(all="ignore"):
+        mean = float(snapshot.probabilities @ values)
+        spread = math.sqrt(snapshot.probabilities @ (values - mean) ** 2 / paths)
+    if not math.isfinite(spread):
+        return "–", "the formula is undefined or infinite on some paths"
+    words = f"standard error {number(spread, 1)}" if np.ptp(values.astype(float)) else "all paths agree"
+    kind, digits = ("probability", 2) if settings.condition else ("mean", 3)
+    return f"≈ {number(mean, digits)}", f"estimated {kind} at this time, {words}"
 
 
 class Unsolved(View):

@@ -62,7 +62,7 @@ class Inside(View):
 
     @property
     def busy(self) -> bool:
-        return self._job.pending or self._job.outcome is not None
+        return self._job.busy
 
     def draw(self) -> None:
         super().draw()
@@ -85,8 +85,8 @@ class Inside(View):
         if is_late:
             come, wanted = clock(self._retracer.time), clock(self._retracer.wanted)
             self._title.html = f"<h2>Taking the run's steps again: t = {come} of {wanted}</h2>"
-        drawn = inside and not is_late and inside.after
-        if self.is_new("inside", drawn, settings.x, settings.y, self._transition) and inside and drawn:
+        drawn, fault = inside and not is_late and inside.after, self.session.faults.get(_NEXT.key)
+        if self.is_new("inside", drawn, settings.x, settings.y, self._transition, fault) and inside and drawn:
             self._show(inside)
 
     def _show(self, inside: StepInside) -> None:
@@ -123,7 +123,7 @@ class Inside(View):
         choice = Field("rate", "select", "rate of", "The transition drawn below", options=[Option(n, n) for n in rates])
         axes = axis_fields(self.session.settings) if len(before.species) > 1 else []
         self._form.offer([_NEXT, *axes, choice])
-        self._form.fill(self.session.settings.texts() | {"rate": name or ""})
+        self._form.fill(self.session.settings.texts() | {"rate": name or ""}, self.session.faults)
 
     def _edit(self, key: str, text: str) -> None:
         if key == "rate":

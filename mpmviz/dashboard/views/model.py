@@ -47,7 +47,7 @@ class ModelView(View):
 
     @property
     def busy(self) -> bool:
-        return self._writing.pending or self._writing.outcome is not None
+        return self._writing.busy
 
     def draw(self) -> None:
         session, settings = self.session, self.session.settings

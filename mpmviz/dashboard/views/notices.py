@@ -1,5 +1,6 @@
 """Messages that belong to no one control: faults, the queue, the first compile, and how long a run will take."""
 
+import math
 import time
 
 from mpmviz.dashboard.elements.boxes import column
@@ -12,13 +13,14 @@ from mpmviz.dashboard.state.session import Session, is_all_lost
 from mpmviz.dashboard.state.settings import RIVAL
 from mpmviz.dashboard.tabs import TABS
 from mpmviz.dashboard.view import View
-from mpmviz.dashboard.wording import advice, duration, notice, number
+from mpmviz.dashboard.wording import advice, duration, notice, number, rounded
 from solver_core import CHOICES, as_text
 
 _MOST_NOTICES = 5
 _PATIENCE_SECONDS = 1.0  # a shorter wait needs no explaining
 _LONG_SECONDS = 20.0
 _SIDES = {"main": "", "rival": " on the right", "passage": " in the run for 'ever'"}
+_BESIDE_SAVED = "The run beside the saved one starts from the model's initial counts, wherever the saved run began."
 _LIMITS = ("max_states", "max_seconds")
 _SAMPLE = Field("sample", "button", "Sample it instead", "An estimate from simulated paths, with no error bound")
 
@@ -50,7 +52,10 @@ class Notices(View):
             self._too_large.fill({"why": "This run is too large to solve. Sampled paths can still give a picture."})
         if self.is_new("status", session.run, session.status):
             self._since = now
-        parts = [notice(text, fault=True) for text in (*session.notices[:_MOST_NOTICES], *self._losses())]
+        faults = *session.notices[:_MOST_NOTICES], *self._hidden_faults(), *self._losses()
+        parts = [notice(text, fault=True) for text in faults]
+        if session.track.imported and len(session.tracks) > 1:
+            parts.append(notice(_BESIDE_SAVED))
         if not TABS[session.settings.view].shows_run:
             parts += map(notice, session.link_notes[:_MOST_NOTICES])
         if "link" in session.errands:
@@ -63,6 +68,15 @@ class Notices(View):
             text = f"This server computes {SLOTS.limit} runs at once. Yours is number {place} in the queue"
             parts.append(notice(f"{text}, and starts by itself."))
         self._text.html = "".join(parts)
+
+    def _hidden_faults(self) -> list[str]:
+        """Why the run has stopped, where the control that gets the blame is not on the page."""
+        settings, of_the_run = self.session.settings, {k: f for k, f in self.session.faults.items() if f.typed is None}
+        return [
+            fault.message
+            for key, fault in of_the_run.items()
+            if (settings.view != "watch" if key == "question" else settings.lecture)
+        ]
 
     def _losses(self) -> list[str]:
         return [
@@ -113,7 +127,7 @@ class Wait(View):
         return {key: faster for key, track in sides.items() if track and (faster := faster_choice(track.method))}
 
     def _early_end(self) -> float:
-        return float(f"{self.session.reached():.1g}")
+        return rounded(self.session.reached(), math.floor, digits=1)
 
     def _take_up(self, key: str, _: str) -> None:
         if key == _SAMPLE.key:

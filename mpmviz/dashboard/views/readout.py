@@ -16,7 +16,7 @@ class Readout(View):
     def __init__(self, session: Session, role: str = "main") -> None:
         super().__init__(session)
         self._role = role
-        self.layout = self._text = Text(styles={"flex": "none"}, css_classes=[f"readout-{role}"])
+        self.layout = self._text = Text(styles={"flex": "none"})
 
     def draw(self) -> None:
         snapshot = self.session.shown(self._role)

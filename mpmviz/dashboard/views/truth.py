@@ -50,8 +50,9 @@ class TruthView(View):
                 (tidy(f"{true:.2e}") if true else "0", "true error"),
                 (number(true / bound) if bound > 100 * _ROUNDING else "–", "true error over bound"),
             )
+            method = _FOOTNOTES[snapshot.is_lower_bound] if snapshot.step else ""
             rounding = f"Below {_ROUNDING:g} the dots show rounding, which is outside the bound."
-            self._footnote.html = f'<p class="quiet">{_FOOTNOTES[snapshot.is_lower_bound]} {rounding}</p>'
+            self._footnote.html = f'<p class="quiet">{method} {rounding}</p>'
 
     def _open_example(self, key: str, _: str) -> None:
         self.session.edit(key, _EXAMPLE)

@@ -8,6 +8,7 @@ from mpmviz.dashboard.lessons import Place, lessons, places
 from mpmviz.dashboard.lessons.finding import finding
 from mpmviz.dashboard.lessons.syllabus import add_lessons, check
 from mpmviz.dashboard.live.tradeoff import TradeOff
+from mpmviz.dashboard.state.loading import use_text
 from mpmviz.dashboard.views.lesson import LessonCard
 from solver_core import ModelError
 from tests.mpmviz.dashboard.driving import finished, session_of, settings_of, settle, wait_until
@@ -40,7 +41,12 @@ def folder(tmp_path):
     lessons.cache_clear()
 
 
-@pytest.mark.parametrize("name", [place.name for place in places()])
+LONG_STEPS = {"1", "3", "5.2", "7", "tradeoff"}
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(place.name, marks=[pytest.mark.slow] * (place.name in LONG_STEPS)) for place in places()]
+)
 def test_what_each_step_claims_comes_true(name):
     place, settings = Place.named(name), settings_of(lesson=name)
     check(place.lesson)
@@ -134,3 +140,14 @@ def test_the_manuals_lesson_comes_true(folder):
 def test_a_folder_without_lessons_is_refused(tmp_path):
     with pytest.raises(ModelError, match="no folder with"):
         add_lessons(tmp_path / "gone")
+
+
+def test_picking_a_lesson_again_keeps_the_model_that_was_made_from_it(folder):
+    add_lessons(folder)
+    session = session_of(lesson="own")
+    use_text(session, "X => ; 7*k*X\nX = 20; k = 1")
+    settle(session)
+    revised = session.settings.model
+    session.edit("lesson", "own")
+    assert session.settings.model != revised
+    assert revised in [work.model for work in session.shelf.works.values()]

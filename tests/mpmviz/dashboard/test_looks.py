@@ -1,5 +1,7 @@
 """Loss maps, outlines, paths, sampling and the trade-off, as the page draws them."""
 
+import re
+
 import numpy as np
 import pytest
 from bokeh.document import Document
@@ -21,6 +23,7 @@ def drawn(screen):
     return np.nansum(10.0 ** screen.data("cells-main")["image"][0].astype(float))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["a", "b", "series"])
 @pytest.mark.parametrize("from_the_start", [True, False])
 def test_a_map_sums_to_what_the_last_step_added_and_changes_no_step(method, from_the_start):
@@ -157,3 +160,19 @@ def test_the_papers_errors_are_marked_only_on_the_papers_runs():
     assert paper_errors(model, 3600).keys() <= set(GRID)
     assert not paper_errors(model, 600)
     assert not paper_errors(model.with_parameters(k1=0.1), 3600)
+
+
+def test_sampling_gives_the_mean_of_a_formula_and_drops_ever():
+    session = finished(mv.loads("=> X; 3\nX = 0"), until="2", question="X >= 6", passage="on", sampled="on")
+    assert not session.settings.passage
+    session.edit("question", "10*X")
+    mean = re.search(r"≈ ([\d.]+).{0,80}estimated mean at this time", Screen(session).html, re.DOTALL)
+    assert float(mean[1]) == pytest.approx(60, abs=3)
+
+
+def test_a_lecture_says_why_a_run_has_stopped():
+    session = session_of(mv.loads("=> X; k*(1 - time/5)\nX = 0; k = 1"), until="10", lecture="on")
+    session.edit("p.k", "2")
+    session.play()
+    settle(session)
+    assert session.faults["p.k"].message[:20].replace("'", "&#x27;") in Screen(session).html

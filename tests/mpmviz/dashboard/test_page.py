@@ -92,7 +92,11 @@ def test_an_interval_is_rounded_outward(low, high, text):
 
 @pytest.mark.parametrize(
     ("example", "until", "method"),
-    [("call_centre", "0.2", "a"), ("gene_expression", "9", "series"), ("exclusive_switch", "2", "b")],
+    [
+        pytest.param("call_centre", "0.2", "a", marks=pytest.mark.slow),
+        ("gene_expression", "9", "series"),
+        pytest.param("exclusive_switch", "2", "b", marks=pytest.mark.slow),
+    ],
 )
 def test_every_view_draws_before_during_and_after_a_run(example, until, method, caplog):
     session = session_of(example, until=until, method=method)
@@ -109,6 +113,7 @@ def test_every_view_draws_before_during_and_after_a_run(example, until, method, 
     assert not [record for record in caplog.records if record.levelname == "ERROR"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "texts",
     [{"delta": "0.9"}, {"delta": "0"}, {"until": "0"}, {"until": "1e-300"}, {"n.Calls": "1e12", "until": "1e-12"},
@@ -202,6 +207,7 @@ def test_a_finding_is_shown_only_for_the_settings_that_it_describes(number, chan
     assert ('class="finding"' in Screen(finished(lesson=number, pace="max", **changes)).html) == found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["a", "series"])
 def test_a_parameter_that_a_trigger_makes_random_is_an_axis(method, caplog):
     transitions = [mv.Transition("burst", {"X": "poisson(2)"}, "k"), mv.Transition("lose", {"X": -1}, "X")]

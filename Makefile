@@ -3,14 +3,14 @@ PORT ?= 5006
 BIN := .venv/bin
 KERNEL_TESTS := $(addprefix tests/solver_core/test_,compiling.py kernels.py enclosures.py jumps.py schemes.py)
 
-.PHONY: run test test-bounds test-slow lint bench browser
+.PHONY: run test test-bounds test-slow lint bench browser compiled
 
 run: .venv/.installed
 	$(BIN)/panel serve apps/dashboard.py --address 127.0.0.1 --port $(PORT) \
 		--allow-websocket-origin localhost:$(PORT) --allow-websocket-origin 127.0.0.1:$(PORT)
 
-test: .venv/.installed-dev browser
-	$(BIN)/python -m pytest -n 2 --dist loadfile
+test: .venv/.installed-dev browser compiled
+	$(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 # Compiles the kernels anew, into a cache of their own.
 test-bounds: .venv/.installed-dev
@@ -26,6 +26,11 @@ lint: .venv/.installed-dev
 
 bench: .venv/.installed-dev browser
 	$(BIN)/python -m benchmarks $(ROWS)
+
+# Once, or each process that the tests start would do it for itself.
+compiled: .venv/.installed-dev
+	$(BIN)/python -m compileall -q mpmviz solver_core
+	$(BIN)/python -c "from mpmviz.dashboard.live.warmup import use_every_method; use_every_method()"
 
 browser: .venv/.installed-dev
 	sh tests/browser/install.sh $(BIN)/python

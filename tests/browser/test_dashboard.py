@@ -41,6 +41,7 @@ def test_run_edit_and_switch_method(open_tab):
     assert 1e-8 < sum(tab.column("error-parts-main", part)[-1] for part in ("poisson", "dropped")) <= 1e-5
 
 
+@pytest.mark.slow
 def test_bad_input_stays_beside_its_control_and_the_picture_stays(open_tab):
     tab = open_tab(SHORT)
     tab.run_to_end()
@@ -115,6 +116,7 @@ def test_keyboard_replay_hover_and_zoom(open_tab):
     tab.wait_until("heatmap-main", "model.x_range.start === 0 && model.x_range.end === 240")
 
 
+@pytest.mark.slow
 def test_the_question_box_and_first_passage(open_tab):
     tab = open_tab(f"{SHORT}&method=series")
     tab.type("question", "M >> 9")
@@ -159,6 +161,7 @@ def test_the_teaching_views(open_tab):
     assert tab.page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
+@pytest.mark.slow
 def test_a_lesson_is_one_click_away_and_its_link_opens_the_same_view(open_tab):
     tab = open_tab("delta=7&example=<i>x</i>&theme=dark")
     expect(tab.page.get_by_text("The link's delta was ignored")).to_be_visible()
@@ -203,6 +206,7 @@ def test_a_model_with_a_mistake_is_mended_and_run_and_follows_a_table(open_tab):
     tab.wait_until("marks-main", "model.data.x[0] === 10 && Math.abs(model.data.y[0] - 20) < 0.1")
 
 
+@pytest.mark.slow
 def test_every_download_and_the_uploads_of_sbml_and_a_saved_run(open_tab):
     tab = open_tab("until=40&pace=max&p.k1=0.2")
     tab.run_to_end()
@@ -233,6 +237,7 @@ def test_every_download_and_the_uploads_of_sbml_and_a_saved_run(open_tab):
     expect(tab.field("p.k1")).to_have_value("0.2")
 
 
+@pytest.mark.slow
 def test_the_page_asks_what_amounts_mean_and_a_reload_keeps_the_answer(open_tab):
     tab = open_tab("view=model")
     text = b"unit substance = 1000 item; substanceOnly species P = 2; P => ; 0.5*P"
@@ -256,6 +261,7 @@ def test_eight_tabs_load_models_at_once(open_tab):
         expect(tab.field("p.k")).to_have_value(str(number))
 
 
+@pytest.mark.slow
 def test_the_command_serves_on_loopback(new_page, tmp_path):
     with serving(tmp_path, command=True) as server:
         listening = [each.laddr.ip for each in server.process.net_connections() if each.status == "LISTEN"]

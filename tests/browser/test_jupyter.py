@@ -142,6 +142,7 @@ def test_a_dashboard_cell_advances_and_leaves_the_kernel_free(lab, new_page):
     assert page.problems == []
 
 
+@pytest.mark.slow
 def test_every_view_opens_in_a_new_kernel(lab, new_page):
     page = new_page()
     live = lab.open(page, 'import mpmviz as mv\nmv.Dashboard("call_centre", until=0.1)').run(0)

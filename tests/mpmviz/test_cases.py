@@ -16,7 +16,8 @@ CASES = [
 METHODS = {"series": mv.Series(), "a": mv.Uniformization(max_state="a"), "b": mv.Uniformization(max_state="b")}
 METHODS |= {scheme: mv.Series(scheme=scheme) for scheme in ("poisson", "walk", "implicit")}
 ACCURACY_OF_ANSWERS = 1e-11
-LONG = {"explodes", "fast_bottleneck", "a_year_of_days", "third_of_a_day"}  # `make test` solves these by one method
+LONG = {"call_centre", "fast_bottleneck", "third_of_a_day"}  # `make test` solves these by one method
+LONGEST = {"explodes", "a_year_of_days"}  # and leaves these to `make test-slow`
 
 
 def runs(key):
@@ -25,7 +26,7 @@ def runs(key):
             case,
             method,
             id=f"{case['name']}-{name}",
-            marks=[pytest.mark.slow] if case["name"] in LONG and name != "series" else [],
+            marks=[pytest.mark.slow] if case["name"] in LONGEST or (case["name"] in LONG and name != "series") else [],
         )
         for case in CASES
         if key in case

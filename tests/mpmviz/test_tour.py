@@ -18,6 +18,7 @@ def test_the_tour_is_stored_without_outputs(tour):
     assert not any(cell.get("outputs") or cell.get("execution_count") for cell in tour.cells)
 
 
+@pytest.mark.slow
 def test_the_tour_runs_and_what_it_claims_comes_true(tour, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))

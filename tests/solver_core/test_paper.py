@@ -13,7 +13,7 @@ KEPT_STATES = {5: 32_791, 10: 34_917, 15: 35_244, 20: 35_123}
 
 
 def gene_expression_case(r_star, steps, errors):
-    marks = [pytest.mark.slow] if r_star == 5 else []
+    marks = [pytest.mark.slow] if r_star < 20 else []
     return [pytest.param(r_star, terms, steps, error, marks=marks) for terms, error in enumerate(errors, 1)]
 
 
@@ -50,6 +50,7 @@ def test_series_gives_the_means_of_the_exclusive_switch():
     assert round(last.mean("P1"), 5) == round(last.mean("P2"), 5) == 50.04738
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "until"), [("gene_expression", 3600), ("exclusive_switch", 60)])
 @pytest.mark.parametrize("max_state", "ab")
 def test_the_papers_method_lies_below_the_series(name, until, max_state):

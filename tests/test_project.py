@@ -114,7 +114,9 @@ for model in models:
         mv.solve(model, [0, 0.02], method)[-1].states
 modules = [module for name, module in sys.modules.items() if name.startswith("solver_core")]
 for kernel in {value for module in modules for value in vars(module).values() if isinstance(value, Dispatcher)}:
-    print(kernel.__name__, len(kernel.signatures), kernel.targetoptions["nogil"], kernel.stats.cache_path is not None)
+    if kernel.signatures or kernel.targetoptions.get("inline") != "always":
+        options, is_cached = kernel.targetoptions, kernel.stats.cache_path is not None
+        print(kernel.__name__, len(kernel.signatures), options.get("nogil"), is_cached)
 """
     kernels = [line.split() for line in python(code).splitlines()]
     assert len(kernels) > 15

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver_core.kernels.compiling import allocating, kernel
-from solver_core.rates.interpreter import enclose
+from solver_core.rates.interpreter import model_of
 from solver_core.rates.taylor import EPSILON, FIELDS, HIGH, KINKED, LOW, SCALE, SHAPE
 
 DEGREE = 4
@@ -53,7 +53,7 @@ def quiet_stretch(program: Program, arguments: np.ndarray, start: float, limit: 
         else:
             break
     middle = first + max(position - first, 0.0) / 2
-    model = _model(program, 0, arguments, middle, middle + _tick(middle), registers)
+    model = model_of(program, 0, arguments, middle, middle + _tick(middle), DEGREE, registers)
     value = model[LOW] if model[LOW] == model[HIGH] else np.nan
     if position >= limit:
         return value, limit, limit
@@ -77,7 +77,8 @@ def _past_the_zone(program: Program, arguments: np.ndarray, start: float, noise:
         is_steady = _is_quiet(program, arguments, position, end, noise, registers)
         if is_steady and not _is_rounded_to_zero(program, arguments, position, registers):
             return position
-        if math.isnan(_model(program, 0, arguments, position, end, registers)[LOW]) and offset > 64 * _tick(start):
+        model = model_of(program, 0, arguments, position, end, DEGREE, registers)
+        if math.isnan(model[LOW]) and offset > 64 * _tick(start):
             break
         offset = max(1.5 * offset, _tick(start))
     return np.nan
@@ -90,7 +91,7 @@ def _is_quiet(
     # An enclosure passes over what happens at its very ends, so each reaches a little into its neighbours.
     start, end = start - EPSILON * start, end + EPSILON * end
     for gap in range(1, len(program.spans)):
-        model = _model(program, gap, arguments, start, end, registers)
+        model = model_of(program, gap, arguments, start, end, DEGREE, registers)
         low, high, least = model[LOW], model[HIGH], noise * model[SCALE]
         if model[SHAPE] == KINKED or not (low > least or high < -least or low == high):
             return False
@@ -102,21 +103,12 @@ def _is_rounded_to_zero(program: Program, arguments: np.ndarray, time: float, re
     """Whether a gap stands still near zero only because doubles cannot follow it, and not because it is on a branch."""
     reach = WIDEST_ZONE / 10 * max(time, 1.0)
     for gap in range(1, len(program.spans)):
-        here = _model(program, gap, arguments, time, time + _tick(time), registers)
+        here = model_of(program, gap, arguments, time, time + _tick(time), DEGREE, registers)
         if max(abs(here[LOW]), abs(here[HIGH])) <= LEAVING_NOISE * here[SCALE]:
-            around = _model(program, gap, arguments, max(time - reach, 0.0), time + reach, registers)
+            around = model_of(program, gap, arguments, max(time - reach, 0.0), time + reach, DEGREE, registers)
             if around[SHAPE] != KINKED and around[LOW] < around[HIGH]:
                 return True
     return False
-
-
-@allocating
-def _model(
-    program: Program, formula: int, arguments: np.ndarray, start: float, end: float, registers: np.ndarray
-) -> np.ndarray:
-    first, last = program.spans[formula, 0], program.spans[formula, 1]
-    enclose(program.code, program.data, first, last, arguments, start, end, np.int64(DEGREE), registers)
-    return registers[last]
 
 
 @allocating

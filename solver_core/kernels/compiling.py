@@ -28,6 +28,9 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 # The rest are for functions that only kernels call. They need no wrapper for Python, which saves compile time.
 allocating: _Decorator = register_jitable(error_model="numpy")
+# numba optimises all that a function calls once more for that function. These are pasted into their callers instead,
+# which spares that where they call something large.
+pasted: _Decorator = njit(error_model="numpy", inline="always")
 # These count no references, so they must neither make an array nor return one.
 inner: _Decorator = register_jitable(error_model="numpy", _nrt=False)
 inlined: _Decorator = register_jitable(error_model="numpy", _nrt=False, forceinline=True)

@@ -15,7 +15,7 @@ from solver_core.model.formula import TIME, Call, Formula, Number, call, evaluat
 from solver_core.model.formula.tree import with_arguments
 from solver_core.rates.assembler import assemble
 from solver_core.rates.taylor import HIGH, LOW, MAX_DEGREE, REMAINDER
-from solver_core.rates.timeline import Instances, expand_signed, next_kink, to_chebyshev, to_powers
+from solver_core.rates.timeline import Instances, expand, next_kink, to_chebyshev, to_powers
 from solver_core.space.runs import classes_of
 
 Counts = Mapping[str, np.ndarray]
@@ -121,7 +121,7 @@ class Integrand:
 
 
 def _expand(instances: Instances, start: float, end: float) -> np.ndarray:
-    return expand_signed(instances, np.full(len(instances.loads), np.nan), start, end, MAX_DEGREE, to_chebyshev())
+    return expand(instances, np.full(len(instances.loads), np.nan), start, end, MAX_DEGREE, to_chebyshev(), False)
 
 
 def _parts_of_time_alone(formula: Formula) -> Iterator[Formula]:

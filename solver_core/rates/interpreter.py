@@ -4,10 +4,11 @@ An instruction is (operation, a, b, c). It writes the register of its own row an
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
-from solver_core.kernels.compiling import kernel
+from solver_core.kernels.compiling import kernel, pasted
 from solver_core.rates import branches, elementary, removable, taylor
 from solver_core.rates.taylor import HIGH, LOW, MIDDLE, REMAINDER, ROUGH, SCALE, SHAPE, SMOOTH
 
@@ -15,6 +16,16 @@ from solver_core.rates.taylor import HIGH, LOW, MIDDLE, REMAINDER, ROUGH, SCALE,
     CONSTANT, ARGUMENT, CLOCK, ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, EXP, EXPM1, LOG, LOG1P, SIN, COS, ATAN,
     POSITIVE, ZERO, SELECT, MAXIMUM, FLOOR, TABLE,
 ) = range(21)  # fmt: skip
+
+
+@pasted
+def model_of(
+    program: Any, formula: int, arguments: np.ndarray, start: float, end: float, degree: int, registers: np.ndarray
+) -> np.ndarray:
+    """The Taylor model of one formula. `program` has `code`, `data`, and each formula's instructions in `spans`."""
+    first, last = program.spans[formula, 0], program.spans[formula, 1]
+    enclose(program.code, program.data, first, last, arguments, start, end, np.int64(degree), registers)
+    return registers[last]
 
 
 @kernel

@@ -31,9 +31,10 @@ def divide_at_common_zero(out: np.ndarray, degree: int, a: np.ndarray, b: np.nda
         _shift(bottom, b, zero)
         vanish, reach = True, 1 + abs(zero)
         for k in range(order):
-            vanish &= abs(top[k]) <= 2 * a_noise * degree**k and abs(bottom[k]) <= 2 * b_noise * degree**k
+            slack = 2 * float(degree) ** float(k)
+            vanish &= abs(top[k]) <= slack * a_noise and abs(bottom[k]) <= slack * b_noise
         # What the remainders may become once the zero is divided out, as for a polynomial of the next degree.
-        growth = 2.0 * (degree + 1.0) ** order
+        growth = 2.0 * (degree + 1.0) ** float(order)
         least = abs(bottom[order]) - growth * b[REMAINDER] - _size(bottom[order + 1 :], reach) * reach
         if vanish and least > _LEAST_DIVISOR * abs(bottom[order]):
             quotient, excess = _long_division(top[order:], bottom[order:], reach)
@@ -55,7 +56,7 @@ def _long_division(top: np.ndarray, bottom: np.ndarray, reach: float) -> tuple[n
         quotient[k] = (top[k] + rest[k]) / bottom[0]
         for i in range(1, terms):
             rest[k + i] -= quotient[k] * bottom[i]
-    return quotient, _size(rest[terms:], reach) * reach**terms
+    return quotient, _size(rest[terms:], reach) * reach ** float(terms)
 
 
 @inner

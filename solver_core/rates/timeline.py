@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver_core.kernels.compiling import allocating, inner, kernel
-from solver_core.rates.interpreter import enclose
+from solver_core.kernels.compiling import inner, kernel, pasted
+from solver_core.rates.interpreter import model_of
 from solver_core.rates.taylor import (
     EPSILON,
     FIELDS,
@@ -56,14 +56,14 @@ class Enclosures(NamedTuple):
 def open_window(instances: Instances, start: float, end: float) -> Window:
     if _all_constant(instances):
         return Window(end, np.full(1, np.nan))
-    return Window(*_scan(instances, start, end))
+    return Window(*_scan(instances, start, end, True))
 
 
 def enclosures(instances: Instances, window: Window, start: float, end: float, degree: int) -> Enclosures:
     """A faulty or unused instance is given as zero: the caller stops the run if a state that uses it is reached."""
     if _all_constant(instances):
         return Enclosures(np.eye(1, degree + 1), np.zeros(1), np.ones(1), np.ones(1))
-    table = expand(instances, window.fault_times, start, end, degree, to_chebyshev())
+    table = expand(instances, window.fault_times, start, end, degree, to_chebyshev(), True)
     return Enclosures(table[:, : degree + 1], table[:, REMAINDER], table[:, LOW], table[:, HIGH].copy())
 
 
@@ -94,52 +94,48 @@ def to_powers() -> np.ndarray:
 
 @kernel
 def expand(
-    instances: Instances, fault_times: np.ndarray, start: float, end: float, degree: int, conversion: np.ndarray
+    instances: Instances,
+    fault_times: np.ndarray,
+    start: float,
+    end: float,
+    degree: int,
+    conversion: np.ndarray,
+    are_rates: bool,
 ) -> np.ndarray:
-    """One Taylor model for each instance, in the Chebyshev basis, where cutting the degree costs least."""
-    table = expand_signed(instances, fault_times, start, end, degree, conversion)
-    for row in table:
-        row[LOW] = row[LOW] if row[LOW] > 0 else 0.0
-        row[HIGH] = max(row[HIGH], 0.0) if row[HIGH] < np.inf else np.inf
-    return table
+    """One Taylor model for each instance, in the Chebyshev basis, where cutting the degree costs least.
 
-
-@kernel
-def expand_signed(
-    instances: Instances, fault_times: np.ndarray, start: float, end: float, degree: int, conversion: np.ndarray
-) -> np.ndarray:
-    """The same for functions that are no rates, and so may be negative or undefined."""
+    Functions that are no rates may be negative or undefined, so their ranges stay as they are.
+    """
     registers = np.empty((len(instances.code) + 1, FIELDS))
     table = np.zeros((len(instances.loads), FIELDS))
     for instance in range(len(table)):
         if instances.loads[instance] > 0 and math.isnan(fault_times[instance]):
-            model = _model(instances, instance, start, end, degree, registers)
+            model = model_of(instances, instance, instances.arguments[instance], start, end, degree, registers)
             for k in range(degree + 1):
                 for i in range(k + 1):
                     table[instance, i] += model[k] * conversion[k, i]
-            table[instance, REMAINDER] = model[REMAINDER]
-            table[instance, LOW], table[instance, HIGH] = model[LOW], model[HIGH]
+            low, high = model[LOW], model[HIGH]
+            if are_rates:
+                low, high = (low if low > 0 else 0.0), (max(high, 0.0) if high < np.inf else np.inf)
+            table[instance, REMAINDER], table[instance, LOW], table[instance, HIGH] = model[REMAINDER], low, high
     return table
 
 
-@kernel
 def next_kink(instances: Instances, start: float, end: float) -> float:
     """How far towards `end` every instance is smooth. If one has a kink at `start`, the end of a sliver."""
-    registers = np.empty((len(instances.code) + 1, FIELDS))
-    for instance in range(len(instances.loads)):
-        if instances.loads[instance] > 0:
-            end = _smooth_until(instances, instance, start, end, registers)
-    return end
+    return _scan(instances, start, end, False)[0]
 
 
 @kernel
-def _scan(instances: Instances, start: float, end: float) -> tuple[float, np.ndarray]:
+def _scan(instances: Instances, start: float, end: float, proves_signs: bool) -> tuple[float, np.ndarray]:
     registers = np.empty((len(instances.code) + 1, FIELDS))
     fault_times = np.empty(len(instances.loads))
-    end = next_kink(instances, start, end)
+    for instance in range(len(fault_times)):
+        if instances.loads[instance] > 0:
+            end = _smooth_until(instances, instance, start, end, registers)
     for instance in range(len(fault_times)):
         fault_times[instance] = np.nan
-        if instances.loads[instance] > 0:
+        if proves_signs and instances.loads[instance] > 0:
             end, fault_times[instance] = _sign_until(instances, instance, start, end, registers)
     for instance in range(len(fault_times)):
         if fault_times[instance] >= end:
@@ -147,13 +143,9 @@ def _scan(instances: Instances, start: float, end: float) -> tuple[float, np.nda
     return end, fault_times
 
 
-@allocating
-def _model(
-    instances: Instances, instance: int, start: float, end: float, degree: int, registers: np.ndarray
-) -> np.ndarray:
-    first, last = instances.spans[instance, 0], instances.spans[instance, 1]
-    enclose(instances.code, instances.data, first, last, instances.arguments[instance], start, end, degree, registers)
-    return registers[last]
+@pasted
+def _model(instances: Instances, instance: int, start: float, end: float, registers: np.ndarray) -> np.ndarray:
+    return model_of(instances, instance, instances.arguments[instance], start, end, SCAN_DEGREE, registers)
 
 
 @inner
@@ -162,18 +154,17 @@ def _tick(time: float) -> float:
     return max(EPSILON * time, 1e-100)
 
 
-@allocating
+@pasted
 def _smooth_until(instances: Instances, instance: int, start: float, end: float, registers: np.ndarray) -> float:
     """The next kink, by bisection. If one sits at `start`, the end of the thinnest sliver that holds it."""
-    degree = np.int64(SCAN_DEGREE)
-    if _model(instances, instance, start, end, degree, registers)[SHAPE] != KINKED:
+    if _model(instances, instance, start, end, registers)[SHAPE] != KINKED:
         return end
     smooth, kinked = start, end
     for _ in range(120):
         middle = smooth + (kinked - smooth) / 2
         if not smooth < middle < kinked:
             break
-        if _model(instances, instance, start, middle, degree, registers)[SHAPE] == KINKED:
+        if _model(instances, instance, start, middle, registers)[SHAPE] == KINKED:
             kinked = middle
         else:
             smooth = middle
@@ -182,13 +173,13 @@ def _smooth_until(instances: Instances, instance: int, start: float, end: float,
     width = _tick(start)
     while start + width < end:
         past = start + width
-        if _model(instances, instance, past, past + 16 * width, degree, registers)[SHAPE] != KINKED:
+        if _model(instances, instance, past, past + 16 * width, registers)[SHAPE] != KINKED:
             return past
         width *= 2
     return end
 
 
-@allocating
+@pasted
 def _sign_until(
     instances: Instances, instance: int, start: float, end: float, registers: np.ndarray
 ) -> tuple[float, float]:
@@ -196,11 +187,10 @@ def _sign_until(
 
     Return how far that holds, and the time of the fault or NaN.
     """
-    degree = np.int64(SCAN_DEGREE)
     position, width, sign = start, end - start, 0
     for _ in range(MOST_PIECES):
         reach = min(position + width, end)
-        model = _model(instances, instance, position, reach, degree, registers)
+        model = _model(instances, instance, position, reach, registers)
         low, high, noise = model[LOW], model[HIGH], NOISE * model[SCALE]
         bounded = math.isfinite(low) and math.isfinite(high)
         if bounded and sign >= 0 and low >= -noise:

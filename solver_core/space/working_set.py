@@ -1,5 +1,6 @@
 """The working set W: a finite set of states, and where each lies in a vector."""
 
+import ctypes
 from typing import NamedTuple
 
 import numpy as np
@@ -97,7 +98,7 @@ class WorkingSet(NamedTuple):
 
 def aligned(memory: np.ndarray) -> np.ndarray:
     """All but WIDTH of the entries, starting on a cache line."""
-    skip = -memory.ctypes.data // 8 % WIDTH
+    skip = -ctypes.addressof(ctypes.c_char.from_buffer(memory)) // 8 % WIDTH  # quicker than `memory.ctypes`
     return memory[skip : skip + len(memory) - WIDTH]
 
 

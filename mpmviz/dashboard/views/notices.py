@@ -62,7 +62,7 @@ class Notices(View):
             parts.append(notice("Opening your work…"))
         elif warmup().pending:
             if now - self._opened > _PATIENCE_SECONDS:
-                parts.append(notice("Compiling the solver. This takes up to a minute, once on each machine."))
+                parts.append(notice("Compiling the solver. This takes a minute or two, once on each machine."))
         elif session.status == "queued" and now - self._since > _PATIENCE_SECONDS / 3:
             place = session.run.place_in_queue
             text = f"This server computes {SLOTS.limit} runs at once. Yours is number {place} in the queue"

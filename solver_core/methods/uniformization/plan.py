@@ -86,7 +86,7 @@ def _plan(
     shortest = np.nextafter(start, np.inf)
     end, shortened = min(max(start + guess, shortest), limit), False
     while True:
-        models = expand(instances, fault_times, start, end, np.int64(DEGREE), chebyshev)
+        models = expand(instances, fault_times, start, end, np.int64(DEGREE), chebyshev, np.bool_(True))
         controls, gap = _enclose(models, firsts, ceilings, (end - start) / most, bernstein)
         jump_mean = (end - start) * _mean_rate(controls, 1.0)
         if not gap <= MOST_GAP and end > shortest:

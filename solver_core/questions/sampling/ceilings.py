@@ -6,7 +6,7 @@ import numpy as np
 
 from solver_core.events.crossings import Program
 from solver_core.kernels.compiling import allocating
-from solver_core.rates.interpreter import enclose
+from solver_core.rates.interpreter import model_of
 from solver_core.rates.taylor import HIGH, LOW, MAX_DEGREE, MIDDLE, NOISE, SCALE
 
 SHORTEST = 1e-100
@@ -28,9 +28,9 @@ def ceiling(
     shortest = max(np.nextafter(start, np.inf), SHORTEST)
     while True:
         end = max(end, shortest)
-        model = _model(factors, group, arguments, start, end, np.int64(DEGREE), registers)
+        model = model_of(factors, group, arguments, start, end, DEGREE, registers)
         if model[LOW] < -NOISE * model[SCALE]:  # terms that cancel would otherwise need very short stretches
-            model = _model(factors, group, arguments, start, end, np.int64(MAX_DEGREE), registers)
+            model = model_of(factors, group, arguments, start, end, MAX_DEGREE, registers)
         low, high, noise = model[LOW], model[HIGH], NOISE * model[SCALE]
         if math.isfinite(low) and math.isfinite(high):
             if high < -noise:
@@ -40,16 +40,7 @@ def ceiling(
                 return max(high, 0.0), end
         elif end == shortest:
             # No time lies between these two doubles. So the switch of a guard may leave just the enclosure undefined.
-            first = _model(factors, group, arguments, start, start, np.int64(DEGREE), registers)[MIDDLE]
-            last = _model(factors, group, arguments, end, end, np.int64(DEGREE), registers)[HIGH]
+            first = model_of(factors, group, arguments, start, start, DEGREE, registers)[MIDDLE]
+            last = model_of(factors, group, arguments, end, end, DEGREE, registers)[HIGH]
             return (max(first, last) if math.isnan(low) and 0 <= last < np.inf and first < np.inf else np.nan), end
         end = min(start + SHRINK * (end - start), np.nextafter(end, 0.0))
-
-
-@allocating
-def _model(
-    factors: Program, group: int, arguments: np.ndarray, start: float, end: float, degree: int, registers: np.ndarray
-) -> np.ndarray:
-    first, last = factors.spans[group, 0], factors.spans[group, 1]
-    enclose(factors.code, factors.data, first, last, arguments, start, end, degree, registers)
-    return registers[last]

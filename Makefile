@@ -42,6 +42,8 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
+# uv installs these in a third of pip's time. It takes a mirror from UV_DEFAULT_INDEX, and not from pip's settings.
 .venv/.installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/python -m uv pip install --quiet --python $(BIN)/python --compile-bytecode --editable ".[dev]"
 	touch .venv/.installed $@

@@ -98,7 +98,7 @@ class WorkingSet(NamedTuple):
 
 def aligned(memory: np.ndarray) -> np.ndarray:
     """All but WIDTH of the entries, starting on a cache line."""
-    skip = -ctypes.addressof(ctypes.c_char.from_buffer(memory)) // 8 % WIDTH  # quicker than `memory.ctypes`
+    skip = -ctypes.addressof(ctypes.c_char.from_buffer(memory.data)) // 8 % WIDTH  # quicker than `memory.ctypes`
     return memory[skip : skip + len(memory) - WIDTH]
 
 

@@ -9,8 +9,8 @@ from PIL import Image, ImageColor
 
 from mpmviz.drawing import palette
 from mpmviz.drawing.history import Errors, Times
-from mpmviz.drawing.scene import Scene
-from solver_core import ModelError, Snapshot, finite, whole
+from mpmviz.drawing.scene import Scene, check_playing_time
+from solver_core import Snapshot, whole
 
 _PNG_WIDTH, _GIF_WIDTH = 1920, 960
 _HOLD_MS = 1500  # on the last frame
@@ -51,8 +51,7 @@ def animation_gif(
     frames: int = 60,
 ) -> bytes:
     """The figure of `figure_png` in motion: at most `frames` frames over `seconds`, with model time running evenly."""
-    if not 0 < finite(seconds, "seconds", "seconds") <= 600:
-        raise ModelError(f"seconds is {seconds:g}. Give a length above 0 and up to 600.", "seconds")
+    check_playing_time(seconds)
     scene = Scene.of(snapshots, x, y, history)
     chosen = scene.frames(whole(frames, "frames", "frames", least=2))
     images = _drawn(scene, chosen, dark, _GIF_WIDTH)

@@ -9,7 +9,7 @@ import numpy as np
 
 from mpmviz.drawing import grid
 from mpmviz.drawing.history import Errors, Times, history_arrays
-from solver_core import ModelError, Snapshot
+from solver_core import ModelError, Snapshot, finite
 
 _BINS = 400
 _DECADES = 15  # the most that the error chart spans
@@ -93,3 +93,8 @@ class Scene:
         wanted = np.linspace(self.times[0], self.times[-1], most)
         nearest = np.searchsorted((self.times[1:] + self.times[:-1]) / 2, wanted)
         return sorted({0, *nearest.tolist(), len(self.times) - 1})
+
+
+def check_playing_time(seconds: float) -> None:
+    if not 0 < finite(seconds, "seconds", "seconds") <= 600:
+        raise ModelError(f"seconds is {seconds:g}. Give a length above 0 and up to 600.", "seconds")

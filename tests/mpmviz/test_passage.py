@@ -25,6 +25,7 @@ def at_least(count, mean):
     return stats.poisson.sf(np.asarray(count) - 1, mean)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "width"), METHODS)
 def test_holds_kendalls_extinction_curve(method, width):
     model = mv.Model(

@@ -18,7 +18,7 @@ from PIL import Image, ImageColor
 
 from mpmviz.drawing import grid, palette
 from mpmviz.drawing.history import Errors, Times
-from mpmviz.drawing.scene import Scene
+from mpmviz.drawing.scene import Scene, check_playing_time
 from solver_core import ModelError, Snapshot, bound_text, finite, whole
 
 MAX_BYTES = 8_000_000
@@ -43,8 +43,7 @@ def replay_html(
     The picture is a heatmap of the species `x` and `y`, or the bars of `x` alone. It has at most `frames` frames, and
     fewer if the file would pass 8 MB. `history` is as for `figure_png`.
     """
-    if not 0 < finite(seconds, "seconds", "seconds") <= 600:
-        raise ModelError(f"seconds is {seconds:g}. Give a length above 0 and up to 600.", "seconds")
+    check_playing_time(seconds)
     if not isinstance(title, str) or len(title) > _LONGEST_TITLE:
         raise ModelError(f"title is {title!r:.60}. Give text of at most {_LONGEST_TITLE} characters.", "title")
     scene = Scene.of(snapshots, x, y, history)

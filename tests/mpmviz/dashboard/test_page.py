@@ -199,6 +199,7 @@ def test_the_smallest_tolerance_is_not_told_to_get_smaller():
     assert "smaller" not in Screen(finished(until="5", method="series", tolerance="1e-12")).html
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("number", "changes", "found"),
     [("4", {}, True), ("4", {"vs.r_star": "40"}, False), ("4", {"p.k1": "0.04"}, False), ("5", {"method": "a"}, False)],

@@ -24,6 +24,7 @@ def test_the_call_centre_has_the_law_that_a_hand_calculation_gives():
     np.testing.assert_allclose(Truth.of(track).law(3, counts), stats.poisson.pmf(counts, mean), atol=1e-14)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [

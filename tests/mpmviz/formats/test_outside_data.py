@@ -124,6 +124,7 @@ def simulate(reactions, initial, until, runs):
     return {name: [int(end[name].values[-1]) for end in ends] for name in initial}
 
 
+@pytest.mark.slow
 def test_michaelis_menten_agrees_with_an_independent_simulator():
     reactions = [(0.00166, ["S", "E"], ["SE"]), (1e-4, ["SE"], ["S", "E"]), (0.1, ["SE"], ["P", "E"])]
     samples = simulate(reactions, {"S": 301, "E": 120, "SE": 0, "P": 0}, 50, runs=1000)

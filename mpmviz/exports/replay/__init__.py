@@ -19,7 +19,7 @@ from PIL import Image, ImageColor
 from mpmviz.drawing import grid, palette
 from mpmviz.drawing.history import Errors, Times
 from mpmviz.drawing.scene import Scene, check_playing_time
-from solver_core import ModelError, Snapshot, bound_text, finite, whole
+from solver_core import ModelError, Snapshot, bound_text, whole
 
 MAX_BYTES = 8_000_000
 _LONGEST_TITLE = 200

@@ -14,6 +14,7 @@ import nbformat
 import pytest
 from playwright.sync_api import expect
 
+from mpmviz.dashboard.lessons import Place
 from mpmviz.dashboard.tabs import TABS
 from mpmviz.dashboard.wording import bound, clock
 from tests.browser.chromium import TIMEOUT_MS
@@ -153,6 +154,16 @@ def test_every_view_opens_in_a_new_kernel(lab, new_page):
     assert page.problems == []
     live.locator('[id="view=model"]').click()
     expect(live.get_by_label("Model text")).to_have_value(re.compile("swing"))
+
+
+@pytest.mark.slow
+def test_a_click_just_after_a_change_of_view_is_not_lost(lab, new_page):
+    live = lab.open(new_page(1280, 1000), "import mpmviz as mv\nmv.Dashboard()").run(0)
+    for lesson in ("where", "2", "tradeoff", "5", "6", "2", "5", "6"):
+        live.locator('[id="lesson"]').select_option(lesson)
+        expect(live.get_by_text(Place.named(lesson).step.predict)).to_be_visible()
+        live.locator('[id="guess=1"]').click()
+        expect(live.locator('[id="guess=1"]')).to_be_hidden()
 
 
 @pytest.mark.slow

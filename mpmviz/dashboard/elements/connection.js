@@ -14,6 +14,21 @@ function stopEchoes(bokehDocument) {
     if (!root._document_changed || root.hasOwnProperty("_document_changed")) continue
     const forward = root._document_changed.bind(root)
     root._document_changed = (event) => { if (event.sync !== false) forward(event) }
+    sendMessagesApart(root)
+  }
+}
+
+// The kernel drops a whole batch if one change in it is to a plot that has just gone, so no click travels with those.
+function sendMessagesApart(manager) {
+  const send = manager.process_events.bind(manager)
+  manager.process_events = () => {
+    const events = manager._event_buffer, isMessage = (event) => event.kind === "MessageSent"
+    const changes = events.filter((event) => !isMessage(event)), messages = events.filter(isMessage)
+    const batches = [...(changes.length || !messages.length ? [changes] : []), ...messages.map((event) => [event])]
+    for (const batch of batches) {
+      manager._event_buffer = batch
+      send()
+    }
   }
 }
 

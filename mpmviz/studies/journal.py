@@ -17,6 +17,7 @@ from mpmviz.studies.released import as_released, was_solved_rightly
 from solver_core import Model, ModelError
 
 Lines = list[list[str]]
+Points = dict[tuple[str, ...], dict[float, list[str]]]  # the lines by point and then by time
 
 
 class Journal:
@@ -28,12 +29,12 @@ class Journal:
         self._released = as_released(plan.model)
         self._study, self._released_study = _study_id(plan.model, plan), _study_id(self._released, plan)
         self._id = f"{self._study}-{_digest([plan.max_states, plan.max_seconds]):.4}"
-        self._lines = self._read()
+        self._points = self._read()
         self.tidy([])
 
     def finished(self, point: Point) -> Rows | None:
         """The point's rows, unless it has yet to run, crashed, or was stopped under other limits."""
-        by_time = {self._row(line)[0]: line for line in self._lines.get(_key(point), ())}
+        by_time = self._points.get(_key(point), {})
         if not by_time.keys() >= set(self._plan.times):
             return None
         lines = [by_time[time] for time in self._plan.times]
@@ -45,10 +46,10 @@ class Journal:
         return [self._row(line) for line in lines]
 
     def add(self, point: Point, rows: Rows) -> None:
-        lines = self._lines[_key(point)] = [[*_key(point), *map(_text, row), self._id] for row in rows]
+        by_time = self._points[_key(point)] = {row[0]: [*_key(point), *map(_text, row), self._id] for row in rows}
         try:
             with open(self._path, "ab") as file:
-                file.write(_encode(lines))
+                file.write(_encode(list(by_time.values())))
                 file.flush()
                 os.fsync(file.fileno())
         except OSError as error:
@@ -56,11 +57,12 @@ class Journal:
 
     def tidy(self, points: Iterable[Point]) -> None:
         """Write the file anew with `points` first, in order. Points of an earlier, other grid stay."""
-        keys = dict.fromkeys([*map(_key, points), *self._lines])
+        keys = dict.fromkeys([*map(_key, points), *self._points])
+        lines = [line for key in keys for _, line in sorted(self._points.get(key, {}).items())]
         with replacing(self._path) as file:
-            file.write(_encode([self._header, *(line for key in keys for line in self._lines.get(key, ()))]))
+            file.write(_encode([self._header, *lines]))
 
-    def _read(self) -> dict[tuple[str, ...], Lines]:
+    def _read(self) -> Points:
         try:
             content = self._path.read_bytes() if self._path.exists() else b""
             if not content:
@@ -76,10 +78,10 @@ class Journal:
             rows = [self._row(line) for line in lines]
         except (ValueError, csv.Error, OSError) as error:
             raise (error if isinstance(error, ModelError) else self._other("it cannot be read as one")) from None
-        points: dict[tuple[str, ...], dict[float, list[str]]] = {}
+        points: Points = {}
         for line, (time, *_) in zip(lines, rows, strict=True):  # in any order, and a later line replaces an earlier one
             points.setdefault(tuple(line[: len(self._plan.axes)]), {})[time] = line
-        return {key: [by_time[time] for time in sorted(by_time)] for key, by_time in points.items()}
+        return points
 
     def _row(self, line: list[str]) -> list[Any]:
         return [*(float(cell or "nan") for cell in line[len(self._plan.axes) : -2]), line[-2]]

@@ -124,10 +124,7 @@ class _Search:
 
     def __init__(self, schedule: Timetable) -> None:
         model = self._model = schedule.model
-        self._parameters, constants = (
-            schedule.initial,
-            model.constants,
-        )
+        self._parameters, constants = schedule.initial, model.constants
         self._actions: dict[int, Action] = {}
         self._readers = defaultdict(list)
         for at, action in enumerate(schedule.actions):

@@ -71,11 +71,11 @@ class Notices(View):
 
     def _hidden_faults(self) -> list[str]:
         """Why the run has stopped, where the control that gets the blame is not on the page."""
-        settings, of_the_run = self.session.settings, {k: f for k, f in self.session.faults.items() if f.typed is None}
+        settings = self.session.settings
         return [
             fault.message
-            for key, fault in of_the_run.items()
-            if (settings.view != "watch" if key == "question" else settings.lecture)
+            for key, fault in self.session.faults.items()
+            if fault.typed is None and (settings.view != "watch" if key == "question" else settings.lecture)
         ]
 
     def _losses(self) -> list[str]:

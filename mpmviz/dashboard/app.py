@@ -6,7 +6,7 @@ from typing import Any
 import panel as pn
 from panel.viewable import Viewable, Viewer
 
-from mpmviz.dashboard.stage import Address, MakeView, Stage
+from mpmviz.dashboard.stage import Address, MakeView, Stages
 from mpmviz.dashboard.state import links
 from mpmviz.dashboard.state.knobs import Knobs
 from mpmviz.dashboard.state.session import Session
@@ -32,9 +32,9 @@ class _Embeddable(Viewer):
 
 
 class _Part(_Embeddable):
-    def __init__(self, session: Session, make_view: MakeView, height: int) -> None:
+    def __init__(self, stages: Stages, make_view: MakeView, height: int) -> None:
         super().__init__()
-        self._stage = lambda: Stage(session, make_view, height)
+        self._stage = lambda: stages.add(make_view, height)
 
     def __panel__(self) -> Viewable:
         return self._stage().layout
@@ -70,22 +70,22 @@ class Dashboard(_Embeddable):
     @property
     def heatmap(self) -> Viewer:
         """The heatmap with the question box, to embed alone. It follows this dashboard's run."""
-        return _Part(self._session, CloudView, 480)
+        return _Part(self._stages, CloudView, 480)
 
     @property
     def loss_map(self) -> Viewer:
         """The map of where the current step loses probability, to embed alone."""
-        return _Part(self._session, LossView, 440)
+        return _Part(self._stages, LossView, 440)
 
     @property
     def error_chart(self) -> Viewer:
         """The error chart, to embed alone."""
-        return _Part(self._session, ErrorView, 360)
+        return _Part(self._stages, ErrorView, 360)
 
     @property
     def controls(self) -> Viewer:
         """The buttons and the settings, to embed alone."""
-        return _Part(self._session, ControlPanel, 700)
+        return _Part(self._stages, ControlPanel, 700)
 
     def run(self) -> None:
         """Press Run. This returns at once."""
@@ -95,7 +95,7 @@ class Dashboard(_Embeddable):
         self._session.pause()
 
     def __panel__(self) -> Viewable:
-        return Stage(self._session, Page, _CELL_HEIGHT).layout
+        return self._stages.add(Page, _CELL_HEIGHT).layout
 
     def servable(self, title: str | None = TITLE, *args: Any, **kwargs: Any) -> Viewable:
         """Fill the page under `panel serve`, with the settings in its URL."""
@@ -113,6 +113,7 @@ class Dashboard(_Embeddable):
 
     def _open(self) -> None:
         self._session = Session(self._opening)
+        self._stages = Stages(self._session)
         if self._saved is not None:
             self._session.open(self._saved)
             self._opening = self._session.settings
@@ -133,4 +134,4 @@ class Dashboard(_Embeddable):
             settings, messages = links.followed(arguments, session.settings)
             session.start_from(settings)
             session.notices = messages
-        return Stage(session, Page, address=Address(self._opening, arguments)).layout
+        return self._stages.add(Page, address=Address(self._opening, arguments)).layout

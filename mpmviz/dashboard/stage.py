@@ -1,4 +1,4 @@
-"""Keeps one view live in one browser tab or notebook cell."""
+"""Keeps the views of a session live in browser tabs and notebook cells."""
 
 import json
 import time
@@ -53,8 +53,8 @@ class Stage:
         frame = column(self._view.layout, flex="none", height=tall, narrow="height: auto")
         sizing = {"sizing_mode": "stretch_width" if height else "stretch_both", "height": height}
         self.layout = pn.Column(frame, self._pulse, margin=0, stylesheets=[_AS_HIGH_AS_ITS_FRAME], **sizing)
-        self._draw()
-        self._watcher = session.param.watch(self._draw, "changed", onlychanged=False)
+        self.is_open = True
+        self.draw()
         document = pn.state.curdoc
         self._context = document.session_context if document else None
         if self._context:
@@ -84,20 +84,18 @@ class Stage:
             self._greeted = True
             session.announce()
 
-    def _draw(self, *_: Any) -> None:
+    def draw(self) -> None:
         session, began = self._session, time.thread_time()
-        with pn.io.hold():
-            if self._address and self._greeted and "link" not in session.errands:
-                self._keep(self._address.opening)
-            self._view.draw()
-            if (theme := (session.settings.theme, session.settings.lecture)) != self._theme:
-                self._theme = theme
-                styles = page_styles(*theme) | (_WHOLE_PAGE if self._address else _EMBEDDED)
-                self.layout.styles = styles | (PAGE_CONTAINER if self._view.stacks else {})
-            more = session.frame.moving or session.errands or self._view.busy or session.unreported
-            wait = self._tempo.wait(session.run, time.thread_time() - began) if more else 0
-            # In a notebook, changing a Panel object is also what sends the Bokeh changes made before it.
-            self._pulse.beat = [self._pulse.beat[0] + 1, wait, self._ticket]
+        if self._address and self._greeted and "link" not in session.errands:
+            self._keep(self._address.opening)
+        self._view.draw()
+        if (theme := (session.settings.theme, session.settings.lecture)) != self._theme:
+            self._theme = theme
+            styles = page_styles(*theme) | (_WHOLE_PAGE if self._address else _EMBEDDED)
+            self.layout.styles = styles | (PAGE_CONTAINER if self._view.stacks else {})
+        more = session.frame.moving or session.errands or self._view.busy or session.unreported
+        wait = self._tempo.wait(session.run, time.thread_time() - began) if more else 0
+        self._pulse.beat = [self._pulse.beat[0] + 1, wait, self._ticket]
 
     def _keep(self, opening: Settings) -> None:
         session, settings = self._session, self._session.settings
@@ -115,7 +113,30 @@ class Stage:
             session.link_notes.append("This model or its tables do not fit in a link. Hand them out as files.")
 
     def _leave(self, _: Any) -> None:
-        self._session.param.unwatch(self._watcher)
+        self.is_open = False
         self._session.run.close()
         self._session.presence.check = lambda: True
         release_soon()
+
+
+class Stages:
+    """The stages of one session. They are drawn together, so that a page or a cell gets each frame as one message."""
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._stages: list[Stage] = []
+        session.param.watch(self._draw, "changed", onlychanged=False)
+
+    def add(self, make_view: MakeView, height: int | None = None, address: Address | None = None) -> Stage:
+        self._stages.append(Stage(self._session, make_view, height, address))
+        return self._stages[-1]
+
+    def _draw(self, *_: Any) -> None:
+        self._stages = [stage for stage in self._stages if stage.is_open]
+        with pn.io.hold():  # which is enough on a server. In a notebook, each Panel object would still send its own
+            try:
+                with pn.io.block_comm():
+                    for stage in self._stages:
+                        stage.draw()
+            finally:
+                pn.io.push_notebook(*(stage.layout for stage in self._stages))

@@ -18,6 +18,7 @@ from mpmviz.dashboard.lessons import Place
 from mpmviz.dashboard.tabs import TABS
 from mpmviz.dashboard.wording import bound, clock
 from tests.browser.chromium import TIMEOUT_MS
+from tests.browser.moments import torn_moments
 
 ROOT = Path(__file__).parents[2]
 SETTINGS = {
@@ -201,7 +202,7 @@ def test_parts_in_separate_cells_follow_one_run(lab, new_page):
 
 
 @pytest.mark.parametrize("pauses", [2, pytest.param(25, marks=pytest.mark.slow)])
-def test_after_every_pause_a_slow_browser_shows_the_result_and_the_kernel_is_idle(lab, new_page, pauses):
+def test_a_slow_browser_shows_whole_frames_and_after_every_pause_the_result(lab, new_page, pauses):
     page, sent = new_page(), []
     page.on("websocket", lambda socket: socket.on("framesent", lambda frame: sent.append(frame)))
     notebook = lab.open(
@@ -217,6 +218,7 @@ def test_after_every_pause_a_slow_browser_shows_the_result_and_the_kernel_is_idl
     for _ in range(pauses):
         live.locator("#run").click()
         wait_for_a_later_frame(live)
+        assert torn_moments(live, frames=3) == {}
         live.get_by_role("button", name="Pause", exact=True).click()
         expect(live.locator("[data-key=status]")).to_have_text("paused")
         now, error, states, mean = json.loads(notebook.run(2).inner_text())
@@ -233,6 +235,17 @@ def test_after_every_pause_a_slow_browser_shows_the_result_and_the_kernel_is_idl
     for part in live.locator(".transport .field").all():
         box = part.bounding_box()
         assert box["x"] + box["width"] <= live.locator(".heading").first.bounding_box()["x"]
+
+
+@pytest.mark.slow
+def test_both_sides_of_compare_arrive_with_their_clock(lab, new_page):
+    live = lab.open(new_page(), "import mpmviz as mv\nmv.Dashboard()").run(0)
+    live.locator('[id="view=compare"]').click()
+    expect(live.locator("h2.side")).to_have_count(2)
+    live.get_by_role("slider", name="pace").press("Home")
+    live.locator("#run").click()
+    wait_for_a_later_frame(live)
+    assert torn_moments(live) == {}
 
 
 def held(page, name, column):
@@ -265,3 +278,19 @@ def test_results_plots_and_progress_display_with_no_set_up(lab, new_page):
     expect(plots.locator(".bk-Figure")).to_have_count(2)
     outside = [problem for problem in page.problems if problem.startswith("request to")]
     assert all(re.search(r"/panel/.*\.css", request) for request in outside)  # HoloViews asks for these regardless
+
+
+@pytest.mark.slow
+def test_a_refused_pick_goes_back_and_a_download_arrives(lab, new_page):
+    page = new_page()
+    live = lab.open(page, "import mpmviz as mv\nmv.Dashboard(until=10)").run(0)
+    live.locator("#question").fill("P")
+    live.locator("#question").press("Enter")
+    for _ in range(2):
+        live.locator("#passage").click()
+        expect(live.get_by_text("'ever' needs a condition")).to_be_visible()
+        expect(live.locator("#passage")).not_to_be_checked()
+    live.locator('[id="view=download"]').click()
+    with page.expect_download() as download:
+        live.get_by_role("button", name="Distribution").first.click()
+    assert Path(download.value.path()).read_text().splitlines() == ["M,P,probability", "0,0,1.0"]

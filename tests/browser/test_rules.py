@@ -11,6 +11,7 @@ from mpmviz.dashboard.lessons import places
 from mpmviz.dashboard.tabs import TABS
 from mpmviz.dashboard.wording import clock
 from mpmviz.drawing.palette import ERROR_COLOURS
+from tests.browser.moments import torn_moments
 from tests.browser.server import serving
 from tests.browser.tab import Tab, file_named
 
@@ -63,6 +64,12 @@ def test_one_frame_has_one_time(open_tab):
         expect(answer).to_be_visible()
         low, high = map(float, re.search(r"\[(.*), (.*)\]", answer.inner_text()).groups())
         assert low <= mv.first_passage(GENE, "M >= 2", float(now))[0][0] <= high
+
+
+def test_a_playing_frame_arrives_whole(open_tab):
+    tab = open_tab("view=compare&pace=120")
+    step(tab, "Run")
+    assert torn_moments(tab.page) == {}
 
 
 def test_the_browser_cannot_change_what_is_only_displayed(open_tab):

@@ -12,7 +12,7 @@ from mpmviz.dashboard.charts.answer import interval_text
 from mpmviz.dashboard.charts.region import region
 from mpmviz.dashboard.charts.window import Window
 from mpmviz.dashboard.elements.text import Text
-from mpmviz.dashboard.stage import Stage
+from mpmviz.dashboard.stage import Stages
 from mpmviz.dashboard.tabs import TABS
 from mpmviz.dashboard.views.fields import method_fields
 from mpmviz.dashboard.views.page import Page
@@ -23,7 +23,7 @@ from tests.mpmviz.dashboard.driving import finished, session_of, settings_of, se
 
 class Screen:
     def __init__(self, session):
-        self.session, self.stage = session, Stage(session, Page, 700)
+        self.session, self.stage = session, Stages(session).add(Page, 700)
         self.root = self.stage.layout.get_root(Document())
         self.settle()
 

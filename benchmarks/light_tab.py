@@ -80,7 +80,7 @@ class LightTab:
                     self.statuses.add(self.transport["status"])
                     self._changed.set()
 
-    def _on_beat(self, milliseconds, answered):
+    def _on_beat(self, milliseconds, until_turn, answered):
         self.frames += 1
         if self._ticket not in (None, answered):
             return
@@ -88,7 +88,8 @@ class LightTab:
         if self._timer:
             self._timer.cancel()
         if wait:
-            self._timer = asyncio.get_running_loop().call_later(self._asked + wait - time.monotonic(), self._ask)
+            left = max(self._asked + wait - time.monotonic(), until_turn / 1000)
+            self._timer = asyncio.get_running_loop().call_later(left, self._ask)
 
     def _ask(self):
         self._asked, self._ticket = time.monotonic(), 1 + next(self._numbers)

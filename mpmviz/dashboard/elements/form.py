@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple
 
+import panel as pn
 import param
 
 from mpmviz.dashboard.elements.assets import asset
@@ -80,8 +81,9 @@ class Form(Element):
 
     def _handle_msg(self, data: Any) -> None:
         if "piece" not in data:
-            self._on_edit(str(data["key"]), str(data["text"]))
-            self.edits += 1
+            with pn.io.hold():  # the whole answer is one message
+                self._on_edit(str(data["key"]), str(data["text"]))
+                self.edits += 1
             return
         # A file comes in pieces, because the server closes the connection on any one message over 20 MB.
         if data["first"] or len(self._upload) > MAX_UPLOAD_BYTES:

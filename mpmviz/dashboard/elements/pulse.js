@@ -20,14 +20,14 @@ export function render({model, view}) {
   const stop = () => { clearTimeout(timer); due = false }
   // A click, or the request of another embedded part, also brings a frame. That one counts as ours.
   const onBeat = () => {
-    const [, wait, answered] = model.beat, wasLost = stage.inert
+    const [, wait, untilTurn, answered] = model.beat, wasLost = stage.inert
     alive()
     if (ticket === null) asked = performance.now()
     else if (ticket !== answered && !wasLost) return
     stop()
     ticket = null
     patience = RETRY_MS
-    const left = asked + wait - performance.now()
+    const left = Math.max(asked + wait - performance.now(), untilTurn)
     if (wait && left > 0) timer = setTimeout(ask, left)
     else if (wait) queueMicrotask(ask)
   }

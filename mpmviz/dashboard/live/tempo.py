@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from time import monotonic
+from typing import NamedTuple
 
 from mpmviz.dashboard.live.run import Run, runs_playing
 from mpmviz.dashboard.live.slots import SLOTS
@@ -10,36 +11,44 @@ from mpmviz.dashboard.live.warmup import warmup
 FASTEST_MS = 60
 SLOWEST_MS = 500
 _LARGEST_SHARE = 0.25  # of the time, for drawing a very large cloud
-_SHARE_OF_ALL = 0.5  # of the time, for the frames of all tabs together, so that a click finds the server free
+_SHARE_OF_ALL = 0.4  # of the time, for the frames of all tabs together, so that a click finds the server free
 _FORGETTING = 0.1
 _WAITING_MS = 400  # while queued or compiling, when little but a notice can change
+
+
+class Wait(NamedTuple):
+    """The milliseconds that must both have passed."""
+
+    since_request: int = 0  # for the last frame. 0 if no further one is needed
+    since_answer: int = 0  # until the tab's turn. The time that its request stood in line must not count towards it
 
 
 class Tempo:
     """Drawing takes the interpreter away from every solver in the process, so a run at full pace is drawn seldom."""
 
     _last_turn = 0.0  # the latest time that any tab has booked
-    _frame_seconds = 0.04  # a running mean over all tabs
+    _frame_seconds = 0.05  # a running mean over all tabs
 
     def __init__(self, clock: Callable[[], float] = monotonic) -> None:
         self._clock = clock
         self._turn = 0.0
         self._last = clock(), 1.0  # when the last frame was drawn, and the share of its run that was done
 
-    def wait(self, run: Run, cost: float) -> int:
-        """In milliseconds. `cost` is the seconds that the frame just drawn took."""
+    def wait(self, run: Run, cost: float) -> Wait:
+        """`cost` is the seconds that the frame just drawn took."""
         seconds_left = self._seconds_left(run)
         if run.place_in_queue or warmup().pending:
-            return _WAITING_MS
+            return Wait(_WAITING_MS)
         wait = max(FASTEST_MS * max(SLOTS.in_use, 1), 1000 * cost / _LARGEST_SHARE)
         if run.playing and not run.seconds:
             wait = max(wait, 1000 * seconds_left)  # no longer, so that the last frame is not kept waiting
         wait = min(wait, SLOWEST_MS)
-        return round(self._in_turn(wait) if runs_playing() > 1 else wait)
+        return Wait(round(wait), round(self._in_turn(wait)) if runs_playing() > 1 else 0)
 
-    def took(self, seconds: float) -> None:
+    def took(self, run: Run, seconds: float) -> None:
         """Note how long the server was taken up by a frame, its sending included."""
-        Tempo._frame_seconds += _FORGETTING * (seconds - Tempo._frame_seconds)
+        if run.playing and runs_playing() > 1:  # other frames are cheaper, and would promise too many turns
+            Tempo._frame_seconds += _FORGETTING * (seconds - Tempo._frame_seconds)
 
     def _in_turn(self, wait: float) -> float:
         """Book the next free turn, so that the frames of many tabs neither bunch nor fill the server's time."""

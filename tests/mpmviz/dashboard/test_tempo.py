@@ -14,13 +14,13 @@ def waits(monkeypatch):
 
     monkeypatch.setattr(tempo, "runs_playing", lambda: 1)
 
-    def waits(frames, seconds=0, cost=0.0):
+    def waits(frames, seconds=0, cost=0.0, kind="since_request"):
         clock = iter([0.0, *(when for when, _ in frames)])
         pacer, tracks = Tempo(lambda: next(clock)), [SimpleNamespace(until=100)]
         runs = [
             SimpleNamespace(time=t, tracks=tracks, seconds=seconds, playing=True, place_in_queue=0) for _, t in frames
         ]
-        return [pacer.wait(run, cost) for run in runs]
+        return [getattr(pacer.wait(run, cost), kind) for run in runs]
 
     return waits
 
@@ -34,7 +34,12 @@ def test_the_frames_of_a_class_are_spread_out_and_leave_time_for_clicks(waits, m
     monkeypatch.setattr(tempo, "runs_playing", lambda: 30)
     monkeypatch.setattr(Tempo, "_last_turn", 0.0)
     monkeypatch.setattr(Tempo, "_frame_seconds", 0.05)
-    assert [waits([(0, 0)], seconds=20)[0] for _ in range(30)] == list(range(100, 3001, 100))
+    turns = [waits([(0, 0)], seconds=20, kind="since_answer")[0] for _ in range(30)]
+    assert turns == list(range(125, 3751, 125))
+
+
+def test_a_tab_alone_waits_for_no_turn(waits):
+    assert waits([(0, 0), (1, 5)], seconds=20, kind="since_answer") == [0, 0]
 
 
 def test_a_run_that_starts_again_is_looked_at_soon(waits):
@@ -45,3 +50,11 @@ def test_a_paced_run_is_drawn_often_unless_drawing_is_costly(waits):
     frames = [(0, 0), (1, 5)]
     assert waits(frames, seconds=20) == [FASTEST_MS] * 2
     assert waits(frames, seconds=20, cost=0.05) == [200] * 2
+
+
+@pytest.mark.parametrize(("playing", "runs", "counts"), [(True, 30, True), (False, 30, False), (True, 1, False)])
+def test_turns_are_sized_by_the_frames_that_play_in_a_crowd(monkeypatch, playing, runs, counts):
+    monkeypatch.setattr(tempo, "runs_playing", lambda: runs)
+    monkeypatch.setattr(Tempo, "_frame_seconds", 0.05)
+    Tempo().took(SimpleNamespace(playing=playing), 0.001)
+    assert (Tempo._frame_seconds < 0.05) == counts

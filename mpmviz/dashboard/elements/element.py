@@ -1,6 +1,6 @@
 """The base of the page's own components."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from bokeh.document import Document
 from panel.custom import JSComponent
@@ -12,6 +12,8 @@ class Element(JSComponent):
 
     Both happen many times a second in every tab, so they take a shorter way than Panel's general one.
     """
+
+    _data_model: ClassVar[Any]  # Panel makes it from the parameters that a subclass adds
 
     @property
     def _linked_properties(self) -> tuple[str, ...]:

@@ -40,6 +40,7 @@ export function render({model, view}) {
 
   const stage = view.parent.el, life = new AbortController()
   const alive = watchConnection(model, view, stage, () => ticket !== null, life.signal)
+  skipStyleLookups(view.parent)
   stopEchoes(view.model.document)
   listenToKeys(model, stage, life.signal)
   if (model.own_page) {

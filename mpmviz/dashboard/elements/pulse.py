@@ -28,7 +28,7 @@ class Pulse(Element):
     counts = param.String(default="[]", doc="Likewise: the tables to fit")
     fit = param.String(default="{}", doc="Likewise: what was said about them")
 
-    _esm = asset("page.js") + asset("connection.js") + asset("pulse.js")
+    _esm = asset("page.js") + asset("connection.js") + asset("painting.js") + asset("pulse.js")
 
     def __init__(self, on_signal: Callable[[Any], None], **params: Any) -> None:
         super().__init__(width=0, height=0, margin=0, **params)

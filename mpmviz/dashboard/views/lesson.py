@@ -59,7 +59,13 @@ class LessonCard(View):
         self.layout.visible = bool(settings.lesson)
         if not settings.lesson:
             return
-        place = Place.named(settings.lesson)
+        place, asking = Place.named(settings.lesson), session.awaits_guess
+        if self.is_new("step", place.name, asking):
+            self._introduce(place, asking)
+        words = f"<b>Predict.</b> {escape(place.step.predict)}" if asking else self._found(place)
+        self._outcome.html = f'<p class="lesson" role="status">{words}</p>'
+
+    def _introduce(self, place: Place, asking: bool) -> None:
         lesson, step = place.lesson, place.step
         count = f" · step {place.number} of {len(lesson.steps)}" if len(lesson.steps) > 1 else ""
         self._title.html = (
@@ -67,10 +73,7 @@ class LessonCard(View):
         )
         self._watch.html = f'<p class="lesson told">{escape(step.watch)}</p>'
         self._buttons.offer(field for field in _BUTTONS if place.moved(_MOVES.get(field.key, 0)))
-        asking = session.awaits_guess
         self._options.offer(Field(f"guess={n}", "button", text) for n, text in enumerate(step.options, 1) if asking)
-        words = f"<b>Predict.</b> {escape(step.predict)}" if asking else self._found(place)
-        self._outcome.html = f'<p class="lesson" role="status">{words}</p>'
 
     def _found(self, place: Place) -> str:
         session, settings, step = self.session, self.session.settings, place.step

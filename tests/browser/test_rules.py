@@ -66,8 +66,9 @@ def test_one_frame_has_one_time(open_tab):
         assert low <= mv.first_passage(GENE, "M >= 2", float(now))[0][0] <= high
 
 
-def test_a_playing_frame_arrives_whole(open_tab):
-    tab = open_tab("view=compare&pace=120")
+def test_a_playing_frame_arrives_whole_and_compare_fits_a_small_screen(open_tab):
+    tab = open_tab("view=compare&pace=120", width=1024, height=768)
+    expect(tab.page.get_by_text("more settings").last).to_be_in_viewport(ratio=1)
     step(tab, "Run")
     assert torn_moments(tab.page) == {}
 

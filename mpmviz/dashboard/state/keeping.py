@@ -13,6 +13,7 @@ from mpmviz.dashboard.state.settings import Settings
 from solver_core import ModelError
 
 _MOST_CHARACTERS = 2_000_000  # browsers give a tab's storage about 5 MB
+_REOPEN = "The browser has no room for its snapshots, so open the file again to see them."
 
 
 def kept(session: Session, opening: Settings) -> tuple[str, list[str]]:
@@ -25,7 +26,8 @@ def kept(session: Session, opening: Settings) -> tuple[str, list[str]]:
             left_out.append(source.title)
             continue
         room -= size
-        records.append({"link": link, "title": source.title, "own": source.is_own, "in_use": work is session.settings})
+        marks = {"own": source.is_own, "in_use": work is session.settings, "saved": source.saved is not None}
+        records.append({"link": link, "title": source.title, **marks})
     return json.dumps(records), left_out
 
 
@@ -44,13 +46,16 @@ def restore(session: Session, opening: Settings, link: Mapping[str, str], stored
         for record in json.loads(stored.get("works") or "[]"):
             work, faults = _work(record, opening)
             if record["in_use"] and stored.get("same_address"):
-                current, messages = work, faults
+                current, messages = work, faults + messages
             elif faults:
                 messages.append(f"'{record['title']:.60}' could not be brought back. {faults[0]}")
             else:
                 others.append(work)
+            if record.get("saved"):
+                messages.append(f"The saved run '{record['title']:.60}' is back as its model. {_REOPEN}")
         if current is None and links.MODEL in link:
-            current, messages = links.followed(link, opening)
+            current, faults = links.followed(link, opening)
+            messages = faults + messages
         return current or shown, others, messages
 
     def adopt(outcome: tuple[Settings, list[Settings], list[str]] | None) -> None:

@@ -28,7 +28,7 @@ class Controls(View):
         )
         self.layout = column(
             self._choice, self._reactions, self._numbers, self._method, self._rival,
-            flex="0 0 clamp(244px, 21vw, 310px)", gap="6px", padding="12px 12px 6px", overflow_y="auto",
+            flex="0 0 clamp(244px, 21vw, 310px)", gap="4px", padding="10px 12px 2px", overflow_y="auto",
             background="var(--panel)", border_right="1px solid var(--rule)",
             narrow="order: 1; flex: none; width: 100%; height: auto; padding: 16px max(16px, 50% - 240px); border: 0",
         )  # fmt: skip

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import mpmviz as mv
+from mpmviz.dashboard.state import keeping
 from mpmviz.dashboard.state.commands import perform
 from mpmviz.dashboard.state.downloads import DOWNLOADS, Moment
 from mpmviz.dashboard.state.loading import use_file, use_table, use_text
@@ -149,6 +150,20 @@ def test_each_model_comes_back_as_it_was_left():
     session.edit("example", "own:Gene expression, your values")
     session.pause()
     assert (session.settings.model, session.settings.until) == (edited.model, 77)
+
+
+@pytest.mark.parametrize("in_use", [True, False])
+def test_a_reload_says_that_a_saved_run_is_back_only_as_its_model(in_use):
+    session, reloaded = session_of(), session_of()
+    opening = session.settings
+    session.open(mv.solve(mv.loads(TEXT), [1, 2]), "mine.npz")
+    if not in_use:
+        session.edit("example", "call_centre")
+    keeping.restore(reloaded, opening, {}, {"works": keeping.kept(session, opening)[0], "same_address": True})
+    (notice,) = settle(reloaded).notices
+    assert "'mine.npz'" in notice and "open the file again" in notice
+    reloaded.edit("example", "own:mine.npz")
+    assert (reloaded.settings.model, reloaded.settings.until) == (mv.loads(TEXT), 2)
 
 
 def test_an_opened_run_outlasts_a_look_at_an_example():

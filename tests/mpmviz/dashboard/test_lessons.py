@@ -151,3 +151,15 @@ def test_picking_a_lesson_again_keeps_the_model_that_was_made_from_it(folder):
     session.edit("lesson", "own")
     assert session.settings.model != revised
     assert revised in [work.model for work in session.shelf.works.values()]
+
+
+@pytest.mark.parametrize(("lesson", "parameter"), [("own", "k"), ("2", "k2")])
+def test_values_set_after_a_lesson_outlast_taking_it_again(folder, lesson, parameter):
+    add_lessons(folder)
+    session = session_of()
+    for key, text in (("lesson", lesson), ("lesson", ""), (f"p.{parameter}", "0.25"), ("lesson", lesson)):
+        session.edit(key, text)
+    assert session.settings.model.parameters[parameter] != 0.25
+    (kept,) = session.shelf.own_titles(session.settings).keys() - {session.settings.source.key}
+    session.edit("example", kept)
+    assert session.settings.model.parameters[parameter] == 0.25

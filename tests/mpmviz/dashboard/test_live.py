@@ -104,6 +104,13 @@ def test_runs_past_the_limit_wait_in_order():
     wait_until(lambda: slots.in_use == 0)
 
 
+def test_work_that_cannot_be_stopped_does_not_begin_without_a_slot():
+    slots = Slots(1)
+    with slots.held(lambda: True), pytest.raises(mv.SolverError, match="Ask again"), slots.held(lambda: False):
+        pytest.fail("It began")
+    assert slots.in_use == 0
+
+
 def test_two_tracks_keep_one_clock():
     run = run_of(methods=(mv.Uniformization(r_star=6), mv.Uniformization(r_star=15)))
     for _ in range(30):

@@ -144,7 +144,7 @@ def test_a_run_at_the_state_limit_offers_to_sample():
 
 
 def test_the_points_of_the_trade_off_are_those_runs_and_a_click_loads_one():
-    screen = Screen(session_of(until="10", view="tradeoff"))
+    screen = Screen(session_of(until="10", view="tradeoff", tolerance="3e-5"))
     session, source = screen.session, screen.root.select_one({"name": "tradeoff-points"})
     wait_until(lambda: session.poll() or not screen.stage.wants_frames)
     assert len(source.data["y"]) == len(GRID)
@@ -152,6 +152,7 @@ def test_the_points_of_the_trade_off_are_those_runs_and_a_click_loads_one():
     source.selected.indices = [len(GRID) - 1]
     screen.settle()
     assert (session.settings.view, session.track.method, session.status) == ("watch", GRID[-1], "finished")
+    assert session.settings.edited("method", "series").knobs.method.tolerance == 3e-5
 
 
 def test_the_papers_errors_are_marked_only_on_the_papers_runs():

@@ -1,5 +1,6 @@
 """The views, drawn on the server and read from their Bokeh models."""
 
+import html
 from itertools import pairwise
 
 import numpy as np
@@ -15,6 +16,7 @@ from mpmviz.dashboard.elements.text import Text
 from mpmviz.dashboard.stage import Stages
 from mpmviz.dashboard.tabs import TABS
 from mpmviz.dashboard.views.fields import method_fields
+from mpmviz.dashboard.views.notices import Wait
 from mpmviz.dashboard.views.page import Page
 from mpmviz.dashboard.wording import clock, duration
 from solver_core import CHOICES
@@ -268,3 +270,18 @@ def test_the_parts_embed_alone_and_follow_one_run():
 def test_bad_arguments_are_named(arguments, words):
     with pytest.raises(mv.ModelError, match=words):
         mv.Dashboard(**arguments)
+
+
+def test_ending_earlier_asks_for_no_more_than_has_been_computed():
+    session = finished(until="19")
+    Wait(session).layout._handle_msg({"key": "shorter", "text": ""})
+    assert settle(session).settings.until == 10
+
+
+def test_a_run_beside_a_saved_one_says_where_it_starts():
+    screen = Screen(session_of())
+    screen.session.open(mv.solve(mv.example("call_centre"), [0.01]), "mine.npz")
+    assert "beside the saved one" not in screen.html
+    screen.session.edit("view", "compare")
+    screen.settle()
+    assert "beside the saved one starts from the model's initial counts" in html.unescape(screen.html)

@@ -19,6 +19,7 @@ def likelihood(rate):
     return f"{stats.poisson.logpmf(CELLS.spots, rate * CELLS.time * CELLS.dose).sum():,.2f}".replace("-", "−")
 
 
+@pytest.mark.slow
 def test_open_a_table_slide_fit_stop_take_and_reload(open_tab):
     tab = open_tab("view=model")
     page, best = tab.page, CELLS.spots.sum() / (CELLS.time * CELLS.dose).sum()

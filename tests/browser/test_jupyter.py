@@ -20,7 +20,10 @@ from mpmviz.dashboard.wording import bound, clock
 from tests.browser.chromium import TIMEOUT_MS
 from tests.browser.moments import torn_moments
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
+PAUSES = 25
 SETTINGS = {
     "apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
     "notebook-extension/tracker": {"windowingMode": "none"},  # keep every cell in the page
@@ -116,7 +119,6 @@ def kept_cells(page):
     )
 
 
-@pytest.mark.slow
 def test_a_dashboard_cell_advances_and_leaves_the_kernel_free(lab, new_page):
     page = new_page()
     notebook = lab.open(
@@ -144,7 +146,6 @@ def test_a_dashboard_cell_advances_and_leaves_the_kernel_free(lab, new_page):
     assert page.problems == []
 
 
-@pytest.mark.slow
 def test_every_view_opens_in_a_new_kernel(lab, new_page):
     page = new_page()
     live = lab.open(page, 'import mpmviz as mv\nmv.Dashboard("call_centre", until=0.1)').run(0)
@@ -157,7 +158,6 @@ def test_every_view_opens_in_a_new_kernel(lab, new_page):
     expect(live.get_by_label("Model text")).to_have_value(re.compile("swing"))
 
 
-@pytest.mark.slow
 def test_a_click_just_after_a_change_of_view_is_not_lost(lab, new_page):
     live = lab.open(new_page(1280, 1000), "import mpmviz as mv\nmv.Dashboard()").run(0)
     for lesson in ("where", "2", "tradeoff", "5", "6", "2", "5", "6"):
@@ -167,7 +167,6 @@ def test_a_click_just_after_a_change_of_view_is_not_lost(lab, new_page):
         expect(live.locator('[id="guess=1"]')).to_be_hidden()
 
 
-@pytest.mark.slow
 def test_a_dashboard_cell_that_was_run_twice_still_draws_after_a_reload(lab, new_page):
     page = new_page()
     notebook = lab.open(page, 'import mpmviz as mv\nmv.Dashboard("call_centre", until=1)')
@@ -180,7 +179,6 @@ def test_a_dashboard_cell_that_was_run_twice_still_draws_after_a_reload(lab, new
     expect(live.locator("[data-key=status]")).to_have_text("paused")
 
 
-@pytest.mark.slow
 def test_parts_in_separate_cells_follow_one_run(lab, new_page):
     page = new_page()
     notebook = lab.open(
@@ -201,8 +199,7 @@ def test_parts_in_separate_cells_follow_one_run(lab, new_page):
     assert page.problems == []
 
 
-@pytest.mark.parametrize("pauses", [2, pytest.param(25, marks=pytest.mark.slow)])
-def test_a_slow_browser_shows_whole_frames_and_after_every_pause_the_result(lab, new_page, pauses):
+def test_a_slow_browser_shows_whole_frames_and_after_every_pause_the_result(lab, new_page):
     page, sent = new_page(), []
     page.on("websocket", lambda socket: socket.on("framesent", lambda frame: sent.append(frame)))
     notebook = lab.open(
@@ -215,7 +212,7 @@ def test_a_slow_browser_shows_whole_frames_and_after_every_pause_the_result(lab,
     live = notebook.run(1)
     live.get_by_role("slider", name="pace").press("Home")
     page.context.new_cdp_session(page).send("Emulation.setCPUThrottlingRate", {"rate": 4})
-    for _ in range(pauses):
+    for _ in range(PAUSES):
         live.locator("#run").click()
         wait_for_a_later_frame(live)
         assert torn_moments(live, frames=3) == {}
@@ -237,7 +234,6 @@ def test_a_slow_browser_shows_whole_frames_and_after_every_pause_the_result(lab,
         assert box["x"] + box["width"] <= live.locator(".heading").first.bounding_box()["x"]
 
 
-@pytest.mark.slow
 def test_both_sides_of_compare_arrive_with_their_clock(lab, new_page):
     live = lab.open(new_page(), "import mpmviz as mv\nmv.Dashboard()").run(0)
     live.locator('[id="view=compare"]').click()
@@ -257,7 +253,6 @@ def held(page, name, column):
     )
 
 
-@pytest.mark.slow
 def test_results_plots_and_progress_display_with_no_set_up(lab, new_page):
     page = new_page()
     notebook = lab.open(
@@ -280,7 +275,6 @@ def test_results_plots_and_progress_display_with_no_set_up(lab, new_page):
     assert all(re.search(r"/panel/.*\.css", request) for request in outside)  # HoloViews asks for these regardless
 
 
-@pytest.mark.slow
 def test_a_refused_pick_goes_back_and_a_download_arrives(lab, new_page):
     page = new_page()
     live = lab.open(page, "import mpmviz as mv\nmv.Dashboard(until=10)").run(0)

@@ -42,7 +42,8 @@ def restore(session: Session, opening: Settings, link: Mapping[str, str], stored
         session.later(FILE, kept_counts, lambda found: session.fitting.restore(*found))
 
     def read() -> tuple[Settings, list[Settings], list[str]]:
-        current, others, messages = None, [], []
+        current, others = None, []
+        messages: list[str] = []
         for record in json.loads(stored.get("works") or "[]"):
             work, faults = _work(record, opening)
             if record["in_use"] and stored.get("same_address"):

@@ -3,6 +3,9 @@ PORT ?= 5006
 BIN := .venv/bin
 KERNEL_TESTS := $(addprefix tests/solver_core/test_,compiling.py kernels.py enclosures.py jumps.py schemes.py)
 
+# The tests start many processes, and each would otherwise compile all that it imports.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run test test-bounds test-slow lint bench browser compiled
 
 run: .venv/.installed
@@ -29,7 +32,6 @@ bench: .venv/.installed-dev browser
 
 # Once, or each process that the tests start would do it for itself.
 compiled: .venv/.installed-dev
-	$(BIN)/python -m compileall -q mpmviz solver_core
 	$(BIN)/python -c "from mpmviz.dashboard.live.warmup import use_every_method; use_every_method()"
 
 browser: .venv/.installed-dev
@@ -45,5 +47,5 @@ $(BIN)/python:
 # uv installs these in a third of pip's time. It takes a mirror from UV_DEFAULT_INDEX, and not from pip's settings.
 .venv/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet uv
-	$(BIN)/python -m uv pip install --quiet --python $(BIN)/python --compile-bytecode --editable ".[dev]"
+	$(BIN)/python -m uv pip install --quiet --python $(BIN)/python --editable ".[dev]"
 	touch .venv/.installed $@

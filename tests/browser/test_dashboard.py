@@ -12,6 +12,8 @@ import mpmviz as mv
 from tests.browser.server import serving, wait_until
 from tests.browser.tab import Tab, file_named
 
+pytestmark = pytest.mark.slow
+
 SHORT = "until=200&pace=max"
 MODEL = "make: => X; k\nlose: X => ; g*X\nk = 5; g = 1; X = 0\n"
 
@@ -41,7 +43,6 @@ def test_run_edit_and_switch_method(open_tab):
     assert 1e-8 < sum(tab.column("error-parts-main", part)[-1] for part in ("poisson", "dropped")) <= 1e-5
 
 
-@pytest.mark.slow
 def test_bad_input_stays_beside_its_control_and_the_picture_stays(open_tab):
     tab = open_tab(SHORT)
     tab.run_to_end()
@@ -55,7 +56,6 @@ def test_bad_input_stays_beside_its_control_and_the_picture_stays(open_tab):
     expect(tab.fault("delta")).to_be_empty()
 
 
-@pytest.mark.slow
 def test_tabs_are_independent_and_a_closed_one_frees_its_place_in_the_queue(open_tab):
     first, second, third = (open_tab(f"pace=120&until=1e6&p.k1={rate}") for rate in (0.01, 0.02, 0.03))
     for tab in (first, second):
@@ -73,7 +73,6 @@ def test_tabs_are_independent_and_a_closed_one_frees_its_place_in_the_queue(open
     expect(second.field("p.k1")).to_have_value("0.02")
 
 
-@pytest.mark.slow
 def test_keyboard_replay_hover_and_zoom(open_tab):
     tab = open_tab("method=series&until=240&pace=120")
     unlabelled = "all => all.filter(each => !(each.labels?.length || each.ariaLabel || each.textContent)).length"
@@ -116,7 +115,6 @@ def test_keyboard_replay_hover_and_zoom(open_tab):
     tab.wait_until("heatmap-main", "model.x_range.start === 0 && model.x_range.end === 240")
 
 
-@pytest.mark.slow
 def test_the_question_box_and_first_passage(open_tab):
     tab = open_tab(f"{SHORT}&method=series")
     tab.type("question", "M >> 9")
@@ -132,7 +130,6 @@ def test_the_question_box_and_first_passage(open_tab):
     expect(tab.page.get_by_text(f"P(M >= 9 reached by t = 200) ∈ [{str(ever)[:6]}")).to_be_visible()
 
 
-@pytest.mark.slow
 def test_the_teaching_views(open_tab):
     tab = open_tab(SHORT, width=1024, height=768)
     tab.run_to_end()
@@ -161,7 +158,6 @@ def test_the_teaching_views(open_tab):
     assert tab.page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
-@pytest.mark.slow
 def test_a_lesson_is_one_click_away_and_its_link_opens_the_same_view(open_tab):
     tab = open_tab("delta=7&example=<i>x</i>&theme=dark")
     expect(tab.page.get_by_text("The link's delta was ignored")).to_be_visible()
@@ -183,7 +179,6 @@ def test_a_lesson_is_one_click_away_and_its_link_opens_the_same_view(open_tab):
     expect(other.page.get_by_label("dark")).to_be_checked()
 
 
-@pytest.mark.slow
 def test_a_model_with_a_mistake_is_mended_and_run_and_follows_a_table(open_tab):
     tab = open_tab("view=model&pace=max")
     editor = tab.page.get_by_label("Model text")
@@ -206,7 +201,6 @@ def test_a_model_with_a_mistake_is_mended_and_run_and_follows_a_table(open_tab):
     tab.wait_until("marks-main", "model.data.x[0] === 10 && Math.abs(model.data.y[0] - 20) < 0.1")
 
 
-@pytest.mark.slow
 def test_every_download_and_the_uploads_of_sbml_and_a_saved_run(open_tab):
     tab = open_tab("until=40&pace=max&p.k1=0.2")
     tab.run_to_end()
@@ -237,7 +231,6 @@ def test_every_download_and_the_uploads_of_sbml_and_a_saved_run(open_tab):
     expect(tab.field("p.k1")).to_have_value("0.2")
 
 
-@pytest.mark.slow
 def test_the_page_asks_what_amounts_mean_and_a_reload_keeps_the_answer(open_tab):
     tab = open_tab("view=model")
     text = b"unit substance = 1000 item; substanceOnly species P = 2; P => ; 0.5*P"
@@ -249,7 +242,6 @@ def test_the_page_asks_what_amounts_mean_and_a_reload_keeps_the_answer(open_tab)
     expect(tab.field("n.P")).to_have_value("2000")
 
 
-@pytest.mark.slow
 def test_eight_tabs_load_models_at_once(open_tab):
     tabs = [open_tab("view=model") for _ in range(8)]
     for number, tab in enumerate(tabs):
@@ -261,7 +253,6 @@ def test_eight_tabs_load_models_at_once(open_tab):
         expect(tab.field("p.k")).to_have_value(str(number))
 
 
-@pytest.mark.slow
 def test_the_command_serves_on_loopback(new_page, tmp_path):
     with serving(tmp_path, command=True) as server:
         listening = [each.laddr.ip for each in server.process.net_connections() if each.status == "LISTEN"]

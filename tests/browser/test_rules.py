@@ -66,6 +66,7 @@ def test_one_frame_has_one_time(open_tab):
         assert low <= mv.first_passage(GENE, "M >= 2", float(now))[0][0] <= high
 
 
+@pytest.mark.slow
 def test_a_playing_frame_arrives_whole_and_compare_fits_a_small_screen(open_tab):
     tab = open_tab("view=compare&pace=120", width=1024, height=768)
     expect(tab.page.get_by_text("more settings").last).to_be_in_viewport(ratio=1)
@@ -251,7 +252,8 @@ def expect_it_to_fit(tab, width, height):
     assert width < 900 or page.evaluate("document.documentElement.scrollHeight") <= height
 
 
-@pytest.mark.parametrize(("width", "height"), [(390, 844), pytest.param(1024, 768, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize(("width", "height"), [(390, 844), (1024, 768)])
 def test_every_view_fits(open_tab, width, height):
     tab = open_tab("example=exclusive_switch&until=5&pace=max", width=width, height=height, is_mobile=width < 500)
     tab.run_to_end()

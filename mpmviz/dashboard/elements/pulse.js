@@ -40,7 +40,7 @@ export function render({model, view}) {
 
   const stage = view.parent.el, life = new AbortController()
   const alive = watchConnection(model, view, stage, () => ticket !== null, life.signal)
-  skipStyleLookups(view.parent)
+  setTimeout(skipStyleLookups, 0, view.parent)  // apart, so that the page works even where Bokeh's insides differ
   stopEchoes(view.model.document)
   listenToKeys(model, stage, life.signal)
   if (model.own_page) {

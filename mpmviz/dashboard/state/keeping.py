@@ -13,7 +13,7 @@ from mpmviz.dashboard.state.settings import Settings
 from solver_core import ModelError
 
 _MOST_CHARACTERS = 2_000_000  # browsers give a tab's storage about 5 MB
-_REOPEN = "The browser has no room for its snapshots, so open the file again to see them."
+_REOPEN = "The browser does not keep its snapshots, so open the file again to see them."
 
 
 def kept(session: Session, opening: Settings) -> tuple[str, list[str]]:

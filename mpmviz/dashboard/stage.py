@@ -12,7 +12,7 @@ from mpmviz.dashboard.elements.boxes import PAGE_CONTAINER, column
 from mpmviz.dashboard.elements.pulse import Pulse
 from mpmviz.dashboard.elements.theme import page_styles
 from mpmviz.dashboard.live.memory import release_soon
-from mpmviz.dashboard.live.tempo import Tempo, Wait
+from mpmviz.dashboard.live.tempo import Delay, Tempo
 from mpmviz.dashboard.state import keeping, links
 from mpmviz.dashboard.state.commands import perform
 from mpmviz.dashboard.state.fitting import FILE
@@ -94,7 +94,7 @@ class Stage:
             styles = page_styles(*theme) | (_WHOLE_PAGE if self._address else _EMBEDDED)
             self.layout.styles = styles | (PAGE_CONTAINER if self._view.stacks else {})
         more = session.frame.moving or session.errands or self._view.busy or session.unreported
-        wait = self._tempo.wait(session.run, time.thread_time() - began) if more else Wait()
+        wait = self._tempo.wait(session.run, time.thread_time() - began) if more else Delay()
         self._pulse.beat = [self._pulse.beat[0] + 1, *wait, self._ticket]
 
     def _keep(self, opening: Settings) -> None:

@@ -18,7 +18,7 @@ class Pulse(Element):
     """
 
     beat = param.List(
-        default=[0, 0, 0, 0], doc="The frame's number, the two times of a `Wait`, and the ticket of the last request"
+        default=[0, 0, 0, 0], doc="The frame's number, the two times of a `Delay`, and the ticket of the last request"
     )
     own_page = param.Boolean(doc="Whether the URL, the keys and the tab's storage are ours alone")
     query = param.String(default=None, allow_None=True, doc="The URL's query. None until kept work is back")

@@ -16,7 +16,7 @@ _FORGETTING = 0.1
 _WAITING_MS = 400  # while queued or compiling, when little but a notice can change
 
 
-class Wait(NamedTuple):
+class Delay(NamedTuple):
     """The milliseconds that must both have passed."""
 
     since_request: int = 0  # for the last frame. 0 if no further one is needed
@@ -34,16 +34,16 @@ class Tempo:
         self._turn = 0.0
         self._last = clock(), 1.0  # when the last frame was drawn, and the share of its run that was done
 
-    def wait(self, run: Run, cost: float) -> Wait:
+    def wait(self, run: Run, cost: float) -> Delay:
         """`cost` is the seconds that the frame just drawn took."""
         seconds_left = self._seconds_left(run)
         if run.place_in_queue or warmup().pending:
-            return Wait(_WAITING_MS)
+            return Delay(_WAITING_MS)
         wait = max(FASTEST_MS * max(SLOTS.in_use, 1), 1000 * cost / _LARGEST_SHARE)
         if run.playing and not run.seconds:
             wait = max(wait, 1000 * seconds_left)  # no longer, so that the last frame is not kept waiting
         wait = min(wait, SLOWEST_MS)
-        return Wait(round(wait), round(self._in_turn(wait)) if runs_playing() > 1 else 0)
+        return Delay(round(wait), round(self._in_turn(wait)) if runs_playing() > 1 else 0)
 
     def took(self, run: Run, seconds: float) -> None:
         """Note how long the server was taken up by a frame, its sending included."""

@@ -28,7 +28,7 @@ def test_each_cell_gets_a_frame_as_one_message():
     dashboard = mv.Dashboard(until=5, method=mv.Series())
     whole, parts = Cell(pn.Row(dashboard)), Cell(pn.Row(dashboard.controls, dashboard.heatmap, dashboard.error_chart))
     dashboard.run()
-    wait_until(lambda: dashboard.result[-1].time > 0)
+    wait_until(lambda: dashboard.result[-1].time > dashboard._session.time)  # beyond the frame that Run drew
     dashboard.pause()
     for cell, stages in ((whole, 1), (parts, 3)):
         _, paused = cell.messages

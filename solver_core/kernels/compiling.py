@@ -1,6 +1,7 @@
 """How every kernel is compiled: once, cached on disk, without the GIL, and with IEEE division and sums."""
 
 import hashlib
+import pickle
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -9,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from numba import config, njit
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.extending import register_jitable
 
 _Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -41,8 +42,38 @@ class _SourcesCache(FunctionCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        sources = _sources_digest(function.__module__)
-        self._cache_file._source_stamp = (self._cache_file._source_stamp, sources, CHECKS_BOUNDS)
+        stamp = (self._cache_file._source_stamp, _sources_digest(function.__module__), CHECKS_BOUNDS)
+        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):  # such as a full disk: the kernel runs, and the next process compiles it again
+            super().save_overload(sig, data)
+
+
+class _CheckedFiles(IndexDataCacheFile):
+    """Treats a damaged file as a missing one, so the kernel is compiled and the file replaced.
+
+    Each data file has a checksum, since damaged machine code can crash the process. It also repeats its stamp and key:
+    numba writes the index first, so after a failed write a new index points to the old code.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        payload = self._dump((self._source_stamp, key, data))
+        super().save(key, (hashlib.sha256(payload).digest(), payload))
+
+    def load(self, key: Any) -> Any:
+        with suppress(Exception):  # unpickling damaged bytes can raise anything
+            checksum, payload = super().load(key)
+            if hashlib.sha256(payload).digest() == checksum:
+                stamp, saved_key, data = pickle.loads(payload)
+                if (stamp, saved_key) == (self._source_stamp, key):
+                    return data
+        return None
+
+    def _load_index(self) -> Any:
+        with suppress(Exception):
+            return super()._load_index()
+        return {}
 
 
 @cache

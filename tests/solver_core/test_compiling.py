@@ -47,6 +47,28 @@ def test_a_change_to_a_file_that_a_kernel_calls_reaches_the_kernel(site):
     assert python(PRUNE, site) == ["-2.0", "0"]
 
 
+def test_a_damaged_cache_is_compiled_anew_and_replaced(site):
+    python(PRUNE, site)
+    (index,), (data,) = site.rglob("*.nbi"), site.rglob("*.nbc")
+    code = data.read_bytes()
+    machine_code_zeroed = code[:200] + bytes(500) + code[700:]
+    for file, damaged in [(index, b""), (data, code[: len(code) // 2]), (data, machine_code_zeroed)]:
+        file.write_bytes(damaged)
+        assert python(PRUNE, site) == ["2.0", "0"]
+    assert python(PRUNE, site) == ["2.0", "1"]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows cannot limit the size of a file")
+def test_a_disk_with_room_for_the_index_alone_never_serves_old_code(site):
+    python(PRUNE, site)
+    (index,) = site.rglob("*.nbi")
+    lanes = site / "solver_core" / "kernels" / "lanes.py"
+    lanes.write_text(lanes.read_text(encoding="utf-8").replace("b.fadd(x, y)", "b.fsub(x, y)"), encoding="utf-8")
+    room = index.stat().st_size + 100
+    nearly_full = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({room}, {room}))"
+    assert [python(nearly_full + PRUNE, site), python(PRUNE, site)] == [["-2.0", "0"]] * 2
+
+
 @pytest.mark.skipif(os.name == "nt", reason="Windows finds the user's cache folder without the environment")
 @pytest.mark.parametrize(
     ("code", "printed"), [(PRUNE, ["2.0", "0"]), pytest.param(SOLVE, ["0.367879"], marks=pytest.mark.slow)]

@@ -13,6 +13,7 @@ from solver_core.checks import (
     suggestion,
     whole,
 )
+from solver_core.error_bound import ErrorBound
 from solver_core.errors import ModelError, SolverError
 from solver_core.events.schedule import parameters_at, timetable
 from solver_core.frozen import FrozenMapping
@@ -59,7 +60,7 @@ from solver_core.questions.total_names import checked_totals
 from solver_core.released_paths import keep_released_paths
 from solver_core.result import Result
 from solver_core.rows import distinct_rows, sum_duplicates
-from solver_core.snapshot import ErrorBound, Snapshot, Step, bound_text, is_condition, times_text
+from solver_core.snapshot import Snapshot, Step, bound_text, is_condition, times_text
 from solver_core.stepping.limits import MAX_SECONDS, MAX_STATES, checked_time
 from solver_core.stepping.method import Method
 

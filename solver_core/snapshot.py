@@ -1,6 +1,7 @@
 """The distribution at one time, with its error bound and the step that led to it."""
 
 import math
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
@@ -9,13 +10,14 @@ from typing import Any, Self
 import numpy as np
 
 from solver_core.checks import finite
+from solver_core.error_bound import SUM_ROUNDING, UNIT_ROUNDOFF, ErrorBound
 from solver_core.errors import ModelError
 from solver_core.events.schedule import parameters_at
 from solver_core.frozen import FrozenMapping
 from solver_core.model.formula import COMPARISONS, LOGIC, TIME, Call, Formula, evaluate
 from solver_core.model.model import Model
 from solver_core.questions.envelope import Envelope, envelope_at
-from solver_core.questions.expectation import Extent, mean_interval, quantile_interval
+from solver_core.questions.expectation import Discrepancy, Extent, mean_interval, quantile_interval
 from solver_core.questions.interval import ROUNDING, Interval
 from solver_core.rows import describe_state, sum_duplicates
 from solver_core.stepping.losses import Losses
@@ -23,25 +25,6 @@ from solver_core.stepping.losses import Losses
 _ANNOTATIONS = ("awaits_events", "holds_until", "holds_every", "origin", "totals")
 
 Arrays = tuple[np.ndarray, np.ndarray]
-
-
-@dataclass(frozen=True, slots=True)
-class ErrorBound:
-    """‖p − p̂‖₁ ≤ total, by cause."""
-
-    bounding: float = 0.0  # rates that change within a step
-    poisson: float = 0.0  # the sum over jumps cut short. Under Series, any residual in time, and rounding
-    dropped: float = 0.0  # states left out
-
-    @property
-    def total(self) -> float:
-        return self.bounding + self.poisson + self.dropped
-
-    def __add__(self, other: "ErrorBound") -> "ErrorBound":
-        return ErrorBound(self.bounding + other.bounding, self.poisson + other.poisson, self.dropped + other.dropped)
-
-    def __mul__(self, factor: float) -> "ErrorBound":
-        return ErrorBound(self.bounding * factor, self.poisson * factor, self.dropped * factor)
 
 
 @dataclass(frozen=True, slots=True)
@@ -194,12 +177,13 @@ class Snapshot:
 
     def mean(self, species: str) -> float:
         """The mean over the kept mass. An estimate: `expectation` gives bounds."""
-        return self._average(self.values(species))
+        return _average(*self._averaged_values(species))
 
     def variance(self, species: str) -> float:
         """The variance over the kept mass. An estimate, like `mean`."""
-        values = self.values(species)
-        return self._average((values - self._average(values)) ** 2)
+        values, probabilities = self._averaged_values(species)
+        with np.errstate(invalid="ignore", over="ignore"):
+            return _average((values - _average(values, probabilities)) ** 2, probabilities)
 
     def marginal(self, *species: str) -> Arrays:
         """The values that occur, in order, and their probabilities.
@@ -215,38 +199,42 @@ class Snapshot:
     def probability(self, condition: str) -> tuple[float, float]:
         """An interval that holds the true probability of `condition`, such as "P >= 400 && M == 0"."""
         mass = float(self.probabilities[self._holds(condition)].sum())
-        low = mass if self.is_lower_bound else mass - self.error.total
-        return min(max(low * (1 - ROUNDING), 0.0), 1.0), min((mass + self.error.total) * (1 + ROUNDING), 1.0)
+        low, high = self._probability_range(mass, ROUNDING)
+        return min(max(low, 0.0), 1.0), min(high, 1.0)
 
     def expectation(self, formula: str) -> Interval:
         """An interval that holds the true mean of a species, a rule or a formula, such as "max(X - s, 0)".
 
         An end is infinite where the model sets no limit on what the formula may be in the states that were lost.
         """
-        return mean_interval(*self._defined_values(formula), self.error.total, self._extent(formula))
+        return mean_interval(*self._defined_values(formula), self._discrepancy(), self._extent(formula))
 
     def quantile(self, formula: str, share: float) -> Interval:
         """An interval that holds the least value that the formula stays at or below with probability `share`."""
         if not 0 < (share := finite(share, "The share", "share")) < 1:
             raise ModelError(f"The share is {share:g}. Give a value between 0 and 1, such as 0.95.", "share")
-        return quantile_interval(*self._defined_values(formula), self.error.total, self._extent(formula), share)
+        return quantile_interval(*self._defined_values(formula), self._discrepancy(), self._extent(formula), share)
 
     def given(self, condition: str) -> Self:
         """The law conditional on `condition`, with a bound of its own: at most 2·error.total/P(condition)."""
         holds = self._holds(condition)
         mass, total = float(self.probabilities[holds].sum()), self.error.total
-        if not mass > (0 if self.is_lower_bound else total):
+        low, high = self._probability_range(mass, SUM_ROUNDING + 8 * UNIT_ROUNDOFF)
+        if not (low > 0 and high < math.inf):
             raise ModelError(
                 f"The condition '{condition:.200}' has a probability of {mass:.3g} at time {self.time:g}, which an "
                 f"error bound of {bound_text(total)} cannot tell from zero. Check the condition, or solve with a "
                 "smaller error."
             )
-        # A lower bound stays one if divided by the most that P(condition) can be. Its error is then what it lacks.
-        divisor = mass + total if self.is_lower_bound else mass
-        error = self.error * ((1 if self.is_lower_bound else 2) / divisor)
+        if self.is_lower_bound:  # it stays one if divided by the most that P(condition) can be
+            absolute, relative = self.error.absolute, 2 * self.error.relative + 3 * SUM_ROUNDING
+            divisor, error = high, absolute * (1 / (mass + absolute.total)) + ErrorBound.of_relative(relative)
+        else:
+            divisor, error = mass, self.error * (2 / mass) + ErrorBound(poisson=2 * SUM_ROUNDING)
         law = self.full_states[holds], self.probabilities[holds] / divisor
         given = type(self)(self.model, self.time, *law, error, None, self.is_lower_bound)
-        origin = self.origin and self.origin.given(mass if self.is_lower_bound else mass - total)
+        origin = self.origin or self.as_origin(self.time)
+        origin = origin and origin.given(low)
         span = {"holds_until": self.holds_until, "holds_every": self.holds_every}
         return given.annotated(awaits_events=self.awaits_events, origin=origin, **span)
 
@@ -280,10 +268,7 @@ class Snapshot:
         """The formula's values where the law has probability, and those probabilities."""
         values, occupied = self.values(formula), self.probabilities > 0
         for state in self.states[occupied & ~np.isfinite(values)][:1]:
-            raise ModelError(
-                f"The formula '{formula:.200}' is undefined or infinite at {describe_state(self.species, state)}. "
-                "Give it a value there with piecewise, or exclude that state with given."
-            )
+            raise ModelError(self._undefined(formula, state))
         return values[occupied], self.probabilities[occupied]
 
     def _holds(self, condition: str) -> np.ndarray:
@@ -296,9 +281,30 @@ class Snapshot:
             raise ModelError(f"The condition '{condition:.200}' is undefined at {state}. Exclude that state with &&.")
         return holds != 0
 
-    def _average(self, values: np.ndarray) -> float:
-        mass = self.probabilities.sum()
-        return float((values * self.probabilities).sum() / mass) if mass > 0 else math.nan
+    def _probability_range(self, mass: float, rounding: float) -> tuple[float, float]:
+        """For a set on which p̂ sums to `mass`, give or take the share `rounding` of it."""
+        least, most, error = mass * (1 - rounding), mass * (1 + rounding), self.error
+        if not self.is_lower_bound:
+            return least - error.total * (1 + rounding), most + error.total * (1 + rounding)
+        most += error.absolute.total * (1 + rounding)
+        return least, most / (1 - error.relative) if error.relative < 1 else math.inf
+
+    def _discrepancy(self) -> Discrepancy:
+        return Discrepancy.of(self.probabilities, self.error, self.is_lower_bound)
+
+    def _averaged_values(self, formula: str) -> Arrays:
+        """As `_defined_values`, but an undefined value only gets a warning, since the estimate is then NaN."""
+        occupied = self.probabilities > 0
+        values = self.values(formula)[occupied]
+        if (undefined := np.isnan(values)).any():
+            warnings.warn(self._undefined(formula, self.states[occupied][undefined][0]), RuntimeWarning, stacklevel=3)
+        return values, self.probabilities[occupied]
+
+    def _undefined(self, formula: str, state: np.ndarray) -> str:
+        return (
+            f"The formula '{formula:.200}' is undefined or infinite at {describe_state(self.species, state)}. "
+            "Give it a value there with piecewise, or exclude that state with given."
+        )
 
     def _arrays(self) -> Arrays:
         source = vars(self)["_source"]
@@ -336,6 +342,11 @@ def bound_text(bound: float) -> str:
     """An upper bound to two digits, rounded up so that it stays one."""
     rounded = Context(prec=2, rounding=ROUND_CEILING).create_decimal(repr(float(bound)))
     return f"{float(rounded):g}" if bound == 0 or rounded.adjusted() >= -2 else f"{rounded:.1e}"
+
+
+def _average(values: np.ndarray, probabilities: np.ndarray) -> float:
+    with np.errstate(invalid="ignore", over="ignore"):
+        return float((values * probabilities).sum() / probabilities.sum()) if len(values) else math.nan
 
 
 def _read_only(arrays: Arrays) -> Arrays:

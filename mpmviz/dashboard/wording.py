@@ -1,6 +1,5 @@
 """Numbers and small pieces of HTML as the page shows them. What these are given as text, they escape."""
 
-import dataclasses
 import math
 from collections.abc import Callable, Iterable
 from html import escape
@@ -65,7 +64,7 @@ def method_words(method: Method) -> str:
 
 
 def leading_part(error: ErrorBound) -> str:
-    parts = dataclasses.asdict(error)
+    parts = error.parts
     return max(parts, key=parts.__getitem__)
 
 

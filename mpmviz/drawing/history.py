@@ -1,7 +1,6 @@
 """The error parts over time, in the one form that tables and pictures take them."""
 
 from collections.abc import Sequence
-from dataclasses import astuple
 
 import numpy as np
 
@@ -13,7 +12,7 @@ Errors = Sequence[ErrorBound] | np.ndarray  # or one row of (bounding, poisson, 
 
 def history_arrays(times: Times, errors: Errors) -> tuple[np.ndarray, np.ndarray]:
     """The times as (n,) and the parts as (n, 3)."""
-    rows = [astuple(error) if isinstance(error, ErrorBound) else error for error in errors]
+    rows = [list(error.parts.values()) if isinstance(error, ErrorBound) else error for error in errors]
     parts = np.array(rows, dtype=float) if rows else np.empty((0, 3))
     if parts.shape != (len(times), 3):
         raise ModelError(

@@ -2,7 +2,7 @@
 
 import solver_core as core
 from mpmviz.saving.records import Record
-from solver_core import Envelope, FrozenMapping, Interval
+from solver_core import Envelope, ErrorBound, FrozenMapping, Interval
 
 
 def annotations_record(snapshot: core.Snapshot) -> Record:
@@ -11,6 +11,7 @@ def annotations_record(snapshot: core.Snapshot) -> Record:
         "awaits_events": snapshot.awaits_events,
         "holds_until": snapshot.holds_until > snapshot.time and str(snapshot.holds_until),
         "holds_every": snapshot.holds_every,
+        "absolute_poisson": snapshot.error.relative > 0 and str(snapshot.error.absolute.poisson),
         "origin": snapshot.origin and snapshot.origin.record(),
         "totals": {name: [str(end) for end in (*total, total.estimate)] for name, total in snapshot.totals.items()},
     }
@@ -27,3 +28,11 @@ def annotations_from(record: Record, model: core.Model) -> Record:
     if "totals" in record:
         found["totals"] = FrozenMapping({name: Interval(*map(float, ends)) for name, ends in record["totals"].items()})
     return found
+
+
+def error_from(parts: list[float], record: Record) -> ErrorBound:
+    bounding, poisson, dropped = parts
+    absolute = float(record["absolute_poisson"]) if "absolute_poisson" in record else None
+    if absolute is not None and not 0 <= absolute <= poisson:
+        raise ValueError("an 'absolute_poisson' is out of range")
+    return ErrorBound(bounding, poisson, dropped, absolute)

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from mpmviz.result import Result
-from mpmviz.saving.annotations import annotations_from
+from mpmviz.saving.annotations import annotations_from, error_from
 from mpmviz.saving.records import FORMAT, VERSION, model_from, step_from
 from mpmviz.snapshot import Snapshot
-from solver_core import METHODS, ErrorBound, Method, ModelError, finite
+from solver_core import METHODS, Method, ModelError, finite
 
 MAX_BYTES = 4 * 2**30
 _JSON_GROWTH = 32  # parsed JSON takes up to this many times the memory of its text
@@ -112,7 +112,7 @@ def _result(archive: zipfile.ZipFile, header: dict[str, Any]) -> Result:
             names = record["random_parameters"]
             values = _array(archive, f"parameters_{index}", "f", (len(probabilities), len(names)), least=-math.inf)
             states = np.column_stack([states, values[:, [names.index(name) for name in own.random_parameters]]])
-        error = ErrorBound(*errors[index].tolist())
+        error = error_from(errors[index].tolist(), record)
         if probabilities.sum() > 1 + error.total + 1e-6:
             raise ValueError(f"'probabilities_{index}' sums to {probabilities.sum():g}")
         step, is_lower_bound = step_from(record["step"]), record["is_lower_bound"] is True

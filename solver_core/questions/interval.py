@@ -2,8 +2,8 @@
 
 from typing import Any, Self
 
-# The ends of an interval move outward by this share of their size, so that rounding alone does not put the truth
-# outside when the error bound is next to zero.
+# The ends of an interval move outward by this share of the size of their terms. That pays for the rounding of the sums
+# that give the ends, of the formula's values, and of the error bound's own arithmetic.
 ROUNDING = 1e-12
 
 

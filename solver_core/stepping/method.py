@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from solver_core.snapshot import ErrorBound, Snapshot, Step
+from solver_core.error_bound import ErrorBound
+from solver_core.snapshot import Snapshot, Step
 from solver_core.stepping.losses import Losses
 
 if TYPE_CHECKING:

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from solver_core.checks import finite, whole
+from solver_core.error_bound import ErrorBound
 from solver_core.errors import ModelError
 from solver_core.events.clock import just_after
 from solver_core.events.schedule import schedule_of
 from solver_core.model.model import Model
 from solver_core.rows import sum_duplicates
-from solver_core.snapshot import ErrorBound, Snapshot
+from solver_core.snapshot import Snapshot
 
 MOST_MISSING = 1e-6  # of a given distribution; it counts as dropped
 MOST_UNCOVERED = 1e-9  # the same for a snapshot, beyond its error bound

@@ -8,12 +8,12 @@ import pytest
 from scipy.stats import poisson
 
 import mpmviz as mv
+from solver_core.error_bound import ErrorBound
 from solver_core.methods.series.path import Task
 from solver_core.methods.series.piece import Capacity, fit_piece
 from solver_core.methods.series.stepper import bounding_error
 from solver_core.methods.series.summation import sum_series
 from solver_core.rates.split import split_rates
-from solver_core.snapshot import ErrorBound
 from solver_core.stepping.cloud import Cloud
 from tests.solver_core.laws import arrivals, assert_follows
 

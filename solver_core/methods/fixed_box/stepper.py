@@ -3,6 +3,7 @@
 import numpy as np
 
 from solver_core.checks import suggestion
+from solver_core.error_bound import ErrorBound
 from solver_core.errors import ModelError
 from solver_core.events.regimes import Regimes
 from solver_core.generator.generator import Generator
@@ -11,7 +12,6 @@ from solver_core.methods.fixed_box.settings import FixedBox
 from solver_core.methods.series.stepper import SeriesStepper
 from solver_core.rates.split import Rates
 from solver_core.rows import describe_state
-from solver_core.snapshot import ErrorBound
 from solver_core.space.runs import Runs, below
 from solver_core.stepping.losses import Losses, LossMap
 from solver_core.stepping.method import Limits, Outcome, Wanted, idle

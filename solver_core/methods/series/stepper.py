@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver_core.error_bound import ErrorBound
 from solver_core.errors import SolverError
 from solver_core.generator.faults import check_reached, has_faults
 from solver_core.generator.generator import Generator
@@ -17,7 +18,7 @@ from solver_core.methods.series.piece import Piece, fit_piece
 from solver_core.methods.series.rounding import PER_JUMP, Rounding
 from solver_core.methods.series.sweeping import setup_work
 from solver_core.rates.split import Rates
-from solver_core.snapshot import ErrorBound, Step
+from solver_core.snapshot import Step
 from solver_core.space.working_set import WorkingSet
 from solver_core.stepping.budget import Budget
 from solver_core.stepping.cloud import Cloud

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from solver_core.error_bound import ErrorBound
 from solver_core.generator.faults import check_reached, has_faults
 from solver_core.generator.state_factors import state_factor
 from solver_core.generator.stencil import TINY
@@ -18,7 +19,7 @@ from solver_core.model.conservation import conserved_limits
 from solver_core.rates.split import Rates
 from solver_core.rates.timeline import Window, open_window
 from solver_core.rows import distinct_rows
-from solver_core.snapshot import ErrorBound, Step
+from solver_core.snapshot import Step
 from solver_core.stepping.cloud import Cloud
 from solver_core.stepping.growth import Reach, widened
 from solver_core.stepping.limits import StepTooShort

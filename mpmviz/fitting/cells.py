@@ -82,8 +82,6 @@ def read_cells(model: Model, source: Any, reading: Reading) -> Cells:
     reading = _checked(model, reading)
     conditions: dict[str, str] = reading.conditions
     others = [reading.time_column, *conditions.values(), *filter(None, [reading.weights])]
-    if isinstance(source, pd.DataFrame) and source.index.name is None and source.index.dtype.kind == "O":
-        source = source.rename_axis("row label")  # so that a row labelled Total is seen
     wanted = [*others, *(reading.observed.values() if reading.observed else model.species)]
     layout = source if isinstance(source, Layout) else find_table(source, wanted)
     observed = reading.observed or _named_after_species(model, layout, others)

@@ -80,7 +80,7 @@ def histogram(
     unused: Mapping[int, str], numeric: Collection[int], samples: Sequence[tuple[np.ndarray, np.ndarray]]
 ) -> list[Doubt]:
     """`samples` has the distinct rows of counts at each time, and how often each occurs."""
-    spare = [name for at, name in unused.items() if at in numeric]
+    spare = [name for at, name in unused.items() if at in numeric and name]
     named = [name for name in spare if _HOW_MANY.fullmatch(_UNIT.sub("", name))]
     rows = sum(int(repeats.sum()) for _, repeats in samples)
     widest = max((values for values, _ in samples), key=len)

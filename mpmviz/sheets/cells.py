@@ -5,7 +5,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from mpmviz.formats.files import decode
@@ -22,6 +22,8 @@ _SAMPLE_ROWS = 200
 class Row(NamedTuple):
     number: int  # as the user's editor or spreadsheet counts it
     cells: list[Cell]  # without the empty ones at the end
+    width: int = 0  # of a line of text, with those cells
+    is_quoted: bool = False  # the line's first cell is in quotes and some other is not, as R writes a row's name
 
 
 class Grid(NamedTuple):
@@ -46,7 +48,7 @@ def grids_of(content: bytes) -> list[Grid]:
     return [Grid(_rows(lines, separator), separator=separator)]
 
 
-def cell_of(value: Any) -> Cell:
+def cell_of(value: object) -> Cell:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value) if value == value else ""
     return "" if value is None else str(value).strip()
@@ -57,7 +59,7 @@ def check_cells(count: int) -> None:
         raise ModelError(f"The table has more than {MAX_CELLS:,} cells, which is the limit. Keep fewer.", "table")
 
 
-def _row(number: int, values: Any) -> Row:
+def _row(number: int, values: Iterable[object]) -> Row:
     cells = list(map(cell_of, values))
     while cells and cells[-1] == "":
         cells.pop()
@@ -73,7 +75,9 @@ def _rows(lines: list[str], separator: str) -> list[Row]:
         for values in reader:
             if reader.line_num > number and any(sum(map(looks_numeric, _inner(v, separator))) > 1 for v in values):
                 raise csv.Error("a quote is opened and swallows the rows below it")
-            rows.append(_row(number, values))
+            line = lines[number - 1]
+            is_quoted = line.startswith('"') and line.count('"') < 2 * len(values)
+            rows.append(_row(number, values)._replace(width=len(values), is_quoted=is_quoted))
             number = reader.line_num + 1
     except csv.Error as error:
         raise ModelError(

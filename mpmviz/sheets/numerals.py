@@ -1,9 +1,12 @@
-"""Numbers as spreadsheets write them, with a decimal point or a decimal comma."""
+"""Numbers as spreadsheets write them, with a decimal point or a decimal comma, and the dates that are none."""
 
 import re
 import unicodedata
+import warnings
 from functools import lru_cache
 from typing import NamedTuple
+
+import pandas as pd
 
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": " ", "'": " "})
 
@@ -39,3 +42,11 @@ def readings(cell: str | float) -> Readings:
 
 def looks_numeric(cell: str | float) -> bool:
     return readings(cell) != (None, None)
+
+
+def looks_like_date(cell: str | float) -> bool:
+    """Whether the cell is a date, a clock time or a duration such as 36:00:00."""
+    if not isinstance(cell, str) or looks_numeric(cell) or not 4 <= len(cell) <= 60 or not re.search(r"\d", cell):
+        return False
+    with warnings.catch_warnings(action="ignore"):  # about the order of day and month, which does not matter here
+        return bool(re.search(r"\d:\d\d", cell)) or pd.notna(pd.to_datetime(cell, errors="coerce"))

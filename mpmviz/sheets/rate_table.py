@@ -2,20 +2,17 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
 
-from mpmviz.sheets.sheet import read_sheet
+from mpmviz.sheets.sheet import TIME_HEADINGS, TableSource, read_sheet
 from solver_core import ModelError, Table
 
-_TIME_HEADINGS = {"time", "times"}
 
-
-def read_rate_table(source: Any, between: str, period: float | None, columns: Sequence[str] | None) -> Table:
+def read_rate_table(source: TableSource, between: str, period: float | None, columns: Sequence[str] | None) -> Table:
     if columns is not None and (not isinstance(columns, list | tuple) or len(columns) != 2):
         raise ModelError(f"columns is {columns!r:.60}. Name the time and the value, as in ('hour', 'rate').", "columns")
     frame = read_sheet(source, (0, 1) if columns is None else columns)
     first, second = map(str, frame.columns)
-    if columns is None and second.lower() in _TIME_HEADINGS and first.lower() not in _TIME_HEADINGS:
+    if columns is None and second.lower() in TIME_HEADINGS and first.lower() not in TIME_HEADINGS:
         raise ModelError(
             f"The first column, which is read as the time, is '{first:.60}', and '{second}' comes second. "
             "Put the time first, or name both with columns=(time, value).",

@@ -1,45 +1,50 @@
 """Columns of numbers from a table as people save it. Where a file can be read in two ways, it is refused."""
 
 import math
+import os
 from collections.abc import Collection, Iterable, Sequence
-from typing import Any
+from typing import IO, TypeAlias
 
 import pandas as pd
 
 from mpmviz.formats.files import read_bytes
 from mpmviz.formats.limits import MAX_SHEET_BYTES
 from mpmviz.sheets.cells import UNCALCULATED, Row, cell_of, check_cells, grids_of
-from mpmviz.sheets.layout import Layout, cell_at, layout_of
-from mpmviz.sheets.numerals import looks_numeric, readings
+from mpmviz.sheets.layout import Layout, cell_at, layout_of, without_comments
+from mpmviz.sheets.numerals import looks_like_date, looks_numeric, readings
 from solver_core import ModelError, suggestion
 
+TIME_HEADINGS = {"time", "times"}
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"}
 
+TableSource: TypeAlias = str | os.PathLike[str] | bytes | IO[bytes] | IO[str] | pd.DataFrame | pd.Series
 
-def read_sheet(source: Any, columns: Sequence[str | int] | None = None) -> pd.DataFrame:
+
+def read_sheet(source: TableSource, columns: Sequence[str | int]) -> pd.DataFrame:
     """A frame of floats from a CSV, TSV or xlsx file (a path, bytes or an open file) or from a pandas frame.
 
     `columns` gives names, in any letter case, or positions from 0, and each of their cells must hold a number.
-    Without it, every column of numbers is returned, with NaN for missing values. The index is the row in the file.
+    The index is the row in the file.
     """
-    layout = find_table(source, [name for name in columns or () if isinstance(name, str)])
+    layout = find_table(source, [name for name in columns if isinstance(name, str)])
     return numbers_in(layout, columns)
 
 
-def find_table(source: Any, wanted: Sequence[str]) -> Layout:
+def find_table(source: TableSource, wanted: Sequence[str]) -> Layout:
     """The header and the rows, not yet read as numbers. `wanted` names help to find the header and the worksheet."""
     if isinstance(source, pd.DataFrame | pd.Series):
         return _frame_layout(source)
     return _file_layout(read_bytes(source, MAX_SHEET_BYTES), list(wanted))
 
 
-def numbers_in(layout: Layout, columns: Sequence[str | int] | None, with_gaps: Collection[str] = ()) -> pd.DataFrame:
-    """What `read_sheet` returns. The columns `with_gaps` may have missing values too."""
-    positions = layout.numeric if columns is None else [position_of(layout, column) for column in columns]
+def numbers_in(layout: Layout, columns: Sequence[str | int], with_gaps: Collection[str] = ()) -> pd.DataFrame:
+    """What `read_sheet` returns. The columns `with_gaps` may have missing values, which become NaN."""
+    positions = [position_of(layout, column) for column in columns]
+    layout = without_comments(layout, positions)
     names = [layout.names[at] or f"column {at + 1}" for at in positions]
-    labels = [asked if isinstance(asked, str) else name for asked, name in zip(columns or names, names, strict=True)]
-    for at, name, label in zip(positions, names, labels, strict=True):
-        _check_cells(layout.rows, at, name, may_be_missing=columns is None or label in with_gaps)
+    labels = [asked if isinstance(asked, str) else name for asked, name in zip(columns, names, strict=True)]
+    for at, name, asked in zip(positions, names, columns, strict=True):
+        _check_cells(layout, at, name, may_be_missing=asked in with_gaps, is_named=isinstance(asked, str))
     if with_gaps and layout.separator == " ":
         _check_no_gaps(layout)
     mark = _decimal_mark(layout, positions)
@@ -48,22 +53,24 @@ def numbers_in(layout: Layout, columns: Sequence[str | int] | None, with_gaps: C
 
 
 def _frame_layout(source: pd.DataFrame | pd.Series) -> Layout:
-    has_named_index = all(
-        name is not None and name not in getattr(source, "columns", ()) for name in source.index.names
-    )
-    is_own_result = source.index.name == "row"
-    frame = source.reset_index() if source.ndim == 1 or (has_named_index and not is_own_result) else source
-    check_cells(frame.size)
-    numbers = source.index if is_own_result else range(1, len(frame) + 1)
+    """The index is a column like the others if it has a name or is that of a series. Otherwise it labels the rows."""
+    check_cells(source.size)
+    frame = pd.DataFrame(source)
+    levels = ["" if name is None or name in frame.columns else name for name in frame.index.names]
+    names = dict(enumerate(str(name).strip() for name in (*levels, *frame.columns)))
+    cells = frame.astype(object).where(frame.notna(), None).to_numpy()
     rows = [
-        Row(n, list(map(cell_of, cells))) for n, cells in zip(numbers, frame.astype(object).to_numpy(), strict=True)
+        Row(number, list(map(cell_of, (*labels, *values))))
+        for number, (labels, values) in enumerate(zip(frame.index.to_frame().to_numpy(object), cells, strict=True), 1)
     ]
-    rows = [row for row in rows if any(cell != "" for cell in row.cells)]
+    start = next((at for at, name in names.items() if name), 0)
+    rows = [row for row in rows if any(cell != "" for cell in row.cells[start:])]
     if not rows:
         raise ModelError("The table has no rows. Give it some.", "table")
-    names = {at: str(name).strip() for at, name in enumerate(frame.columns)}
     numeric = [at for at in names if 2 * sum(looks_numeric(row.cells[at]) for row in rows) >= len(rows)]
-    return Layout(names, numeric, rows)
+    if source.ndim == 2:
+        names = {at: name for at, name in names.items() if name or at >= len(levels)}
+    return Layout(names, [at for at in numeric if at in names], rows)
 
 
 def _file_layout(content: bytes, wanted: list[str]) -> Layout:
@@ -92,13 +99,10 @@ def _file_layout(content: bytes, wanted: list[str]) -> Layout:
 def position_of(layout: Layout, column: str | int) -> int:
     names = layout.names
     if isinstance(column, int) and not isinstance(column, bool):
-        if not 0 <= column < len(names):
-            listed = ", ".join(names.values())
+        if not 0 <= column < len(places := _data_columns(layout)):
+            listed = ", ".join(filter(None, names.values()))
             raise ModelError(f"The table has only the columns {listed:.200}. Give it a column {column + 1}.", "table")
-        position = list(names)[column]
-        if names[position] in ("", "Unnamed: 0") and position == 0 and _is_row_count(layout.rows) and len(names) > 2:
-            raise ModelError("The first column has no name, and only numbers the rows. Name the columns.", "columns")
-        return position
+        return places[column]
     if not isinstance(column, str):
         raise ModelError(f"{column!r:.60} is not a column. Give a name from the header.", "columns")
     exact = [at for at, name in names.items() if name == column.strip()]
@@ -110,29 +114,43 @@ def position_of(layout: Layout, column: str | int) -> int:
     return matches[0]
 
 
-def _is_row_count(rows: list[Row]) -> bool:
-    first = [readings(row.cells[0]).point for row in rows]
-    return any(first == list(range(start, start + len(rows))) for start in (0, 1))
+def _data_columns(layout: Layout) -> list[int]:
+    """The positions of the columns after the index. The index of a single column stays, as a series' times."""
+    index = layout.index
+    if len(layout.names) - len(index) < 2:
+        return list(layout.names)[-2:]
+    for row in layout.rows if index else ():
+        label = cell_at(row, index[-1])
+        if any(value is not None and value % 1 for value in readings(label)):
+            raise ModelError(
+                f"The first column has no name and holds {label}, so it may be the time or only label the rows. Give "
+                "it a name, or name the two columns to read.",
+                "columns",
+            )
+    return [at for at in layout.names if at not in index]
 
 
-def _check_cells(rows: list[Row], position: int, name: str, may_be_missing: bool) -> None:
-    for row in rows:
+def _check_cells(layout: Layout, position: int, name: str, may_be_missing: bool, is_named: bool) -> None:
+    for row in layout.rows:
         cell = cell_at(row, position)
         if any(value is not None and math.isfinite(value) for value in readings(cell)):
             continue
         if may_be_missing and str(cell).lower() in _MISSING:
             continue
-        if cell == UNCALCULATED:
-            raise ModelError(
-                f"Row {row.number} of column '{name:.60}' holds a formula with no stored value. Open the workbook in "
-                "a spreadsheet program and save it, or write the value itself.",
-                "table",
-                row.number,
-            )
         problem = "is empty" if cell == "" else f"holds '{cell!s:.60}', which is not a finite number"
-        remedy = "Give times as plain numbers, such as hours" if ":" in str(cell) else "Give a number or remove the row"
-        if not any(looks_numeric(cell_at(other, position)) for other in rows) and ":" not in str(cell):
-            remedy = "That column has no numbers at all: name the columns to read"
+        remedy = "Give a number or remove the row"
+        if cell == UNCALCULATED:
+            problem = "holds a formula with no stored value"
+            remedy = "Open the workbook in a spreadsheet program and save it, or write the value itself"
+        elif looks_like_date(cell):
+            problem = f"holds '{cell}', which is a date or a clock time"
+            remedy = "Give plain numbers, such as the days or hours since the start"
+        elif not layout.has_header and str(cell).casefold() in TIME_HEADINGS:
+            problem, remedy = f"holds '{cell}', so the table has one column for each time", "Give each time a row"
+        elif cell != "" and not any(looks_numeric(cell_at(other, position)) for other in layout.rows):
+            problem = f"holds '{cell!s:.60}', and the whole column is text"
+            remedy = "Replace each entry by the plain number that it stands for"
+            remedy += "" if is_named else ", or delete the column if it only labels the rows"
         raise ModelError(f"Row {row.number} of column '{name:.60}' {problem}. {remedy}.", "table", row.number)
 
 

@@ -196,7 +196,7 @@ def test_a_formula_with_no_stored_value_is_refused(source):
 
 
 def test_a_formula_with_a_stored_value_is_read():
-    assert read_sheet(workbook([["t", "k"], [0, 1], [1, "=B2*2"]], stored=b"<v>2</v>"))["k"].tolist() == [1, 2]
+    assert read_sheet(workbook([["t", "k"], [0, 1], [1, "=B2*2"]], stored=b"<v>2</v>"), ["k"])["k"].tolist() == [1, 2]
 
 
 @pytest.mark.parametrize("fault", ["#REF!", "#¡REF!", "#NV", "#ЗНАЧ!", "####", "Err:502", "=A1", "NA", "nan"])

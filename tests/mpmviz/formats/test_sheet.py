@@ -1,5 +1,6 @@
 """A table saved in any ordinary way gives the same rows, or a message that names the cause."""
 
+import datetime
 import io
 
 import numpy as np
@@ -8,12 +9,13 @@ import pandas as pd
 import pytest
 
 import mpmviz as mv
-from mpmviz.sheets.sheet import read_sheet
 
 MODEL = mv.Model({"X": 0}, {"k": 1}, [mv.Transition("arrive", {"X": 1}, "k")])
 CLEAN = "hour,rate\n0,1.5\n6,1234.25\n18.5,0.125\n"
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 ROWS = [["hour", "rate"], [0, 1.5], [6, 1234.25], [18.5, 0.125]]
+FILTERED = pd.DataFrame(ROWS[1:], [2, 3, 4], ROWS[0])
+R_TABLE = '"hour" "rate"\n"1" 0 1.5\n"2" 6 1234.25\n"3" 18.5 0.125\n'
 
 
 def workbook(*sheets):
@@ -61,6 +63,23 @@ SAME = {
     "frame": pd.DataFrame(ROWS[1:], columns=ROWS[0]),
     "frame with an index": pd.DataFrame(ROWS[1:], columns=ROWS[0]).set_index("hour"),
     "series": pd.DataFrame(ROWS[1:], columns=ROWS[0]).set_index("hour")["rate"],
+    "R's write.table": R_TABLE,
+    "R's write.table with tabs": R_TABLE.replace(" ", "\t"),
+    "R's write.table with commas": R_TABLE.replace(" ", ","),
+    "R's write.table with semicolons": R_TABLE.replace(" ", ";").replace(".", ","),
+    "R's write.table with names": R_TABLE.replace('"1"', '"#a"').replace('"2"', '"b c"'),
+    "R's write.csv": '"",' + R_TABLE.replace(" ", ","),
+    "R's write.csv2": '"";' + R_TABLE.replace(" ", ";").replace(".", ","),
+    "a filtered frame": FILTERED,
+    "pandas' to_csv": FILTERED.to_csv(),
+    "pandas' to_csv with tabs": FILTERED.to_csv(sep="\t"),
+    "pandas' to_csv twice": pd.read_csv(io.StringIO(FILTERED.to_csv())).to_csv(),
+    "pandas' read_csv of its own file": pd.read_csv(io.StringIO(FILTERED.to_csv())),
+    "pandas' to_csv with two levels": pd.concat({"a": FILTERED}).to_csv(),
+    "pandas' to_csv with a named index": FILTERED.set_index("hour").to_csv(),
+    "pandas' to_excel": workbook([[None, *ROWS[0]], *([at, *row] for at, row in enumerate(ROWS[1:], 2))]),
+    "NumPy's savetxt": "# " + CLEAN.replace(",", " "),
+    "a row that is commented out": CLEAN.replace("\n6", "\n#5,9\n6"),
 }
 
 
@@ -73,6 +92,22 @@ def test_the_rows_are_those_of_the_clean_file(name, columns):
 
 def test_a_table_without_a_header_keeps_its_first_row():
     assert table(CLEAN.partition("\n")[2]) == table(CLEAN)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        pd.Series([1.5, 1234.25, 0.125], [0, 6, 18.5], name="rate").to_csv(),
+        FILTERED.groupby("hour").agg({"rate": ["mean", "size"]}).to_csv(),
+        "hour,rate,rate\n,mean,sd\n0,1.5,1\n6,1234.25,1\n18.5,0.125,1\n",
+    ],
+)
+def test_times_are_not_taken_for_an_index(source):
+    assert table(source) == table(CLEAN)
+
+
+def test_a_column_may_be_headed_by_a_hash():
+    assert table("#;hour;rate\n1;0;5\n2;6;7\n", columns=("hour", "rate")).times == (0, 6)
 
 
 def test_paths_and_open_files_work(tmp_path):
@@ -98,7 +133,20 @@ def test_paths_and_open_files_work(tmp_path):
         ('t,k,note\n0,1,a\n1,2,"b\n2,3,c\n3,4,d\n', "row 3.*quote"),
         ("t,k\n0,1\n2,2\n1,3\n", "Time 1 in row 4"),
         ("rate,time\n1,0\n2,1\n", "'time' comes second"),
-        (",t,k\n0,0,1\n1,5,2\n", "only numbers the rows"),
+        (",k,sd\n0,1,1\n0.5,2,1\n", "may be the time or only label the rows"),
+        ("t\tk\n1\t0\t5\n2\t10\t7\n", "one cell more than the header.*first column or the last"),
+        ('t;k\n"1";"5";"6"\n"2";"7";"8"\n', "one cell more than the header"),
+        ("t,k\n08:00,09:30\n1,2\n2,3\n", "Row 2.*'08:00', which is a date or a clock time"),
+        ("t;k\n01.02.2024;03.05.2024\n1;2\n2;3\n", "Row 2.*a date"),
+        ("Jan 5 2024,1-May\n1,2\n2,3\n", "Row 1.*a date"),
+        ("t,k\n08:00,\n1,2\n2,3\n", "Row 2.*a date"),
+        ("t,k\n0 h,<1\n1,2\n2,3\n", "Row 2.*'0 h'"),
+        (workbook([["t", "k"], [datetime.time(8), datetime.date(2024, 5, 1)], [1, 2], [2, 3]]), "Row 2.*a date"),
+        ("day,k\n2024-01-01,1\n2024-01-02,2\n", "Row 2.*a date.*days or hours since the start"),
+        (pd.Series([1, 2], pd.date_range("2024-01-01", periods=2)), "Row 1.*a date"),
+        ("shift,k\nearly,1\nlate,2\n", "whole column is text. Replace each entry"),
+        ("time,0,10,20\nrate,5,7,9\n", "one column for each time"),
+        (pd.DataFrame({"k": [1, 2]}), "only the columns k"),
         ("k\n1\n2\n", "only the columns k"),
         ("t,k\n0,1\n", "two or more rows"),
         ("t,k\n", "no rows of numbers"),
@@ -126,12 +174,6 @@ def test_wrong_columns_are_refused(columns, says):
 
 def test_another_column_can_settle_the_decimal_mark():
     assert table("t;k;sd\n0;1,500;0,1\n1;2,250;0,2\n").values == (1.5, 2.25)
-
-
-def test_without_columns_every_column_of_numbers_is_read():
-    frame = read_sheet(b"cell,time,RNA\na,0,4\n\nb,1,NA\nc,2,6\n")
-    assert (list(frame.columns), list(frame.index)) == (["time", "RNA"], [2, 4, 5])
-    np.testing.assert_array_equal(frame["RNA"], [4, np.nan, 6])
 
 
 def test_a_run_past_the_end_of_the_table_says_so():

@@ -11,8 +11,8 @@ from mpmviz.dashboard.closed_tabs import hush_writes_to_closed_tabs
 from mpmviz.dashboard.elements.boxes import PAGE_CONTAINER, column
 from mpmviz.dashboard.elements.pulse import Pulse
 from mpmviz.dashboard.elements.theme import page_styles
+from mpmviz.dashboard.live.frame_timer import Delay, FrameTimer
 from mpmviz.dashboard.live.memory import release_soon
-from mpmviz.dashboard.live.tempo import Delay, Tempo
 from mpmviz.dashboard.state import keeping, links
 from mpmviz.dashboard.state.commands import perform
 from mpmviz.dashboard.state.fitting import FILE
@@ -48,7 +48,7 @@ class Stage:
         self._kept: tuple[Any, ...] = ()
         self._greeted = False  # until then the browser may hold work, which must not be overwritten
         self._ticket = 0
-        self._tempo = Tempo()
+        self._timer = FrameTimer()
         tall = f"{height}px" if height else "max(100vh, 640px)"
         frame = column(self._view.layout, flex="none", height=tall, narrow="height: auto")
         sizing = {"sizing_mode": "stretch_width" if height else "stretch_both", "height": height}
@@ -74,7 +74,7 @@ class Stage:
             self._ticket = signal[-1]
             began = time.monotonic()
             session.poll()
-            self._tempo.took(session.run, time.monotonic() - began)
+            self._timer.took(session.run, time.monotonic() - began)
             while session.outbox:
                 self._pulse.download(*session.outbox.popitem())
         elif not isinstance(signal, dict):
@@ -86,24 +86,24 @@ class Stage:
 
     def draw(self) -> None:
         session, began = self._session, time.thread_time()
-        if self._address and self._greeted and "link" not in session.errands:
+        if self._address and self._greeted and "link" not in session.requests:
             self._keep(self._address.opening)
         self._view.draw()
         if (theme := (session.settings.theme, session.settings.lecture)) != self._theme:
             self._theme = theme
             styles = page_styles(*theme) | (_WHOLE_PAGE if self._address else _EMBEDDED)
             self.layout.styles = styles | (PAGE_CONTAINER if self._view.stacks else {})
-        more = session.frame.moving or session.errands or self._view.busy or session.unreported
-        wait = self._tempo.wait(session.run, time.thread_time() - began) if more else Delay()
+        more = session.frame.moving or session.requests or self._view.busy or session.unreported
+        wait = self._timer.wait(session.run, time.thread_time() - began) if more else Delay()
         self._pulse.beat = [self._pulse.beat[0] + 1, *wait, self._ticket]
 
     def _keep(self, opening: Settings) -> None:
         session, settings = self._session, self._session.settings
         self._pulse.draft = session.draft
         self._pulse.drafted_from = session.settings.source.key if session.draft is None else session.drafted_from or ""
-        if session.fitting.texts and FILE not in session.errands:
+        if session.fitting.texts and FILE not in session.requests:
             self._pulse.param.update(counts=session.fitting.kept()[0], fit=json.dumps(session.fitting.texts))
-        if self._kept == (state := (settings, *session.shelf.works)):
+        if self._kept == (state := (settings, *session.models.others)):
             return
         self._kept = state
         self._pulse.works, left_out = keeping.kept(session, opening)

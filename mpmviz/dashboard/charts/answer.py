@@ -8,10 +8,10 @@ import numpy as np
 from bokeh.models import ColumnDataSource
 
 from mpmviz.dashboard.charts.chart import TimeChart, ceiling
-from mpmviz.dashboard.live.job import Outcome, message
+from mpmviz.dashboard.live.job import JobResult, message
 from mpmviz.dashboard.readings.curve import Curve
 from mpmviz.dashboard.readings.means import Means
-from mpmviz.dashboard.readings.passage import Passage
+from mpmviz.dashboard.readings.passage import PassageAtTime
 from mpmviz.dashboard.readings.waiting import Waiting
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.wording import Key, clock, heading, number, tidy
@@ -35,7 +35,7 @@ def remark(text: str) -> str:
     return f'<p class="advice" role="status" style="margin:0;min-height:0">{escape(text)}</p>'
 
 
-def _waiting_text(outcome: Outcome | None) -> str:
+def _waiting_text(outcome: JobResult | None) -> str:
     if outcome is None:
         return "Finding the mean waiting time…"
     if outcome.fault:
@@ -63,7 +63,7 @@ class AnswerChart(TimeChart):
             self.figure.line("time", end, source=self._band, line_color=COLOUR, line_width=1.5)
         self.inked.append(self.figure.line("time", "estimate", source=self._band, line_dash="dashed").glyph)
         self._curve = Curve(session.track, lambda _: (0, 1, math.nan), 3)
-        self._passage: Passage | None = None
+        self._passage: PassageAtTime | None = None
         self._waiting, self._awaits, self._title = Waiting(session.presence), False, ""
         self.mount(self.figure, flex, phone_height=170)
 
@@ -78,7 +78,7 @@ class AnswerChart(TimeChart):
             condition = stop_at(settings.model, settings.question).met if settings.passage else settings.condition
             track, means = session.tracks[role], Means(settings.question, settings.until)
             self._curve = Curve(track, (lambda s: (*s.probability(condition), math.nan)) if condition else means, 3)
-            self._passage = Passage(track, condition) if settings.passage else None
+            self._passage = PassageAtTime(track, condition) if settings.passage else None
         curve, shown, reached = self._curve, session.shown(), session.reached(role)
         curve.advance()
         if self.is_due("band", curve, len(curve), reached):

@@ -34,7 +34,7 @@ class ErrorChart(TimeChart):
 
     def plot(self) -> None:
         session = self.session
-        track, ghost = session.tracks[self._role], None if self._against else session.ghost
+        track, ghost = session.tracks[self._role], None if self._against else session.previous_errors
         if self.is_new("estimate", track.is_estimate):
             self.figure.visible = not track.is_estimate
         if self.is_new("ghost", id(ghost), track):

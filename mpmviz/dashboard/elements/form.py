@@ -11,7 +11,7 @@ import param
 
 from mpmviz.dashboard.elements.assets import asset
 from mpmviz.dashboard.elements.element import Element
-from mpmviz.dashboard.state.session import Fault
+from mpmviz.dashboard.state.session import ControlFault
 
 MAX_UPLOAD_BYTES = 200 * 2**20
 
@@ -68,7 +68,7 @@ class Form(Element):
             dataclasses.asdict(field) | {"options": [option._asdict() for option in field.options]} for field in fields
         ]
 
-    def fill(self, texts: Mapping[str, str], faults: Mapping[str, Fault] | None = None) -> None:
+    def fill(self, texts: Mapping[str, str], faults: Mapping[str, ControlFault] | None = None) -> None:
         """Fill in the fields. Where there is a fault, the text that caused it stays."""
         keys = [field["key"] for field in self.fields]
         own = {key: fault for key, fault in (faults or {}).items() if key in keys}

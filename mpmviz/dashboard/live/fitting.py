@@ -18,7 +18,7 @@ MOST_PANELS = 24
 _MAX_SECONDS = 60  # of one solve, as in `fit`
 
 
-class Picture(NamedTuple):
+class FitPicture(NamedTuple):
     """Everything in it belongs to one set of values. Until the first is solved, it has the data alone."""
 
     cells: "Cells"
@@ -33,12 +33,12 @@ class _Stopped(Exception):
     pass
 
 
-class Attempt:
+class FitTask:
     """With nothing `free`, it only solves once. The worker replaces `picture` whenever the search gets higher."""
 
     def __init__(self, problem: Problem, free: Mapping[str, tuple[float, float]], is_seen: Callable[[], bool]) -> None:
         self.problem, self.free, self._is_seen = problem, free, is_seen
-        self.picture: Picture | None = None
+        self.picture: FitPicture | None = None
         self.fit: Fit | None = None
         self.solves, self.began, self.is_stopped = 0, time.monotonic(), False
         self._drawn: Any = None
@@ -58,7 +58,7 @@ class Attempt:
         cells, method = read_cells(model, file.layout, Reading(*reading)), Series()  # type: ignore[arg-type]
         solver = Solver(cells, method, checked_settled(model, settled), {"max_seconds": _MAX_SECONDS})
         surface = Surface(solver, model, checked_free(model, self.free), method.tolerance)
-        self.picture = Picture(cells, _panels(cells, None))
+        self.picture = FitPicture(cells, _panels(cells, None))
         with SLOTS.turn(self, lambda: not self.is_stopped):
             try:
                 self._watch(surface)
@@ -86,7 +86,7 @@ class Attempt:
             )
             values = surface.parameters(surface.best)
             panels = _panels(cells, likelihood.laws)
-            self.picture = Picture(cells, panels, likelihood.exact(), lost, values, likelihood.hint())
+            self.picture = FitPicture(cells, panels, likelihood.exact(), lost, values, likelihood.hint())
 
 
 def _panels(cells: "Cells", laws: Any) -> list[Any]:

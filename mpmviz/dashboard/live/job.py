@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from solver_core import ModelError, SolverError
 
 
-class Outcome(NamedTuple):
+class JobResult(NamedTuple):
     value: Any = None
     fault: Exception | None = None
 
@@ -17,7 +17,7 @@ class Job:
     """Does the newest work asked of it, on at most one thread. The outcome of older work is thrown away."""
 
     def __init__(self) -> None:
-        self.outcome: Outcome | None = None
+        self.outcome: JobResult | None = None
         self._work: Callable[[], Any] | None = None
         self._thread: threading.Thread | None = None
         self._lock = threading.Lock()
@@ -48,7 +48,7 @@ class Job:
         with self._lock:
             self._work, self.outcome = None, None
 
-    def take(self) -> Outcome | None:
+    def take(self) -> JobResult | None:
         """The outcome, once."""
         with self._lock:
             outcome, self.outcome = self.outcome, None
@@ -67,13 +67,13 @@ class Job:
                     self.outcome, self._work = outcome, None
 
 
-def _attempt(work: Callable[[], Any]) -> Outcome:
+def _attempt(work: Callable[[], Any]) -> JobResult:
     try:
-        return Outcome(work())
+        return JobResult(work())
     except Exception as error:
         if not isinstance(error, ModelError | SolverError):
             logging.getLogger(__name__).exception("Background work failed")
-        return Outcome(fault=error.with_traceback(None))
+        return JobResult(fault=error.with_traceback(None))
 
 
 def message(fault: Exception) -> str:

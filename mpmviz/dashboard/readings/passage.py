@@ -8,7 +8,7 @@ from mpmviz.running import solving
 from mpmviz.snapshot import Snapshot
 
 
-class Passage:
+class PassageAtTime:
     """`met` is the condition that says, in the track's stopped model, that a path has got there."""
 
     def __init__(self, track: Track, met: str) -> None:

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from mpmviz.dashboard.live.job import Job, Outcome
+from mpmviz.dashboard.live.job import Job, JobResult
 from mpmviz.dashboard.live.slots import SLOTS
 from mpmviz.running.passage import passage_ever
 from solver_core import Model
@@ -23,7 +23,7 @@ class Waiting:
         self._job, self._is_wanted = Job(), is_wanted
 
     @property
-    def outcome(self) -> Outcome | None:
+    def outcome(self) -> JobResult | None:
         return self._job.outcome
 
     def ask(self, model: Model, condition: str) -> None:

@@ -16,7 +16,7 @@ from mpmviz.saving import save_result
 from mpmviz.snapshot import Snapshot
 
 
-class Moment(NamedTuple):
+class ShownRun(NamedTuple):
     """What the page showed at the click."""
 
     settings: Settings
@@ -33,44 +33,44 @@ class Download(NamedTuple):
     file: str
     label: str
     words: str
-    make: Callable[[Moment], str | bytes]
+    make: Callable[[ShownRun], str | bytes]
 
-    def content(self, moment: Moment) -> bytes:
-        made = self.make(moment)
+    def content(self, run: ShownRun) -> bytes:
+        made = self.make(run)
         return made.encode() if isinstance(made, str) else made
 
 
-def _errors(moment: Moment) -> tuple[np.ndarray, np.ndarray]:
-    rows = moment.track.history.rows(until=moment.frames[-1].time)
+def _errors(run: ShownRun) -> tuple[np.ndarray, np.ndarray]:
+    rows = run.track.history.rows(until=run.frames[-1].time)
     if not len(rows.time):
         return np.zeros(1), np.zeros((1, 3))
     ends = np.diff(rows.steps, prepend=-1) > 0
     return rows.time[ends], np.column_stack([rows.bounding, rows.poisson, rows.dropped])[ends]
 
 
-def _picture(draw: Callable[..., bytes], moment: Moment, frames: list[Snapshot]) -> bytes:
-    settings = moment.settings
-    return draw(frames, *settings.species_shown, history=_errors(moment), dark=settings.theme == "dark")
+def _picture(draw: Callable[..., bytes], run: ShownRun, frames: list[Snapshot]) -> bytes:
+    settings = run.settings
+    return draw(frames, *settings.species_shown, history=_errors(run), dark=settings.theme == "dark")
 
 
-def _figure(moment: Moment) -> bytes:
-    return _picture(exports.figure_png, moment, list(moment.track.up_to(moment.shown)))
+def _figure(run: ShownRun) -> bytes:
+    return _picture(exports.figure_png, run, list(run.track.up_to(run.shown)))
 
 
-def _replay(moment: Moment) -> str:
-    settings = moment.settings
+def _replay(run: ShownRun) -> str:
+    settings = run.settings
     options: dict[str, Any] = {
         "title": settings.source.title,
-        "history": _errors(moment),
+        "history": _errors(run),
         "dark": settings.theme == "dark",
     }
-    return exports.replay_html(moment.frames, *settings.species_shown, **options)
+    return exports.replay_html(run.frames, *settings.species_shown, **options)
 
 
-def _script(moment: Moment) -> str:
+def _script(run: ShownRun) -> str:
     """It repeats the run, and then prints the page's answer: to the same question, at the time shown."""
-    track, settings, time = moment.track, moment.settings, moment.shown.time
-    times = [frame.time for frame in moment.frames] if track.imported else []
+    track, settings, time = run.track, run.settings, run.shown.time
+    times = [frame.time for frame in run.frames] if track.imported else []
     at_the_end = time == track.until and settings.condition and not settings.passage
     script = exports.python_script(
         track.model, track.until, track.method, times=times, condition=settings.question if at_the_end else None
@@ -86,9 +86,9 @@ def _script(moment: Moment) -> str:
     return f"{script}print(mv.solve(model, {time!r}, method)[-1].{answer}({settings.question!r}))\n"
 
 
-def _saved_run(moment: Moment) -> bytes:
+def _saved_run(run: ShownRun) -> bytes:
     file = io.BytesIO()
-    save_result(Result(moment.track.model, moment.track.method, moment.frames), file)
+    save_result(Result(run.track.model, run.track.method, run.frames), file)
     return file.getvalue()
 
 
@@ -97,26 +97,26 @@ DOWNLOADS = (
         "distribution.csv",
         "Distribution (CSV)",
         "Every kept state with its probability, at the time shown.",
-        lambda moment: exports.distribution_csv(moment.shown),
+        lambda run: exports.distribution_csv(run.shown),
     ),
     Download(
         "error.csv",
         "Error history (CSV)",
         "The three parts of the bound after each step.",
-        lambda moment: exports.error_csv(*_errors(moment)),
+        lambda run: exports.error_csv(*_errors(run)),
     ),
     Download(
         "model.ant",
         "Model (Antimony)",
         "The model as text, with your parameters and initial counts.",
-        lambda moment: model_text(moment.settings.source, moment.settings.model),
+        lambda run: model_text(run.settings.source, run.settings.model),
     ),
     Download("figure.png", "Figure (PNG)", "The heatmap and the error at the time shown, in this theme.", _figure),
     Download(
         "run.gif",
         "Animation (GIF)",
         "The run so far, in six seconds.",
-        lambda moment: _picture(exports.animation_gif, moment, list(moment.frames)),
+        lambda run: _picture(exports.animation_gif, run, list(run.frames)),
     ),
     Download("replay.html", "Replay (HTML)", "One file that plays the run so far, with no server or network.", _replay),
     Download("run.py", "Python lines", "A script that repeats this run.", _script),

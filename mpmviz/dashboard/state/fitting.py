@@ -7,7 +7,7 @@ import json
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from mpmviz.dashboard.live.fitting import Attempt, Picture
+from mpmviz.dashboard.live.fitting import FitPicture, FitTask
 from mpmviz.dashboard.live.job import Job, message
 from mpmviz.dashboard.state import fit_choices as choices
 from mpmviz.dashboard.state.fit_choices import CountsFile, Problem
@@ -26,10 +26,10 @@ class Fitting:
     def __init__(self, is_seen: Callable[[], bool]) -> None:
         self.files: dict[str, CountsFile] = {}
         self.texts: dict[str, str] = {}
-        self.look: Attempt | None = None
-        self.search: Attempt | None = None
-        self.shown: Attempt | None = None  # whichever of the two began last
-        self.earlier: Picture | None = None  # the last that was solved for this table, before `shown` began
+        self.look: FitTask | None = None
+        self.search: FitTask | None = None
+        self.shown: FitTask | None = None  # whichever of the two began last
+        self.earlier: FitPicture | None = None  # the last that was solved for this table, before `shown` began
         self.look_fault = self.search_fault = ""
         self._looking, self._searching, self._is_seen = Job(), Job(), is_seen
         self._inputs: Any = None
@@ -105,7 +105,7 @@ class Fitting:
             self.search_fault = "Tick at least one parameter to fit." if self.look else "Set up the table first."
             return
         self.stop()
-        self.search, self.search_fault = Attempt(self.look.problem, free, self._is_seen), ""
+        self.search, self.search_fault = FitTask(self.look.problem, free, self._is_seen), ""
         self._show(self.search)
         self._searching.start(self.search.work)
 
@@ -131,11 +131,11 @@ class Fitting:
             self._looking.cancel()
             self.look, self.shown, self.earlier, self.look_fault = None, None, None, problem
             return
-        self.look, self.look_fault = Attempt(problem, {}, self._is_seen), ""
+        self.look, self.look_fault = FitTask(problem, {}, self._is_seen), ""
         self._show(self.look)
         self._looking.start(self.look.work)
 
-    def _show(self, attempt: Attempt) -> None:
+    def _show(self, attempt: FitTask) -> None:
         before = self.shown
         if before is None or before.problem._replace(model=attempt.problem.model) != attempt.problem:
             self.earlier = None

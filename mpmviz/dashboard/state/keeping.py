@@ -19,7 +19,7 @@ _REOPEN = "The browser does not keep its snapshots, so open the file again to se
 def kept(session: Session, opening: Settings) -> tuple[str, list[str]]:
     """The model in use and then those put aside, as JSON, and the titles of any that there is no room for."""
     records, left_out, room = [], [], _MOST_CHARACTERS
-    for work in (session.settings, *session.shelf.works.values()):
+    for work in (session.settings, *session.models.others.values()):
         source, link = work.source, links.arguments(work, opening)
         size = sum(map(len, link.values())) if link else 0
         if link is None or size > room:
@@ -66,7 +66,7 @@ def restore(session: Session, opening: Settings, link: Mapping[str, str], stored
             session.start_from(current)
         for work in others:
             if work.model != session.settings.model or work.source.key != session.settings.source.key:
-                session.shelf.add(work, session.settings)
+                session.models.add(work, session.settings)
         session.notices = notices + messages
 
     def attempt() -> tuple[Settings, list[Settings], list[str]] | None:

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
-from mpmviz.dashboard.state.session import Fault, Session
+from mpmviz.dashboard.state.session import ControlFault, Session
 from mpmviz.dashboard.state.source import Source, is_antimony
 from mpmviz.dashboard.state.tables import Sheet
 from mpmviz.formats import Reading, read_model
@@ -31,7 +31,7 @@ def use_text(session: Session, text: str, play: bool = False, amounts: str | Non
             source = dataclasses.replace(source, title=old.title)
         else:
             title = f"{old.title}, edited" if related else source.title
-            source = session.shelf.named(dataclasses.replace(source, title=title), settings)
+            source = session.models.named(dataclasses.replace(source, title=title), settings)
         revised = settings.revising(source) if related else settings.opening(source)
         if session.draft == text:
             session.type_draft(None)
@@ -59,19 +59,19 @@ def use_file(session: Session, name: str, content: bytes, amounts: str | None = 
         if isinstance(outcome, Result):
             session.open(outcome, name)
         elif isinstance(outcome, Reading):
-            source = session.shelf.named(Source.of_model(outcome.model, text, name, amounts), session.settings)
+            source = session.models.named(Source.of_model(outcome.model, text, name, amounts), session.settings)
             session.apply(session.settings.opening(source).replace(view="watch"), "file")
             session.notices += outcome.warnings
         elif not is_antimony(text) or session.draft is not None:  # never overwrite what the user has typed
             raise ModelError(f"{name:.80}: {outcome}")
         else:  # show the file in the editor, where its mistake can be mended
             session.type_draft(text)
-            session.drafted_from, session.faults["text"] = None, Fault(str(outcome), text, outcome.line)
+            session.drafted_from, session.faults["text"] = None, ControlFault(str(outcome), text, outcome.line)
 
     session.later("file", read, adopt)
 
 
-def asks_for_amounts(fault: Fault | None) -> bool:
+def asks_for_amounts(fault: ControlFault | None) -> bool:
     """Whether the reader has refused a model until it is told what its amounts mean."""
     return fault is not None and "amounts=" in fault.message
 

@@ -13,39 +13,39 @@ from mpmviz.dashboard.live.job import message
 from mpmviz.dashboard.live.run import Run
 from mpmviz.dashboard.live.track import Track
 from mpmviz.dashboard.live.tradeoff import TradeOff
-from mpmviz.dashboard.state.blame import blamed_key
-from mpmviz.dashboard.state.errands import Errands
+from mpmviz.dashboard.state.background import BackgroundRequests
+from mpmviz.dashboard.state.fault_keys import key_for_fault
 from mpmviz.dashboard.state.fitting import Fitting
 from mpmviz.dashboard.state.knobs import Knobs, fixed_counts
-from mpmviz.dashboard.state.lineup import lineup
+from mpmviz.dashboard.state.model_list import ModelList
 from mpmviz.dashboard.state.settings import PACES, Settings
-from mpmviz.dashboard.state.shelf import Shelf
 from mpmviz.dashboard.state.source import Source
+from mpmviz.dashboard.state.tracks import tracks_for
 from mpmviz.dashboard.tabs import TABS
 from mpmviz.result import Result
 from mpmviz.snapshot import Snapshot
 from solver_core import Model, ModelError
 
-GHOST_POINTS = 300
+_PREVIOUS_POINTS = 300
 _FASTEST_REPLAY_SECONDS = 2.0
 
 
-class Fault(NamedTuple):
+class ControlFault(NamedTuple):
     message: str
     typed: str | None = None  # the text that was refused, which stays in its control
     line: int | None = None
 
 
-class _Undo(NamedTuple):
+class _LastGood(NamedTuple):
     settings: Settings
     tracks: dict[str, Track]
     reached: Snapshot
-    ghost: Rows | None
+    previous_errors: Rows | None
     key: str
     typed: str | None
 
 
-class Frame(NamedTuple):
+class PageFrame(NamedTuple):
     """The run at one moment. The worker moves on while the views draw, so they all draw this."""
 
     tracks: dict[str, Track]
@@ -79,14 +79,14 @@ class Session(param.Parameterized):
     def __init__(self, settings: Settings) -> None:
         super().__init__()
         self.settings = settings
-        self.faults: dict[str, Fault] = {}  # by the key of a control
+        self.faults: dict[str, ControlFault] = {}  # by the key of a control
         self.notices: list[str] = []  # messages that belong to no control
-        self.ghost: Rows | None = None  # the errors of the run before this one
+        self.previous_errors: Rows | None = None  # the errors of the run before this one
         self.cursor: float | None = None  # the time shown in replay; None follows the run
         self.draft: str | None = None  # the editor's text, while it is not yet the model
         self.drafted_from: str | None = None  # the key of the model whose text the draft began as
         self.settled: tuple[Model, str] | None = None  # a model, and what its long run was found to be
-        self.shelf = Shelf()
+        self.models = ModelList()
         self.link_notes: list[str] = []  # what a link or a reload would not bring back
         self.outbox: dict[str, bytes] = {}  # files that are ready for the browser to save, by name
         self.embeds_maps = False  # whether a notebook shows the loss map as a part of its own
@@ -94,19 +94,19 @@ class Session(param.Parameterized):
         self.guess: int | None = None  # the option predicted in the lesson's step, from 1
         self.tradeoff: TradeOff | None = None  # the last one looked at
         self.presence = Presence()
-        self.errands = Errands()
+        self.requests = BackgroundRequests()
         self.fitting = Fitting(self.presence)
-        self.tracks = lineup(settings, {})
+        self.tracks = tracks_for(settings, {})
         self.run = Run(list(self.tracks.values()), PACES[settings.pace], self.presence)
-        self._parked: dict[str, Track] = {}  # the right side of Compare, say, while another view is open
+        self._hidden: dict[str, Track] = {}  # the right side of Compare, say, while another view is open
         self._started = False
         self._replayed_at: float | None = None  # while the replay plays by itself: when the cursor last moved
         self._edited: list[str] = []
-        self._undo: _Undo | None = None
+        self._last_good: _LastGood | None = None
         self._reported: Exception | None = None
         self._visited: Snapshot | None = None  # shown at the cursor, although the replay does not hold it
         self._furthest = self.run.reached  # on the main track, which a new track beside it has yet to catch up with
-        self.frame = self._look()
+        self.frame = self._fixed_frame()
 
     @property
     def track(self) -> Track:
@@ -163,13 +163,13 @@ class Session(param.Parameterized):
         """Change one setting. Bad text becomes a fault beside its control, and changes nothing else."""
         try:
             picked = key == "example"
-            settings = self.shelf.resumed(text, self.settings) if picked else self.settings.edited(key, text)
+            settings = self.models.resumed(text, self.settings) if picked else self.settings.edited(key, text)
         except ModelError as error:
-            self.faults[key] = Fault(str(error), text)
+            self.faults[key] = ControlFault(str(error), text)
             self.announce()
             return
         if key == "lesson" and text:
-            self._take(lineup(settings, {}))
+            self._take(tracks_for(settings, {}))
             self.guess, self._started, self.is_untried = None, False, False
             self.apply(settings, key, text)
             if not self.awaits_guess:
@@ -179,13 +179,13 @@ class Session(param.Parameterized):
 
     def apply(self, settings: Settings, key: str, typed: str | None = None) -> None:
         """Take up new settings, which the control `key` asked for. Whatever they make stale starts again at once."""
-        known = self._parked | self.tracks
-        tracks, new_model = lineup(settings, known), settings.source is not self.settings.source
-        before = _Undo(self.settings, self.tracks, self.run.reached, self.ghost, key, typed)
+        known = self._hidden | self.tracks
+        tracks, new_model = tracks_for(settings, known), settings.source is not self.settings.source
+        before = _LastGood(self.settings, self.tracks, self.run.reached, self.previous_errors, key, typed)
         self.faults.pop(key, None)
         self._edited = [*(other for other in self._edited if other != key), key]
         if new_model:
-            self.shelf.exchange(self.settings, settings)
+            self.models.exchange(self.settings, settings)
             self.faults, self._edited = {}, []
         cut = settings.uncut and settings.until != self.settings.until
         self.notices = [f"A table ends at {settings.until:g}, so the run does too. A period repeats it."] if cut else []
@@ -198,20 +198,20 @@ class Session(param.Parameterized):
                 replayed = None if self.cursor is None else self.shown()
                 self._take(tracks, max(self.run.reached, self._furthest, key=lambda snapshot: snapshot.time))
                 self._move_to(replayed or self.run.reached)
-                self._parked = {role: track for role, track in known.items() if role not in tracks}
+                self._hidden = {role: track for role, track in known.items() if role not in tracks}
             else:
-                self.ghost = (
-                    old.history.rows(GHOST_POINTS, self.run.time)
+                self.previous_errors = (
+                    old.history.rows(_PREVIOUS_POINTS, self.run.time)
                     if self.run.time and not old.is_estimate
-                    else self.ghost
+                    else self.previous_errors
                 )
                 self._take(tracks)
             if fresh and before.reached.time and key not in ("example", "file", "view", "lesson"):
-                self._undo = before
+                self._last_good = before
             if going:
                 self._go()
         if new_model:
-            self.ghost = None
+            self.previous_errors = None
         self.announce()
 
     def start_from(self, settings: Settings) -> None:
@@ -225,12 +225,12 @@ class Session(param.Parameterized):
             raise ModelError("The run holds no snapshot, so there is nothing to show. Give one with at least one time.")
         source = Source.of(result.model)
         if file:
-            source = self.shelf.named(dataclasses.replace(source, title=file[:60]), self.settings)
+            source = self.models.named(dataclasses.replace(source, title=file[:60]), self.settings)
         settings = self.settings.opening(dataclasses.replace(source, saved=result))
         settings = settings.replace(until=result[-1].time, knobs=Knobs.of(result.method), view="watch")
         self._started = True
         self.settings = self.settings if file else settings
-        self._take(lineup(settings, {}))
+        self._take(tracks_for(settings, {}))
         self.apply(settings, "file")
 
     def play(self) -> None:
@@ -279,29 +279,29 @@ class Session(param.Parameterized):
     def later(self, key: str, work: Callable[[], Any], then: Callable[[Any], None]) -> None:
         """Do `work` in the background, and `then` with its result. A fault in either goes beside the control `key`."""
         self.faults.pop(key, None)
-        self.errands.start(key, work, then)
+        self.requests.start(key, work, then)
         self.announce()
 
     def poll(self) -> None:
         """Take in what the background has done."""
-        for errand, (value, fault) in self.errands.done():
+        for request, (value, fault) in self.requests.done():
             if fault is None:
                 try:
-                    errand.then(value)
+                    request.then(value)
                 except ModelError as error:
                     fault = error
             if fault is not None:
-                self.faults[errand.key] = Fault(message(fault), "", getattr(fault, "line", None))
+                self.faults[request.key] = ControlFault(message(fault), "", getattr(fault, "line", None))
         self._replay()
         self.announce()
 
     def announce(self) -> None:
         self.run.locates, self.is_untried = self._shows_maps(), self.is_untried and not self._started
         self._report_fault()
-        self.frame = self._look(self.frame)
+        self.frame = self._fixed_frame(self.frame)
         self.param.trigger("changed")
 
-    def _look(self, last: Frame | None = None) -> Frame:
+    def _fixed_frame(self, last: PageFrame | None = None) -> PageFrame:
         run = self.run
         working, running, finished, reached = run.working, run.playing, run.finished, run.reached  # in this order
         main = reached
@@ -323,7 +323,7 @@ class Session(param.Parameterized):
         }
         status = next((status for status, holds in statuses.items() if holds), "ready")
         playing = running or self._replayed_at is not None
-        return Frame(self.tracks, snapshots, reached, status, playing, playing or working)
+        return PageFrame(self.tracks, snapshots, reached, status, playing, playing or working)
 
     def _begin_step(self) -> None:
         (self.play if TABS[self.settings.view].shows_run else self.announce)()
@@ -361,36 +361,36 @@ class Session(param.Parameterized):
 
     def _rewind(self) -> None:
         self.notices = []
-        self._take(lineup(self.settings.replace(source=dataclasses.replace(self.settings.source, saved=None)), {}))
+        self._take(tracks_for(self.settings.replace(source=dataclasses.replace(self.settings.source, saved=None)), {}))
 
     def _take(self, tracks: dict[str, Track], start: Snapshot | None = None) -> None:
         self.run.close()
-        self.tracks, self.cursor, self._undo, self._reported = tracks, None, None, None
-        self._parked, self._replayed_at = {}, None
+        self.tracks, self.cursor, self._last_good, self._reported = tracks, None, None, None
+        self._hidden, self._replayed_at = {}, None
         self.faults = {key: fault for key, fault in self.faults.items() if fault.typed is not None}
         self.run, self._furthest, self._visited = self._run_of(tracks, start), start or self.track.latest, None
 
     def _report_fault(self) -> None:
-        track, undo = self.run.stopped_by, self._undo
+        track, good = self.run.stopped_by, self._last_good
         role = next((role for role, other in self.tracks.items() if other is track), "")
         fault = track.fault if track else None
         if fault is None and all(track.has_stepped for track in self.tracks.values()):
-            self._undo = None
+            self._last_good = None
         if fault is None or fault is self._reported:
             return
         if (
-            undo and track and not track.has_stepped
+            good and track and not track.has_stepped
         ):  # the edit gave nothing to look at, so the last good run comes back
-            self.settings = undo.settings.replace(view=self.settings.view, theme=self.settings.theme)
-            self.shelf.works.pop(self.settings.source.key, None)
-            if undo.key == "text":
+            self.settings = good.settings.replace(view=self.settings.view, theme=self.settings.theme)
+            self.models.others.pop(self.settings.source.key, None)
+            if good.key == "text":
                 self.settings = self.settings.replace(view="model")
-                self.type_draft(undo.typed)
-            self.ghost = undo.ghost
-            self._take(lineup(self.settings, undo.tracks), undo.reached)
-            self.faults[undo.key] = Fault(message(fault), undo.typed or "")
-        elif key := blamed_key(fault, role, self.settings, self._edited):
-            self.faults[key] = Fault(message(fault))
+                self.type_draft(good.typed)
+            self.previous_errors = good.previous_errors
+            self._take(tracks_for(self.settings, good.tracks), good.reached)
+            self.faults[good.key] = ControlFault(message(fault), good.typed or "")
+        elif key := key_for_fault(fault, role, self.settings, self._edited):
+            self.faults[key] = ControlFault(message(fault))
         else:
             self.notices = [message(fault)]
         self._reported = self.run.fault

@@ -35,7 +35,7 @@ class Controls(View):
 
     def draw(self) -> None:
         settings, faults = self.session.settings, self.session.faults
-        own = self.session.shelf.own_titles(settings)
+        own = self.session.models.own_titles(settings)
         if not self.is_new("settings", settings, dict(faults), own):
             return
         source = settings.source

@@ -5,7 +5,7 @@ import functools
 from mpmviz.dashboard.elements.boxes import column
 from mpmviz.dashboard.elements.form import Field, Form
 from mpmviz.dashboard.elements.text import Text
-from mpmviz.dashboard.state.downloads import DOWNLOADS, Moment
+from mpmviz.dashboard.state.downloads import DOWNLOADS, ShownRun
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.view import View
 
@@ -25,14 +25,16 @@ class DownloadView(View):
         )
 
     def draw(self) -> None:
-        errands = self.session.errands
-        labels = {download.file: "Preparing…" if download.file in errands else download.label for download in DOWNLOADS}
+        requests = self.session.requests
+        labels = {
+            download.file: "Preparing…" if download.file in requests else download.label for download in DOWNLOADS
+        }
         self._form.fill(labels, self.session.faults)
 
     def _make(self, file: str, _: str) -> None:
         session = self.session
         download = next(download for download in DOWNLOADS if download.file == file)
-        moment = Moment.of(session)
+        run = ShownRun.of(session)
         session.later(
-            file, functools.partial(download.content, moment), functools.partial(session.outbox.__setitem__, file)
+            file, functools.partial(download.content, run), functools.partial(session.outbox.__setitem__, file)
         )

@@ -11,11 +11,11 @@ from mpmviz.dashboard.elements.assets import asset
 from mpmviz.dashboard.elements.boxes import column, row
 from mpmviz.dashboard.elements.form import Field, Form, Option
 from mpmviz.dashboard.elements.text import Text
-from mpmviz.dashboard.live.fitting import MOST_PANELS, Attempt, Picture
+from mpmviz.dashboard.live.fitting import MOST_PANELS, FitPicture, FitTask
 from mpmviz.dashboard.state import fit_choices as choices
 from mpmviz.dashboard.state.fit_choices import CountsFile
 from mpmviz.dashboard.state.fitting import FILE, REMOVE, TABLE
-from mpmviz.dashboard.state.session import Fault, Session
+from mpmviz.dashboard.state.session import ControlFault, Session
 from mpmviz.dashboard.state.settings import PARAMETER
 from mpmviz.dashboard.view import View
 from mpmviz.dashboard.views.fields import MOST_FIELDS
@@ -117,14 +117,14 @@ class FitView(View):
                 yield Field(choices.LOW + name, "number", "from", f"The lowest value of {name} to try")
                 yield Field(choices.HIGH + name, "number", "to", f"The highest value of {name} to try")
 
-    def _draw_search(self, search: Attempt | None, found: Picture | None) -> None:
+    def _draw_search(self, search: FitTask | None, found: FitPicture | None) -> None:
         fitting = self.session.fitting
         running, current = fitting.is_searching, fitting.is_search_current
         buttons = [Field(GO, "button", "Fit", "Search for the likeliest values of the ticked parameters")]
         if found and found.values and not running and self._can_take(found):
             buttons.append(Field(TAKE, "button", "Take the values", "Put them in the side bar"))
         self._buttons.offer([*buttons, Field("fit.status", "output", "Progress")] if fitting.file else [])
-        faults = {GO: Fault(fitting.search_fault)} if fitting.search_fault else {}
+        faults = {GO: ControlFault(fitting.search_fault)} if fitting.search_fault else {}
         texts = {GO: "Stop" if running else "Fit", "fit.status": _status(search, running, current) if search else ""}
         if fitting.look and fitting.is_looking and not running:
             texts["fit.status"] = _waiting(fitting.look) or texts["fit.status"]
@@ -133,7 +133,7 @@ class FitView(View):
             _result(search, found, current) if search and found and found.values and fitting.file else ""
         )
 
-    def _draw_picture(self, shown: Attempt | None, picture: Picture | None, is_waiting: bool) -> None:
+    def _draw_picture(self, shown: FitTask | None, picture: FitPicture | None, is_waiting: bool) -> None:
         fitting = self.session.fitting
         if fitting.file is None:
             self._figures.html, self._notes.html, self._panels.html = _INTRODUCTION, "", ""
@@ -158,7 +158,7 @@ class FitView(View):
         self._figures.html = figures(*_figures(picture if is_solved else None, fitting.earlier, where, is_waiting))
         self._panels.html = _panels(drawn, is_faded=not is_solved) if drawn else ""
 
-    def _can_take(self, found: Picture) -> bool:
+    def _can_take(self, found: FitPicture) -> bool:
         held = self.session.settings.model.parameters
         return found.values.keys() <= held.keys() and any(held[name] != v for name, v in _rounded(found).items())
 
@@ -172,7 +172,7 @@ class FitView(View):
             session.fitting.edit(key, text, session.settings.model)
             session.faults.pop(key, None)
         except ModelError as error:
-            session.faults[key] = Fault(str(error), text)
+            session.faults[key] = ControlFault(str(error), text)
         session.announce()
 
     def _press(self, key: str, _: str) -> None:
@@ -192,18 +192,18 @@ class FitView(View):
         session.announce()
 
 
-def _rounded(found: Picture) -> dict[str, float]:
+def _rounded(found: FitPicture) -> dict[str, float]:
     return {name: float(f"{value:.{_DIGITS}g}") for name, value in found.values.items()}
 
 
-def _waiting(attempt: Attempt) -> str:
+def _waiting(attempt: FitTask) -> str:
     if place := attempt.place_in_queue:
         return f"Waiting for other runs: number {place} in the queue."
     seconds = time.monotonic() - attempt.began
     return f"Solving for {seconds:.0f} s. Smaller counts and slower rates are quicker." * (seconds > _PATIENCE_SECONDS)
 
 
-def _status(search: Attempt, running: bool, current: bool) -> str:
+def _status(search: FitTask, running: bool, current: bool) -> str:
     if running:
         if search.place_in_queue:
             return _waiting(search)
@@ -217,7 +217,7 @@ def _status(search: Attempt, running: bool, current: bool) -> str:
     return f"{'Converged' if search.fit.converged else 'Did not converge'} in {search.solves} solves."
 
 
-def _result(search: Attempt, found: Picture, current: bool) -> str:
+def _result(search: FitTask, found: FitPicture, current: bool) -> str:
     fit, rows = search.fit, []
     for name, value in found.values.items():
         error = fit.standard_errors[name] if fit else math.nan
@@ -229,7 +229,7 @@ def _result(search: Attempt, found: Picture, current: bool) -> str:
 
 
 def _figures(
-    picture: Picture | None, earlier: Picture | None, where: str, is_waiting: bool
+    picture: FitPicture | None, earlier: FitPicture | None, where: str, is_waiting: bool
 ) -> Iterator[tuple[str, str]]:
     if picture is None or picture.likelihood is None:
         yield "…" if is_waiting else "–", f"log-likelihood {where}"
@@ -254,7 +254,7 @@ def _signed(value: float, form: str) -> str:
     return format(value, form).replace("-", "−").replace("inf", "∞")
 
 
-def _panels(picture: Picture, is_faded: bool) -> str:
+def _panels(picture: FitPicture, is_faded: bool) -> str:
     cells, has_law = picture.cells, picture.likelihood is not None
     keys = [Key("data", "var(--ink)", "dot") if cells.is_path else Key("cells", palette.MARGINAL, "area")]
     if has_law:

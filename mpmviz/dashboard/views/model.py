@@ -67,7 +67,7 @@ class ModelView(View):
         asked = any(asks_for_amounts(session.faults.get(key)) for key in ("text", "file"))
         self._actions.offer([*_ACTIONS, *(_AMOUNTS if asked else ())])
         state = "" if session.draft is None else "This text is not in use yet."
-        self._actions.fill({"state": "Reading…" if session.errands else state}, session.faults)
+        self._actions.fill({"state": "Reading…" if session.requests else state}, session.faults)
 
     def _on_text(self, text: str, apply: bool) -> None:
         self.session.type_draft(None if text == self._in_use else text)

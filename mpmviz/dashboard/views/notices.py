@@ -58,7 +58,7 @@ class Notices(View):
             parts.append(notice(_BESIDE_SAVED))
         if not TABS[session.settings.view].shows_run:
             parts += map(notice, session.link_notes[:_MOST_NOTICES])
-        if "link" in session.errands:
+        if "link" in session.requests:
             parts.append(notice("Opening your work…"))
         elif warmup().pending:
             if now - self._opened > _PATIENCE_SECONDS:
@@ -70,7 +70,7 @@ class Notices(View):
         self._text.html = "".join(parts)
 
     def _hidden_faults(self) -> list[str]:
-        """Why the run has stopped, where the control that gets the blame is not on the page."""
+        """Why the run has stopped, where the control at fault is not on the page."""
         settings = self.session.settings
         return [
             fault.message

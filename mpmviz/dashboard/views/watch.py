@@ -40,7 +40,7 @@ class CloudView(View):
 
     def draw(self) -> None:
         settings = self.session.settings
-        is_settling, settled = long_run.KEY in self.session.errands, self.session.settled
+        is_settling, settled = long_run.KEY in self.session.requests, self.session.settled
         if self.is_new("settings", settings, dict(self.session.faults), is_settling, settled):
             self._form.offer(self._fields(settings))
             self._look.offer(look_fields(settings))
@@ -67,7 +67,7 @@ class CloudView(View):
         if key != long_run.KEY:
             self.session.faults.pop(long_run.KEY, None)
             self.session.edit(key, text)
-        elif key not in self.session.errands:
+        elif key not in self.session.requests:
             long_run.go_to_long_run(self.session)
 
     def _fields(self, settings: Settings) -> list[Field]:

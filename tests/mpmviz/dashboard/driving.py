@@ -28,7 +28,7 @@ def settle(session):
     """Poll, as the page does, until nothing more is to come."""
 
     def quiet():
-        working = session.run.working or session.errands
+        working = session.run.working or session.requests
         session.poll()
         return not (working or session.run.working)
 

@@ -9,7 +9,7 @@ import pytest
 import mpmviz as mv
 from mpmviz.dashboard.state import keeping
 from mpmviz.dashboard.state.commands import perform
-from mpmviz.dashboard.state.downloads import DOWNLOADS, Moment
+from mpmviz.dashboard.state.downloads import DOWNLOADS, ShownRun
 from mpmviz.dashboard.state.loading import use_file, use_table, use_text
 from mpmviz.dashboard.state.model_text import model_text
 from tests.mpmviz.dashboard.driving import finished, session_of, settle
@@ -20,7 +20,7 @@ MISTAKE = TEXT.replace("g*X", "h*X")
 
 def downloaded(session, file):
     download = next(download for download in DOWNLOADS if download.file == file)
-    return download.content(Moment.of(session))
+    return download.content(ShownRun.of(session))
 
 
 def text_of(session):
@@ -143,7 +143,7 @@ def test_each_model_comes_back_as_it_was_left():
         use_file(session, name, TEXT.encode())
         assert settle(session).draft == "half a thought"
     session.edit("example", "schloegl")
-    assert list(session.shelf.own_titles(session.settings).values()) == ["first.ant", "first.ant (2)"]
+    assert list(session.models.own_titles(session.settings).values()) == ["first.ant", "first.ant (2)"]
     session.edit("example", "gene_expression")
     assert session.settings == edited
     session.edit("lesson", "2")

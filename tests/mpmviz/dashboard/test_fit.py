@@ -36,7 +36,7 @@ class Visitor:
         def is_quiet():
             self.session.poll()
             self.view.draw()
-            return not (self.view.busy or self.session.errands)
+            return not (self.view.busy or self.session.requests)
 
         wait_until(is_quiet)
         return self.text

@@ -150,7 +150,7 @@ def test_picking_a_lesson_again_keeps_the_model_that_was_made_from_it(folder):
     revised = session.settings.model
     session.edit("lesson", "own")
     assert session.settings.model != revised
-    assert revised in [work.model for work in session.shelf.works.values()]
+    assert revised in [work.model for work in session.models.others.values()]
 
 
 @pytest.mark.parametrize(("lesson", "parameter"), [("own", "k"), ("2", "k2")])
@@ -160,6 +160,6 @@ def test_values_set_after_a_lesson_outlast_taking_it_again(folder, lesson, param
     for key, text in (("lesson", lesson), ("lesson", ""), (f"p.{parameter}", "0.25"), ("lesson", lesson)):
         session.edit(key, text)
     assert session.settings.model.parameters[parameter] != 0.25
-    (kept,) = session.shelf.own_titles(session.settings).keys() - {session.settings.source.key}
+    (kept,) = session.models.own_titles(session.settings).keys() - {session.settings.source.key}
     session.edit("example", kept)
     assert session.settings.model.parameters[parameter] == 0.25

@@ -16,7 +16,7 @@ from mpmviz.dashboard.live.replay import BUDGET_BYTES, FRAMES, Replay
 from mpmviz.dashboard.live.run import Run
 from mpmviz.dashboard.live.slots import Slots
 from mpmviz.dashboard.live.track import Track
-from mpmviz.dashboard.state.lineup import SIDE_BUDGET_BYTES
+from mpmviz.dashboard.state.tracks import SIDE_BUDGET_BYTES
 from solver_core.snapshot import ErrorBound
 from tests.mpmviz.dashboard.driving import run_through, wait_until
 

@@ -28,7 +28,7 @@ def test_an_edit_restarts_and_leaves_the_old_error_behind():
     old = session.track
     session.edit("p.k1", "0.1")
     assert session.track is not old
-    assert session.ghost.total[-1] == old.latest.error.total
+    assert session.previous_errors.total[-1] == old.latest.error.total
     settle(session)
     direct = mv.solve(mv.example("gene_expression").with_parameters(k1=0.1), 60, mv.Uniformization())[-1]
     assert session.shown().error == direct.error
@@ -181,10 +181,10 @@ def test_series_takes_the_steps_of_the_library_whatever_its_frames():
 def test_the_last_run_is_never_that_of_another_model():
     session = finished(until="20")
     session.edit("p.k1", "0.1")
-    assert settle(session).ghost
+    assert settle(session).previous_errors
     session.edit("example", "dividing_cell")  # with the same species
     session.pause()
-    assert session.ghost is None
+    assert session.previous_errors is None
 
 
 def test_tabs_with_the_same_settings_share_one_run_and_keep_their_own_clocks():

@@ -23,7 +23,7 @@ class Delay(NamedTuple):
     since_answer: int = 0  # until the tab's turn. The time that its request stood in line must not count towards it
 
 
-class Tempo:
+class FrameTimer:
     """Drawing takes the interpreter away from every solver in the process, so a run at full pace is drawn seldom."""
 
     _last_turn = 0.0  # the latest time that any tab has booked
@@ -48,14 +48,14 @@ class Tempo:
     def took(self, run: Run, seconds: float) -> None:
         """Note how long the server was taken up by a frame, its sending included."""
         if run.playing and runs_playing() > 1:  # other frames are cheaper, and would promise too many turns
-            Tempo._frame_seconds += _FORGETTING * (seconds - Tempo._frame_seconds)
+            FrameTimer._frame_seconds += _FORGETTING * (seconds - FrameTimer._frame_seconds)
 
     def _in_turn(self, wait: float) -> float:
         """Book the next free turn, so that the frames of many tabs neither bunch nor fill the server's time."""
         now = self._last[0]
         if self._turn <= now + FASTEST_MS / 1000:  # otherwise a click brought this frame, and the booking stands
-            self._turn = Tempo._last_turn = max(
-                now + wait / 1000, Tempo._last_turn + self._frame_seconds / _SHARE_OF_ALL
+            self._turn = FrameTimer._last_turn = max(
+                now + wait / 1000, FrameTimer._last_turn + self._frame_seconds / _SHARE_OF_ALL
             )
         return max(1000 * (self._turn - now), FASTEST_MS)
 

@@ -7,13 +7,13 @@ from mpmviz.dashboard.state.source import Source
 from mpmviz.names import numbered_name
 
 
-class Shelf:
+class ModelList:
     def __init__(self) -> None:
-        self.works: dict[str, Settings] = {}  # by the key of the source
+        self.others: dict[str, Settings] = {}  # by the key of the source
 
     def own_titles(self, current: Settings) -> dict[str, str]:
         """By key: what the list of models offers beside the examples."""
-        sources = (work.source for work in (*self.works.values(), current))
+        sources = (work.source for work in (*self.others.values(), current))
         return dict(sorted((source.key, source.title) for source in sources if source.key != source.example))
 
     def named(self, source: Source, current: Settings) -> Source:
@@ -25,29 +25,29 @@ class Shelf:
         """The model that the list offers under `key`, as it was left."""
         if key == current.source.key:
             return current
-        if key not in self.works:
+        if key not in self.others:
             return current.picking(key)
         of_the_page = {name: getattr(current, name) for name in ("view", "theme", "pace", "lecture")}
-        return self.works[key].replace(lesson="", **of_the_page)
+        return self.others[key].replace(lesson="", **of_the_page)
 
     def exchange(self, old: Settings, new: Settings) -> None:
         """Put `old` aside as `new` takes its place, unless `new` is a revision of it."""
         revised = old.source.key == new.source.key and old.source.is_own and not new.lesson
         if not revised and (not old.lesson or _has_edits(old)):
-            self.works[old.source.key] = old
-        displaced = self.works.pop(new.source.key, None)
+            self.others[old.source.key] = old
+        displaced = self.others.pop(new.source.key, None)
         if displaced and displaced.source is not new.source and _has_edits(displaced):
             self.add(displaced, new)
 
     def add(self, work: Settings, current: Settings) -> None:
         """Keep `work`, under a title of its own if its place is taken."""
         source = work.source
-        if source.key in (current.source.key, *self.works):
+        if source.key in (current.source.key, *self.others):
             if not _has_edits(work):
                 return
             title = source.title if source.is_own else f"{source.title}, your values"
             source = self.named(dataclasses.replace(source, title=title), current)
-        self.works[source.key] = work.replace(source=source, lesson="")
+        self.others[source.key] = work.replace(source=source, lesson="")
 
 
 def _has_edits(work: Settings) -> bool:

@@ -14,7 +14,7 @@ from solver_core import Model
 SIDE_BUDGET_BYTES = 48 * 2**20
 
 
-def lineup(settings: Settings, existing: Mapping[str, Track]) -> dict[str, Track]:
+def tracks_for(settings: Settings, existing: Mapping[str, Track]) -> dict[str, Track]:
     """By role: "main", "rival" in Compare, and "passage" for first passage. What is computed already is kept."""
     if settings.sampled:
         fresh, known_main = SampledTrack(settings.model, settings.until), existing.get("main")

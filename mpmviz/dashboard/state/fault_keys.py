@@ -7,7 +7,7 @@ from mpmviz.dashboard.state.settings import PARAMETER, RIVAL, Settings
 from solver_core import parse
 
 
-def blamed_key(fault: Exception, role: str, settings: Settings, edited: Sequence[str]) -> str | None:
+def key_for_fault(fault: Exception, role: str, settings: Settings, edited: Sequence[str]) -> str | None:
     """The key of the likeliest cause, or None if no control is one. `edited` lists keys, the latest edit last."""
     subject, model = getattr(fault, "subject", None), settings.model
     if role == "passage":

@@ -4,8 +4,10 @@ import copy
 from typing import Any
 
 import panel as pn
+from panel.io.resources import get_dist_path
 from panel.viewable import Viewable, Viewer
 
+from mpmviz.dashboard.admission import refusal
 from mpmviz.dashboard.stage import Address, MakeView, Stages
 from mpmviz.dashboard.state import links
 from mpmviz.dashboard.state.knobs import Knobs
@@ -24,6 +26,11 @@ _CELL_HEIGHT = 720
 _SCRIPT_CELL = ScriptCell()
 
 
+def _staged(stages: Stages, make_view: MakeView, height: int) -> Viewable:
+    turned_away = refusal()
+    return stages.add(make_view, height).layout if turned_away is None else turned_away
+
+
 class _Embeddable(Viewer):
     def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> Any:
         if _SCRIPT_CELL.is_running():
@@ -34,10 +41,10 @@ class _Embeddable(Viewer):
 class _Part(_Embeddable):
     def __init__(self, stages: Stages, make_view: MakeView, height: int) -> None:
         super().__init__()
-        self._stage = lambda: stages.add(make_view, height)
+        self._staged = lambda: _staged(stages, make_view, height)
 
     def __panel__(self) -> Viewable:
-        return self._stage().layout
+        return self._staged()
 
 
 class Dashboard(_Embeddable):
@@ -95,7 +102,7 @@ class Dashboard(_Embeddable):
         self._session.pause()
 
     def __panel__(self) -> Viewable:
-        return self._stages.add(Page, _CELL_HEIGHT).layout
+        return _staged(self._stages, Page, _CELL_HEIGHT)
 
     def servable(self, title: str | None = TITLE, *args: Any, **kwargs: Any) -> Viewable:
         """Fill the page under `panel serve`, with the settings in its URL."""
@@ -124,14 +131,20 @@ class Dashboard(_Embeddable):
         return other
 
     def _page(self) -> Viewable:
+        if (turned_away := refusal()) is not None:
+            return turned_away
+        if document := pn.state.curdoc:
+            # Panel sets this when it writes a page's HTML. A session that has expired before its browser connects is
+            # made anew without that step, and would take its style sheets from Panel's own host.
+            document.template_variables["dist_url"] = get_dist_path()
         session = self._session
-        arguments = {
+        query = {
             key: values[-1].decode(errors="replace")
             for key, values in pn.state.session_args.items()
             if values and not key.startswith("bokeh-")
         }
-        if arguments and links.MODEL not in arguments:  # a model is read in the background, once the page is there
-            settings, messages = links.followed(arguments, session.settings)
+        if query and links.MODEL not in query:  # a model is read in the background, once the page is there
+            settings, messages = links.followed(query, session.settings)
             session.start_from(settings)
             session.notices = messages
-        return self._stages.add(Page, address=Address(self._opening, arguments)).layout
+        return self._stages.add(Page, address=Address(self._opening, query)).layout

@@ -107,7 +107,7 @@ class Stage:
             return
         self._kept = state
         self._pulse.works, left_out = keeping.kept(session, opening)
-        self._pulse.query = links.query(settings, opening)
+        self._pulse.address = links.address(settings, opening)
         session.link_notes = [f"A reload would lose '{title}', which the browser cannot keep." for title in left_out]
         if not links.travels(settings, opening):
             session.link_notes.append("This model or its tables do not fit in a link. Hand them out as files.")

@@ -1,8 +1,9 @@
 """Finding and starting Chromium."""
 
+import os
 import shutil
 
-TIMEOUT_MS = 180_000  # the first run on a machine compiles the kernels
+TIMEOUT_MS = 1000 * int(os.environ.get("MPMVIZ_TEST_TIMEOUT", 180))  # the first run on a machine compiles the kernels
 _NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable", "chrome")
 
 

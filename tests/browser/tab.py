@@ -11,12 +11,17 @@ def file_named(name, content):
 
 
 class Tab:
-    def __init__(self, page, url, query=""):
-        self.page = page
-        page.goto(f"{url}?{query}")
+    def __init__(self, page, url, link=""):
+        """`link` is a query without its "?", or what `Tab.link` gives."""
+        self.page, self._url = page, url
+        page.goto(url + (link if link.startswith(("?", "#")) else f"?{link}"))
         self.status = page.locator("[data-key=status]")
         self.clock = page.locator("[data-key=clock]")
         expect(self.status).not_to_be_empty()
+
+    @property
+    def link(self):
+        return self.page.evaluate("location.search + location.hash")
 
     def press(self, name):
         self.page.get_by_role("button", name=name, exact=True).click()

@@ -173,7 +173,7 @@ def test_a_lesson_is_one_click_away_and_its_link_opens_the_same_view(open_tab):
     expect(tab.page.locator(".finding")).to_contain_text("under a bound of")
     tab.type("p.swing", "30")
     expect(tab.page).to_have_url(re.compile("p.swing=30"))
-    other = open_tab(tab.page.url.partition("?")[2])
+    other = open_tab(tab.link)
     expect(other.page.get_by_text("Is the bound honest?")).to_be_visible()
     expect(other.field("p.swing")).to_have_value("30")
     expect(other.page.get_by_label("dark")).to_be_checked()

@@ -124,7 +124,7 @@ def test_nothing_typed_or_uploaded_is_lost(open_tab):
         expect(tab.field("table.k.period")).to_have_value("4")
         expect(tab.page.get_by_text("k follows the column rate against hour, in 2 rows")).to_be_visible()
 
-    expect_the_work(open_tab(tab.page.url.partition("?")[2]))
+    expect_the_work(open_tab(tab.link))
     editor.fill("half a thought")
     tab.page.reload()
     expect_the_work(tab)

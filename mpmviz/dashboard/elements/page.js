@@ -58,11 +58,14 @@ function keepWork(model, signal) {
     try { return sessionStorage.getItem(`${STORE}:${key}`) } catch { return null }
   }
   const stored = Object.fromEntries(KEPT.map((key) => [key, read(key)]))
-  model.send_msg({...stored, same_address: read("address") === location.search})
-  model.on("query", () => {
-    history.replaceState(null, "", location.pathname + (model.query && "?") + model.query)
-    write("address", location.search)
+  const address = () => location.search + location.hash
+  model.send_msg({...stored, fragment: location.hash, same_address: read("address") === address()})
+  model.on("address", () => {
+    history.replaceState(null, "", location.pathname + model.address)
+    write("address", address())
   })
+  // A link that differs only in its fragment loads no page. Panel, if it heard of it, would put an old query back.
+  addEventListener("hashchange", (event) => { event.stopImmediatePropagation(); location.reload() }, {capture: true, signal})
   for (const key of KEPT) model.on(key, () => write(key, model[key]))
   document.addEventListener("mpmviz-draft", (event) => write("draft", event.detail), {signal})
 }

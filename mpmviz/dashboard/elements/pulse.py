@@ -21,7 +21,7 @@ class Pulse(Element):
         default=[0, 0, 0, 0], doc="The frame's number, the two times of a `Delay`, and the ticket of the last request"
     )
     own_page = param.Boolean(doc="Whether the URL, the keys and the tab's storage are ours alone")
-    query = param.String(default=None, allow_None=True, doc="The URL's query. None until kept work is back")
+    address = param.String(default=None, allow_None=True, doc="The URL after its path. None until kept work is back")
     works = param.String(doc="For the browser to keep")
     draft = param.String(default=None, allow_None=True, doc="Likewise")
     drafted_from = param.String(default=None, allow_None=True, doc="The key of the model that a draft revises, if any")

@@ -33,6 +33,7 @@ def kept(session: Session, opening: Settings) -> tuple[str, list[str]]:
 
 def restore(session: Session, opening: Settings, link: Mapping[str, str], stored: Mapping[str, Any]) -> None:
     """Take up the page's `link` and what the browser had `stored`. Their models are read in the background."""
+    link = links.deferred(link, str(stored.get("fragment") or ""))
     session.type_draft(stored.get("draft"))
     if session.draft is not None and isinstance(origin := stored.get("drafted_from"), str):
         session.drafted_from = origin or None
@@ -54,7 +55,7 @@ def restore(session: Session, opening: Settings, link: Mapping[str, str], stored
                 others.append(work)
             if record.get("saved"):
                 messages.append(f"The saved run '{record['title']:.60}' is back as its model. {_REOPEN}")
-        if current is None and links.MODEL in link:
+        if current is None and link:
             current, faults = links.followed(link, opening)
             messages = faults + messages
         return current or shown, others, messages
@@ -75,7 +76,7 @@ def restore(session: Session, opening: Settings, link: Mapping[str, str], stored
         except (ModelError, ValueError, TypeError, KeyError, AttributeError):
             return None
 
-    if stored.get("works") or links.MODEL in link:
+    if stored.get("works") or link:
         session.later("link", attempt, adopt)
 
 

@@ -1,12 +1,13 @@
-"""Settings as the query of a URL. A link holds only what differs from the defaults, so it stays short."""
+"""Settings as the end of a URL. A link holds only what differs from the defaults, so it stays short."""
 
 from collections.abc import Mapping
-from urllib.parse import urlencode
+from urllib.parse import parse_qsl, urlencode
 
 from mpmviz.dashboard.state.settings import COUNT, MODEL, PARAMETER, TABLE, Settings
 from solver_core import ModelError
 
-MAX_QUERY = 7000  # common proxies and mail programs pass an address of 8,000 characters
+MAX_LINK = 7000  # common mail programs pass an address of 8,000 characters
+_MAX_QUERY = 1000  # Bokeh repeats the query in a header at 1.8 times its length, and proxies limit headers
 _FIRST = ("example", "lesson", MODEL, TABLE, PARAMETER)  # these change the defaults of the other keys
 _OF_THE_MODEL = (*_FIRST, "until", "x", "y", "question", "passage", "given", "sampled", COUNT)
 
@@ -37,15 +38,25 @@ def arguments(settings: Settings, opening: Settings) -> dict[str, str] | None:
 def travels(settings: Settings, opening: Settings) -> bool:
     """Whether a link has room for the model and its tables."""
     whole = arguments(settings, opening)
-    return whole is not None and len(urlencode(whole)) <= MAX_QUERY
+    return whole is not None and len(urlencode(whole)) <= MAX_LINK
 
 
-def query(settings: Settings, opening: Settings) -> str:
-    """Without room for the whole model, a link holds none of it, lest it open as a model that it is not."""
+def address(settings: Settings, opening: Settings) -> str:
+    """What follows the page's path. Models, tables and long links go in the fragment, which no proxy is sent."""
     if travels(settings, opening):
-        return urlencode(arguments(settings, opening) or {})
-    rest = arguments(settings.opening(opening.source), opening) or {}
-    return urlencode({key: text for key, text in rest.items() if _kind(key) not in _OF_THE_MODEL})
+        link = arguments(settings, opening) or {}
+    else:  # without room for the whole model a link holds none of it, lest it open as a model that it is not
+        rest = arguments(settings.opening(opening.source), opening) or {}
+        link = {key: text for key, text in rest.items() if _kind(key) not in _OF_THE_MODEL}
+    text = urlencode(link)
+    is_plain = len(text) <= _MAX_QUERY and not any(_kind(key) in (MODEL, TABLE) for key in link)
+    return text and ("?" if is_plain else "#") + text
+
+
+def deferred(query: Mapping[str, str], fragment: str) -> dict[str, str]:
+    """The link to follow once the browser has told its `fragment`. Empty if the `query` was enough to open it."""
+    found = dict(parse_qsl(fragment.removeprefix("#"), keep_blank_values=True)) if "=" in fragment else {}
+    return {**query, **found} if found or MODEL in query else {}
 
 
 def followed(link: Mapping[str, str], opening: Settings) -> tuple[Settings, list[str]]:

@@ -21,6 +21,7 @@ HEATMAP = tuple(Viridis256)  # perceptually uniform, from the least likely state
 MARGINAL = "#5b7fb5"
 MEAN = "#e8336d"  # no part of the heatmap is near this hue
 PATH = "#f08a24"  # a sampled path
+REGION = "#c98a00"  # where the condition of a question holds, and its answer
 BOX = "#7d8797"  # the x^max box
 SPECIES = ("#2b8fd0", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#8a8a8a")
 

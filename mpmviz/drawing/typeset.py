@@ -27,7 +27,8 @@ _INFIX = {
 _TIMES = '<span style="padding:0 .12em">·</span><wbr>'
 _MATH = "font-family:'STIX Two Text',Cambria,'Times New Roman',serif;font-size:1.12em"
 _QUIET = "opacity:.72;font-size:.85em"
-_ROW = "display:flex;flex-wrap:wrap;align-items:center;column-gap:.6em;padding:2px 0;border-top:1px solid #8883"
+_ROW = "display:grid;grid-column:1/3;grid-template-columns:subgrid;align-items:center;padding:2px 0"
+_SIDES = "display:flex;flex-wrap:wrap;align-items:center;column-gap:.6em"
 _STACK = "display:inline-flex;flex-direction:column;vertical-align:middle"
 
 
@@ -42,7 +43,8 @@ def reactions_html(model: Model) -> str:
     hidden = len(model.transitions) + len(model.rules) + len(model.tables) + len(model.events) - len(rows)
     if hidden or not rows:
         rows.append(_row(f"and {hidden:,} more" if hidden else "no reactions"))
-    style = "line-height:1.25;overflow-wrap:anywhere;text-align:left"
+    columns = "display:grid;grid-template-columns:fit-content(35%) 1fr;column-gap:.6em"  # the names, and the rest
+    style = f"{columns};line-height:1.25;overflow-wrap:anywhere;text-align:left"
     return f'<div role="list" aria-label="Reactions" style="{style}">{"".join(rows)}</div>'
 
 
@@ -124,9 +126,10 @@ def _definition(name: str, sign: str, text: str) -> str:
 
 
 def _row(label: str, left: str = "", right: str = "") -> str:
+    sides = f'<span>{left}</span> <span style="margin-left:auto;text-align:right">{right}</span>'
     return (
-        f'<div role="listitem" style="{_ROW}"><span style="{_QUIET};min-width:22%">{escape(label)}</span> '
-        f'<span>{left}</span> <span style="margin-left:auto;text-align:right">{right}</span></div>'
+        f'<div role="listitem" style="{_ROW};border-top:1px solid #8883">{_quiet(label)} '
+        f'<span style="{_SIDES}">{sides}</span></div>'
     )
 
 

@@ -15,9 +15,9 @@ from mpmviz.dashboard.readings.passage import PassageAtTime
 from mpmviz.dashboard.readings.waiting import Waiting
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.wording import Key, clock, heading, number, tidy
+from mpmviz.drawing.palette import REGION
 from mpmviz.running.passage import stop_at
 
-COLOUR = "#c98a00"
 _ROOM = 1.5  # times the estimates: an end this near is kept on the chart
 _CERTAIN = 1 - 1e-6
 
@@ -55,17 +55,17 @@ def _top(estimates: np.ndarray, ends: np.ndarray) -> float:
 
 
 class AnswerChart(TimeChart):
-    def __init__(self, session: Session, flex: str = "1 1 0") -> None:
+    def __init__(self, session: Session) -> None:
         super().__init__(session, name="answer")
         self._band = ColumnDataSource({"time": [], "low": [], "high": [], "estimate": []}, name="answer-band")
-        self.figure.varea("time", "low", "high", source=self._band, fill_color=COLOUR, fill_alpha=0.3)
+        self.figure.varea("time", "low", "high", source=self._band, fill_color=REGION, fill_alpha=0.3)
         for end in ("low", "high"):
-            self.figure.line("time", end, source=self._band, line_color=COLOUR, line_width=1.5)
-        self.inked.append(self.figure.line("time", "estimate", source=self._band, line_dash="dashed").glyph)
+            self.figure.line("time", end, source=self._band, line_color=REGION, line_width=1.5)
+        self.inked.append(self.figure.line("time", "estimate", source=self._band, line_width=1.5).glyph)
         self._curve = Curve(session.track, lambda _: (0, 1, math.nan), 3)
         self._passage: PassageAtTime | None = None
         self._waiting, self._awaits, self._title = Waiting(session.presence), False, ""
-        self.mount(self.figure, flex, phone_height=170)
+        self.mount(self.figure, "1.2 1 60px", phone_height=170)
 
     @property
     def busy(self) -> bool:
@@ -103,12 +103,12 @@ class AnswerChart(TimeChart):
     def _answer(self, now: tuple[float, ...] | None, time: float, still: bool) -> str:
         if self._curve.fault or now is None:
             return heading(str(self._curve.fault))
-        settings, keys = self.session.settings, [Key("guaranteed", COLOUR + "80", "area")]
+        settings, keys = self.session.settings, [Key("guaranteed", REGION + "80", "area")]
         interval = self._passage.interval(time, refine=still) if self._passage else now[1:3]
         asked = f"{settings.question:.60} {'reached by' if self._passage else 'at'} t = {clock(time)}"
         if settings.condition:
             return heading(f"P({asked}) ∈ {interval_text(*interval)}", keys)
-        estimate = [Key(f"estimate {number(now[3], 5)}", "var(--ink)", "dashed")] if math.isfinite(now[3]) else []
+        estimate = [Key(f"estimate {number(now[3], 5)}", "var(--ink)", "medium")] if math.isfinite(now[3]) else []
         return heading(f"Mean of {asked} ∈ {interval_text(*interval)}", [*keys, *estimate])
 
     def _wait(self) -> str:

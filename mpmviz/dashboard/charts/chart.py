@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import panel as pn
-from bokeh.models import CustomJSTickFormatter, LayoutDOM, LogAxis, Plot, Range1d
+from bokeh.models import CustomJSTickFormatter, LayoutDOM, LogAxis, NoOverlap, Plot, Range1d
 from bokeh.models.annotations.geometry import Span
 from bokeh.plotting import figure
 
@@ -18,14 +18,13 @@ from mpmviz.dashboard.view import View
 
 POINTS = 300  # of a line over time
 LEFT_BORDER = 56  # fixed, so that the frame stands still when tick labels grow
-_RIGHT_BORDER = 44  # room for a second axis, in every chart over time so that they line up
 _PLAIN: dict[str, Any] = {
     "tools": "",
     "toolbar_location": None,
     "sizing_mode": "stretch_both",
     "min_border_left": LEFT_BORDER,
     "min_border_top": 8,
-    "min_border_right": 16,
+    "min_border_right": 20,
     "min_border_bottom": 4,
 }
 
@@ -47,6 +46,7 @@ def style_axis(axis: Any) -> None:
     axis.update(minor_tick_line_color=None, major_tick_in=0, major_tick_out=4, axis_label_standoff=4)
     axis.update(major_label_text_font=FONT, major_label_text_font_size="12px")
     axis.update(axis_label_text_font=FONT, axis_label_text_font_size="13px", axis_label_text_font_style="normal")
+    axis.major_label_policy = NoOverlap(min_distance=4)
     if not isinstance(axis, LogAxis):
         axis.formatter = CustomJSTickFormatter(code=_PLAIN_TICKS)
 
@@ -119,12 +119,7 @@ class TimeChart(Chart):
 
     def __init__(self, session: Session, **options: Any) -> None:
         super().__init__(session)
-        self.figure = plain_figure(
-            x_range=Range1d(start=0, end=1),
-            y_range=Range1d(start=0.1, end=1),
-            min_border_right=_RIGHT_BORDER,
-            **options,
-        )
+        self.figure = plain_figure(x_range=Range1d(start=0, end=1), y_range=Range1d(start=0.1, end=1), **options)
         self.figure.xaxis.ticker.desired_num_ticks = self.figure.yaxis.ticker.desired_num_ticks = 4
         # The overlay is a canvas of its own, so that moving the cursor repaints nothing else.
         self._cursor = Span(dimension="height", line_width=1.5, line_alpha=0.6, level="overlay", name="cursor")

@@ -46,8 +46,7 @@ class Cloud:
         self.given, self._restricted = given, Look(given=given).restricted
         self.track, self.x, self.y, self.levels = track, x, y, levels
         self.path = Curve(track, self._summary, 5)
-        self._columns: dict[float, np.ndarray] = {}
-        self._columns_axis: grid.Axis | None = None
+        self._columns: dict[str, tuple[grid.Axis, dict[float, np.ndarray]]] = {}  # by condition, and then by time
 
     def reach(self, snapshot: Snapshot, name: str) -> tuple[int, int]:
         """The counts of one species that the picture must hold, the box included."""
@@ -65,7 +64,7 @@ class Cloud:
         times, xs, ys, _, _, corners = np.column_stack([known[:, known[0] < snapshot.time], now])
         if self.x == TIME:
             axis = grid.Axis.covering(*rows, _BINS_OVER_TIME)
-            cells, span = self._over_time(snapshot, axis)
+            cells, span = self.over_time(snapshot, axis)
             side = grid.marginal(self._drawn(snapshot), self.y, axis)
             return Picture(cells, span, axis.span, None, side, (times, ys), (times, corners + 0.5))
         joint = grid.joint(self._drawn(snapshot), self.x, self.y, BINS, BINS)
@@ -76,6 +75,12 @@ class Cloud:
         box = corners[0], corners[1]
         marginals = joint.x_marginal, joint.y_marginal
         return Picture(joint.probabilities, joint.x.span, joint.y.span, *marginals, (xs, ys), box)
+
+    def meeting(self, snapshot: Snapshot, condition: str) -> Snapshot:
+        """The kept states that meet a condition, each with the weight 1."""
+        counted = self.levels.as_counts(snapshot)
+        states = counted.full_states[np.nan_to_num(snapshot.values(condition)) != 0]
+        return Snapshot(counted.model, snapshot.time, states, np.ones(len(states)))
 
     def _drawn(self, snapshot: Snapshot) -> Snapshot:
         return self.levels.as_counts(self._restricted(snapshot))
@@ -92,16 +97,21 @@ class Cloud:
         extent = grid.extent([self.levels.as_counts(snapshot)], self.y) if self.x == TIME else (0, 0)
         return mean_x, self.levels.place_of_mean(drawn, self.y), *extent, self._corner(snapshot, self.y)
 
-    def _over_time(self, snapshot: Snapshot, axis: grid.Axis) -> tuple[np.ndarray, Span]:
-        """One column for each replay time so far, taken from the frame nearest to it."""
-        if axis != self._columns_axis:
-            self._columns, self._columns_axis = {}, axis
-        frames = self.track.up_to(snapshot)
-        for frame in frames[:-1]:
-            if frame.time not in self._columns:
-                self._columns[frame.time] = grid.marginal(self._drawn(frame), self.y, axis).probabilities
-        columns = [self._columns[frame.time] for frame in frames[:-1]]
-        columns.append(grid.marginal(self._drawn(snapshot), self.y, axis).probabilities)
+    def over_time(self, snapshot: Snapshot, axis: grid.Axis, condition: str = "") -> tuple[np.ndarray, Span]:
+        """One column for each replay time so far, taken from the frame nearest to it.
+
+        It holds the probability that is drawn, or with a condition, the number of kept states that meet it.
+        """
+
+        def column(frame: Snapshot) -> np.ndarray:
+            states = self.meeting(frame, condition) if condition else self._drawn(frame)
+            return grid.marginal(states, self.y, axis).probabilities
+
+        if condition not in self._columns or self._columns[condition][0] != axis:
+            self._columns = {key: kept for key, kept in self._columns.items() if not key} | {condition: (axis, {})}
+        known, frames = self._columns[condition][1], self.track.up_to(snapshot)
+        known.update({frame.time: column(frame) for frame in frames[:-1] if frame.time not in known})
+        columns = [*(known[frame.time] for frame in frames[:-1]), column(snapshot)]
         spacing = (self.track.until or 1) / FRAMES
         first, last = round(frames[0].time / spacing), round(snapshot.time / spacing)
         places = np.interp(np.arange(first, last + 1) * spacing, [f.time for f in frames], np.arange(len(frames)))

@@ -5,6 +5,7 @@ from typing import Any
 from bokeh.models import ColumnDataSource, HoverTool
 
 from mpmviz.dashboard.charts.chart import POINTS, TimeChart, decades, positive
+from mpmviz.dashboard.in_sight import hidden_marks
 from mpmviz.dashboard.live.history import Rows
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.wording import Key, heading
@@ -23,7 +24,7 @@ class ErrorChart(TimeChart):
         self._ghost = ColumnDataSource({"time": [], "total": []}, name=f"error-ghost-{role}")
         ghost = self.figure.line("time", "total", source=self._ghost, line_width=2, line_alpha=0.3)
         self.inked.append(ghost.glyph)
-        lines = [
+        self._lines = lines = [
             self.figure.line("time", part, source=self._parts, line_color=colour, line_width=2.5)
             for part, colour in ERROR_COLOURS.items()
         ]
@@ -37,8 +38,10 @@ class ErrorChart(TimeChart):
         track, ghost = session.tracks[self._role], None if self._against else session.previous_errors
         if self.is_new("estimate", track.is_estimate):
             self.figure.visible = not track.is_estimate
-        if self.is_new("ghost", id(ghost), track):
-            keys = [Key(ERROR_LABELS[part], colour) for part, colour in ERROR_COLOURS.items()]
+        if self.is_new("ghost", id(ghost), track, hidden := hidden_marks(session.settings)):
+            keys = [Key(ERROR_LABELS[part], colour) for part, colour in ERROR_COLOURS.items() if part not in hidden]
+            for part, line in zip(ERROR_COLOURS, self._lines, strict=True):
+                line.visible = part not in hidden
             last = [Key("last run", "var(--ink)", "faint")] if ghost else []
             self.heading.html = heading("Error", keys + last)
             self._ghost.data = {"time": ghost.time if ghost else [], "total": positive(ghost.total) if ghost else []}

@@ -6,18 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from mpmviz.dashboard.charts.caption import caption
 from mpmviz.dashboard.charts.chart import Chart
 from mpmviz.dashboard.charts.cloud import Cloud, Picture
-from mpmviz.dashboard.charts.heatmap_figure import REGION_TINT, HeatmapFigure, empty_image, image_data
+from mpmviz.dashboard.charts.heatmap_figure import HeatmapFigure, clear
 from mpmviz.dashboard.charts.layers import Layers
 from mpmviz.dashboard.charts.levels import Levels
 from mpmviz.dashboard.charts.region import is_fixed, region
 from mpmviz.dashboard.charts.window import Window
+from mpmviz.dashboard.in_sight import hidden_marks
 from mpmviz.dashboard.state.knobs import fixed_counts
 from mpmviz.dashboard.state.look import Look
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.state.source import has_no_ceiling
-from mpmviz.dashboard.wording import Key, heading, number
+from mpmviz.dashboard.wording import Key, number
 from mpmviz.drawing import grid, palette
 from mpmviz.snapshot import Snapshot
 from solver_core import TIME
@@ -107,10 +109,10 @@ def _full_height(marginal: grid.Marginal) -> float:
 
 
 def _bars(marginal: grid.Marginal) -> dict[str, np.ndarray]:
-    """With an empty bin at either end, which closes the outline."""
-    axis, heights = marginal.axis, np.zeros(marginal.axis.bins + 2, dtype=np.float32)
-    heights[1:-1] = np.minimum(marginal.probabilities / _full_height(marginal), 1)
-    return {"count": axis.centres[0] + axis.width * np.arange(-1, axis.bins + 1), "height": heights}
+    """The two upper corners of each bar."""
+    axis, heights = marginal.axis, np.minimum(marginal.probabilities / _full_height(marginal), 1)
+    edges = np.linspace(*axis.span, axis.bins + 1)
+    return {"count": np.repeat(edges, 2)[1:-1], "height": np.repeat(heights, 2).astype(np.float32)}
 
 
 class _Heatmap(Chart):
@@ -121,8 +123,7 @@ class _Heatmap(Chart):
         self._layers = Layers(session, self._figure, alone=marginals)
         self._picture: Picture | None = None
         self._barred: Any = None
-        self.inked.append(self._figure.border_glyph)
-        self.mount(self._figure.content, "3 1 0", phone_height=400)
+        self.mount(self._figure.content, "3 1 0", phone_height=440)
 
     @property
     def busy(self) -> bool:
@@ -160,25 +161,31 @@ class _Heatmap(Chart):
         picture = self._group.pictures[self._role]
         marginals = [marginal for marginal in (picture.top, picture.side) if marginal and self._marginals]
         cut = any(_full_height(marginal) < marginal.probabilities.max() for marginal in marginals)
-        boxed = bool(np.isfinite(picture.box[1]).any())
+        walled = bool(fixed_counts(track.method))
+        boxed = bool(np.isfinite(picture.box[1]).any()) and (walled or "step_box" not in hidden_marks(settings))
+        if self.is_new("box", walled, boxed):
+            self._figure.style_box(walled, boxed)
         look, layers = self._group.look, self._layers
         held = number(100 * picture.side.probabilities.sum(), 3) if look.given else ""
-        if not self.is_new("heading", settings, track, waiting, cut, boxed, layers.title, layers.keys, held):
+        scale = None if look.show == "paths" else self._figure.scale
+        if not self.is_new("heading", settings, track, waiting, cut, boxed, layers.title, layers.keys, held, scale):
             return
         keys = [Key("mean", palette.MEAN, "dot"), *layers.keys]
         if boxed:
-            keys.append(Key("box" if fixed_counts(track.method) else "xᵐᵃˣ box", palette.BOX, "dashed"))
+            keys.append(Key("fixed box", palette.BOX, "medium") if walled else Key("step's box", palette.BOX, "dashed"))
         if cut and not layers.title:
             keys.append(Key("tallest bar cut", palette.MARGINAL, "area"))
         if settings.condition:
-            keys.append(Key(settings.condition[:40], REGION_TINT, "area"))
+            keys.append(Key(settings.condition[:40], palette.REGION, "hatched"))
         drawn = [name for name in (settings.x, settings.y) if name != TIME]
         summed = " (others summed)" if len(track.model.variables) > len(drawn) else ""
         subject = "Estimate from paths:" if track.is_estimate else "Distribution of"
         title = layers.title or f"{subject} {' and '.join(drawn)}{'' if look.given else summed}"
         if look.given:
             title += f", where {look.given:.60}" + ("" if layers.title else f" ({held}% of the probability)")
-        self.heading.html = heading("All probability starts in one state. Press Run." if waiting else title, keys)
+        if waiting:
+            title = "All probability starts in one state. Press Run."
+        self.heading.html = caption(title if self._marginals or track.is_estimate else "", keys, scale)
 
     def _show(self, picture: Picture) -> None:
         figure, (xs, ys) = self._figure, picture.trail
@@ -194,17 +201,13 @@ class _Heatmap(Chart):
                 self._figure.top_bars.data = _bars(top)
 
     def _show_region(self) -> None:
-        figure, settings, snapshot = self._figure, self.session.settings, self._group.shown[self._role]
-        asked = settings.condition, settings.x, settings.y
-        moment = snapshot if settings.condition and not is_fixed(snapshot, *asked) else settings.model
-        if not self.is_new("region", *((*asked, self._group.windows, settings.until, moment) if asked[0] else ())):
+        figure, settings, group = self._figure, self.session.settings, self._group
+        cloud, snapshot, condition = group.clouds[self._role], group.shown[self._role], settings.condition
+        moment = snapshot if condition and not is_fixed(snapshot.model, condition, cloud.x, cloud.y) else None
+        if not self.is_new("region", *((condition, cloud, group.windows, moment) if condition else ())):
             return
-        if settings.condition:
-            found = region(
-                snapshot, *asked, *self._group.windows, settings.until, self._group.levels.as_counts(snapshot)
-            )
-            figure.region.data = image_data(found.mask.astype(np.uint8), found.x, found.y)
-            figure.border.data = found.outline()
+        if condition:
+            found = region(cloud, snapshot, condition, *group.windows)
+            figure.region.data, figure.border.data = found.rectangles(), found.outline()
         else:
-            figure.region.data = empty_image()
-            figure.border.data = {name: [] for name in figure.border.data}
+            clear(figure.region, figure.border)

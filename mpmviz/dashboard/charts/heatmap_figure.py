@@ -3,39 +3,28 @@
 from typing import Any
 
 from bokeh.models import (
-    BasicTicker,
     ColumnDataSource,
     CustomJS,
     CustomJSHover,
-    CustomJSTickFormatter,
     DataRange1d,
     GridBox,
     HoverTool,
     LinearColorMapper,
 )
-from bokeh.models.annotations.legends import ColorBar
 
+from mpmviz.dashboard.charts.caption import ColourScale
 from mpmviz.dashboard.charts.chart import LEFT_BORDER, plain_figure, whole_ticks
 from mpmviz.dashboard.charts.spill import COLUMNS
-from mpmviz.dashboard.elements.theme import FONT
 from mpmviz.dashboard.state.look import Look
 from mpmviz.drawing import palette
 from mpmviz.drawing.losses import shades
 
-REGION_TINT = "#8a93a647"
-_MARGINAL_PX = 54
-_LEGEND_PX = 82
+_MARGINAL_PX = 40
 _BOTTOM_BORDER = 44
 _RIGHT_BORDER = 12  # half of a tick label
 _ZOOM_TOOLS = "pan,wheel_zoom,box_zoom,reset"
-_LEFT_OUT_WHEN_CRAMPED = "@container heatmap (max-width: 400px) { :host { display: none !important; } }"
+_LEFT_OUT_WHEN_CRAMPED = "@container heatmap (max-width: 300px) { :host { display: none !important; } }"
 _CLEAR_TOOLBAR = ":host { background: none !important; --bokeh-icon-color: var(--muted); }"
-
-# The cells hold log₁₀ of their value, unless the colour scale is tagged as linear.
-_COLOUR_TICK = """
-const short = Number(tick.toPrecision(3))
-if (scale.tags[0]) return tick === 0 || tick >= 0.01 ? `${short}` : short.toExponential()
-return tick === 0 ? "1" : "10" + [...String(tick)].map((digit) => "⁰¹²³⁴⁵⁶⁷⁸⁹"[digit] ?? "⁻").join("")"""
 
 # `format` is the axis. A bin that is wider than one count is given as its range.
 _HOVERED_COUNT = """
@@ -45,6 +34,7 @@ const width = Math.round(size / image.shape[format === "x" ? 1 : 0])
 const first = Math.round(start + 0.5) + width * Math.floor((special_vars[format] - start) / width)
 const named = (row) => source.tags[format === "x" ? 1 : 2][row] ?? row
 return width === 1 ? `${named(first)}` : `${named(first)} to ${named(first + width - 1)}`"""
+# The cells hold log₁₀ of their value, unless the colour scale is tagged as linear.
 _HOVERED_PROBABILITY = 'return Number.isNaN(value) ? "none" : (scale.tags[0] ? value : 10 ** value).toExponential(2)'
 
 
@@ -95,32 +85,25 @@ class HeatmapFigure:
     def __init__(self, role: str, marginals: bool) -> None:
         self.frame = ColumnDataSource({"x": [0, 1], "y": [0, 1]}, name=f"frame-{role}")
         self.cells = ColumnDataSource(empty_image(), name=f"cells-{role}")
-        self.region = ColumnDataSource(empty_image(), name=f"region-{role}")
+        self.region = _source(f"region-{role}", "left", "right", "bottom", "top")
         self.border = ColumnDataSource({name: [] for name in ("x0", "y0", "x1", "y1")}, name=f"border-{role}")
         self.trail = ColumnDataSource({"x": [], "y": []}, name=f"trail-{role}")
         self.marks = ColumnDataSource({"x": [], "y": [], "box_x": [], "box_y": []}, name=f"marks-{role}")
         self.under = ColumnDataSource(empty_image(), name=f"under-{role}")  # the cloud, beneath a loss map
-        self.rings = _source(f"rings-{role}", "x0", "y0", "x1", "y1")
-        self.ring_labels = _source(f"ring-labels-{role}", "x", "y", "text")
+        self.rings = _source(f"rings-{role}", "x0", "y0", "x1", "y1", "width")
         self.paths, self.walkers = _source(f"paths-{role}", "x", "y"), _source(f"walkers-{role}", "x", "y")
         self.spill = _source(f"spill-{role}", *COLUMNS)
         self.faint = LinearColorMapper(palette=shades(palette.BOX, 0.1, 0.3), nan_color="#00000000")
-        self._scale: tuple[Any, ...] = ()
+        self.scale = ColourScale("probability", (), -15, 0)
         self._bars: list[Any] = []
         self.colours = LinearColorMapper(
             palette=palette.HEATMAP, low=-15, high=0, nan_color="#00000000", name=f"scale-{role}"
         )
         self.main = framed_figure(self.frame, name=f"heatmap-{role}", min_border_right=_RIGHT_BORDER, min_border_top=6)
         self._add_glyphs()
-        # In a plot of its own, because Bokeh measures a colour bar again whenever data in its plot changes.
-        legend = _bare(width=_LEGEND_PX, min_border_right=0, frame_width=1)
-        legend.scatter([], [])
-        self._ticker = BasicTicker(min_interval=1, desired_num_ticks=5)
-        self._bar = self._colour_bar()
-        legend.add_layout(self._bar, "right")
-        tracks: Any = {"rows": ["auto", "minmax(0, 1fr)"], "cols": ["minmax(0, 1fr)", "auto", "auto"]}
+        tracks: Any = {"rows": ["auto", "minmax(0, 1fr)"], "cols": ["minmax(0, 1fr)", "auto"]}
         self.content = GridBox(
-            children=[(self.main, 1, 0), (legend, 1, 2), *(self._marginals() if marginals else [])],
+            children=[(self.main, 1, 0), *(self._marginals() if marginals else [])],
             sizing_mode="stretch_both",
             stylesheets=[":host { container: heatmap / inline-size; }"],
             **tracks,
@@ -130,25 +113,27 @@ class HeatmapFigure:
         self.main.xaxis.axis_label, self.main.yaxis.axis_label = x, y
         self.main.xaxis.ticker.min_interval = 0 if over_time else 1
         self.cells.tags = [x, [], []]
-        self._hover.tooltips = [(x, "$x{x}"), (y, "$y{y}"), (self._bar.title, "@image{p}")]
+        self._hover.tooltips = [(x, "$x{x}"), (y, "$y{y}"), (self.scale.title, "@image{p}")]
 
-    def colour(self, title: str, colours: tuple[str, ...], low: float, high: float, linear: bool = False) -> None:
-        if self._scale[2:] != (low, high):
-            self.colours.update(low=low, high=high)
-        if self._scale[:2] != ((title, linear), colours):
-            self.colours.update(palette=colours, tags=[linear])
-            self._bar.title, self._ticker.min_interval = title, 0 if linear else 1
-            self._hover.tooltips = [*self._hover.tooltips[:2], (title, "@image{p}")]
-        self._scale = (title, linear), colours, low, high
+    def colour(self, scale: ColourScale) -> None:
+        old, self.scale = self.scale, scale
+        if (old.low, old.high) != (scale.low, scale.high):
+            self.colours.update(low=scale.low, high=scale.high)
+        if old._replace(low=scale.low, high=scale.high) != scale:
+            self.colours.update(palette=scale.colours, tags=[scale.linear])
+            self._hover.tooltips = [*self._hover.tooltips[:2], (scale.title, "@image{p}")]
+
+    def style_box(self, is_fixed: bool, visible: bool) -> None:
+        """A fixed box has solid walls. Dashes are for the box that a method draws anew for each step."""
+        self._box.visible, self._box.glyph.line_dash = visible, [] if is_fixed else [7, 4]
 
     def dress(self, look: Look) -> None:
-        self._bar.visible = look.show != "paths"
         for bars in self._bars:
             bars.visible = look.show != "paths"
             bars.glyph.fill_color = palette.ERROR_COLOURS[look.part] if look.part else palette.MARGINAL
 
     def ink_outlines(self, colour: str) -> None:
-        self._ring_glyph.line_color = self._ring_label_glyph.text_color = colour
+        self._ring_glyph.line_color = colour
 
     def name_rows(self, across: list[str], upward: list[str]) -> None:
         """Where an axis is a parameter, the value of each of its rows."""
@@ -160,12 +145,18 @@ class HeatmapFigure:
         main, place = self.main, {"x": "x", "y": "y", "dw": "dw", "dh": "dh"}
         main.grid.visible = False
         main.xaxis.ticker.desired_num_ticks = 4
-        tint = LinearColorMapper(palette=["#00000000", REGION_TINT], low=0, high=1)
-        main.image("image", source=self.region, color_mapper=tint, **place)
         main.image("image", source=self.under, color_mapper=self.faint, **place)
         cells = main.image("image", source=self.cells, color_mapper=self.colours, **place)
-        self.border_glyph = main.segment("x0", "y0", "x1", "y1", source=self.border, line_width=2).glyph
-        main.multi_line("box_x", "box_y", source=self.marks, line_color=palette.BOX, line_width=2, line_dash=[7, 4])
+        hatching: Any = {
+            "hatch_pattern": "/",
+            "hatch_scale": 22,
+            "hatch_alpha": 0.75,
+            "hatch_color": palette.REGION,
+            "hatch_weight": 1,
+        }
+        main.quad("left", "right", "top", "bottom", source=self.region, color=None, **hatching)
+        main.segment("x0", "y0", "x1", "y1", source=self.border, line_color=palette.REGION, line_width=2.5)
+        self._box = main.multi_line("box_x", "box_y", source=self.marks, line_color=palette.BOX, line_width=2)
         self._add_layers()
         main.line("x", "y", source=self.trail, line_color=palette.MEAN, line_width=2)
         main.scatter("x", "y", source=self.marks, size=10, fill_color=palette.MEAN, line_color="white", line_width=1.5)
@@ -177,9 +168,7 @@ class HeatmapFigure:
 
     def _add_layers(self) -> None:
         main, dropped = self.main, palette.ERROR_COLOURS["dropped"]
-        self._ring_glyph = main.segment("x0", "y0", "x1", "y1", source=self.rings, line_width=1.5).glyph
-        font = {"text_font": {"value": FONT}, "text_font_size": "13px", "text_font_style": "bold"}
-        self._ring_label_glyph = main.text("x", "y", "text", source=self.ring_labels, text_align="center", **font).glyph
+        self._ring_glyph = main.segment("x0", "y0", "x1", "y1", source=self.rings, line_width="width").glyph
         main.segment("x0", "y0", "x1", "y1", source=self.spill, line_color=dropped, line_width=4)
         main.scatter("x1", "y1", source=self.spill, marker="triangle", angle="angle", size=12, color=dropped)
         main.line("x", "y", source=self.paths, line_color=palette.PATH, line_width=1.3, line_alpha=0.85)
@@ -187,30 +176,13 @@ class HeatmapFigure:
 
     def _marginals(self) -> list[tuple[Any, int, int]]:
         """Each is drawn as a share of its own peak, so that its range never changes."""
-        self.top_bars, self.side_bars = (ColumnDataSource({"count": [], "height": []}) for _ in range(2))
+        self.top_bars, self.side_bars = (_source(name, "count", "height") for name in ("top-bars", "side-bars"))
         self.top = _bare(x_range=self.main.x_range, height=_MARGINAL_PX, sizing_mode="stretch_width")
         self.top.update(min_border_left=LEFT_BORDER, min_border_right=_RIGHT_BORDER, min_border_bottom=0)
         side = _bare(y_range=self.main.y_range, width=_MARGINAL_PX, stylesheets=[_LEFT_OUT_WHEN_CRAMPED])
+        # Not Bokeh's stepped areas, which never return from painting empty data. The data has the steps instead.
         self._bars = [
-            self.top.varea_step("count", 0, "height", source=self.top_bars, step_mode="center"),
-            side.harea_step(0, "height", "count", source=self.side_bars, step_mode="center"),
+            self.top.varea("count", 0, "height", source=self.top_bars),
+            side.harea(0, "height", "count", source=self.side_bars),
         ]
         return [(self.top, 0, 0), (side, 1, 1)]
-
-    def _colour_bar(self) -> ColorBar:
-        return ColorBar(
-            color_mapper=self.colours,
-            title="probability",
-            ticker=self._ticker,
-            formatter=CustomJSTickFormatter(args={"scale": self.colours}, code=_COLOUR_TICK),
-            title_standoff=4,
-            width=12,
-            padding=6,
-            margin=0,
-            major_tick_in=0,
-            background_fill_color=None,
-            major_label_text_font=FONT,
-            major_label_text_font_size="13px",
-            title_text_font=FONT,
-            title_text_font_style="normal",
-        )

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from mpmviz.dashboard.charts.caption import ColourScale
 from mpmviz.dashboard.charts.cloud import BINS, Cloud, Picture
 from mpmviz.dashboard.charts.heatmap_figure import HeatmapFigure, clear, image_data
-from mpmviz.dashboard.charts.outlines import outlines
+from mpmviz.dashboard.charts.outlines import LINES, outlines
 from mpmviz.dashboard.charts.spill import spill
 from mpmviz.dashboard.elements.theme import COLOURS
 from mpmviz.dashboard.readings.losses import LossFinder
@@ -39,6 +40,7 @@ class Layers(View):
         self._paths: Paths | None = None
         self._waiting = False
         self._picture: Picture | None = None
+        self._outlined: list[str] = []
         self.title = ""
         self.keys: list[Key] = []
         self.marginals: tuple[grid.Marginal | None, grid.Marginal] | None = None
@@ -63,6 +65,7 @@ class Layers(View):
             self._show_outlines(cloud, look, picture)
         if self.is_new("ink", look.show, theme := self.session.settings.theme):
             self._figure.ink_outlines(palette.LIGHT.ink if look.show == "log" else COLOURS[theme].ink)
+        self.keys += [Key(share, "var(--ink)", LINES[share][1]) for share in self._outlined]
         self._show_spill(cloud, look, snapshot, located if box else None)
         self._show_paths(cloud, look, snapshot)
 
@@ -83,10 +86,10 @@ class Layers(View):
             figure.cells.data = image_data(np.where(cells > 0, cells, np.nan).astype(np.float32), picture.x, picture.y)
             # Against time the first columns hold nearly one state, and would leave all the others dark.
             peak = float(cells.max() if picture.top else 1.5 * np.median(cells.max(axis=0))) or 1.0
-            figure.colour("probability", _FADING, 0, float(f"{peak:.2g}"), linear=True)
+            figure.colour(ColourScale("probability", _FADING, 0, float(f"{peak:.2g}"), linear=True))
         else:
             figure.cells.data = image_data(grid.log_image(cells), picture.x, picture.y)
-            figure.colour("probability", palette.HEATMAP, *scale)
+            figure.colour(ColourScale("probability", palette.HEATMAP, *scale))
 
     def _show_map(
         self,
@@ -104,7 +107,7 @@ class Layers(View):
         colours = tuple(shades(palette.ERROR_COLOURS[part], 0.0))
         if located is None:
             clear(figure.cells)
-            figure.colour("lost", colours, *scale)
+            figure.colour(ColourScale("lost", colours, *scale))
             self.marginals = _NOTHING, _NOTHING
             idle = "No step has been taken yet, so nothing is lost" if snapshot.step is None else "No map of this step"
             fault = self._finder.fault if self._finder else ""
@@ -121,7 +124,7 @@ class Layers(View):
             self.marginals = joint.x_marginal, joint.y_marginal
         high = math.ceil(2 * math.log10(amounts.max() or 1)) / 2
         figure.cells.data = image_data(grid.log_image(amounts), *spans)
-        figure.colour("lost", colours, high - _MAP_DECADES, high)
+        figure.colour(ColourScale("lost", colours, high - _MAP_DECADES, high))
         total = weights.probabilities.sum()
         self.title = f"Where this step adds {number(total, 2)} to the {label} part"
         if not total:
@@ -129,11 +132,10 @@ class Layers(View):
 
     def _show_outlines(self, cloud: Cloud, look: Look, picture: Picture) -> None:
         if look.outlines:
-            self._figure.rings.data, self._figure.ring_labels.data = outlines(
-                picture, cloud.x == TIME, bool(look.given)
-            )
+            self._figure.rings.data, self._outlined = outlines(picture, cloud.x == TIME, bool(look.given))
         else:
-            clear(self._figure.rings, self._figure.ring_labels)
+            self._outlined = []
+            clear(self._figure.rings)
 
     def _show_spill(self, cloud: Cloud, look: Look, snapshot: Snapshot, located: Snapshot | None) -> None:
         if located and located.step:

@@ -8,6 +8,7 @@ from mpmviz.dashboard.charts.cloud import Picture
 from mpmviz.dashboard.charts.region import Region
 
 SHARES = {"50%": 0.5, "95%": 0.95, "99.9%": 0.999}
+LINES = {"50%": (3.0, "thick"), "95%": (1.8, "medium"), "99.9%": (0.8, "thin")}  # pixels, and the legend's style
 
 
 def likeliest(probabilities: np.ndarray, masses: list[Any], by_column: bool) -> list[np.ndarray]:
@@ -21,18 +22,16 @@ def likeliest(probabilities: np.ndarray, masses: list[Any], by_column: bool) -> 
     return [(probabilities >= floor) & (floor > 0) for floor in floors]
 
 
-def outlines(picture: Picture, over_time: bool, restricted: bool) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The segments and their labels. The shares are of 1, or if `restricted` by a condition, of what is drawn."""
+def outlines(picture: Picture, over_time: bool, restricted: bool) -> tuple[dict[str, Any], list[str]]:
+    """The segments, and the shares that have any. These are of 1, or if `restricted`, of what is drawn."""
     cells = picture.probabilities
     whole = cells.sum(axis=0 if over_time else None) if restricted else 1.0
     (height, width), (left, right), (bottom, top) = cells.shape, picture.x, picture.y
     across, up = (right - left) / width, (top - bottom) / height
     pieces, labels = [], []
     for label, mask in zip(SHARES, likeliest(cells, [s * whole for s in SHARES.values()], over_time), strict=True):
-        pieces.append(Region(np.pad(mask, 1), (left - across, right + across), (bottom - up, top + up)).outline())
-        if mask.any():
-            row = np.flatnonzero(mask.any(axis=1))[-1]
-            highest = np.flatnonzero(mask[row])
-            labels.append((left + across * (highest[len(highest) // 2] + 0.5), bottom + up * (row + 1), label))
+        piece = Region(np.pad(mask, 1), (left - across, right + across), (bottom - up, top + up)).outline()
+        pieces.append(piece | {"width": np.full(len(piece["x0"]), LINES[label][0])})
+        labels += [label] * bool(mask.any())
     segments = {end: np.concatenate([piece[end] for piece in pieces]).astype(np.float32) for end in pieces[0]}
-    return segments, {name: [label[at] for label in labels] for at, name in enumerate(("x", "y", "text"))}
+    return segments, labels

@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpmviz.dashboard.charts.cloud import BINS, Span
+from mpmviz.dashboard.charts.cloud import BINS, Cloud, Span
 from mpmviz.dashboard.charts.window import Window
 from mpmviz.dashboard.live.replay import FRAMES
 from mpmviz.drawing import grid
 from mpmviz.snapshot import Snapshot
-from solver_core import TIME, evaluate, parameters_at
+from solver_core import TIME, Model, evaluate, parameters_at
 
 _MOST_CELLS = 2_000_000
 
@@ -32,43 +32,46 @@ class Region(NamedTuple):
             "y1": np.concatenate([ys[top], ys[row + 1]]),
         }
 
+    def rectangles(self) -> dict[str, np.ndarray]:
+        """They cover the cells inside. Equal rows that follow each other share theirs."""
+        height, width = self.mask.shape
+        xs, ys = np.linspace(*self.x, width + 1), np.linspace(*self.y, height + 1)
+        starts = np.flatnonzero(np.r_[True, (self.mask[1:] != self.mask[:-1]).any(axis=1)])
+        band, left, right = _stretches(self.mask[starts])
+        return {
+            "left": xs[left],
+            "right": xs[right],
+            "bottom": ys[starts[band]],
+            "top": ys[np.r_[starts[1:], height][band]],
+        }
 
-def is_fixed(snapshot: Snapshot, condition: str, x: str, y: str) -> bool:
+
+def is_fixed(model: Model, condition: str, x: str, y: str) -> bool:
     """Whether the axes alone decide the condition, so that its region is the same in every frame."""
-    return snapshot.model.resolve(condition).names <= {x, y} and not snapshot.model.events
+    return model.resolve(condition).names <= {x, y} and not model.events
 
 
-def region(
-    snapshot: Snapshot,
-    condition: str,
-    x: str,
-    y: str,
-    columns: Window,
-    rows: Window,
-    until: float,
-    drawn: Snapshot | None = None,
-) -> Region:
+def region(cloud: Cloud, snapshot: Snapshot, condition: str, columns: Window, rows: Window) -> Region:
     """The cells that hold a state which meets the condition.
 
-    Where the condition uses a species that is summed out, these are the kept states, and over time only those of now.
-    `drawn` has the same states as the picture counts them, if that differs.
+    Where the axes do not decide that, they are the cells with such a kept state: against time, in each frame so far.
     """
-    formula = snapshot.model.resolve(condition, parameters_at(snapshot.model, snapshot.time))
+    x, y, model = cloud.x, cloud.y, snapshot.model
     across = grid.Axis(0, 1, FRAMES) if x == TIME else grid.Axis.covering(*columns, BINS)
     up = grid.Axis.covering(*rows, BINS)
-    span = (0.0, until or 1.0) if x == TIME else across.span
+    span = (0.0, cloud.track.until or 1.0) if x == TIME else across.span
     shape = up.bins, up.width, across.bins, across.width
-    drawn = drawn or snapshot
-    if drawn is snapshot and formula.names <= {x, y, TIME} and np.prod(shape, dtype=float) <= _MOST_CELLS:
+    formula = model.resolve(condition, parameters_at(model, snapshot.time))
+    is_decided = is_fixed(model, condition, x, y) if x == TIME else formula.names <= {x, y, TIME}
+    if is_decided and not cloud.levels.values and np.prod(shape, dtype=float) <= _MOST_CELLS:
         values: dict[str, Any] = {TIME: snapshot.time, y: _counts(up)[:, None]}
         values[x] = (_counts(across) + 0.5) * span[1] / FRAMES if x == TIME else _counts(across)
         holds = np.broadcast_to(np.nan_to_num(evaluate(formula, values)) != 0, (up.bins * up.width, len(values[x])))
         return Region(holds.reshape(shape).max(axis=(1, 3)), span, up.span)
-    meeting = drawn.full_states[np.nan_to_num(snapshot.values(condition)) != 0]
-    marked = Snapshot(drawn.model, snapshot.time, meeting, np.ones(len(meeting)))
     if x == TIME:
-        return Region(grid.marginal(marked, y, up).probabilities[:, None] > 0, span, up.span)
-    return Region(grid.joint(marked, x, y, across, up).probabilities > 0, span, up.span)
+        counts, span = cloud.over_time(snapshot, up, condition)
+        return Region(counts > 0, span, up.span)
+    return Region(grid.joint(cloud.meeting(snapshot, condition), x, y, across, up).probabilities > 0, span, up.span)
 
 
 def _counts(axis: grid.Axis) -> np.ndarray:

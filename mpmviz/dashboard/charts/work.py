@@ -12,8 +12,8 @@ from mpmviz.drawing.palette import MARGINAL
 class WorkChart(TimeChart):
     redraw_seconds = 0.7
 
-    def __init__(self, session: Session, flex: str = "1 1 0") -> None:
-        super().__init__(session, name="work")
+    def __init__(self, session: Session) -> None:
+        super().__init__(session, name="work", min_border_right=36)
         self._sizes = ColumnDataSource({"time": [], "states": []}, name="states-kept")
         self._lengths = ColumnDataSource({"time": [], "length": []}, name="step-lengths")
         self._length_range = Range1d(start=0, end=1)
@@ -25,9 +25,9 @@ class WorkChart(TimeChart):
         self.figure.varea("time", 0, "states", source=self._sizes, fill_color=MARGINAL, fill_alpha=0.55)
         line = self.figure.line("time", "length", source=self._lengths, y_range_name="length", line_width=1.5)
         self.inked.append(line.glyph)
-        keys = [Key("states kept", MARGINAL, "area"), Key("step length Δ (right)", "var(--ink)")]
+        keys = [Key("states kept", MARGINAL, "area"), Key("step length (right)", "var(--ink)")]
         self.heading.html = heading("Work", keys)
-        self.mount(self.figure, flex)
+        self.mount(self.figure, "1 1 40px")
 
     def plot(self) -> None:
         track, reached = self.session.track, self.session.reached()

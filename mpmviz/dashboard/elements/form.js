@@ -2,7 +2,7 @@
 
 const PIECE_BYTES = 2 ** 21
 const SCRUB_MS = 70
-const PICKED = ["select", "choice", "check"]
+const PICKED = ["select", "choice", "check", "toggle"]
 
 function make(tag, attributes = {}, ...children) {
   const element = document.createElement(tag)
@@ -125,15 +125,32 @@ const KINDS = {
   },
 
   choice(field, send) {
+    const group = make("div", {role: "group", "aria-label": field.label}), menus = new Map()
     const buttons = field.options.map((option) => {
-      const button = make("button", {id: `${field.key}=${option.value}`, title: option.tip}, option.label)
-      button.onclick = () => send(option.value)
-      return button
+      if (option.menu && !menus.has(option.menu)) {
+        menus.set(option.menu, makeMenu(option.menu))
+        group.append(menus.get(option.menu).element)
+      }
+      const menu = menus.get(option.menu), words = option.words ? [make("small", {}, option.words)] : []
+      const attributes = {id: `${field.key}=${option.value}`, title: option.tip, "aria-label": option.label}
+      const button = make("button", attributes, option.label, ...words)
+      button.onclick = () => {
+        menu?.panel.hidePopover()
+        send(option.value)
+      }
+      return (menu?.panel ?? group).appendChild(button)
     })
-    const group = make("div", {role: "group", "aria-label": field.label}, ...buttons)
     return [[make("span", {class: "name"}, field.label), group], (text) => {
       buttons.forEach((button, at) => button.setAttribute("aria-pressed", field.options[at].value === text))
+      const chosen = field.options.find((option) => option.value === text)
+      for (const [title, menu] of menus) menu.opener.classList.toggle("chosen", chosen?.menu === title)
     }]
+  },
+
+  toggle(field, send) {
+    const button = make("button", {id: field.key}, field.label)
+    button.onclick = () => send(button.ariaExpanded === "true" ? "off" : "on")
+    return [[button], (text) => { button.ariaExpanded = text === "on" }]
   },
 
   check(field, send) {
@@ -178,6 +195,7 @@ function control(field, model) {
     row.querySelector("input:not([type=range]), select, textarea")?.setAttribute("aria-invalid", message !== "")
     if (message) {
       row.closest("details")?.setAttribute("open", "")
+      if (row.isConnected) row.closest("[popover]")?.togglePopover(true)
       fault.scrollIntoView({block: "nearest"})
     }
   }
@@ -202,17 +220,22 @@ export function render({model, el, view}) {
   const build = () => {
     const root = el.getRootNode(), focused = root.activeElement?.id
     const opened = [...form.querySelectorAll("details[open] summary")].map((summary) => summary.textContent)
-    const folds = new Map([["", form]])
+    const openMenu = form.querySelector(":popover-open")?.ariaLabel
+    const groups = new Map([["", form]])
+    const group = ({fold, menu}) => {
+      if (menu) return form.appendChild(makeMenu(menu).element).lastChild
+      const details = form.appendChild(make("details", {}, make("summary", {}, fold)))
+      details.open = opened.includes(fold)
+      return details
+    }
     form.replaceChildren()
     controls = model.fields.map((field) => {
-      if (!folds.has(field.fold)) {
-        folds.set(field.fold, form.appendChild(make("details", {}, make("summary", {}, field.fold))))
-        folds.get(field.fold).open = opened.includes(field.fold)
-      }
-      const made = control(field, model)
-      folds.get(field.fold).append(made.row)
+      const title = field.menu || field.fold, made = control(field, model)
+      if (!groups.has(title)) groups.set(title, group(field))
+      groups.get(title).append(made.row)
       return made
     })
+    if (openMenu && form.isConnected) groups.get(openMenu)?.showPopover()
     refresh()
     if (focused) root.getElementById(focused)?.focus()
   }

@@ -16,14 +16,17 @@ from mpmviz.dashboard.state.session import ControlFault
 MAX_UPLOAD_BYTES = 200 * 2**20
 
 Kind = Literal[
-    "number", "text", "area", "select", "choice", "check", "slider", "scrubber", "button", "file", "output", "title"
-]
+    "number", "text", "area", "select", "choice", "check", "toggle", "slider", "scrubber", "button", "file", "output",
+    "title",
+]  # fmt: skip
 
 
 class Option(NamedTuple):
     value: str
     label: str
     tip: str = ""
+    words: str = ""  # a few, under the label of a choice's button
+    menu: str = ""  # the title of the menu that holds a choice's button
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,7 @@ class Field:
     words: str = ""  # plain words beside a symbol; for a text field, its placeholder
     options: Sequence[Option] = ()  # for a number, the stops of its slider
     fold: str = ""  # the title of the folded group that it stands in
+    menu: str = ""  # the title of the menu that it stands in
 
 
 class Form(Element):
@@ -47,7 +51,7 @@ class Form(Element):
     arrangement = param.String(doc="The class in form.css that lays the fields out")
     max_bytes = param.Integer(default=MAX_UPLOAD_BYTES)
 
-    _esm = asset("relayout.js") + asset("form.js")
+    _esm = asset("relayout.js") + asset("menu.js") + asset("form.js")
     _stylesheets: ClassVar = [asset("form.css")]
 
     def __init__(

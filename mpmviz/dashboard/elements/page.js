@@ -35,10 +35,10 @@ function listenToKeys(model, stage, signal) {
     }
     const [source] = event.composedPath(), space = event.key === " "
     const command = KEYS[event.key?.toLowerCase()] ?? event.key?.match(/^[1-9]$/)?.[0]
-    const typing = source.isContentEditable || source.matches?.("textarea, input[type=text]") || (!space && source.matches?.("select"))
+    const typing = source.isContentEditable || source.matches?.("textarea, input[type=text]")
     const pressing = space && tabbed && source.matches?.("button, summary, select, input:not([type=range])")
     if (!command || typing || pressing || stage.inert || event.ctrlKey || event.metaKey || event.altKey) return
-    event.preventDefault()
+    event.preventDefault()  // or a list with the focus would pick the entry that begins with this letter
     event.stopPropagation()
     if (space) source.addEventListener("keyup", (up) => up.preventDefault(), {once: true})  // Firefox clicks on this
     if (!event.repeat || command === "step") model.send_msg(command)

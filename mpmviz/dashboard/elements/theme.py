@@ -3,7 +3,6 @@
 from typing import Any
 
 from bokeh.models import Plot, Text
-from bokeh.models.annotations.legends import ColorBar
 
 from mpmviz.drawing import palette
 
@@ -33,8 +32,6 @@ def paint(plot: Plot, theme: str) -> None:
     labels = {"major_label_text_color": colours.muted, "major_tick_line_color": colours.muted}
     for axis in plot.axis:
         axis.update(axis_line_color=colours.muted, axis_label_text_color=colours.ink, **labels)
-    for bar in plot.select(ColorBar):
-        bar.update(title_text_color=colours.ink, **labels)
 
 
 def enlarge(plot: Any, factor: float) -> None:
@@ -45,11 +42,8 @@ def enlarge(plot: Any, factor: float) -> None:
 
     for border in ("min_border_left", "min_border_right", "min_border_bottom"):
         setattr(plot, border, round(getattr(plot, border) * factor))
-    for guide in (*plot.axis, *plot.select(ColorBar)):
-        for size in ("major_label_text_font_size", "axis_label_text_font_size", "title_text_font_size"):
-            if hasattr(guide, size):
-                setattr(guide, size, scaled(getattr(guide, size)))
+    for axis in plot.axis:
+        for size in ("major_label_text_font_size", "axis_label_text_font_size"):
+            setattr(axis, size, scaled(getattr(axis, size)))
     for glyph in plot.select(Text):
         glyph.text_font_size = scaled(glyph.text_font_size)
-    if plot.sizing_mode == "stretch_height":
-        plot.width = round(plot.width * factor)

@@ -7,16 +7,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, get_origin
+from types import UnionType
+from typing import Any, get_args, get_origin
 
 from mpmviz.dashboard.state.source import Source
+from mpmviz.drawing.palette import ERROR_LABELS
 from mpmviz.formats import read_model
 from mpmviz.formats.files import decode, read_bytes
-from solver_core import ModelError, as_text, suggestion
+from solver_core import ModelError, as_text, read_choice, suggestion
 
 _MOST_BYTES, _MOST_MODEL_BYTES = 2**18, 2**24
 _MOST_OPTIONS = 6
 _KINDS = {str: "text in quotes", int: "a whole number", list: "a list", dict: "a table"}
+HIDEABLE = ("error", *ERROR_LABELS, "step_box")  # what a lesson may not have explained yet
+_CARRIED_ON = ("controls", "hide")  # from a step to the next, unless that gives its own
 _SET_ELSEWHERE = ("lesson", "example", "model")
 
 
@@ -29,6 +33,8 @@ class Step:
     settings: dict[str, str] = field(default_factory=dict)  # keys and texts as in a link, on top of earlier steps'
     finding: str = ""  # with {names} of measures, filled in from the finished run
     claims: list[str] = field(default_factory=list)  # conditions on measures. The finding is shown only if all hold
+    controls: list[str] | None = None  # the keys of the settings in sight. None is all
+    hide: list[str] = field(default_factory=list)  # of `HIDEABLE`
 
 
 @dataclass(frozen=True)
@@ -63,10 +69,10 @@ def read_lesson(path: Path) -> Lesson:
     _check_keys(data, Lesson)
     if not data["steps"]:
         raise ModelError("steps: There is none. Add one under [[steps]].")
-    steps = []
+    steps: list[Step] = []
     for number, step in enumerate(data["steps"], 1):
         with at_key(f"step {number}"):
-            steps.append(_step(step))
+            steps.append(_step(step, steps[-1] if steps else Step("")))
     key = data.get("key") or re.sub(r"[^\w-]", "-", path.stem)
     if not re.fullmatch(r"[\w-]{1,60}", key):
         raise ModelError(f"key: It is '{key:.60}'. Use up to 60 letters, digits, - and _.")
@@ -83,12 +89,16 @@ def _source(path: Path) -> Source:
     return Source.of_model(read_model(text).model, text, path.name)
 
 
-def _step(data: Any) -> Step:
+def _step(data: Any, before: Step) -> Step:
     _check_keys(data, Step)
-    for key in ("options", "claims"):
+    for key in ("options", "claims", *_CARRIED_ON):
         if not all(isinstance(each, str) for each in data.get(key, ())):
             raise ModelError(f"{key}: Each entry must be text in quotes.")
-    step = Step(**data | {"settings": dict(_texts(data.get("settings", {})))})
+    carried = {key: getattr(before, key) for key in _CARRIED_ON}
+    step = Step(**carried | data | {"settings": dict(_texts(data.get("settings", {})))})
+    with at_key("hide"):
+        for name in step.hide:
+            read_choice(name, "An entry", HIDEABLE)
     if step.predict or step.options or step.answer:
         if not step.predict:
             raise ModelError("predict: It is missing. Give the question that the options answer.")
@@ -119,7 +129,10 @@ def _check_keys(data: Any, record: type) -> None:
     for key, value in data.items():
         if key not in fields:
             raise ModelError(f"{key:.40}: There is no such key. {suggestion(key, fields)}")
-        kind: Any = get_origin(fields[key].type) or fields[key].type
+        declared = fields[key].type
+        if isinstance(declared, UnionType):  # with None, which TOML cannot write
+            declared = get_args(declared)[0]
+        kind: Any = get_origin(declared) or declared
         if type(value) is not kind:
             raise ModelError(f"{key}: It is {value!r:.40}. Give {_KINDS[kind]}.")
     for key, each in fields.items():

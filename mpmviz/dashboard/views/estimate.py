@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from mpmviz.dashboard.charts.heatmap import Heatmaps
 from mpmviz.dashboard.elements.boxes import column, row
 from mpmviz.dashboard.elements.form import Field, Form
 from mpmviz.dashboard.elements.text import Text
@@ -12,8 +11,7 @@ from mpmviz.dashboard.live.sampled import ENOUGH_SECONDS, MOST_PATHS, SampledTra
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.state.settings import Settings
 from mpmviz.dashboard.view import View
-from mpmviz.dashboard.views.look import look_fields
-from mpmviz.dashboard.views.watch import axis_fields
+from mpmviz.dashboard.views.look import PictureView
 from mpmviz.dashboard.wording import figures, number
 from mpmviz.snapshot import Snapshot
 
@@ -35,23 +33,21 @@ def _solve_button(session: Session) -> Form:
 class Estimate(View):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self.parts = Heatmaps(session).charts
-        self._form, self._look = (Form("row", session.edit, styles={"flex": "none"}) for _ in range(2))
+        self.parts = [PictureView(session)]
+        self._form = Form("row", session.edit, styles={"flex": "none"})
         self._figures = Text(styles={"flex": "none"})
         side = column(
             self._figures, Text(_CAVEAT, styles={"flex": "none"}), _solve_button(session),
             flex="0 0 max(28%, 250px)", gap="14px",
         )  # fmt: skip
-        self.layout = row(column(self.parts[0].layout, self._look, self._form, gap="4px"), side, gap="24px")
+        self.layout = row(column(self.parts[0].layout, self._form, gap="4px"), side, gap="24px")
 
     def draw(self) -> None:
         session, settings, track = self.session, self.session.settings, self.session.track
         if self.is_new("settings", settings, dict(session.faults)):
             ask = Field("question", "text", "Ask", _ASKING, "a condition or a formula")
-            self._form.offer([*axis_fields(settings), ask])
-            self._look.offer(look_fields(settings))
-            for form in (self._form, self._look):
-                form.fill(settings.texts(), session.faults)
+            self._form.offer([ask])
+            self._form.fill(settings.texts(), session.faults)
         super().draw()
         snapshot, paths = session.shown(), track.paths if isinstance(track, SampledTrack) else 0
         pairs = [(f"{paths:,}", "paths sampled"), (f"{len(snapshot.probabilities):,}", "states visited")]

@@ -3,11 +3,15 @@
 from collections.abc import Iterable
 
 from mpmviz.dashboard.elements.form import Field, Kind, Option
+from mpmviz.dashboard.state import long_run
 from mpmviz.dashboard.state.knobs import FREE, Knobs
 from mpmviz.dashboard.state.settings import COUNT, PARAMETER, Settings
 from solver_core import CHOICES, Knob, as_text
 
 MOST_FIELDS = 300  # of each kind; a larger model is edited as text
+MORE = "more settings"
+_METHOD_WORDS = {"a": "worst case", "b": "predicts", "series": "long steps", "box": "fixed states"}
+_LONG_RUN = Field(long_run.KEY, "button", "Long run", "Find when the distribution has settled, and go there")
 
 
 def _stops(values: Iterable[float]) -> tuple[Option, ...]:
@@ -22,7 +26,7 @@ def _around(value: float) -> tuple[Option, ...]:
 
 
 def _knob_field(knob: Knob, prefix: str) -> Field:
-    key, fold = prefix + knob.name, "more settings" if knob.advanced else ""
+    key, fold = prefix + knob.name, MORE if knob.advanced else ""
     if knob.kind == "switch":
         return Field(key, "check", knob.hint, knob.about, fold=fold)
     if knob.kind == "choice":
@@ -32,7 +36,7 @@ def _knob_field(knob: Knob, prefix: str) -> Field:
 
 
 def method_fields(knobs: Knobs, label: str, prefix: str = "") -> list[Field]:
-    choices = [Option(choice.key, choice.title, choice.about) for choice in CHOICES.values()]
+    choices = [Option(key, each.title, each.about, _METHOD_WORDS.get(key, "")) for key, each in CHOICES.items()]
     own = sorted((knob for knob in knobs.method.knobs if knob.name in FREE), key=lambda knob: knob.advanced)
     return [Field(prefix + "method", "choice", label, options=choices), *(_knob_field(knob, prefix) for knob in own)]
 
@@ -45,7 +49,7 @@ def model_fields(settings: Settings) -> list[Field]:
         for name in list({**first.parameters, **model.parameters})[:MOST_FIELDS]
         if name in model.parameters
     ]
-    fields.append(Field("until", "number", "end time", "The run goes from 0 to this time."))
+    fields += [Field("until", "number", "end time", "The run goes from 0 to this time."), _LONG_RUN]
     return fields + [
         Field(COUNT + name, "number", name, f"The count of {name} at time 0.", fold="initial counts")
         for name in list(model.species)[:MOST_FIELDS]

@@ -1,23 +1,39 @@
-"""The top line: the views, the lessons and the theme."""
+"""The top line: the views, the lessons and the settings of the page."""
 
 from mpmviz.dashboard.elements.form import Field, Form, Option
 from mpmviz.dashboard.lessons import lessons
 from mpmviz.dashboard.state.session import Session
+from mpmviz.dashboard.state.settings import PACES
 from mpmviz.dashboard.tabs import TABS
 from mpmviz.dashboard.view import View
 from solver_core import as_text
+
+_MENU = "Settings"
+_PAGE_SETTINGS = (
+    Field(
+        "pace", "slider", "pace", "The least time that a whole run takes. At the far right: as fast as possible.",
+        options=[Option(name, f"{name} s" if seconds else "fastest") for name, seconds in PACES.items()], menu=_MENU,
+    ),
+    Field("lecture", "check", "lecture mode", "Larger type and fewer controls, for a projector", menu=_MENU),
+    Field("dark", "check", "dark theme", menu=_MENU),
+    Field("keys", "output", "Keys", menu=_MENU),
+)  # fmt: skip
+_KEYS = f"Space runs and pauses, S takes a step, R resets, and 1 to {len(TABS)} open the views."
 
 
 class Header(View):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        titles = [Option("", "Lessons"), *(Option(key, lesson.title) for key, lesson in lessons().items())]
+        views = [
+            Option(key, tab.title, words=tab.tip, menu=tab.menu) if tab.menu else Option(key, tab.title, tab.tip)
+            for key, tab in TABS.items()
+        ]
+        titles = [Option(key, each.title, words=each.question, menu="Lessons") for key, each in lessons().items()]
         fields = [
             Field("title", "title", "mpmviz"),
-            Field("view", "choice", "View", options=[Option(key, tab.title, tab.tip) for key, tab in TABS.items()]),
-            Field("lesson", "select", "Lesson", "Open a lesson", options=titles),
-            Field("lecture", "check", "lecture", "Larger type and no side bar, for a projector"),
-            Field("dark", "check", "dark", "The dark theme"),
+            Field("view", "choice", "View", options=views),
+            Field("lesson", "choice", "Lesson", options=titles),
+            *_PAGE_SETTINGS,
         ]
         styles = {"flex": "none", "--zoom": "1", "padding": "0 16px", "border-bottom": "1px solid var(--rule)"}
         self.layout = self._form = Form("header", self._edit, fields, styles=styles)
@@ -26,7 +42,8 @@ class Header(View):
         settings = self.session.settings
         dark = "on" if settings.theme == "dark" else "off"
         lesson, lecture = settings.lesson.partition(".")[0], as_text(settings.lecture)
-        self._form.fill({"view": settings.view, "lesson": lesson, "lecture": lecture, "dark": dark})
+        page = {"pace": settings.pace, "lecture": lecture, "dark": dark, "keys": _KEYS}
+        self._form.fill({"view": settings.view, "lesson": lesson, **page})
 
     def _edit(self, key: str, text: str) -> None:
         if key == "dark":

@@ -15,7 +15,7 @@ from mpmviz.dashboard.live.job import Job, message
 from mpmviz.dashboard.readings.retracing import Retraced, Retracer
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.view import View
-from mpmviz.dashboard.views.watch import axis_fields
+from mpmviz.dashboard.views.look import axis_fields
 from mpmviz.dashboard.wording import clock, number
 from mpmviz.drawing.palette import ERROR_COLOURS
 from solver_core import RateInside, StepInside

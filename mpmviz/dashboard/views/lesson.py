@@ -3,7 +3,7 @@
 from html import escape
 from typing import Any
 
-from mpmviz.dashboard.elements.boxes import column, row, strip
+from mpmviz.dashboard.elements.boxes import column
 from mpmviz.dashboard.elements.form import Field, Form
 from mpmviz.dashboard.elements.text import Text
 from mpmviz.dashboard.lessons import Place
@@ -37,18 +37,11 @@ def _quiet(text: str) -> str:
 class LessonCard(View):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self._title, self._watch, self._outcome = Text(), Text(), Text(styles={"flex": "none"})
-        self._buttons = Form("steps", self._move, sizing_mode=None, styles={"flex": "none"})
-        self._options = Form("guess", self._guess, styles={"flex": "none"})
-        right = column(self._outcome, self._options, height="auto", gap="4px")
-        card = column(
-            strip(self._title, self._buttons, gap="4px 12px", flex_wrap="wrap"),
-            row(column(self._watch, height="auto"), right, flex="none", height="auto", gap="6px 22px"),
-            flex="none", height="auto", gap="4px",
-            padding="8px 12px", background="var(--panel)", border_left="3px solid var(--accent)", border_radius="4px",
-        )  # fmt: skip
-        self.layout = column(card, flex="none", height="auto", padding="10px 16px 0")
-        self._title.styles = {"flex": "1 1 240px"}
+        self._told, self._outcome = (Text(styles={"flex": "none"}) for _ in range(2))
+        self._buttons = Form("steps", self._move, styles={"flex": "none"})
+        self._options = Form("guess", self._guess, styles={"flex": "none", "padding": "0 2px"})
+        parts = self._buttons, self._told, self._outcome, self._options
+        self.layout = column(*parts, flex="none", height="auto", gap="10px")
 
     def draw(self) -> None:
         session, settings = self.session, self.session.settings
@@ -63,15 +56,13 @@ class LessonCard(View):
         if self.is_new("step", place.name, asking):
             self._introduce(place, asking)
         words = f"<b>Predict.</b> {escape(place.step.predict)}" if asking else self._found(place)
-        self._outcome.html = f'<p class="lesson" role="status">{words}</p>'
+        self._outcome.html = f'<p class="lesson outcome" role="status">{words}</p>'
 
     def _introduce(self, place: Place, asking: bool) -> None:
         lesson, step = place.lesson, place.step
         count = f" · step {place.number} of {len(lesson.steps)}" if len(lesson.steps) > 1 else ""
-        self._title.html = (
-            f'<div class="lesson"><small>{escape(lesson.title)}{count}</small><h2>{escape(lesson.question)}</h2></div>'
-        )
-        self._watch.html = f'<p class="lesson told">{escape(step.watch)}</p>'
+        title = f"<small>{escape(lesson.title)}{count}</small><h2>{escape(lesson.question)}</h2>"
+        self._told.html = f'<div class="lesson">{title}<p>{escape(step.watch)}</p></div>'
         self._buttons.offer(field for field in _BUTTONS if place.moved(_MOVES.get(field.key, 0)))
         self._options.offer(Field(f"guess={n}", "button", text) for n, text in enumerate(step.options, 1) if asking)
 

@@ -1,5 +1,7 @@
 """The controls of what the heatmap shows, and the loss map as a part of its own."""
 
+import dataclasses
+
 from mpmviz.dashboard.charts.heatmap import Heatmaps
 from mpmviz.dashboard.elements.boxes import column
 from mpmviz.dashboard.elements.form import Field, Form, Option
@@ -8,20 +10,50 @@ from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.state.settings import Settings
 from mpmviz.dashboard.view import View
 from mpmviz.drawing.palette import ERROR_CAUSES, ERROR_LABELS
+from solver_core import TIME
 
 
-def look_fields(settings: Settings) -> list[Field]:
+def axis_fields(settings: Settings) -> list[Field]:
+    species = [Option(name, name) for name in settings.model.variables]
+    return [
+        Field("x", "select", "x", "Across: a species, or time", options=[*species, Option(TIME, TIME)]),
+        Field("y", "select", "y", "Upward. Species on neither axis are summed out.", options=species),
+    ]
+
+
+def picture_fields(settings: Settings) -> list[Field]:
     shows = [Option(key, label) for key, label in SHOWS.items() if not (settings.sampled and key in ERROR_LABELS)]
     fields = [
+        *axis_fields(settings),
         Field("show", "select", "show", "The probability, or where the current step loses some of it", options=shows),
+        Field("follow", "check", "follow the cloud", "Off: the axes start at zero and only grow."),
         Field("outlines", "check", "outlines", "Lines around the likeliest states that hold 50%, 95% and 99.9%"),
-        Field("paths", "check", "paths", "A few dozen populations, each simulated exactly, with short trails"),
+        Field("paths", "check", "sampled paths", "A few dozen populations, each simulated exactly, with short trails"),
     ]
     summed = [name for name in settings.model.variables if name not in (settings.x, settings.y)]
     if summed or settings.look.given:
         tip = "Draw only the states that meet a condition, such as one state of a promoter"
         fields.append(Field("given", "text", "only where", tip, f"{(summed or [settings.y])[-1]} == 1"))
-    return fields
+    return [dataclasses.replace(field, menu="Picture") for field in fields]
+
+
+class PictureView(View):
+    """The heatmap, with the menu of what it shows in its corner."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.parts = (heatmap,) = Heatmaps(session).charts
+        corner = {"position": "absolute", "top": "0", "right": "0", "z-index": "1"}
+        self._menu = Form("corner", session.edit, sizing_mode=None, styles=corner)
+        self.layout = column(heatmap.layout, self._menu, flex="3 1 0", position="relative")
+        heatmap.heading.styles = heatmap.heading.styles | {"--menu-room": "86px"}
+
+    def draw(self) -> None:
+        settings, faults = self.session.settings, self.session.faults
+        if self.is_new("settings", settings, dict(faults)):
+            self._menu.offer(picture_fields(settings))
+            self._menu.fill(settings.texts(), faults)
+        super().draw()
 
 
 class LossView(View):

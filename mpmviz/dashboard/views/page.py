@@ -6,9 +6,8 @@ from mpmviz.dashboard.elements.boxes import column, row
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.tabs import TABS
 from mpmviz.dashboard.view import View
-from mpmviz.dashboard.views.controls import Controls
+from mpmviz.dashboard.views.controls import Controls, SideBar
 from mpmviz.dashboard.views.header import Header
-from mpmviz.dashboard.views.lesson import LessonCard
 from mpmviz.dashboard.views.notices import Notices
 from mpmviz.dashboard.views.transport import Transport
 
@@ -20,19 +19,17 @@ class Page(View):
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        header, controls = Header(session), Controls(session)
-        above = [Transport(session), Notices(session), LessonCard(session)]
-        self._controls = controls
-        self._always = [header, controls, *above]
-        self._content = column(padding="12px 16px 10px", narrow="flex: none; width: 100%; height: 660px")
+        header, side_bar = Header(session), SideBar(session)
+        above = [Transport(session), Notices(session)]
+        self._always = [header, side_bar, *above]
+        self._content = column(padding="8px 16px 10px", narrow="flex: none; width: 100%; height: 660px")
         main = column(*(part.layout for part in above), self._content, narrow="display: contents")
-        body = row(controls.layout, main, narrow="flex: none; flex-direction: column; height: auto")
+        body = row(side_bar.layout, main, narrow="flex: none; flex-direction: column; height: auto")
         self.layout = column(header.layout, body, narrow="flex: none; height: auto")
 
     def draw(self) -> None:
         settings, tab = self.session.settings, TABS[self.session.settings.view]
         name = (settings.sampled and tab.sampled) or tab.view
-        self._controls.layout.visible = not settings.lecture
         if switched := self.is_new("view", name):
             self.parts = [*self._always, resolve_name(f"{__package__}.{name}")(self.session)]
         self.parts[-1].draw()  # first, as the lesson's card reports on it
@@ -49,4 +46,4 @@ class ControlPanel(View):
         super().__init__(session)
         self.parts = [Transport(session), Notices(session), Controls(session)]
         self.layout = column(*(part.layout for part in self.parts), gap="8px", max_width="720px")
-        self.parts[-1].layout.styles |= {"flex": "1 1 0", "border-right": "none"}
+        self.parts[-1].layout.styles |= {"flex": "1 1 0", "padding": "0 16px", "overflow": "hidden auto"}

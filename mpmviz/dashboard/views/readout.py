@@ -1,6 +1,7 @@
 """The numbers of the moment, and which error part leads."""
 
 from mpmviz.dashboard.elements.text import Text
+from mpmviz.dashboard.in_sight import hidden_marks, shows_control
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.view import View
 from mpmviz.dashboard.wording import advice, error_figure, figures, leading_part
@@ -39,7 +40,8 @@ class Shares(View):
         self.layout = self._text = Text(styles={"flex": "none"})
 
     def draw(self) -> None:
-        if self.session.track.is_estimate:
+        settings = self.session.settings
+        if self.session.track.is_estimate or ERROR_LABELS.keys() & hidden_marks(settings):
             self._text.html = ""
             return
         error, method = self.session.shown().error, self.session.track.method
@@ -52,5 +54,7 @@ class Shares(View):
         words = "Nothing is lost yet. The solver can lose probability in three ways, and measures each."
         if error.total:
             name = f'<b style="color:{ERROR_COLOURS[lead]}">{ERROR_LABELS[lead].capitalize()}</b>'
-            words = f"{name} leads: {ERROR_CAUSES[lead]}. {advice(method, error)}"
+            words = f"{name} leads: {ERROR_CAUSES[lead]}."
+            if shows_control(settings, "method"):
+                words += f" {advice(method, error)}"
         self._text.html = f'<div class="shares" aria-hidden="true">{bar}</div><p class="advice">{words}</p>'

@@ -1,4 +1,4 @@
-"""Run, Step, Reset, the pace, and the scrubber that replays the run."""
+"""Run, Step, Reset, and the scrubber that replays the run."""
 
 import math
 
@@ -7,7 +7,6 @@ from mpmviz.dashboard.elements.form import Field, Form, Option
 from mpmviz.dashboard.live.replay import FRAMES
 from mpmviz.dashboard.state.commands import perform
 from mpmviz.dashboard.state.session import Session
-from mpmviz.dashboard.state.settings import PACES
 from mpmviz.dashboard.view import View
 from mpmviz.dashboard.wording import clock
 
@@ -16,14 +15,10 @@ _FIELDS = (
     Field("run", "button", "Run", "Run or pause (Space)"),
     Field("step", "button", "Step", "One step (S)"),
     Field("reset", "button", "Reset", "Back to the start (R)"),
-    Field(
-        "pace", "slider", "pace", "The least time that a whole run takes. At the far right: as fast as possible.",
-        options=[Option(name, f"{name} s" if seconds else "fastest") for name, seconds in PACES.items()],
-    ),
     Field("cursor", "scrubber", "Replay", "Drag to replay the run", options=[Option(str(FRAMES), "")]),
     Field("clock", "output", "Time"),
     Field("status", "output", "Status"),
-)  # fmt: skip
+)
 
 
 class Transport(View):
@@ -44,7 +39,6 @@ class Transport(View):
         )
         texts = {
             "run": "Pause" if session.frame.playing else "Run",
-            "pace": session.settings.pace,
             "cursor": f"{position} {reached}",
             "clock": f"t = {clock(session.time)} of {clock(until)}",
             "status": session.status,
@@ -55,7 +49,5 @@ class Transport(View):
         if key == "cursor":
             # The end of that stretch of time, because its frame may lie anywhere inside it.
             self.session.scrub((int(text) + 0.999) / FRAMES * self.session.track.until)
-        elif key == "pace":
-            self.session.edit(key, text)
         else:
             perform(self.session, key)

@@ -20,7 +20,7 @@ class Welcome(View):
         text = Text(f'<div class="welcome">{asset("welcome.svg")}{_WORDS}</div>', styles={"flex": "none"})
         self.layout = column(
             text, Form("invitation", self._take_up, _FIELDS, styles={"flex": "none"}),
-            flex="none", position="absolute", inset="24px 0 auto 0", height="auto", max_width="min(470px, 100%)",
+            flex="none", position="absolute", inset="64px 0 auto 0", height="auto", max_width="min(470px, 100%)",
             margin="clamp(0px, 16vh - 100px, 90px) auto 0", padding="16px 22px 20px", gap="14px", z_index="1",
             border="1px solid var(--rule)", border_radius="10px", background="var(--panel)",
         )  # fmt: skip

@@ -90,7 +90,7 @@ def test_paths_lie_in_the_cloud_of_the_time_shown():
         shown, walkers = screen.session.shown(), screen.data("walkers-main")
         assert len(walkers["x"]) == 40
         assert abs(np.mean(walkers["x"]) - shown.mean("P")) < 4 * np.sqrt(shown.variance("P") / 40)
-    assert screen.data("ring-labels-main")["text"] == ["50%", "95%", "99.9%"]
+    assert re.findall(r">([\d.]+%)</span>", screen.html) == ["50%", "95%", "99.9%"]
 
 
 def test_arrows_leave_a_box_only_through_the_wall_that_leaks():

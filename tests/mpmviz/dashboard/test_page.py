@@ -10,6 +10,8 @@ from bokeh.models import ColumnDataSource
 
 import mpmviz as mv
 from mpmviz.dashboard.charts.answer import interval_text
+from mpmviz.dashboard.charts.cloud import Cloud
+from mpmviz.dashboard.charts.levels import Levels
 from mpmviz.dashboard.charts.region import region
 from mpmviz.dashboard.charts.window import Window
 from mpmviz.dashboard.elements.text import Text
@@ -73,15 +75,33 @@ def test_the_axes_move_seldom_while_the_cloud_grows_and_always_hold_it():
     assert len(seen) < 20
 
 
+def marked(screen, x, y):
+    """Whether the region of the question covers these points."""
+    sides = {name: np.asarray(values) for name, values in screen.data("region-main").items()}
+    x, y = (np.asarray(values)[..., None] for values in (x, y))
+    return ((sides["left"] < x) & (x < sides["right"]) & (sides["bottom"] < y) & (y < sides["top"])).any(axis=-1)
+
+
 def test_the_region_is_where_the_condition_holds():
-    snapshot = finished(until="100").shown()
-    found = region(snapshot, "P >= 4 && M < 2", "P", "M", Window(0, 9), Window(0, 4), 100)
-    assert np.argwhere(found.mask).tolist() == [[m, p] for m in range(2) for p in range(4, 10)]
+    session = finished(until="100", question="P >= 4 && M < 2")
+    p, m = np.meshgrid(np.arange(15), np.arange(15))
+    assert (marked(Screen(session), p, m) == ((p >= 4) & (m < 2))).all()
+    cloud, snapshot = Cloud(session.track, "P", "M", Levels({})), session.shown()
+    found = region(cloud, snapshot, "P >= 4 && M < 2", Window(0, 9), Window(0, 4))
     assert sorted(zip(*found.outline().values(), strict=True)) == [(3.5, 3.5, -0.5, 1.5), (3.5, 9.5, 1.5, 1.5)]
-    narrow = region(snapshot, "P == 1001", "P", "M", Window(0, 3000), Window(0, 4), 100)
+    narrow = region(cloud, snapshot, "P == 1001", Window(0, 3000), Window(0, 4))
     assert narrow.mask.any(axis=0).sum() == 1
-    summed = region(snapshot, "M == 0", "time", "P", Window(0, 1), Window(0, 99), 100)
-    assert summed.mask.sum() == (snapshot.states[:, 0] == 0).sum()
+
+
+def test_against_time_a_region_is_drawn_only_at_the_times_at_which_it_holds():
+    session = finished(until="120", method="series", y="M", x="time", question="P >= 20")
+    session.scrub(90)
+    screen, counts, first_met = Screen(session), np.arange(40), None
+    for frame in session.track.frames[::10]:
+        expected = np.isin(counts, frame.values("M")[frame.values("P") >= 20]) & (frame.time <= session.time)
+        assert (marked(screen, np.full(40, frame.time), counts) == expected).all(), frame.time
+        first_met = first_met or (expected.any() and frame.time)
+    assert 0 < first_met < 90
 
 
 @pytest.mark.parametrize(
@@ -219,7 +239,7 @@ def test_a_parameter_that_a_trigger_makes_random_is_an_axis(method, caplog):
     by_value = np.nansum(10.0 ** screen.data("cells-main")["image"][0].astype(float), axis=1)
     np.testing.assert_allclose(by_value, screen.session.shown().marginal("k")[1], rtol=1e-5)
     assert screen.root.select_one({"name": "heatmap-main"}).yaxis[0].major_label_overrides == {0: "0.25", 1: "2.5"}
-    assert screen.data("region-main")["image"][0].any(axis=1).tolist() == [True, False]
+    assert marked(screen, [5, 5], [0, 1]).tolist() == [True, False]
     for key, text in (("x", "time"), ("passage", "on"), *(("view", view) for view in TABS)):
         screen.session.edit(key, text)
         screen.settle()

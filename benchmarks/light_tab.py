@@ -44,9 +44,9 @@ class LightTab:
             if attributes.get("arrangement") == "transport":
                 self._form, self._form_data = model["id"], data["id"]
             elif attributes.get("own_page"):
-                self._pulse = model["id"]
+                self._channel = model["id"]
         self._event("document_ready", [])
-        self._message(self._pulse, {"type": "map", "entries": [["same_address", False]]})
+        self._message(self._channel, {"type": "map", "entries": [["same_address", False]]})
         self._listening = asyncio.create_task(self._listen())
         self._ask()
         return self
@@ -73,14 +73,14 @@ class LightTab:
     async def _listen(self):
         while True:
             for event in (await self._receive()).get("events", ()):
-                if event.get("attr") == "beat":
-                    self._on_beat(*event["new"][1:])
+                if event.get("attr") == "frame_sent":
+                    self._on_frame(*event["new"][1:])
                 elif event.get("attr") == "values" and event["model"]["id"] == self._form_data:
                     self.transport = dict(event["new"]["entries"])
                     self.statuses.add(self.transport["status"])
                     self._changed.set()
 
-    def _on_beat(self, milliseconds, until_turn, answered):
+    def _on_frame(self, milliseconds, until_turn, answered):
         self.frames += 1
         if self._ticket not in (None, answered):
             return
@@ -93,7 +93,7 @@ class LightTab:
 
     def _ask(self):
         self._asked, self._ticket = time.monotonic(), 1 + next(self._numbers)
-        self._message(self._pulse, ["frame", self._ticket])
+        self._message(self._channel, ["frame", self._ticket])
 
     def _message(self, model, data):
         self._event("data_event", [["model", {"id": model}], ["data", data]])

@@ -9,7 +9,7 @@ import panel as pn
 
 from mpmviz.dashboard.closed_tabs import hush_writes_to_closed_tabs
 from mpmviz.dashboard.elements.boxes import PAGE_CONTAINER, column
-from mpmviz.dashboard.elements.pulse import Pulse
+from mpmviz.dashboard.elements.channel import Channel
 from mpmviz.dashboard.elements.theme import page_styles
 from mpmviz.dashboard.live.frame_timer import Delay, FrameTimer
 from mpmviz.dashboard.live.memory import release_soon
@@ -42,7 +42,7 @@ class Stage:
         self, session: Session, make_view: MakeView, height: int | None = None, address: Address | None = None
     ) -> None:
         self._session, self._address = session, address
-        self._pulse = Pulse(self._on_signal, own_page=address is not None)
+        self._channel = Channel(self._on_signal, own_page=address is not None)
         self._view = make_view(session)
         self._theme = ("", False)
         self._kept: tuple[Any, ...] = ()
@@ -52,7 +52,7 @@ class Stage:
         tall = f"{height}px" if height else "max(100vh, 640px)"
         frame = column(self._view.layout, flex="none", height=tall, narrow="height: auto")
         sizing = {"sizing_mode": "stretch_width" if height else "stretch_both", "height": height}
-        self.layout = pn.Column(frame, self._pulse, margin=0, stylesheets=[_AS_HIGH_AS_ITS_FRAME], **sizing)
+        self.layout = pn.Column(frame, self._channel, margin=0, stylesheets=[_AS_HIGH_AS_ITS_FRAME], **sizing)
         self.is_open = True
         self.draw()
         document = pn.state.curdoc
@@ -63,7 +63,7 @@ class Stage:
 
     @property
     def wants_frames(self) -> bool:
-        return self._pulse.beat[1] > 0
+        return self._channel.frame_sent[1] > 0
 
     def _on_signal(self, signal: Any) -> None:
         session = self._session
@@ -76,7 +76,7 @@ class Stage:
             session.poll()
             self._timer.took(session.run, time.monotonic() - began)
             while session.outbox:
-                self._pulse.download(*session.outbox.popitem())
+                self._channel.download(*session.outbox.popitem())
         elif not isinstance(signal, dict):
             perform(session, str(signal))
         elif self._address and not self._greeted:
@@ -95,19 +95,21 @@ class Stage:
             self.layout.styles = styles | (PAGE_CONTAINER if self._view.stacks else {})
         more = session.frame.moving or session.requests or self._view.busy or session.unreported
         wait = self._timer.wait(session.run, time.thread_time() - began) if more else Delay()
-        self._pulse.beat = [self._pulse.beat[0] + 1, *wait, self._ticket]
+        self._channel.frame_sent = [self._channel.frame_sent[0] + 1, *wait, self._ticket]
 
     def _keep(self, opening: Settings) -> None:
         session, settings = self._session, self._session.settings
-        self._pulse.draft = session.draft
-        self._pulse.drafted_from = session.settings.source.key if session.draft is None else session.drafted_from or ""
+        self._channel.draft = session.draft
+        self._channel.drafted_from = (
+            session.settings.source.key if session.draft is None else session.drafted_from or ""
+        )
         if session.fitting.texts and FILE not in session.requests:
-            self._pulse.param.update(counts=session.fitting.kept()[0], fit=json.dumps(session.fitting.texts))
+            self._channel.param.update(counts=session.fitting.kept()[0], fit=json.dumps(session.fitting.texts))
         if self._kept == (state := (settings, *session.models.others)):
             return
         self._kept = state
-        self._pulse.works, left_out = keeping.kept(session, opening)
-        self._pulse.address = links.address(settings, opening)
+        self._channel.works, left_out = keeping.kept(session, opening)
+        self._channel.address = links.address(settings, opening)
         session.link_notes = [f"A reload would lose '{title}', which the browser cannot keep." for title in left_out]
         if not links.travels(settings, opening):
             session.link_notes.append("This model or its tables do not fit in a link. Hand them out as files.")

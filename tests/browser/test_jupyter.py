@@ -223,7 +223,7 @@ def test_a_slow_browser_shows_whole_frames_and_after_every_pause_the_result(lab,
         assert live.locator("[data-key=clock]").inner_text() == f"t = {clock(now)} of 36,000"
         assert live.locator(".figures b").all_inner_texts()[:2] == [f"≤ {bound(error)}", f"{states:,}"]
         assert (held(page, "marks-main", "x"), held(page, "error-parts-main", "time")) == (mean, now)
-    echoes = [frame for frame in sent if re.search(rb'"attr": ?"(html|values|beat|data)"', bytes(frame))]
+    echoes = [frame for frame in sent if re.search(rb'"attr": ?"(html|values|frame_sent|data)"', bytes(frame))]
     assert sent
     assert not echoes
     expect(page.get_by_text(re.compile(r"^Python 3.* \| Idle$"))).to_be_visible()

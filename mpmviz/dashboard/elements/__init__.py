@@ -5,4 +5,4 @@ label does. These do neither, and they carry the labels and roles that screen re
 """
 
 # A browser can draw only the kinds of element that existed when its page was made, and views are imported later.
-from mpmviz.dashboard.elements import editor, form, pulse, text  # noqa: F401
+from mpmviz.dashboard.elements import channel, editor, form, text  # noqa: F401

@@ -27,11 +27,11 @@ function textBox(field, send, attributes, tag = "input") {
   const input = make(tag, {id: field.key, type: "text", autocomplete: "off", spellcheck: "false", ...attributes})
   let typing = false
   const commit = () => {
-    if (typing) send(input.value)
+    send(input.value)
     typing = false
   }
   input.oninput = () => { typing = true }
-  input.onblur = commit
+  input.onblur = () => { if (typing) commit() }
   input.onkeydown = (event) => { if (event.key === "Enter" && tag === "input") commit() }  // JupyterLab keeps Enter from causing "change"
   return [input, (text) => { if (!typing) input.value = text }]
 }

@@ -32,5 +32,5 @@ def test_each_cell_gets_a_frame_as_one_message():
     dashboard.pause()
     for cell, stages in ((whole, 1), (parts, 3)):
         _, paused = cell.messages
-        assert paused.count("beat") == stages
+        assert paused.count("frame_sent") == stages
         assert {"values", "html", "data"} <= set(paused)

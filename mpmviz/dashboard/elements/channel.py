@@ -10,14 +10,14 @@ from mpmviz.dashboard.elements.assets import asset
 from mpmviz.dashboard.elements.element import Element
 
 
-class Pulse(Element):
+class Channel(Element):
     """The browser asks for each frame, and for no more than one between two paints, so frames never queue.
 
     It needs no timer on the server or in a kernel, and a hidden or closed tab asks for nothing. `on_signal` gets
     ["frame", ticket], what a key stands for, or, once on a page of its own, a dict of what the browser has kept.
     """
 
-    beat = param.List(
+    frame_sent = param.List(
         default=[0, 0, 0, 0], doc="The frame's number, the two times of a `Delay`, and the ticket of the last request"
     )
     own_page = param.Boolean(doc="Whether the URL, the keys and the tab's storage are ours alone")
@@ -28,7 +28,7 @@ class Pulse(Element):
     counts = param.String(default="[]", doc="Likewise: the tables to fit")
     fit = param.String(default="{}", doc="Likewise: what was said about them")
 
-    _esm = asset("page.js") + asset("connection.js") + asset("painting.js") + asset("pulse.js")
+    _esm = asset("page.js") + asset("connection.js") + asset("painting.js") + asset("channel.js")
 
     def __init__(self, on_signal: Callable[[Any], None], **params: Any) -> None:
         super().__init__(width=0, height=0, margin=0, **params)

@@ -19,8 +19,8 @@ export function render({model, view}) {
   }
   const stop = () => { clearTimeout(timer); due = false }
   // A click, or the request of another embedded part, also brings a frame. That one counts as ours.
-  const onBeat = () => {
-    const [, wait, untilTurn, answered] = model.beat, wasLost = stage.inert
+  const onFrame = () => {
+    const [, wait, untilTurn, answered] = model.frame_sent, wasLost = stage.inert
     alive()
     if (ticket === null) asked = performance.now()
     else if (ticket !== answered && !wasLost) return
@@ -47,7 +47,7 @@ export function render({model, view}) {
     fitPhones()
     keepWork(model, life.signal)
   }
-  model.on("beat", onBeat)
+  model.on("frame_sent", onFrame)
   model.on("msg:custom", onMessage)
   model.on("remove", () => { stop(); life.abort() })
   ask()

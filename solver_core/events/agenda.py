@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solver_core.checks import LARGEST_COUNT, is_whole
+from solver_core.error_bound import UNIT_ROUNDOFF
 from solver_core.errors import SolverError
 from solver_core.events.batch import ORIGIN, Batch, Fault, Ledger
 from solver_core.events.cascade import Action, Cascade, held, place_of, spent
@@ -14,11 +15,13 @@ from solver_core.events.clock import SAME_TIME, Clock, Instant, Stretch, just_af
 from solver_core.events.recipe import Recipe, TooManyOutcomes, make_recipe, new, reads_random_time, too_many_outcomes
 from solver_core.events.regimes import Regimes
 from solver_core.events.schedule import Moment, schedule_of
+from solver_core.extended import WIDE, WIDE_ROUNDOFF
 from solver_core.model.formula import Formula, Number, fold, substitute
 from solver_core.model.model import Model
 from solver_core.model.transition import Transition
 
 MOST_ROWS = 20_000_000
+_HIGHER_ORDER = 1.01  # n roundings of u come to less than this times n·u, for any n that fits in memory
 
 
 class EarlierMoment(Exception):
@@ -33,6 +36,7 @@ class Outcomes(NamedTuple):
     weights: np.ndarray
     cut: np.ndarray  # by origin: the probability in the cut tails of laws
     faults: list[Fault]  # outcomes that are no states; they are missing from the rest
+    rounding: float  # each weight is off by at most this share. It is zero if weights were only moved
 
     def checked(self) -> "Outcomes":
         """For a caller who knows that every origin is reached."""
@@ -117,14 +121,17 @@ class Period:
         columns = dict(zip(self.model.variables, np.asarray(states, dtype=float).T, strict=True))
         columns |= {name: np.asarray(value) for name, value in self._changed.items()}
         columns[ORIGIN] = np.arange(len(states), dtype=float) if apart else np.asarray(0.0)
-        return Batch(columns, weights), Ledger(self._most_rows, self._rng, np.zeros(len(states) if apart else 1))
+        ledger = Ledger(self._most_rows, self._rng, np.zeros(len(states) if apart else 1))
+        return Batch(columns, weights.astype(WIDE)), ledger
 
     def outcomes(self, batch: Batch, ledger: Ledger, merged: bool = True) -> Outcomes:
         names = [ORIGIN, *self.model.variables]
-        batch = Batch({name: batch.columns[name] for name in names}, batch.weights)
+        batch = batch._replace(columns={name: batch.columns[name] for name in names})
         batch = batch.distinct()[0] if merged else batch.take(np.argsort(batch.columns[ORIGIN], kind="stable"))
         origins = batch.whole(batch.columns[ORIGIN]).astype(np.int64)
-        return Outcomes(origins, batch.matrix(self.model.variables), batch.weights, ledger.cut, ledger.faults)
+        rounding = _HIGHER_ORDER * (batch.roundings * WIDE_ROUNDOFF + UNIT_ROUNDOFF) if batch.roundings else 0.0
+        states, weights = batch.matrix(self.model.variables), batch.weights.astype(float)
+        return Outcomes(origins, states, weights, ledger.cut, ledger.faults, rounding)
 
     def _bad_size(self, transition: Transition, species: str, before: Batch, after: Batch, row: int) -> SolverError:
         recipe, text = self.recipe(transition), f"{transition.change[species]!s:.200}"

@@ -7,16 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from solver_core.errors import SolverError
+from solver_core.extended import wide_sums
 from solver_core.rows import distinct_rows
 
 ORIGIN = "#origin"  # the column that says which of the caller's rows a row comes from
 
 
 class Batch(NamedTuple):
-    """A column that is the same in every row may be a single number."""
+    """A column that is the same in every row may be a single number.
+
+    Weights are only multiplied, divided and added, in extended precision. So each rounding changes one by a share.
+    """
 
     columns: Mapping[str, np.ndarray]
     weights: np.ndarray
+    roundings: int = 0  # the most that any weight has been through
 
     def whole(self, values: np.ndarray) -> np.ndarray:
         return np.broadcast_to(values, self.weights.shape)
@@ -26,21 +31,22 @@ class Batch(NamedTuple):
 
     def take(self, rows: np.ndarray) -> "Batch":
         columns = {name: column[rows] if np.ndim(column) else column for name, column in self.columns.items()}
-        return Batch(columns, self.weights[rows])
+        return Batch(columns, self.weights[rows], self.roundings)
 
     def plus(self, columns: Mapping[str, np.ndarray]) -> "Batch":
-        return Batch({**self.columns, **columns}, self.weights)
+        return Batch({**self.columns, **columns}, self.weights, self.roundings)
 
     def without(self, names: Iterable[str]) -> "Batch":
         unwanted = set(names)
-        return Batch({name: column for name, column in self.columns.items() if name not in unwanted}, self.weights)
+        return self._replace(columns={name: column for name, column in self.columns.items() if name not in unwanted})
 
     def distinct(self) -> tuple["Batch", np.ndarray]:
         """The distinct rows with their summed weights, and each row's place among them."""
         names = [name for name, column in self.columns.items() if np.ndim(column)] or [ORIGIN]
         rows, places = distinct_rows(self.matrix(names))
-        weights = np.bincount(places, self.weights, len(rows)).astype(float)
-        return Batch({**self.columns, **dict(zip(names, rows.T, strict=True))}, weights), places
+        weights, additions = wide_sums(places, self.weights, len(rows)), int(np.bincount(places).max(initial=1)) - 1
+        columns = {**self.columns, **dict(zip(names, rows.T, strict=True))}
+        return Batch(columns, weights, self.roundings + additions), places
 
     def split(self, marks: Sequence[np.ndarray]) -> Iterator[tuple[np.ndarray, "Batch"]]:
         """Each pattern of these true-or-false columns that occurs, and its rows."""
@@ -64,7 +70,7 @@ def joined(batches: Sequence[Batch]) -> Batch:
             columns[name] = first
         else:
             columns[name] = np.concatenate([batch.whole(batch.columns[name]) for batch in batches])
-    return Batch(columns, np.concatenate([batch.weights for batch in batches]))
+    return Batch(columns, np.concatenate([batch.weights for batch in batches]), max(b.roundings for b in batches))
 
 
 class Fault(NamedTuple):
@@ -87,7 +93,7 @@ class Ledger:
 
     def charge(self, batch: Batch, shares: np.ndarray) -> None:
         origins = batch.whole(batch.columns[ORIGIN]).astype(np.int64)
-        self.cut += np.bincount(origins, batch.weights * shares, len(self.cut))
+        self.cut += np.bincount(origins, (batch.weights * shares).astype(float), len(self.cut))
 
     def refuse(self, batch: Batch, wrong: np.ndarray, explain: Callable[[int], SolverError]) -> Batch:
         """The batch without the `wrong` rows. `explain` words the fault of one of them."""

@@ -7,7 +7,7 @@ same events waiting go through these rounds together.
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,9 +21,11 @@ from solver_core.model.formula import TIME, Call, Formula
 from solver_core.model.model import Model
 from solver_core.model.transition import Event
 from solver_core.rows import describe_state
+from solver_core.time_limit import check_time
 
 LONGEST_CHAIN = 1000  # firings at one moment, beyond one for each event
 MOST_ORDERS = 2048  # distinct sets of waiting events in one round
+_LEAST_ROWS = 100_000  # that a round may always have
 
 
 class Action(NamedTuple):
@@ -85,6 +87,7 @@ class Cascade:
         self._model, self._actions, self._clock, self._ledger = model, actions, clock, ledger
         self._conditions = {at: action.condition for at, action in actions.items() if action.condition is not None}
         self.acted: Counter[int] = Counter()
+        self._is_apart = cache(partial(_stands_apart, actions))
 
     def run(self, batch: Batch, due: Sequence[int] = (), spent: Collection[int] = ()) -> Batch:
         """The batch once no event waits. Its `held` columns say what each condition was before the moment.
@@ -95,26 +98,43 @@ class Cascade:
         queue = tuple(_Waiting(action, turn) for turn, action in enumerate(due))
         groups, done = list(self._look(queue, batch, self._conditions, spent)), [batch.take(np.empty(0, np.int64))]
         for _ in range(LONGEST_CHAIN + len(self._actions) + len(due)):
-            by_queue: defaultdict[_Queue, list[Batch]] = defaultdict(list)
-            for queue, rows in groups:
-                (by_queue[queue] if queue else done).append(rows)
-            if len(by_queue) > MOST_ORDERS or not by_queue:
-                break
-            groups = []
-            for queue, parts in by_queue.items():
-                for waiting, rows in self._choose(queue, parts[0] if len(parts) == 1 else joined(parts).distinct()[0]):
-                    targets = self._actions[waiting.action].recipe.values
-                    moved = [
-                        at for at, condition in self._conditions.items() if not condition.names.isdisjoint(targets)
-                    ]
-                    rest = tuple(other for other in queue if other != waiting)
-                    groups += self._look(rest, self._act(waiting, rows), moved)
-        else:
             done += [rows for queue, rows in groups if not queue]
+            if not (groups := [(queue, rows) for queue, rows in groups if queue]):
+                break
+            groups = self._round(groups, sum(len(rows.weights) for rows in done))
         for queue, rows in groups:
             if queue:
-                self._give_up(queue, rows, is_endless=len(by_queue) <= MOST_ORDERS)
+                self._give_up(queue, rows, is_endless=True)
+            else:
+                done.append(rows)
         return joined(done[1:] or done)
+
+    def _round(self, groups: list[tuple[_Queue, Batch]], other_rows: int) -> list[tuple[_Queue, Batch]]:
+        """The groups after one event has acted in each. Limits are checked as they grow, since ties multiply them."""
+        before: defaultdict[_Queue, list[Batch]] = defaultdict(list)
+        for queue, rows in groups:
+            before[queue].append(rows)
+        after: defaultdict[_Queue, list[Batch]] = defaultdict(list)
+        count, most_rows, is_listed = other_rows, max(self._ledger.most_rows, _LEAST_ROWS), self._ledger.rng is None
+        for queue, parts in before.items():
+            for waiting, rows in self._choose(queue, _merged(parts)):
+                action = self._actions[waiting.action]
+                check_time(f"Event '{action.event.name}' and those that act in the same instant")
+                moved = [at for at, test in self._conditions.items() if not test.names.isdisjoint(action.recipe.values)]
+                rest = tuple(other for other in queue if other != waiting)
+                for following, outcomes in self._look(rest, self._act(waiting, rows), moved):
+                    after[following].append(outcomes)
+                    count += len(outcomes.weights)
+                if count > 2 * most_rows and is_listed:
+                    after.update({following: [_merged(parts)] for following, parts in after.items()})
+                    count = other_rows + sum(len(parts[0].weights) for parts in after.values())
+                    if count > most_rows:
+                        raise too_many_outcomes(f"Event '{action.event.name}'", self._ledger)
+            if len(after) > MOST_ORDERS and is_listed:
+                for unfinished, parts in before.items():
+                    self._give_up(unfinished, joined(parts), is_endless=False)
+                return []
+        return [(queue, rows) for queue, parts in after.items() for rows in parts]
 
     def _look(
         self, queue: _Queue, batch: Batch, actions: Collection[int], spent_ones: Collection[int] = ()
@@ -145,7 +165,7 @@ class Cascade:
         if not ranked or len(queue) == 1:
             yield queue[0], batch
             return
-        if (apart := next((waiting for waiting in ranked if self._stands_apart(waiting.action)), None)) is not None:
+        if (apart := next((waiting for waiting in ranked if self._is_apart(waiting.action)), None)) is not None:
             yield apart, batch
             return
         names = [f"#rank {position}" for position in range(len(ranked))]
@@ -162,23 +182,11 @@ class Cascade:
         if self._ledger.rng is not None:
             lots = np.where(chosen, self._ledger.rng.random(chosen.shape), -1)
             chosen = np.arange(len(ranked)) == lots.argmax(axis=1, keepdims=True)
-        shared = Batch(batch.columns, batch.weights / chosen.sum(axis=1))
+        ties = chosen.sum(axis=1)
+        shared = Batch(batch.columns, batch.weights / ties, batch.roundings + bool((ties > 1).any()))
         for waiting, rows in zip(ranked, chosen.T, strict=True):
             if rows.any():
                 yield waiting, shared.take(np.flatnonzero(rows))
-
-    def _stands_apart(self, at: int) -> bool:
-        """Whether the action's place in the order changes nothing, which spares going through all orders."""
-        own = self._actions[at]
-        if not _timing(own).isdisjoint(own.recipe.values):
-            return False
-        reads, writes = _timing(own) | own.recipe.reads, own.recipe.values.keys()
-        return all(
-            reads.isdisjoint(other.recipe.values)
-            and writes.isdisjoint({*other.recipe.values, *other.recipe.reads, *_timing(other)})
-            for place, other in self._actions.items()
-            if place != at
-        )
 
     def _act(self, waiting: _Waiting, batch: Batch) -> Batch:
         event, _, _, recipe = self._actions[waiting.action]
@@ -242,9 +250,8 @@ class Cascade:
 
     def _give_up(self, queue: _Queue, batch: Batch, is_endless: bool) -> None:
         busiest = [at for at, times in self.acted.most_common(4) if times > LONGEST_CHAIN / 100]
-        names = [
-            self._actions[at].event.name for at in (busiest if is_endless and busiest else {w.action for w in queue})
-        ]
+        places = busiest if is_endless and busiest else sorted({waiting.action for waiting in queue})
+        names = [self._actions[at].event.name for at in places]
 
         def explain(row: int) -> SolverError:
             listed, place = ", ".join(f"'{name}'" for name in names[:4]), place_of(self._model, batch, row, self._clock)
@@ -269,6 +276,24 @@ def as_decimals(values: np.ndarray) -> np.ndarray:
     return np.where(np.abs(decimals - distinct) <= np.spacing(np.abs(distinct)), decimals, distinct)[places].reshape(
         np.shape(values)
     )
+
+
+def _stands_apart(actions: Mapping[int, Action], at: int) -> bool:
+    """Whether the action's place in the order changes nothing, which spares going through all orders."""
+    own = actions[at]
+    if not _timing(own).isdisjoint(own.recipe.values):
+        return False
+    reads, writes = _timing(own) | own.recipe.reads, own.recipe.values.keys()
+    return all(
+        reads.isdisjoint(other.recipe.values)
+        and writes.isdisjoint({*other.recipe.values, *other.recipe.reads, *_timing(other)})
+        for place, other in actions.items()
+        if place != at
+    )
+
+
+def _merged(parts: list[Batch]) -> Batch:
+    return parts[0] if len(parts) == 1 else joined(parts).distinct()[0]
 
 
 def _is_a_sum(recipe: Recipe, value: Formula) -> bool:

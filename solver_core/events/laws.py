@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from solver_core.checks import LARGEST_COUNT, is_whole
+from solver_core.extended import WIDE
 
 TAIL_DEPTH = 70.0  # a law is cut where at most exp(−70) ≈ 4e-31 lies beyond
+_ROUNDINGS_PER_HOP = 14  # six in an entry, and eight in the sum that it is divided by
 
 
 class Law(NamedTuple):
@@ -25,8 +27,9 @@ class Table(NamedTuple):
 
     laws: np.ndarray
     values: np.ndarray
-    probabilities: np.ndarray
+    probabilities: np.ndarray  # in extended precision
     cut: np.ndarray  # by law: what its entries lack of 1
+    roundings: int  # the most that any probability has been through
 
 
 def wrong_counts(values: np.ndarray) -> np.ndarray:
@@ -90,8 +93,7 @@ def tabulate(law: Law, arguments: np.ndarray) -> Table:
     bounds in it leaves every entry at or below its true value.
     """
     lows, highs = spans(law, arguments)
-    columns = arguments.T[:, :, None]
-    mode = law.mode(*columns)
+    mode, columns = law.mode(*arguments.T[:, :, None]), arguments.T[:, :, None].astype(WIDE)
     sides = []
     with np.errstate(all="ignore"):
         for sign, ends in ((1, highs), (-1, lows)):
@@ -110,4 +112,5 @@ def tabulate(law: Law, arguments: np.ndarray) -> Table:
     cut = upper_tail + lower_tail + np.where(negligible, heights, 0.0).sum(axis=1)
     total = heights.sum(axis=1) + upper_tail + lower_tail
     rows, places = np.nonzero(~negligible)
-    return Table(rows, values[rows, places], heights[rows, places] / total[rows], cut / total)
+    roundings = _ROUNDINGS_PER_HOP * max(lower.shape[1], upper.shape[1])
+    return Table(rows, values[rows, places], heights[rows, places] / total[rows], cut / total, roundings)

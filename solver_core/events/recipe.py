@@ -25,6 +25,7 @@ from solver_core.model.formula import (
 from solver_core.model.formula.draws import Draw, take_draws
 from solver_core.model.model import Model
 from solver_core.rows import distinct_rows
+from solver_core.time_limit import check_time
 
 _TABLE_ENTRIES = 1_000_000  # of laws, at a time
 
@@ -156,13 +157,16 @@ def _spread(batch: Batch, symbol: str, law: Law, arguments: np.ndarray, ledger: 
         raise TooManyOutcomes
     weights = csc_array((batch.weights, (line_of, law_of)), shape=(len(lines.weights), len(laws)))
     found, cut, at_a_time = [], [], max(int(_TABLE_ENTRIES / (highs - lows + 1).max()), 1)
+    roundings = batch.roundings + 2 * int(np.bincount(line_of).max())  # rows are summed by law, and laws by value
     for first in range(0, len(laws), at_a_time):
+        check_time("Listing the outcomes of a draw")
         table = tabulate(law, laws[first : first + at_a_time])
         values, value_of = np.unique(table.values, return_inverse=True)
         product = (
             weights[:, first : first + at_a_time] @ csr_array((table.probabilities, (table.laws, value_of)))
         ).tocoo()
-        found.append(Batch(lines.take(product.row).plus({symbol: values[product.col]}).columns, product.data))
+        columns = lines.take(product.row).plus({symbol: values[product.col]}).columns
+        found.append(Batch(columns, product.data, roundings + table.roundings))
         cut.append(table.cut)
         if sum(len(part.weights) for part in found) > ledger.most_rows:
             found = [joined(found).distinct()[0]]

@@ -24,6 +24,7 @@ from solver_core.events.clock import Instant, Stretch, just_after
 from solver_core.events.recipe import make_recipe
 from solver_core.model.formula import evaluate
 from solver_core.model.model import Model
+from solver_core.time_limit import check_time
 
 MOST_IDLE = 1000  # moments at which nothing fires, before one is reported so that a run can look at its limits
 
@@ -78,6 +79,7 @@ class Timetable:
         return self._moments[count - 1].parameters if count else self.initial
 
     def _search_on(self) -> None:
+        check_time(f"Going through the events after time {max(self._searched, 0):g}")
         try:
             if self._search is None:
                 self._search = _Search(self).moments()

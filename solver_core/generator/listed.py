@@ -35,7 +35,7 @@ def list_outcomes(
     if not len(cells):
         return together(rates, []), cells
     states = working.state_at(cells)
-    origins, landings, shares, cut, faults = rates.outcomes(channel, states)
+    origins, landings, shares, cut, faults, _ = rates.outcomes(channel, states)
     targets = working.cells_of(landings)
     found = Listed(np.full(len(origins), channel), cells[origins], targets, factors[origins] * shares, landings)
     tails = Listed(np.full(len(cells), channel), cells, np.full(len(cells), OUTSIDE), factors * cut, states)

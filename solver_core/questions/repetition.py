@@ -1,5 +1,6 @@
 """From when on a model stays as it is, or repeats with a period. That is proved from its formulas, not sampled."""
 
+import dataclasses
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -35,6 +36,21 @@ def repeats_from(model: Model, start: float, period: float | None = None) -> flo
     error = KeepsChanging(f"{cause}, {'and' if period else 'so'} {problem}. {remedy}.", subject)
     error.cause, error.period = cause, own
     raise error
+
+
+def check_steady(model: Model, text: str, time: float, period: float | None) -> None:
+    """Refuse a formula whose value in a state is not the same at all times from `time` on, or once in each period."""
+    formula = model.resolve(text, model.constants)
+    is_steady = np.ravel(_shift(formula, _box(model, time), period or math.nan))[0] == 0
+    if is_steady and formula.names & (model.changing - {TIME, *model.variables}):
+        setters = [event for event in model.events if not model.parameters.keys().isdisjoint(event.set)]
+        is_steady = _search(dataclasses.replace(model, transitions=(), events=setters), time, period) == time
+    if not is_steady:
+        when = f"once every {period:g}" if period else "for a span of time"
+        raise ModelError(
+            f"'{text:.200}' keeps changing with time, but this law of the long run holds {when}. Say which time is "
+            f"meant, as in law.with_time({time:.6g}), or ask about a formula that does not change."
+        )
 
 
 def _search(model: Model, start: float, period: float | None) -> float | tuple[str, str]:

@@ -10,9 +10,14 @@ from solver_core.rates.split import Rates
 from solver_core.snapshot import Snapshot
 from solver_core.space.runs import Runs
 
+_MANY_STATES, _MANY_JUMPS_EACH = 10_000, 1000
+
 
 def widest_spans(species: Sequence[str], runs: Runs) -> str:
-    least, greatest = (counts[: len(species)] for counts in runs.extent())
+    return _spans(species, *(counts[: len(species)] for counts in runs.extent()))
+
+
+def _spans(species: Sequence[str], least: np.ndarray, greatest: np.ndarray) -> str:
     widest = np.argsort(least - greatest, kind="stable")[:3]
     return ", ".join(f"{species[k]} spans {least[k]:,} to {greatest[k]:,}" for k in widest)
 
@@ -32,11 +37,18 @@ def too_many_states(last: Snapshot, runs: Runs, max_states: int) -> SolverError:
 
 
 def never_finishes(last: Snapshot, rates: Rates, until: float, max_seconds: float) -> SolverError:
+    """Large counts make both the states and the jumps many. Rates are blamed only if each individual is fast."""
     length = "" if last.step is None else f" in steps of {last.step.length:.2g} on {len(last.states):,} states"
+    jumps_left = 0.0 if last.step is None else last.step.uniformization_rate * (until - last.time)
+    if len(last.states) > _MANY_STATES and jumps_left < _MANY_JUMPS_EACH * last.states.max():
+        spans = _spans(last.species, last.states.min(axis=0), last.states.max(axis=0))
+        advice = f"The states are too many: {spans}. Use smaller counts, sample paths for an estimate"
+    else:
+        advice = f"{fastest_rate(last, rates)} If the model does not explode, slow its fastest rates"
     return SolverError(
         f"The run has reached time={last.time:g} of {until:g}{length}, and would not finish within "
-        f"max_seconds={max_seconds:g}. {fastest_rate(last, rates)} If the model does not explode, slow its fastest "
-        "rates, accept a larger error, end the run earlier, or lift the limit with max_seconds=None.",
+        f"max_seconds={max_seconds:g}. {advice}, accept a larger error, end the run earlier, or lift the limit with "
+        "max_seconds=None.",
         "max_seconds",
     )
 

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from solver_core.error_bound import UNIT_ROUNDOFF, ErrorBound
 from solver_core.events.agenda import Agenda, EarlierMoment, Outcomes
 from solver_core.events.clock import Instant, Stretch, just_after
 from solver_core.events.schedule import parameters_at, schedule_of
 from solver_core.model.formula import Formula, parse
 from solver_core.model.transition import Event
 from solver_core.rates.split import Rates, rates_in
-from solver_core.snapshot import ErrorBound, Snapshot
+from solver_core.snapshot import Snapshot
 from solver_core.stepping.method import Limits, Stepper
 
 OUTCOMES_PER_STATE = 4  # a draw may have this many times max_states
@@ -35,21 +36,21 @@ class Course:
         if not first.model.events or (goes_on and start.model == first.model):
             self._agenda.resume(first.time, first.full_states)
             return first
-        states, probabilities = _occupied(first)
-        shown = _shown(first, states, start) if goes_on else {}
-        return _after(first, self._agenda.begin(first.time, states, probabilities, shown))
+        states, probabilities = occupied_states(first)
+        shown = shown_firings(first, states, start) if goes_on else {}
+        return after_events(first, self._agenda.begin(first.time, states, probabilities, shown))
 
     def fire(self, last: Snapshot) -> Snapshot:
         """The snapshot after the moments that have come."""
         while not is_lost(last) and self._agenda.upcoming() <= just_after(last.time):
-            last, self._is_current = _after(last, self._agenda.fire(*_occupied(last))), False
+            last, self._is_current = after_events(last, self._agenda.fire(*occupied_states(last))), False
         return last
 
     def renew(self, last: Snapshot, stepper: Stepper) -> bool:
         """If `rates` are out of date, find the new ones and start the stepper again with them."""
         if self._is_current:
             return False
-        period, (states, probabilities) = self._agenda.period, _occupied(last)
+        period, (states, probabilities) = self._agenda.period, occupied_states(last)
         self.rates, period.relied_until = rates_in(period), last.time
         stepper.restart(self.rates, period.regimes.coded(states), probabilities)
         if period.end <= just_after(last.time):
@@ -71,7 +72,7 @@ class Course:
         except EarlierMoment:
             self._is_current = False
             if self._agenda.period.end <= just_after(last.time):  # it has gone by, in a state that nothing had reached
-                self._agenda.resume(last.time, _occupied(last)[0])
+                self._agenda.resume(last.time, occupied_states(last)[0])
 
 
 def is_lost(snapshot: Snapshot) -> bool:
@@ -79,18 +80,24 @@ def is_lost(snapshot: Snapshot) -> bool:
     return snapshot.error.total > 0.5 and not snapshot.probabilities.any()
 
 
-def _occupied(snapshot: Snapshot) -> tuple[np.ndarray, np.ndarray]:
+def occupied_states(snapshot: Snapshot) -> tuple[np.ndarray, np.ndarray]:
     occupied = snapshot.probabilities > 0
     return snapshot.full_states[occupied], snapshot.probabilities[occupied]
 
 
-def _after(last: Snapshot, outcomes: Outcomes) -> Snapshot:
-    error = last.error + ErrorBound(dropped=float(outcomes.cut.sum()))
-    after = type(last)(last.model, last.time, outcomes.states, outcomes.weights, error, last.step, last.is_lower_bound)
+def after_events(last: Snapshot, outcomes: Outcomes) -> Snapshot:
+    """A lower bound is lowered by the most that rounding can have raised it, so that it stays one."""
+    weights, error = outcomes.weights, last.error + ErrorBound(dropped=float(outcomes.cut.sum()))
+    if outcomes.rounding and last.is_lower_bound:
+        share = outcomes.rounding + 2 * UNIT_ROUNDOFF  # the factor and the product are rounded too
+        weights, error = weights * (1 - share), error + ErrorBound.of_relative(2 * share)
+    elif outcomes.rounding:
+        error += ErrorBound(poisson=outcomes.rounding * float(weights.sum()))
+    after = type(last)(last.model, last.time, outcomes.states, weights, error, last.step, last.is_lower_bound)
     return after.annotated(**last.annotations)
 
 
-def _shown(first: Snapshot, states: np.ndarray, start: Snapshot) -> dict[int, np.ndarray]:
+def shown_firings(first: Snapshot, states: np.ndarray, start: Snapshot) -> dict[int, np.ndarray]:
     """By event and state: whether the other model's run has just made the same assignments to the state."""
     model, other, time = first.model, schedule_of(start.model), first.time
 

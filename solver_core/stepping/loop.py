@@ -1,10 +1,9 @@
 """The one time loop. It owns time, output times, events, limits and the error totals; a method takes one step."""
 
 import dataclasses
-import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from time import perf_counter, thread_time
+from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,8 +33,7 @@ from solver_core.stepping.losses import Losses, LossMap
 from solver_core.stepping.method import Limits, Method, Stepper, Wanted, idle
 from solver_core.stepping.outlook import look_ahead
 from solver_core.stepping.start import starting_snapshot
-
-_MOST_FIRST_SECONDS = 1.0  # the first step may wait for the kernels to compile, which says nothing about the model
+from solver_core.time_limit import Stopwatch
 
 
 class Frame(NamedTuple):
@@ -101,15 +99,15 @@ def _frames(
     totals: Totals,
     locates: Callable[[], bool],
 ) -> Iterator[Frame]:
-    last, kind, model = course.begin(), type(limits.first), limits.first.model
-    forecast, seconds = Forecast(limits.start, limits.until, max_seconds), 0.0
+    forecast, stopwatch = Forecast(limits.start, limits.until, max_seconds), Stopwatch(max_seconds)
+    with stopwatch.running():
+        last, kind, model = course.begin(), type(limits.first), limits.first.model
     wanted = Wanted(np.array(sorted(() if between is None else between), float))
     inside, losses, upcoming = None, None, iter(stops)
     stop = next(upcoming)
     while True:
-        began = thread_time()
-        arrived, last = last, course.fire(last)
-        seconds += thread_time() - began
+        with stopwatch.running():
+            arrived, last = last, course.fire(last)
         yield Frame(_located(last, losses, arrived), True, inside)
         del arrived
         if last.time >= limits.until:
@@ -121,27 +119,25 @@ def _frames(
             step, inside, losses = idle(last.time, stop).step, None, None
             last = kind(model, stop, last.full_states, last.probabilities, last.error, step, last.is_lower_bound)
             continue
-        began, wall = thread_time(), perf_counter()
+        wall = perf_counter()
         try:
             outcome = None
             while outcome is None:
-                with course.watching(last):
+                with stopwatch.running(), course.watching(last):
                     if course.renew(last, stepper):
                         totals.restart(course.rates)
-                    if seconds > max_seconds or forecast.hopeless(
+                    if stopwatch.seconds_left < 0 or forecast.hopeless(
                         partial(look_ahead, last, course.rates, limits.until)
                     ):
                         raise diagnosis.never_finishes(last, course.rates, limits.until, max_seconds)
                     end, moments = totals.plan(stepper.cloud, last.time, course.end_by(stop), last.error.total)
                     outcome = stepper.advance(last.time, end, wanted._replace(moments=moments, losses=locates()))
-            totals.add(stepper.cloud, last.time, outcome.time, outcome.moments, (last.error + outcome.error).total)
+            with stopwatch.running():
+                totals.add(stepper.cloud, last.time, outcome.time, outcome.moments, (last.error + outcome.error).total)
         except TooManyStates as limit:
             raise diagnosis.too_many_states(last, limit.args[0], limits.max_states) from None
         except StepTooShort:
             raise diagnosis.step_too_short(last, course.rates) from None
-        except SystemError as error:
-            raise interruption(error) from None
-        seconds += min(thread_time() - began, _MOST_FIRST_SECONDS if last.time == limits.start else math.inf)
         seconds_left = forecast.add(outcome.time, outcome.work, perf_counter() - wall)
         step = dataclasses.replace(outcome.step, seconds_left=seconds_left)
         about = last.error + outcome.error, step, last.is_lower_bound and stepper.is_lower_bound
@@ -166,13 +162,6 @@ def _located(snapshot: Snapshot, losses: Losses | None, arrived: Snapshot) -> Sn
 def _annotated(frame: Frame, origin: Envelope | None, totals: Totals) -> Frame:
     sums = {"totals": totals.intervals()} if totals and frame.ends_step else {}
     return frame._replace(snapshot=frame.snapshot.annotated(origin=origin, **sums))
-
-
-def interruption(error: BaseException) -> BaseException:
-    """Ctrl-C that comes while a kernel hands back its arrays reaches us wrapped in SystemErrors. Unwrap it."""
-    while isinstance(error, SystemError) and error.__cause__ is not None:
-        error = error.__cause__
-    return error
 
 
 def check_model(model: Any) -> None:

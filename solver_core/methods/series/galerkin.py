@@ -30,15 +30,14 @@ class Factorisation:
     """The equations for constant rates, as one complex system for each mode in time."""
 
     def __init__(self, generator: Generator, factors: np.ndarray, length: float) -> None:
-        from scipy.sparse import eye_array
-        from scipy.sparse.linalg import splu
+        from scipy.sparse import eye_array  # SciPy's linear algebra is slow to load, and most runs need none
+
+        from solver_core.factorisation import SparseLU
 
         self.factors, self.length = factors, length
         flows = length * generator.matrix(np.maximum(factors, 0.0)).T
         identity = eye_array(generator.working.size, format="csc")
-        # Each system is diagonally dominant, so it needs no pivoting.
-        options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
-        self._solvers = [splu(root * identity - flows, **options) for root in legendre.basis().roots]
+        self._solvers = [SparseLU(root * identity - flows) for root in legendre.basis().roots]
 
     def correction(self, defect: np.ndarray) -> np.ndarray:
         basis = legendre.basis()

@@ -8,7 +8,7 @@ from lark import Lark, Token, Transformer, UnexpectedInput
 from solver_core.checks import suggestion
 from solver_core.errors import ModelError
 from solver_core.model.formula.draws import DRAWS
-from solver_core.model.formula.functions import ALIASES, FUNCTIONS, Function
+from solver_core.model.formula.functions import ALIASES, COMPARISONS, FUNCTIONS, Function
 from solver_core.model.formula.tree import Call, Formula, Number, Symbol, call
 
 MAX_LENGTH = 50_000
@@ -45,6 +45,13 @@ _HINTS = {
     "or": "Write || for 'or'.",
 }
 _DRAWS = {law: Function(count, count, NotImplementedError) for law, count in DRAWS.items()}
+# For a message, the commonest first. Operators are functions too, but nobody types them so.
+_COMMONEST = ("exp", "log", "sqrt", "sin", "cos", "abs", "min", "max", "floor", "ceil", "rem", "piecewise")
+_LISTED = [
+    name
+    for name in dict.fromkeys([*_COMMONEST, *FUNCTIONS, *DRAWS])
+    if name not in {"add", "mul", "neg", "div", *COMPARISONS}
+]
 
 
 class _Builder(Transformer):
@@ -85,7 +92,7 @@ class _Builder(Transformer):
         name = ALIASES.get(typed, typed)
         function = _DRAWS.get(name) or FUNCTIONS.get(name)
         if function is None:
-            raise ModelError(f"There is no function '{typed}'. {suggestion(typed, [*FUNCTIONS, *DRAWS])}")
+            raise ModelError(f"There is no function '{typed}'. {suggestion(typed, _LISTED)}")
         if not function.fewest <= len(arguments) <= function.most:
             raise ModelError(f"'{typed}' is given {len(arguments)} arguments. Give it {function.fewest}.")
         return Call(name, arguments)

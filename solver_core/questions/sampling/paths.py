@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable
-from time import thread_time
 from typing import Any
 
 import numpy as np
@@ -21,15 +20,15 @@ from solver_core.snapshot import Snapshot
 from solver_core.stepping.diagnosis import fastest_rate
 from solver_core.stepping.forecast import Forecast
 from solver_core.stepping.limits import MAX_SECONDS, checked_seconds, checked_time
-from solver_core.stepping.loop import check_model, check_tables, interruption
+from solver_core.stepping.loop import check_model, check_tables
 from solver_core.stepping.outlook import look_ahead
+from solver_core.time_limit import Stopwatch
 
 MAX_PATHS = 10_000_000
 MAX_VALUES = 100_000_000  # in the table of paths, which takes 8 bytes for each
 # Nominal costs for the forecast, in sweeps of one state.
 PROPOSAL_WORK, CALL_WORK = 50, 200_000
 _FIRST_ROUNDS = 16  # say nothing of the pace: the slowest of very many paths has hardly moved in them
-_MOST_SLICE_SECONDS = 1.0  # more is the wait for a kernel to compile
 
 
 def sample_paths(
@@ -61,11 +60,11 @@ def sample_paths(
         )
     run = _Run(model, wanted, count, np.random.default_rng(whole(seed, "The seed", "seed")), seconds, report)
     try:
-        run.finish()
-    except (SolverError, KeyboardInterrupt, SystemError) as error:
-        stop = interruption(error)
+        with run.stopwatch.running():
+            run.finish()
+    except (SolverError, KeyboardInterrupt) as stop:
         vars(stop)["partial"] = run.crowd.record[:, : run.crowd.walkers["recorded"].min()]
-        raise stop from None
+        raise
     return run.crowd.record
 
 
@@ -87,9 +86,9 @@ class _Run:
         walkers["wait"], walkers["crossing"] = rng.standard_exponential(count), UNKNOWN
         states = np.tile(np.array(start, float), (count, 1))
         self.crowd = Crowd(walkers, states, times, np.empty((count, len(times), len(start))))
-        self._forecast, self._max_seconds = Forecast(0.0, self._until, max_seconds), max_seconds
-        self._work = self._seconds = self._passed = self._start = 0.0
-        self._rounds, self._last_reading = 0, thread_time()
+        self._forecast, self.stopwatch = Forecast(0.0, self._until, max_seconds), Stopwatch(max_seconds)
+        self._work = self._passed = self._start = 0.0
+        self._rounds = 0
 
     def finish(self) -> None:
         walkers, states = self.crowd.walkers, self.crowd.states
@@ -185,10 +184,8 @@ class _Run:
         return float(near) if near <= just_after(moment) and moment <= just_after(near) else moment
 
     def _spend(self, work: float) -> None:
-        now = thread_time()
-        self._seconds += min(now - self._last_reading, _MOST_SLICE_SECONDS)
-        self._work, self._last_reading = self._work + work, now
-        if self._seconds > self._max_seconds:
+        self._work += work
+        if self.stopwatch.seconds_left < 0:
             raise self._never_finishes()
         if self._report is not None:
             self._report(min(self._passed / (len(self.crowd.walkers) * self._until), 1.0) if self._until else 1.0)
@@ -212,8 +209,8 @@ class _Run:
         slowest = self._slowest()
         return SolverError(
             f"A path has only reached time={slowest.time:g} of {self._until:g}, and sampling would not finish within "
-            f"max_seconds={self._max_seconds:g}. {fastest_rate(slowest, self._rates)} If the model does not explode, "
-            "slow its fastest rates, ask for fewer paths, end the run earlier, or lift the limit with "
+            f"max_seconds={self.stopwatch.max_seconds:g}. {fastest_rate(slowest, self._rates)} If the model does not "
+            "explode, slow its fastest rates, ask for fewer paths, end the run earlier, or lift the limit with "
             "max_seconds=None.",
             "max_seconds",
         )

@@ -74,7 +74,7 @@ def test_a_failed_point_keeps_the_times_it_reached_and_the_others_go_on():
 def test_the_time_limit_counts_cpu_time(monkeypatch):
     options = {"vary": {"k": [1, 2]}, "workers": 1, "max_seconds": 1e-9}
     assert mv.study(QUEUE, [1, 2], **options).failure[3].count("would not finish") == 1
-    monkeypatch.setattr("solver_core.stepping.loop.thread_time", lambda: 0.0)
+    monkeypatch.setattr("solver_core.time_limit.thread_time", lambda: 0.0)
     assert (mv.study(QUEUE, [1, 2], **options).failure == "").all()
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import mpmviz as mv
 import solver_core as core
 from mpmviz.cli.output import tell
-from mpmviz.formats import AMOUNTS
+from mpmviz.formats.refusals import AMOUNTS, ChoiceNeeded
 from solver_core import MAX_STATES, ModelError, checked_time, suggestion, whole
 
 _MAX_RANGE = 100_000
@@ -87,8 +87,10 @@ def add_model(parser: argparse.ArgumentParser, optional: bool = False) -> None:
     )
     add_list(parser, "--set", "NAME=VALUE", named_number, "change a parameter or an initial count")
     parser.add_argument(
-        "--amounts", choices=AMOUNTS, help="read a file's species as counts, or convert them from moles to molecules"
+        "--amounts", choices=list(AMOUNTS), help="; ".join(f"{name} {meaning}" for name, meaning in AMOUNTS.items())
     )
+    text = "whether a reaction such as '-> X; k - g*X' runs both ways, or one way at its whole rate"
+    parser.add_argument("--reversible", action=argparse.BooleanOptionalAction, help=text)
     group = parser.add_argument_group(
         "parameters that follow a table", "Without NAME=, an option holds for all tables."
     )
@@ -147,8 +149,9 @@ def model_of(options: argparse.Namespace) -> tuple[Any, mv.Result | None]:
     """The model with --set applied, and the saved run if it came from one."""
     saved = None
     is_example = options.model in mv.examples() and not os.path.isfile(options.model)
-    if options.amounts and (is_example or (os.path.exists(options.model) and _is_saved_run(options.model))):
-        raise ModelError("--amounts is for a model file. An example or a saved run is in counts: leave it out.")
+    if is_example or _is_saved_run(options.model):
+        for flag in (flag for flag in ("amounts", "reversible") if getattr(options, flag) is not None):
+            raise ModelError(f"--{flag} is for a model file, and not for an example or a saved run. Leave it out.")
     if is_example:
         model: Any = mv.example(options.model)
     elif not os.path.exists(options.model):
@@ -158,7 +161,7 @@ def model_of(options: argparse.Namespace) -> tuple[Any, mv.Result | None]:
         saved = mv.load_result(options.model)
         model = saved.model
     else:
-        model = mv.load(options.model, amounts=options.amounts)
+        model = _loaded(options)
     changes = by_name(options.set, "--set")
     counts = {name: changes.pop(name) for name in model.species if name in changes}
     return _with_tables(model.with_initial(**counts).with_parameters(**changes), options), saved
@@ -213,6 +216,16 @@ def times_of(options: argparse.Namespace) -> list[float]:
     if not times:
         raise ModelError("No time is given. Add --until T.")
     return sorted(times)
+
+
+def _loaded(options: argparse.Namespace) -> mv.Model:
+    try:
+        return mv.load(options.model, amounts=options.amounts, reversible=options.reversible)
+    except ChoiceNeeded as error:
+        flags: dict[str | bool, str] = {True: f"--{error.subject}", False: f"--no-{error.subject}"}
+        ways = [f"{flags.get(choice, f'--{error.subject} {choice}')} {meaning}" for choice, meaning in error.offers()]
+        place = f"Line {error.line}: " if error.line else ""
+        raise ModelError(f"{place}{error.finding} Add {', or '.join(ways)}.") from None
 
 
 def _for_table(text: str) -> tuple[str, str]:

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from mpmviz.formats.limits import Budget
-from mpmviz.formats.network import ONE, Network, Reaction, Species
+from mpmviz.formats.lookalikes import lookalike
+from mpmviz.formats.network import IMPLICIT_COMPARTMENT, ONE, Ambiguity, Network, Reaction, Species
 from solver_core import Call, Formula, ModelError, Number, Symbol, call, substitute
 
 
@@ -76,8 +77,26 @@ def _fill_in(network: Network) -> None:
     defined = {*network.initial, *network.rules}
     empty = [name for name in network.species if name not in defined]
     sizeless = [name for name in network.compartments if name not in defined and name in used]
+    remarked = [name for name in empty if name in used or not network.species[name].fixed]
+    spare = _spare_values(network)
+    for names, what, default in ((remarked, "initial value", 0), (sizeless, "size", 1)):
+        for name in names:
+            if other := lookalike(name, spare):
+                question = (
+                    f"'{name}' has no {what}, and '{other}' has a value that no rate uses. If that value is meant "
+                    f"for '{name}', write {name} = {other}, or correct the name. If not, write {name} = {default}."
+                )
+                line = network.lines.get(other)
+                network.ambiguities.append(Ambiguity(ModelError(question, name, line), f"It is taken as {default}."))
     network.initial |= dict.fromkeys(empty, Number(0.0)) | dict.fromkeys(sizeless, ONE)
-    if empty := [name for name in empty if name in used or not network.species[name].fixed]:
-        network.warnings.append(f"No initial value is given for {', '.join(empty)}, so 0 is used.")
+    if remarked:
+        network.warnings.append(f"No initial value is given for {', '.join(remarked)}, so 0 is used.")
     if sizeless:
         network.warnings.append(f"No size is given for the compartment {', '.join(sizeless)}, so 1 is used.")
+
+
+def _spare_values(network: Network) -> list[str]:
+    """The names that have a value, and that no reaction, rule or event reads or changes."""
+    active = network.used_names(in_initial_counts=False) | network.set_by_events() | network.rules.keys()
+    active |= {name for reaction in network.reactions for name, _ in reaction.references}
+    return [name for name in network.initial if name not in active and name != IMPLICIT_COMPARTMENT]

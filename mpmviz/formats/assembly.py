@@ -3,16 +3,16 @@
 from collections.abc import Iterator
 
 from mpmviz.formats.amounts import to_amounts
-from mpmviz.formats.events import model_events
+from mpmviz.formats.events import model_events, never_fires
 from mpmviz.formats.guards import guarded
 from mpmviz.formats.net_rates import net_rate
-from mpmviz.formats.network import Network, Reaction
+from mpmviz.formats.network import Ambiguity, Network, Reaction
 from mpmviz.formats.rate_rules import solve_rate_rules
+from mpmviz.formats.refusals import choice_needed
 from mpmviz.formats.sides import Side, counted, net_change
 from mpmviz.formats.start import Start
 from mpmviz.model import Model, starting_at
 from mpmviz.names import unused_name
-from mpmviz.timetable import timetable
 from solver_core import (
     LARGEST_COUNT,
     TIME,
@@ -31,11 +31,11 @@ from solver_core import (
 _UNREMARKED_ROUNDING = 1e-3  # molecules
 
 
-def assemble(network: Network) -> Model:
+def assemble(network: Network, amounts: str | None, reversible: bool | None) -> Model:
     solve_rate_rules(network)
     _write_out_stoichiometries(network)
     to_amounts(network)
-    return _Assembly(network).model()
+    return _Assembly(network, amounts, reversible).model()
 
 
 def _write_out_stoichiometries(network: Network) -> None:
@@ -59,8 +59,8 @@ def _is_whole(value: float) -> bool:
 
 
 class _Assembly:
-    def __init__(self, network: Network) -> None:
-        self._network = network
+    def __init__(self, network: Network, amounts: str | None, reversible: bool | None) -> None:
+        self._network, self._amounts, self._reversible = network, amounts, reversible
         self._start = Start(network)
         self._events = model_events(network, self._start)
         self._counts = self._find_counts()
@@ -85,7 +85,7 @@ class _Assembly:
                 name=network.name,
                 notes=network.notes,
             )
-            self._warn_of_idle_events(model)
+            self._check_idle_events(model)
             formulas = {name: network.initial[name] for name in (*self._counts, *parameters)}
             return starting_at(model, ((n, network.spell(f)) for n, f in formulas.items() if start.reads_names(f)))
 
@@ -122,11 +122,11 @@ class _Assembly:
             if abs((exact := self._start.value(network.unrounded[name])) - count) > _UNREMARKED_ROUNDING:
                 network.warnings.append(f"'{name}' starts at {exact:.8g} molecules, which is rounded to {count:.0f}.")
         elif 0 < count <= LARGEST_COUNT and not _is_whole(count):
-            raise ModelError(
-                f"The initial count of '{name}' is {count!r}, which is not a whole number. Round it, or, if it is an "
-                'amount in moles, open the model with amounts="moles". If concentrations stand for counts, open it '
-                'with amounts="counts".',
-                name,
+            raise choice_needed(
+                f"The initial count of '{name}' is {count!r}, which is not a whole number. Round it if it is a count.",
+                "amounts",
+                [amounts for amounts in ("counts", "moles") if amounts != self._amounts],
+                network.lines.get(name),
             )
         return count
 
@@ -150,15 +150,19 @@ class _Assembly:
             return
         rules = {n: network.rules[n] for n in law.names if n in network.rules and n not in network.species}
         forms = (law, substitute(law, {n: rule for n, rule in rules.items() if not isinstance(rule, Lookup)}))
-        net = next(filter(None, (net_rate(f, sides, reaction.reversible, network.compartments) for f in forms)), None)
+        reversible = reaction.reversible and self._reversible in (None, True)
+        net = next(filter(None, (net_rate(f, sides, reversible, network.compartments) for f in forms)), None)
         if net is None:
             yield Transition(label, change, network.spell(law))
             return
-        if not net.is_certain:
-            network.warnings.append(
-                f"The rate of '{label}' is read as a net rate, so the reaction also runs backward at "
-                f'{to_text(net.backward):.200}. If it runs one way only, write => (in SBML, reversible="false").'
+        if not net.is_certain and self._reversible is None:
+            finding = (
+                f"Reaction '{label}' may run one way at its whole rate, or both ways: forward at "
+                f"{to_text(net.forward):.100} and backward at {to_text(net.backward):.100}. Write => for one way, or "
+                "two reactions for both, or say which is meant."
             )
+            refusal = choice_needed(finding, "reversible", (False, True), network.lines.get(reaction.name))
+            network.ambiguities.append(Ambiguity(refusal, "It is taken to run both ways."))
         reverse = unused_name(f"{label}_reverse", self._labels)
         network.lines.setdefault(reverse, network.lines.get(reaction.name, 0))
         yield Transition(label, change, network.spell(net.forward))
@@ -189,10 +193,15 @@ class _Assembly:
             if name not in self._fixed
         }
 
-    def _warn_of_idle_events(self, model: Model) -> None:
-        for event in model.events:
-            if event.when is not None and (times := timetable(model, event)) and times.first is None:
-                self._network.warnings.append(
-                    f"Event '{event.name}' never fires, because its trigger is already true at the start. "
-                    "To fire it at time 0, add t0=false (in SBML, initialValue)."
-                )
+    def _check_idle_events(self, model: Model) -> None:
+        network = self._network
+        for written, event in zip(network.events, model.events, strict=True):
+            if not never_fires(model, event):
+                continue
+            problem = f"Event '{event.name}' never fires, because its trigger is already true at the start."
+            if written.states_start or written.trigger.names != {TIME}:  # with other values, it may fire
+                network.warnings.append(f"{problem} To fire it at time 0, set t0 (in SBML, initialValue) to false.")
+            else:
+                question = f"{problem} To fire it at time 0, add ', t0=false' to the trigger. If not, add ', t0=true'."
+                line = network.lines.get(written.name)
+                network.ambiguities.append(Ambiguity(ModelError(question, event.name, line), "It does not fire."))

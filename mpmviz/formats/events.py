@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from mpmviz.formats.network import Network, TriggeredEvent
 from mpmviz.formats.start import Start
+from mpmviz.timetable import timetable
 from solver_core import TIME, Call, Event, Formula, Model, ModelError, Number, Symbol, call, parse, to_text
 
 TIMED = "timed"  # the mark on a written event that the model held by its times
@@ -52,6 +53,12 @@ def written_events(model: Model) -> list[Event]:
             event = replace(event, time=None, every=None, **options)  # type: ignore[arg-type]
         written.append(event)
     return written
+
+
+def never_fires(model: Model, event: Event) -> bool:
+    """Whether the trigger is a condition on time that is true from the start, and so never turns true."""
+    times = None if event.when is None else timetable(model, event)
+    return times is not None and times.first is None
 
 
 def _trigger(first: Formula, period: Formula | None = None) -> Formula:

@@ -5,12 +5,11 @@ import re
 import stat
 from typing import Any
 
-from charset_normalizer import from_bytes
+from bs4.dammit import UnicodeDammit
 
 from solver_core import ModelError
 
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
-_MOST_MESS = 3.0  # formulas and numbers look far messier than the prose that the library's default of 0.2 is for
+_ENCODINGS = ["utf-8", "windows-1252", "latin-1"]  # for a file with no byte order mark
 # A null, the start of an archive or a document, or no ASCII at all, which no model or table can do without.
 _NOT_PLAIN = re.compile(r"\x00|\A(?:PK\x03\x04|%PDF|\{\\rtf|[^\x00-\x7f\ufeff]+\Z)")
 
@@ -37,10 +36,11 @@ def read_bytes(source: Any, limit: int) -> bytes:
 
 def decode(content: str | bytes | bytearray, remedy: str) -> str:
     """Text with plain line ends, from UTF-8, UTF-16, UTF-32 or Windows' Western encoding."""
-    text = content if isinstance(content, str) else _decoded(content)
-    text = text and text.rstrip("\0\x1a")  # padding, and the end-of-file mark of DOS
-    if text is None or _NOT_PLAIN.search(text):
-        raise ModelError(f"The file is not plain text. {remedy}", "path")
+    if not isinstance(content, str):
+        content = UnicodeDammit(bytes(content), user_encodings=_ENCODINGS).unicode_markup or ""
+    text = content.rstrip("\0\x1a")  # padding, and the end-of-file mark of DOS
+    if _NOT_PLAIN.search(text):
+        raise ModelError(f"The file is not plain text, or is UTF-16 with no byte order mark. {remedy}", "path")
     return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -55,9 +55,3 @@ def _read_path(path: str, limit: int) -> bytes:
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise ModelError(f"Cannot open '{path:.200}': {reason}. Check the path.", "path") from None
-
-
-def _decoded(content: bytes | bytearray) -> str | None:
-    matches = from_bytes(content, cp_isolation=_ENCODINGS, threshold=_MOST_MESS, preemptive_behaviour=False)
-    # The library ranks by likeness to prose, which would put "â†’" above "→".
-    return next((str(match) for match in sorted(matches, key=lambda match: match.encoding != "utf_8")), None)

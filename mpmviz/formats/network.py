@@ -4,8 +4,16 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from solver_core import Formula, ModelError, Number, to_text
+
+
+class Ambiguity(NamedTuple):
+    """Something in a file with two readings that give different answers."""
+
+    refusal: ModelError  # it names the readings, and how to say which is meant
+    default: str  # a sentence on the reading that stored links were made with
 
 
 @dataclass(frozen=True)
@@ -37,6 +45,7 @@ class TriggeredEvent:
     reads_at_trigger: bool  # values are taken before any event of the same moment acts
     priority: Formula | None = None
     persistent: bool = True  # it still fires if an event before it makes its trigger false again
+    states_start: bool = True  # `fires_at_start` is the file's word, and not a default
 
     @property
     def formulas(self) -> list[Formula]:
@@ -61,13 +70,15 @@ class Network:
     lines: dict[str, int] = field(default_factory=dict)
     spellings: dict[str, str] = field(default_factory=dict)  # formulas as typed, by their printed form
     warnings: list[str] = field(default_factory=list)
+    ambiguities: list[Ambiguity] = field(default_factory=list)
 
     def spell(self, formula: Formula) -> str:
         text = to_text(formula)
         return self.spellings.get(text, text)
 
-    def used_names(self, in_stoichiometries: bool = True) -> set[str]:
-        formulas = [*self.initial.values(), *self.rules.values(), *(reaction.law for reaction in self.reactions)]
+    def used_names(self, in_stoichiometries: bool = True, in_initial_counts: bool = True) -> set[str]:
+        formulas = [value for name, value in self.initial.items() if in_initial_counts or name not in self.species]
+        formulas += [*self.rules.values(), *(reaction.law for reaction in self.reactions)]
         formulas += [formula for event in self.events for formula in event.formulas]
         formulas += [size for reaction in self.reactions for _, size in reaction.references if in_stoichiometries]
         return {name for formula in formulas for name in formula.names}
@@ -112,6 +123,7 @@ class Network:
 
 
 ONE = Number(1.0)
+MOLAR_UNIT = re.compile(r"(?:[muµμnpf]|milli|micro|nano|pico|femto)?(?:M|mol|moles?|molar)(?:_|$)")
 IMPLICIT_COMPARTMENT = "default_compartment"  # where Antimony puts species that are given none
 MADE_UP_STOICHIOMETRY = "_stoich"  # ends the name that Antimony makes up for a stoichiometry that is a formula
 

@@ -37,6 +37,9 @@ _OTHER_FORMATS = {
         "Export it as SBML, or write each reaction as 'R1: A => B; rate', with nothing in place of $pool.",
     ),
     "BioNetGen": (r"begin (?:model|parameters|reaction rules)\b", "Export it as SBML, with writeSBML()."),
+    "JANI": (r'.*"jani-version"\s*:', "Write each edge as a reaction, such as 'birth: => X; piecewise(k, X < N, 0)'."),
+    "StochSS (.mdl)": (r'.*"(?:modelSettings|defaultMode|is_spatial)"\s*:', "Export it from StochSS as SBML."),
+    "JSON": (r'\A\s*(?:\[\s*)?\{\s*"', "Export it as SBML, or write its reactions as Antimony text."),
     "Kappa": (r"%(?:agent|init):", "Write its reactions as Antimony text."),
 }
 

@@ -50,7 +50,8 @@ class Source:
     def from_link(cls, word: str) -> Self:
         word, _, amounts = word.partition(".")
         text = unpacked(word)
-        return cls.of_model(formats.read_model(text, amounts=amounts or None).model, text, amounts=amounts or None)
+        reading = formats.read_model(text, amounts=amounts or None, strict=False)
+        return cls.of_model(reading.model, text, amounts=amounts or None)
 
     @classmethod
     def of(cls, given: Any) -> Self:

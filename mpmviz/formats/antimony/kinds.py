@@ -1,12 +1,12 @@
 """Tells the kinds of Antimony statement apart. A word is a keyword only where a name could not stand."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from itertools import islice, pairwise
 
 from mpmviz.formats.antimony.statements import ARROWS, Token, is_operand, split
 
 DECLARATIONS = {"species", "compartment", "const", "var", "formula", "substanceOnly", "reaction", "event", "delete"}
-DECLARATIONS |= {"DNA", "gene", "operator", "model", "module"}
+DECLARATIONS |= {"DNA", "gene", "operator", "model", "module", "ext"}
 LINKS = {"in", "is", "has"}
 
 
@@ -55,22 +55,41 @@ def is_end(tokens: Sequence[Token]) -> bool:
     return is_operand(tokens[-2]) and has_value and not any(token.text in ARROWS for token in tokens)
 
 
+def label_length(tokens: Sequence[Token]) -> int:
+    """How many tokens the `name:` or `name in compartment:` takes that opens a statement, if any."""
+    texts = [token.text for token in tokens[:4]]
+    return 2 if texts[1:2] == [":"] else 4 if texts[1::2] == ["in", ":"] else 0
+
+
 def event_start(tokens: Sequence[Token]) -> int:
     """Where the trigger starts, or 0 if the statement is no event."""
-    at = 2 if [token.text for token in tokens[1:2]] == [":"] else 0
-    follows = tokens[at + 1] if len(tokens) > at + 1 and tokens[at].text == "at" else None
-    return at + 1 if follows and (follows.kind in ("word", "number") or follows.text in ("(", "!")) else 0
+    at = label_length(tokens)
+    if len(tokens) < at + 2 or tokens[at].text != "at":
+        return 0
+    follows = tokens[at + 1]
+    is_signed = follows.text in ("-", "+") and any(token.text == ":" for token in tokens[at:])
+    return at + 1 if follows.kind in ("word", "number") or follows.text in ("(", "!") or is_signed else 0
 
 
-def renames(tokens: Sequence[Token]) -> bool:
-    """Whether a statement makes one name stand for another, as a submodel and `x is y` do."""
-    return is_submodel(tokens) or any(a.text == "is" and b.kind == "word" for a, b in pairwise(tokens))
+def model_name(tokens: Sequence[Token]) -> str | None:
+    """The name of the model that a statement opens."""
+    return tokens[2 if tokens[1].text == "*" else 1].text if starts_with(tokens, "model", "module") else None
 
 
-def is_submodel(tokens: Sequence[Token]) -> bool:
-    return [token.text for token in tokens[1:4:2]] == [":", "("] and not event_start(tokens)
+def is_synonym(tokens: Sequence[Token]) -> bool:
+    """`x is y`, which makes one name stand for another."""
+    return any(a.text == "is" and b.kind == "word" for a, b in pairwise(tokens))
+
+
+def is_submodel(tokens: Sequence[Token], models: Container[str]) -> bool:
+    """`name: model(...)`. Without the name, it is one only if it calls one of `models`."""
+    at = label_length(tokens)
+    is_call = len(tokens) > at + 1 and tokens[at + 1].text == "(" and not event_start(tokens)
+    return is_call and (at > 0 or tokens[0].text in models)
 
 
 def is_comparison(tokens: Sequence[Token]) -> bool:
     """A bare `X < 100`, which Antimony takes as a constraint."""
-    return len(split(tokens, "<", "<=", ">", ">=")) > 1 and len(split(tokens, "=", ":=", "-", *ARROWS)) == 1
+    has_broken_arrow = any((a.text, b.text) == ("-", ">") for a, b in pairwise(tokens))
+    is_other = has_broken_arrow or len(split(tokens, "=", ":=", *ARROWS)) > 1
+    return len(split(tokens, "<", "<=", ">", ">=")) > 1 and not is_other

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from mpmviz.formats import limits
+from mpmviz.formats.antimony.decorations import is_decoration
 from mpmviz.formats.antimony.formulas import FormulaReader
 from mpmviz.formats.antimony.kinds import (
     DECLARATIONS,
@@ -19,22 +20,25 @@ from mpmviz.formats.antimony.kinds import (
     is_comparison,
     is_end,
     is_submodel,
+    is_synonym,
+    label_length,
     lists_species,
-    renames,
+    model_name,
     species_in,
     starts_with,
 )
 from mpmviz.formats.antimony.masks import Masks
 from mpmviz.formats.antimony.statements import ARROWS, Statement, Token, closing, is_operand, joined, split, statements
+from mpmviz.formats.antimony.units import defined_units, implied_units, in_ascii, unit_of
 from mpmviz.formats.events import TIMED
 from mpmviz.formats.limits import check_limit
+from mpmviz.formats.network import MOLAR_UNIT, Ambiguity
 from mpmviz.formats.refusals import algebraic_rule
 from mpmviz.names import unused_name
 from solver_core import TIME, ModelError
 
 _OPTIONS = {"t0", "priority", "fromTrigger", "persistent", "timeconv", "extentconv"}
-_UNITS = {"item", "mole", "second", "litre", "liter", "metre", "meter", "gram", "kilogram", "dimensionless", "hertz"}
-_DRAWING = {"sboTerm", "layout", "autolayout", "position", "pos", "size", "color", "shape", "fillcolor", "linecolor"}
+PLACEHOLDER = "placeholder0x"  # a species that only the library needs
 
 
 @dataclass
@@ -51,15 +55,21 @@ class Outline:
         self.timed: set[str] = set()
         self.notes: list[str] = []
         self.warnings: list[str] = []
+        self.ambiguities: list[Ambiguity] = []
         self.unused_models: set[str] = set()  # defined, and never made a submodel
+        self.starred: list[str] = []  # the models that are marked as the main one
+        self.outside: list[Statement] = []  # the statements that are in no model
+        self.with_t0: set[str] = set()  # the masked names of the events that say whether they fire at the start
         self._lines: list[str] = []
         self._listed = _within_limits(statements(text))
         self._words = {token.text for statement in self._listed for token in statement.tokens}
         defined = {name for statement in self._listed for name in defined_in(statement.tokens)}
         self._assigned = {name for statement in self._listed for name in assigned_in(statement.tokens)}
-        units = {s.tokens[1].text for s in self._listed if starts_with(s.tokens, "unit")}
-        self.masks = Masks(defined, any(renames(statement.tokens) for statement in self._listed))
-        self.formulas = FormulaReader(defined, _UNITS | units)
+        self._models = set(filter(None, (model_name(statement.tokens) for statement in self._listed)))
+        self._submodels = {s.tokens[0].text for s in self._listed if is_submodel(s.tokens, self._models)}
+        self.masks = Masks(defined, bool(self._submodels) or any(is_synonym(s.tokens) for s in self._listed))
+        self._units = defined_units(self._listed)
+        self.formulas = FormulaReader(defined, self._units | implied_units(self._listed))
         self._modules = {"": _Module()}
         self._module = self._modules[""]
         self._unnamed: Counter[str] = Counter()
@@ -85,6 +95,8 @@ class Outline:
     def _emit(self, line: str) -> None:
         self._lines.append(line)
         self.sources.append(self._current)
+        if self._module is self._modules[""] and not line.startswith("unit "):
+            self.outside.append(self._current)
         self._grow(Counter(statements=1 + line.count(",") * ("(" not in line)))
 
     def _grow(self, size: Counter[str]) -> None:
@@ -106,9 +118,9 @@ class Outline:
         elif starts_with(tokens, "model", "module"):
             self._header(tokens)
         elif starts_with(tokens, "unit"):
-            self._emit(" ".join(texts))
+            self._emit(in_ascii(" ".join(texts)))
         elif starts_with(tokens, "constraint") or (is_comparison(tokens) and not event_start(tokens)):
-            self.warnings.append(f"The constraint on line {self._current.line} is not checked.")
+            self._constraint(tokens)
         elif any(arrow in texts for arrow in ARROWS):
             self._reaction(tokens)
         elif start := event_start(tokens):
@@ -117,21 +129,25 @@ class Outline:
             self._emit(f"{self._structure(tokens[:1], defines=True)}' = {self._value(tokens[3:])}")
         elif texts[:2] == ["0", "="] or texts[1:4] == [":", "0", "="]:
             raise algebraic_rule(None)
-        elif is_submodel(tokens):
+        elif is_submodel(tokens, self._models):
             self._submodel(tokens)
         elif not self._is_decoration(texts):
             self._emit(", ".join(self._assignment(part) for part in split(tokens, ",")))
 
     def _is_decoration(self, texts: list[str]) -> bool:
-        """Ontology terms, drawing instructions and interaction arrows, none of which changes the dynamics."""
-        owner, *attributes = texts[0].split(".")
-        is_drawing = bool(_DRAWING.intersection(attributes)) and f"{owner}:" not in self._module.labels
-        if is_drawing and attributes == ["size"] and "{" not in texts:  # a drawing's size is a pair
-            value = " ".join(texts[2:])
-            raise ModelError(
-                f"{texts[0]} is the size of a drawing. To give '{owner}' a size, write {owner} = {value:.60}."
-            )
-        return is_drawing or (texts[-3:-1] in (["-", "|"], ["-", "o"], ["-", "("]) and not {"=", ":="} & set(texts))
+        return is_decoration(texts, self._submodels, self._words)
+
+    def _constraint(self, tokens: list[Token]) -> None:
+        if tokens[0].text == "constraint":
+            self.warnings.append(f"The constraint on line {self._current.line} is not checked.")
+            return
+        condition = f"{joined(tokens[label_length(tokens) :]):.100}"
+        question = (
+            f"'{condition}' on its own neither sets a value nor limits a count. To set a value, write =. To limit a "
+            f"count, write the rates that raise it as piecewise(rate, condition, 0). If it is only a remark, write "
+            f"'constraint: {condition}'."
+        )
+        self.ambiguities.append(Ambiguity(ModelError(question, line=self._current.line), "It is read as a remark."))
 
     def _annotation(self, tokens: list[Token]) -> None:
         texts = [token.text for token in tokens]
@@ -168,6 +184,7 @@ class Outline:
             raise ModelError("A model starts inside another. Close the first one with 'end'.")
         self._module = self._modules[tokens[at].text] = _Module()
         self.unused_models.add(tokens[at].text)
+        self.starred += [tokens[at].text] * (at == 2)
         self._emit("model " + self._structure(tokens[1 : end + 1]))
         self._statement(tokens[end + 1 :])
 
@@ -178,17 +195,20 @@ class Outline:
         self._module = self._modules[""]
 
     def _submodel(self, tokens: list[Token]) -> None:
-        module = self._modules.get(tokens[2].text)
+        at = label_length(tokens)
+        module = self._modules.get(name := tokens[at].text)
         if module is None or module is self._module:
-            raise ModelError(f"There is no model '{tokens[2].text}' to use here. Define it above this one.")
+            raise ModelError(f"There is no model '{name}' to use here. Define it above this one.")
         self._module.depth = max(self._module.depth, module.depth + 1)
         check_limit(self._module.depth, limits.MAX_SUBMODEL_NESTING, "levels of submodels")
         self._grow(module.size)
-        self.unused_models.discard(tokens[2].text)
-        self._module.labels.add(f"{tokens[0].text}:")
-        instance, *options = split(tokens[2:], ",")
+        self.unused_models.discard(name)
+        instance, *options = split(tokens[at:], ",")
         parts = [self._structure(instance), *(self._option(option, self._structure) for option in options)]
-        self._emit(f"{self._label(tokens[:2], 'submodel')}: {', '.join(parts)}")
+        if at > 2:  # the library can place a submodel only in a model that uses the default compartment
+            self._emit(f"species ${PLACEHOLDER} = 0")
+        label = f"{self._label(tokens[:at], 'submodel')}: " if at else ""  # the library names the others _sys0, ...
+        self._emit(label + ", ".join(parts))
 
     def _label(self, tokens: Sequence[Token], kind: str) -> str:
         self._unnamed[kind] += 1
@@ -235,7 +255,10 @@ class Outline:
         head = [self.masks.formula(self.formulas.read_as_typed(trigger), self._current.line, is_condition=True)]
         head += [self._option(option, self._value) for option in options]
         assignments = [self._assignment(part, in_event=True) for part in split(halves[1], ",") if part]
-        self._emit(f"{self._label(label, 'event')}: at {', '.join(head)}: {', '.join(assignments)};")
+        name = self._label(label, "event")
+        if any(option[0].text == "t0" for option in options):
+            self.with_t0.add(name.split()[0])
+        self._emit(f"{name}: at {', '.join(head)}: {', '.join(assignments)};")
 
     def _option(self, tokens: list[Token], masked: Callable[[list[Token]], str]) -> str:
         if len(tokens) < 3 or tokens[0].text not in _OPTIONS or tokens[1].text != "=":
@@ -259,8 +282,10 @@ class Outline:
         value, link = self._without_link(tokens[at + 1 :])
         if not value and not in_event and len(self._modules) > 1:
             return f"{target} {sign}"  # clears what a submodel had set
-        if len(value) == 2 and value[0].kind == "number" and self.formulas.is_unit(value[1].text) and not in_event:
-            self._emit(f"{target.split(' in ')[0].split()[-1]} has {value[1].text}")
+        unit = unit_of(value) or ""
+        has_meaning = MOLAR_UNIT.match(unit) or not self._units.isdisjoint([unit, unit.removesuffix("s")])
+        if has_meaning and self.formulas.is_unit(unit) and not in_event:
+            self._emit(f"{target.split(' in ')[0].split()[-1]} has {in_ascii(unit)}")
         read = (
             self.formulas.read_rule if sign == ":=" else self.formulas.read_as_typed if in_event else self.formulas.read
         )
@@ -269,8 +294,9 @@ class Outline:
     def _without_link(self, tokens: list[Token]) -> tuple[list[Token], str]:
         """A formula, and the `in compartment` or `has unit` that may follow it."""
         if len(tokens) > 2 and tokens[-2].text in LINKS and tokens[-1].kind == "word" and is_operand(tokens[-3]):
-            last = tokens[-1].text
-            return tokens[:-2], f" has {last}" if tokens[-2].text == "has" else f" in {self._structure(tokens[-1:])}"
+            link = tokens[-2].text
+            owner = in_ascii(tokens[-1].text) if link == "has" else self._structure(tokens[-1:])
+            return tokens[:-2], f" {link} {owner}"
         return tokens, ""
 
     def _structure(self, tokens: Sequence[Token], defines: bool = False) -> str:
@@ -281,7 +307,7 @@ class Outline:
             precedes_name = at + 1 < len(tokens) and (tokens[at + 1].kind == "word" or tokens[at + 1].text == "$")
             leads = token.text in DECLARATIONS and all(word in DECLARATIONS for word in masked)
             if token.text == "has" and after_name:
-                return " ".join([*masked, *(unit.text for unit in tokens[at:])])
+                return " ".join([*masked, *(in_ascii(unit.text) for unit in tokens[at:])])
             is_link = token.text in LINKS and after_name and precedes_name
             declares = leads and precedes_name and not (len(tokens) == at + 3 and tokens[at + 1].text in LINKS)
             is_name = token.kind == "word" and not is_link and not declares

@@ -10,9 +10,9 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from mpmviz.formats import limits
-from mpmviz.formats.antimony.outline import Outline
+from mpmviz.formats.antimony.outline import PLACEHOLDER, Outline
 from mpmviz.formats.antimony.statements import joined
-from mpmviz.formats.network import Network, identifier
+from mpmviz.formats.network import Ambiguity, Network, identifier
 from solver_core import ModelError
 
 _FORMS = (
@@ -34,22 +34,42 @@ def read_antimony(text: str, amounts: str | None) -> Network:
     if "error" in answer:
         raise _explained(answer["error"], outline)
     masks = outline.masks
-    network = read_sbml(answer["sbml"], amounts, Origin(masks.name_of, masks.line_of, masks.formula_of))
+    origin = Origin(masks.name_of, masks.line_of, masks.formula_of, lambda id: id.split("_")[-1] in outline.with_t0)
+    network = read_sbml(answer["sbml"], amounts, origin)
+    for placeholder in [name for name in network.species if name.endswith(PLACEHOLDER)]:
+        del network.species[placeholder], network.initial[placeholder]
     name = masks.name_of(answer["name"])
     network.name = "" if name == "__main" else outline.titles.get(name, name)
-    if unused := sorted(outline.unused_models - {name}):
-        if not network.species:
-            raise ModelError(f"A statement stands outside 'model {unused[0]}'. Move it between that line and 'end'.")
-        network.warnings.append(f"The text also defines {', '.join(unused)}, which the model does not use.")
+    _check_main_model(name, outline, network)
     network.notes = "\n".join(outline.notes)
     network.spellings = outline.formulas.spellings
     network.timed = outline.timed
     network.warnings += outline.warnings
+    network.ambiguities += outline.ambiguities
     actions = [*(reaction.name for reaction in network.reactions), *(event.name for event in network.events)]
     for name in actions:
         if name in outline.titles and name.rstrip("_") == identifier(outline.titles[name]).rstrip("_"):
             network.labels[name] = outline.titles[name]
     return network
+
+
+def _check_main_model(name: str, outline: Outline, network: Network) -> None:
+    """The library takes the last starred model, or else the statements outside all models, or else the last model."""
+    unused = sorted(outline.unused_models - {name})
+    if outline.outside and (name in outline.starred or (unused and not network.species)):
+        model = name if name in outline.starred else unused[0]
+        question = f"A statement stands outside 'model {model}'. Move it between that line and 'end', or remove it."
+        refusal = ModelError(question, line=outline.outside[0].line)
+        if not network.species:
+            raise refusal
+        network.ambiguities.append(Ambiguity(refusal, "It is left out."))
+    elif unused and outline.starred != [name]:
+        read = "the statements outside them" if name == "__main" else f"'{name}'"
+        question = (
+            f"The text holds more than one model: {', '.join(f'{other!r}' for other in unused):.200} and {read}. "
+            f"Mark only the one to solve with a star, as in 'model *{unused[0]}', or remove the others."
+        )
+        network.ambiguities.append(Ambiguity(ModelError(question), f"The model is taken to be {read}."))
 
 
 @lru_cache(maxsize=16)  # an edit to a number or a formula seldom changes the outline
@@ -87,7 +107,7 @@ def _explained(message: str, outline: Outline) -> ModelError:
     if source and re.search("syntax error|Unparseable", message):
         return ModelError(f"Cannot read '{joined(source.tokens):.200}'. {_FORMS}", line=source.line)
     line = source.line if source else None
-    if finding := re.search(r"\nReference:.*\n (.+)", detail):  # from libsbml's check of the finished model
+    if finding := re.search(r"\nReference:.*\n (?!Errors that follow)(.+)", detail):  # libsbml checked the result
         detail, line = finding[1], outline.masks.line_of(finding[1])
     detail = " ".join(outline.masks.message_of(detail).split())
     return ModelError(f"{detail:.500}".rstrip(".") + ". Change the model so that each name has one meaning.", line=line)

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 
 from mpmviz.formats.antimony.statements import statements
-from mpmviz.formats.events import TIMED, written_events
+from mpmviz.formats.events import TIMED, never_fires, written_events
 from mpmviz.formats.guards import law_text
 from mpmviz.formats.limits import MAX_ANTIMONY_CHARACTERS, check_limit
 from mpmviz.formats.network import IMPLICIT_COMPARTMENT, MADE_UP_STOICHIOMETRY, identifier
@@ -75,7 +75,7 @@ def _events(model: Model, labels: list[str]) -> Iterator[str]:
     for label, event, written in zip(labels, model.events, written_events(model), strict=True):
         options = {
             "priority": written.priority and _one_line(written.priority),
-            "t0": written.at_start and "false",
+            "t0": "false" if written.at_start else never_fires(model, event) and "true",
             "persistent": not written.persistent and "false",
             "fromTrigger": not written.values_at_trigger and "false",
         }

@@ -36,6 +36,7 @@ class Origin(NamedTuple):
     name_of: Callable[[str], str]
     line_of: Callable[[str], int | None]
     formula_of: Callable[[Formula], Formula]
+    states_start: Callable[[str], bool]  # whether the text says if the event with this id fires at the start
 
 
 def read_sbml(text: str, amounts: str | None, origin: Origin | None = None) -> Network:
@@ -179,7 +180,7 @@ class _Reader:
             self._network.initial[name] = Number(parameter.getValue())
 
     def _species(self, species: Any, name: str) -> None:
-        molecules = molecules_per_unit(species, name, self._amounts, self._network.warnings)
+        molecules = molecules_per_unit(species, name, self._amounts, self._network.ambiguities)
         if species.isSetConversionFactor():
             self._refuse_conversion(f"'{name}'")
         place = self._model.getCompartment(species.getCompartment())
@@ -204,7 +205,9 @@ class _Reader:
         id = compartment.getId()
         implicit = id == IMPLICIT_COMPARTMENT and compartment.getSize() == 1 and compartment.getConstant()
         is_mentioned = id in self._mentioned or bool(self._origin and self._origin.line_of(id))
-        return (implicit and not is_mentioned) or compartment.getSpatialDimensionsAsDouble() == 0
+        # Level 2 allows a compartment of no dimensions no size. In Level 3, a size counts whatever the dimensions are.
+        has_size = compartment.getLevel() == 3 and (compartment.isSetSize() or id in self._mentioned)
+        return (implicit and not is_mentioned) or (compartment.getSpatialDimensionsAsDouble() == 0 and not has_size)
 
     def _refuse_conversion(self, owner: str) -> NoReturn:
         raise ModelError(f"{owner} has a conversionFactor. Multiply it into the stoichiometries, and remove it.")
@@ -264,6 +267,7 @@ class _Reader:
                 reads_at_trigger=event.getUseValuesFromTriggerTime(),
                 priority=part(event.getPriority(), "The priority"),
                 persistent=trigger.getPersistent(),
+                states_start=self._origin is None or self._origin.states_start(event.getId()),
             )
         )
 

@@ -56,7 +56,7 @@ def test_counts_ignore_the_unit_and_the_compartment():
 @pytest.mark.parametrize(
     ("text", "amounts", "says"),
     [
-        (MOLAR, None, r'amounts="moles".*amounts="counts"'),
+        (MOLAR, None, r'amounts="counts".*amounts="moles"'),
         ("unit substance = mole; X => ; X; X = 3", None, r'amounts="counts".*amounts="moles"'),
         ("unit substance = gram; X => ; X; X = 3", "moles", "cannot be converted"),
         (
@@ -64,7 +64,7 @@ def test_counts_ignore_the_unit_and_the_compartment():
             "moles",
             "different units",
         ),
-        (MOLAR, "mole", "'counts' or 'moles'"),
+        (MOLAR, "mole", "'items' or 'moles'"),
     ],
 )
 def test_what_is_not_a_count_is_refused_with_the_choices(text, amounts, says):

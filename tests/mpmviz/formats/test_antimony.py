@@ -26,8 +26,8 @@ def test_text_gives_the_model_that_python_would():
     [
         CLEAN.encode("utf-8-sig"),
         CLEAN.encode("utf-16"),
-        CLEAN.encode("utf-16-le"),
-        CLEAN.encode("utf-16-be"),
+        ("\ufeff" + CLEAN).encode("utf-16-le"),
+        ("\ufeff" + CLEAN).encode("utf-16-be"),
         CLEAN.replace("decay", "désintégration").encode("cp1252"),
         "\ufeff" + CLEAN,
         CLEAN.replace("\n", "\r\n"),
@@ -225,14 +225,6 @@ def test_a_mistake_is_named_at_its_line(line, says):
 def test_what_is_no_model_is_refused(text, says):
     with pytest.raises(mv.ModelError, match=says):
         mv.loads(text)
-
-
-def test_a_model_that_the_text_leaves_unused_is_pointed_out():
-    first = "model a\n=> X; 1; X = 0\nend\n"
-    with pytest.warns(UserWarning, match="also defines a"):
-        assert list(mv.loads(first + "model b\n=> Y; 1; Y = 0\nend").species) == ["Y"]
-    with pytest.raises(mv.ModelError, match="outside 'model a'"):
-        mv.loads(first + "k = 2")
 
 
 def test_a_name_may_stand_for_another():

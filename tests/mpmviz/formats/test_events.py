@@ -104,11 +104,6 @@ def test_its_counter_still_counts_where_a_rate_reads_it():
     assert mv.solve(model, [4])[-1].mean("X") == pytest.approx(1 + 3 * 2 + 5, abs=1e-5)
 
 
-def test_a_trigger_that_is_true_from_the_start_never_fires_and_says_so():
-    with pytest.warns(UserWarning, match="never fires"):
-        assert mv.solve(mv.loads(COUNTING.format("time >= 0")), [1])[-1].mean("X") == 0
-
-
 @pytest.mark.parametrize(
     ("first", "second", "count"),
     [

@@ -2,9 +2,10 @@
 
 import pytest
 
+import mpmviz as mv
 from mpmviz.formats.files import decode
 
-ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"]
 SAMPLES = [
     "=> X; 1",
     "a → b; k×2 − 1",
@@ -27,6 +28,13 @@ def test_a_short_text_is_read_in_each_encoding_that_can_hold_it(text):
     for encoding in ENCODINGS:
         if text.encode(encoding, errors="replace").decode(encoding) == text:
             assert decode(text.encode(encoding), "") == text, encoding
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+def test_utf_16_needs_its_byte_order_mark(encoding):
+    assert decode("\ufeff=> X; λ".encode(encoding), "") == "=> X; λ"
+    with pytest.raises(mv.ModelError, match="byte order mark"):
+        decode("=> X; λ".encode(encoding), "")
 
 
 def test_a_comment_in_another_code_page_leaves_the_model_readable():

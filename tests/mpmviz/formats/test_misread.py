@@ -157,6 +157,10 @@ def test_a_reaction_that_changes_nothing_gets_a_warning(reaction):
             "# Immigration and death\nR1:\n    $pool > mRNA\n    Ksyn\n\nR2:\n    mRNA > $pool\n    Kdeg*mRNA\n",
         ),
         ("StochPy", "R1:\n    {2}A + B > C\n    k*A*B\nA = 3\n"),
+        ("JANI", '{\n  "jani-version": 1,\n  "name": "queue",\n  "type": "ctmc"\n}'),
+        ("JANI", '{"name":"queue","jani-version":1,"automata":[]}'),
+        ("StochSS", '{"is_spatial": false, "defaultMode": "discrete", "species": [{"name": "X"}], "reactions": []}'),
+        ("JSON", '{"species": ["X"]}'),
         ("BioNetGen", "begin model\nbegin parameters\n k 1\nend parameters\nend model\n"),
     ],
 )
@@ -206,3 +210,69 @@ def test_a_row_of_faults_is_neither_a_title_nor_a_comment(fault, row):
     lines.insert(row - 1, f"{fault},{fault}")
     with pytest.raises(mv.ModelError, match=f"Row {row} of column 't'"):
         read_sheet("\n".join(lines).encode(), (0, 1))
+
+
+SUBMODEL = "model s(A, k)\n  J: => A; k\n  A = 0; k = 2\nend\n"
+
+
+@pytest.mark.parametrize(
+    ("use", "rates"),
+    [
+        ("s(X, k1); s(Y, k2); k1 = 3; k2 = 5; k = 100", [3, 5]),
+        ("s(); k = 7", [2]),
+        ("s(X, 4); k = 9", [4]),
+        ("s(), extentconv=f; f = 2; k = 9", [4]),
+        ("a in c: s(); k = 7", [2]),
+        ("a in c: s(); => Y; 1; Y = 0; k = 7", [1, 2]),
+        ("compartment c = 2; a in c: s(X, q), timeconv=f; f = 2; q = 6; k = 7", [3]),
+        ("model t\n  a in c: s(); k = 8\nend\nmodel u\n  t(); b in d: t(); k = 9\nend", [2, 2]),
+        ("a: s(); a.k = 3 mM; a.k.mean = 4; a.k.sboTerm = 2; a.sboTerm = 4", [3]),
+    ],
+)
+def test_a_submodel_keeps_its_own_names_however_it_is_used(use, rates):
+    model = mv.loads(SUBMODEL + use)
+    assert sorted(evaluate(model.resolve(each.rate), {}) for each in model.transitions) == rates
+    assert len(model.species) == len(rates)
+    assert not any("placeholder" in name for name in model.parameters)
+
+
+def test_a_name_in_a_submodel_may_be_spelt_like_an_attribute():
+    assert rate(mv.loads("model s\n  => A; mean*x; A = 0; mean = 2; x = 1\nend\na: s(); a.mean = 5; a.x = 2")) == 10
+
+
+@pytest.mark.parametrize(
+    ("statement", "mean"),
+    [
+        ("compartment c = 1; E1 in c: at (time > 0.5): X = 20", 22),
+        ("at -time < -0.5: X = 20", 22),
+        ("k.mean = 5", 4),
+        ("k.range = {1, 5}; k.distribution = normal(4, 1); k.stdev = 1", 4),
+        ("X.fontsize = 3; X.x = 1; X.charge = 2; J.X.species_end = {1, 2}", 4),
+        ("k = 3 mM", 3),
+        ("k = 3 μM; k = 2*3 μM", 6),
+        ("const k = 5 per_hour, q = -2 mV", 5),
+        ("X = 3 cells", 7),
+        ("ext Y = 2; k = Y", 2),
+    ],
+)
+def test_valid_antimony_loads(statement, mean):
+    model = mv.loads(f"J: => X; k; X = 0; k = 4\n{statement}")
+    assert mv.solve(model, 1, mv.Series(1e-9))[-1].mean("X") == pytest.approx(mean)
+
+
+@pytest.mark.parametrize(
+    "statement", ["k = 2 X", "k = 2 pi", "k = 2 t", "k = 10k", "k = 2 million", "k = 1 e3", "k = 2 q; j = q", "b.x = 1"]
+)
+def test_what_only_looks_like_a_unit_or_an_attribute_is_refused(statement):
+    with pytest.raises(mv.ModelError):
+        mv.loads(f"J: => X; k; X = 0; k = 4\n{statement}")
+
+
+@pytest.mark.parametrize(("size", "count"), [('size="2"', 6), ("", 3)])
+def test_a_compartment_of_no_dimensions_has_the_size_that_it_is_given(size, count):
+    model = mv.loads(f"""
+        <sbml xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2"><model>
+          <listOfCompartments><compartment id="C" spatialDimensions="0" {size} constant="true"/></listOfCompartments>
+          <listOfSpecies><species id="X" compartment="C" initialConcentration="3"/></listOfSpecies>
+        </model></sbml>""")
+    assert model.species["X"] == count

@@ -2,6 +2,7 @@
 
 import pytest
 
+import mpmviz as mv
 from mpmviz.formats import read_model
 
 VALUES = "; A = 5; B = 1; a = 1; b = 2; K = 9; N = 9; compartment V = 2"
@@ -30,10 +31,10 @@ def test_a_net_rate_becomes_two_transitions(reaction, forward, backward):
 
 
 @pytest.mark.parametrize("reaction", ["-> A; a - b*A", "A -> 2 A; a*A - b*A*(A - 1)", "A -> ; a*A - b"])
-def test_where_one_direction_uses_up_nothing_the_arrow_decides_and_a_warning_says_so(reaction):
-    model, warnings = read_model(reaction + VALUES)
-    assert len(model.transitions) == 2
-    assert "runs backward" in warnings[0]
+def test_where_one_direction_uses_up_nothing_the_caller_decides(reaction):
+    with pytest.raises(mv.ModelError, match=r"reversible=False.*reversible=True"):
+        read_model(reaction + VALUES)
+    assert [len(mv.loads(reaction + VALUES, reversible=both).transitions) for both in (True, False)] == [2, 1]
     assert len(read_model(reaction.replace("->", "=>") + VALUES).model.transitions) == 1
 
 

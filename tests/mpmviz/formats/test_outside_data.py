@@ -30,6 +30,10 @@ def published(name):
         return mv.load(DATA / "published" / name)
 
 
+def test_a_concentration_in_a_compartment_of_no_dimensions():
+    assert published("sbml-semantic-01809.xml").species["S1"] == 2
+
+
 @pytest.mark.parametrize("case", SOLVABLE)
 def test_the_stochastic_test_suite(case):
     expected = pd.read_csv(DATA / "dsmts" / f"{case}-results.csv")

@@ -4,6 +4,7 @@ import libsbml
 import pytest
 
 import mpmviz as mv
+from mpmviz.formats import read_model
 from solver_core.model.formula import evaluate
 
 PACKAGES = "http://www.sbml.org/sbml/level3/version1"
@@ -90,12 +91,14 @@ def test_other_levels_give_the_same_model(level, version):
     assert mv.loads(libsbml.writeSBMLToString(document)) == model
 
 
-def test_level_2_without_a_substance_unit_is_read_as_counts_with_a_warning():
+def test_level_2_without_a_substance_unit_is_refused_until_amounts_is_given():
     text = sbml().replace(
         f'{PACKAGES}/core" level="3" version="1"', 'http://www.sbml.org/sbml/level2" level="2" version="1"'
     )
-    with pytest.warns(UserWarning, match="moles"):
-        assert mv.loads(text.replace(' substanceUnits="item"', "")).species["X"] == 6
+    text = text.replace(' substanceUnits="item"', "")
+    with pytest.raises(mv.ModelError, match=r'means moles.*amounts="items"'):
+        mv.loads(text)
+    assert mv.loads(text, amounts="items").species["X"] == read_model(text, strict=False).model.species["X"] == 6
 
 
 @pytest.mark.parametrize(

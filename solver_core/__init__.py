@@ -57,6 +57,7 @@ from solver_core.questions.interval import Interval
 from solver_core.questions.open_ended import LEAST_OPEN_TOLERANCE, OPEN_ENDED_SECONDS
 from solver_core.questions.repetition import KeepsChanging
 from solver_core.questions.total_names import checked_totals
+from solver_core.questions.totals import Total
 from solver_core.released_paths import keep_released_paths
 from solver_core.result import Result
 from solver_core.rows import distinct_rows, sum_duplicates
@@ -131,6 +132,7 @@ __all__ = [
     "StepInside",
     "Symbol",
     "Table",
+    "Total",
     "Transition",
     "Uniformization",
     "as_text",

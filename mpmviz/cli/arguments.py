@@ -10,7 +10,6 @@ import numpy as np
 
 import mpmviz as mv
 import solver_core as core
-from mpmviz.cli.output import tell
 from mpmviz.formats.refusals import AMOUNTS, ChoiceNeeded
 from solver_core import MAX_STATES, ModelError, checked_time, suggestion, whole
 
@@ -100,6 +99,12 @@ def add_model(parser: argparse.ArgumentParser, optional: bool = False) -> None:
     add_list(group, "--table-columns", "[NAME=]TIME,VALUE", _for_table, "the columns, if not the first two")
 
 
+def add_initial_model(parser: argparse.ArgumentParser) -> None:
+    """For the commands that cannot start from the distribution of a saved run."""
+    add_model(parser)
+    parser.add_argument("--model-only", action="store_true", help="take a saved run's model, from its initial counts")
+
+
 def add_times(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--until", type=number, metavar="T", help="the end time (default: the last of --times)")
     add_time_list(parser, "more times to report")
@@ -145,7 +150,7 @@ def limits_of(options: argparse.Namespace) -> dict[str, Any]:
     return {"max_states": states, "max_seconds": options.max_seconds or None}
 
 
-def model_of(options: argparse.Namespace) -> tuple[Any, mv.Result | None]:
+def model_of(options: argparse.Namespace) -> tuple[mv.Model, mv.Result | None]:
     """The model with --set applied, and the saved run if it came from one."""
     saved = None
     is_example = options.model in mv.examples() and not os.path.isfile(options.model)
@@ -153,7 +158,7 @@ def model_of(options: argparse.Namespace) -> tuple[Any, mv.Result | None]:
         for flag in (flag for flag in ("amounts", "reversible") if getattr(options, flag) is not None):
             raise ModelError(f"--{flag} is for a model file, and not for an example or a saved run. Leave it out.")
     if is_example:
-        model: Any = mv.example(options.model)
+        model = mv.example(options.model)
     elif not os.path.exists(options.model):
         hint = suggestion(options.model, mv.examples())
         raise ModelError(f"There is no file or example '{options.model:.200}'. {hint}")
@@ -167,9 +172,14 @@ def model_of(options: argparse.Namespace) -> tuple[Any, mv.Result | None]:
     return _with_tables(model.with_initial(**counts).with_parameters(**changes), options), saved
 
 
-def warn_of_unused_law(saved: mv.Result | None) -> None:
-    if saved is not None:
-        tell("warning: only the model of the saved run is used, and each run starts from its initial counts at time 0.")
+def initial_model_of(options: argparse.Namespace) -> tuple[mv.Model, mv.Result | None]:
+    model, saved = model_of(options)
+    if saved is not None and not options.model_only:
+        raise ModelError(
+            "MODEL is a saved run, but this command starts from a model's initial counts at time 0. To take just the "
+            "run's model, add --model-only. To go on from its last distribution, use 'mpmviz solve'."
+        )
+    return model, saved
 
 
 def method_of(options: argparse.Namespace, saved: mv.Result | None) -> core.Method:

@@ -6,7 +6,7 @@ import warnings
 from typing import Any
 
 import mpmviz as mv
-from mpmviz.cli import arguments, output
+from mpmviz.cli import arguments, output, targets
 from solver_core import KNOBS
 
 EXAMPLES = """\
@@ -26,7 +26,7 @@ _REPORTED = (
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    arguments.add_model(parser)
+    arguments.add_initial_model(parser)
     parser.add_argument("cells", metavar="CELLS", help="a CSV, TSV or xlsx file")
     arguments.add_list(parser, "--free", "NAME=LOW:HIGH", _bounds, "a parameter to fit, with its bounds", required=True)
     arguments.add_list(parser, "--observe", "FORMULA=COLUMN", _observed, "the column that counts a species or formula")
@@ -53,9 +53,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     free = arguments.by_name(options.free, "--free")
-    model, saved = arguments.model_of(options)
-    arguments.warn_of_unused_law(saved)
-    output.check_plot_target(options.plot, options.model, options.cells)
+    model, _ = arguments.initial_model_of(options)
+    targets.check_plot(options.plot, options.model, options.cells)
     warnings.filterwarnings("ignore", "The fit did not converge")  # the report says so
     try:
         best = mv.fit(
@@ -80,7 +79,7 @@ def run(options: argparse.Namespace) -> int:
     else:
         print(best)
     if options.plot is not None:
-        output.save_plot(best.plot(), options.plot)
+        targets.save_plot(best.plot(), options.plot, best.converged)
     return output.DONE if best.converged else output.INCOMPLETE
 
 

@@ -29,14 +29,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     model, saved = arguments.model_of(options)
     columns, times = questions.columns_of(options, model), [time for group in options.times for time in group]
-    questions.check_targets(options, continued=False)
+    questions.check_targets(options, model, continued=False)
     found = mv.long_run(
         model, options.tolerance, period=arguments.constant(model, options.period, "--period"), times=times or None,
         start=arguments.start_of(options, saved), **arguments.limits_of(options),
     )  # fmt: skip
     result = found if isinstance(found, mv.Result) else mv.Result(model, checked_method(None), [found])
-    if options.output is not None:
-        result.save(options.output)
+    questions.save_run(options, result)
     table = questions.answers(options, result, columns)
     if options.json:
         output.print_json({"forever": result[0].holds_until == math.inf, "rows": table.to_dict("records")})

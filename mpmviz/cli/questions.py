@@ -6,9 +6,11 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import mpmviz as mv
-from mpmviz.cli import output
+import solver_core as core
+from mpmviz.cli import output, targets
 from mpmviz.cli.arguments import add_list, by_name, number
-from mpmviz.saving.atomic import replacing
+from mpmviz.names import unused_name
+from mpmviz.saving import save_result
 from solver_core import ModelError
 
 if TYPE_CHECKING:
@@ -51,12 +53,12 @@ def columns_of(options: argparse.Namespace, model: mv.Model, totals: Sequence[st
     return Columns.checked(model, options.species, options.event, totals, options.mean, options.quantile)
 
 
-def check_targets(options: argparse.Namespace, continued: bool) -> None:
+def check_targets(options: argparse.Namespace, model: mv.Model, continued: bool) -> None:
     """A saved run that is continued may be written over by `-o`, and by nothing else."""
     inputs = [path for _, path in options.table] + [getattr(options, "start", None)]
-    output.check_target(options.output, *inputs, None if continued else options.model)
-    output.check_target(options.csv, *inputs, options.model, options.output)
-    output.check_target(options.states_csv, *inputs, options.model, options.output, options.csv)
+    targets.check(options.output, targets.SAVED_RUN, *inputs, None if continued else options.model)
+    targets.check(options.csv, targets.SUMMARY, *inputs, options.model, options.output)
+    targets.check(options.states_csv, _states_table(model), *inputs, options.model, options.output, options.csv)
     if options.output is not None and options.output.lower().endswith((".csv", ".tsv", ".txt", ".xlsx", ".json")):
         output.tell(
             f"warning: -o saves the run as a zip archive of arrays, although it is named '{options.output}'. "
@@ -64,48 +66,61 @@ def check_targets(options: argparse.Namespace, continued: bool) -> None:
         )
 
 
-def answers(options: argparse.Namespace, snapshots: Sequence[mv.Snapshot], columns: "Columns") -> "pd.DataFrame":
+def save_run(options: argparse.Namespace, result: mv.Result, complete: bool = True) -> None:
+    if options.output is not None:
+        extends_the_file = targets.is_same_file(options.output, options.model)  # so nothing in it is lost
+        with targets.writing(options.output, targets.SAVED_RUN, complete or extends_the_file) as file:
+            save_result(result, file)
+
+
+def answers(
+    options: argparse.Namespace, result: mv.Result, columns: "Columns", complete: bool = True
+) -> "pd.DataFrame":
     """The table to print. The CSV files that the options name are written too."""
-    if options.given is not None:
-        snapshots = _conditional(snapshots, options.given)
+    snapshots = list(result) if options.given is None else _conditional(result, options.given, complete)
     table = columns.frame(snapshots)
     if options.csv is not None and snapshots:
-        _write(table, options.csv)
+        targets.save_table(table, options.csv, targets.SUMMARY, complete)
     if options.states_csv is not None and snapshots:
-        _write(_states(snapshots), options.states_csv)
+        targets.save_table(_states(snapshots), options.states_csv, _states_table(result.model), complete)
     return table
 
 
-def _conditional(snapshots: Sequence[mv.Snapshot], condition: str) -> list[mv.Snapshot]:
-    """A time at which the condition may be impossible gets a warning, so that the other times are not lost."""
-    found = []
+def _conditional(snapshots: Sequence[mv.Snapshot], condition: str, complete: bool) -> list[mv.Snapshot]:
+    """A time at which the condition may be impossible is left out. A complete run with no other time is an error."""
+    found, refusals = [], []
     for snapshot in snapshots:
         try:
             found.append(snapshot.given(condition))
         except ModelError as error:
-            output.tell(f"warning: {error}")
+            refusals.append(error)
+    if refusals and complete and not found:
+        raise refusals[-1]
+    for refusal in refusals:
+        output.tell(f"warning: {refusal}")
     return found
+
+
+def _states_headings(model: core.Model) -> list[str]:
+    return ["time", *model.variables, unused_name("probability", model.variables)]
+
+
+def _states_table(model: core.Model) -> targets.Kind:
+    return targets.table_with(_states_headings(model), "a table of this model's states")
 
 
 def _states(snapshots: Sequence[mv.Snapshot]) -> "pd.DataFrame":
     import pandas as pd
 
-    from mpmviz.drawing.grid import probability_name
-
     tables = []
     for snapshot in snapshots:
-        names = snapshot.model.variables
+        time, *names, probability = _states_headings(snapshot.model)
         rows, probabilities = snapshot.marginal(*names)
-        table = pd.DataFrame(rows, columns=list(names)).astype(dict.fromkeys(snapshot.species, "int64"))
-        table.insert(0, "time", snapshot.time)
-        table[probability_name(snapshot)] = probabilities
+        table = pd.DataFrame(rows, columns=names).astype(dict.fromkeys(snapshot.species, "int64"))
+        table.insert(0, time, snapshot.time)
+        table[probability] = probabilities
         tables.append(table)
     return pd.concat(tables)
-
-
-def _write(table: "pd.DataFrame", path: str) -> None:
-    with replacing(path) as file:
-        file.write(table.to_csv(index=False, lineterminator="\n").encode())
 
 
 def _total(text: str) -> tuple[str, str]:

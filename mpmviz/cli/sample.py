@@ -4,9 +4,9 @@ import argparse
 from typing import TYPE_CHECKING
 
 import mpmviz as mv
-from mpmviz.cli import arguments, output
-from mpmviz.saving.atomic import replacing
-from solver_core import MAX_SECONDS, ModelError, SolverError
+from mpmviz.cli import arguments, output, targets
+from mpmviz.names import unused_name
+from solver_core import MAX_SECONDS, SolverError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,7 +22,7 @@ examples:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    arguments.add_model(parser)
+    arguments.add_initial_model(parser)
     arguments.add_times(parser)
     parser.add_argument("--paths", type=arguments.number, default=1000, metavar="N", help="default %(default)s")
     parser.add_argument("--seed", type=arguments.number, default=0, metavar="N", help="default %(default)s")
@@ -31,22 +31,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    times, (model, saved) = arguments.times_of(options), arguments.model_of(options)
-    if saved is not None:
-        raise ModelError("MODEL is a saved run, but paths begin at a model's initial counts. Give a model file.")
-    output.check_target(options.csv, options.model, *(path for _, path in options.table))
+    times, (model, _) = arguments.times_of(options), arguments.initial_model_of(options)
+    headings = [unused_name("path", model.species), "time", *model.species]
+    kind = targets.table_with(headings, "a table of this model's paths")
+    targets.check(options.csv, kind, options.model, *(path for _, path in options.table))
     limit, status = options.max_seconds or None, output.DONE
     try:
         table = mv.sample(model, times, options.paths, options.seed, max_seconds=limit, progress=not options.quiet)
     except (SolverError, KeyboardInterrupt) as stop:
         table = vars(stop).get("partial")
-        if table is None or not table["time"].any():  # nothing worth an earlier file
+        if table is None or not table["time"].any():  # nothing worth a file
             raise
         status = output.INCOMPLETE if isinstance(stop, SolverError) else output.INTERRUPTED
         output.tell(f"error: {stop}" if isinstance(stop, SolverError) else "interrupted")
     if options.csv is not None:
-        with replacing(options.csv) as file:
-            table.to_csv(file, index=False, lineterminator="\n")
+        targets.save_table(table, options.csv, kind, status == output.DONE)
     moments, paths, seed = _moments(table, list(model.species)), round(options.paths), round(options.seed)
     if options.json:
         about = {"complete": status == output.DONE, "estimate": True, "paths": paths, "seed": seed}

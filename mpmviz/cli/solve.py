@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import mpmviz as mv
 from mpmviz.cli import arguments, questions
+from mpmviz.cli.continuation import check_continuation, with_earlier_totals
 from mpmviz.cli.output import DONE, INCOMPLETE, INTERRUPTED, print_json, print_table, tell
 from mpmviz.saving.records import method_record
 from solver_core import MAX_SECONDS, Method, ModelError, SolverError
@@ -38,15 +39,14 @@ def run(options: argparse.Namespace) -> int:
     method, limits = arguments.method_of(options, saved), arguments.limits_of(options)
     totals, earlier = questions.totals_of(options), list(saved or ())
     columns = questions.columns_of(options, model, list(totals))
-    questions.check_targets(options, continued=saved is not None)
+    questions.check_targets(options, model, continued=saved is not None)
+    if earlier and options.start is not None:
+        raise ModelError("MODEL is a saved run, which goes on from its own end. For --start, give a model file.")
     if earlier:
-        _check_continuation(options, earlier, times)
+        check_continuation(earlier, times, totals)
     reached, status = earlier[-1].time if earlier else -1.0, DONE
-    start, later, new = (
-        arguments.start_of(options, saved) or _start(options),
-        [time for time in times if time > reached],
-        [],
-    )
+    start = arguments.start_of(options, saved) or _start(options)
+    later, new = [time for time in times if time > reached], []
     try:
         if later:
             new = list(mv.solve(model, later, method, start=start, totals=totals, progress=not options.quiet, **limits))
@@ -54,16 +54,15 @@ def run(options: argparse.Namespace) -> int:
         status = INCOMPLETE if isinstance(stop, SolverError) else INTERRUPTED
         tell(f"error: {stop}" if isinstance(stop, SolverError) else "interrupted")
         new = [snapshot for snapshot in getattr(stop, "partial", None) or () if snapshot.time > reached]
-    result = mv.Result(model, method, earlier + new)
-    if status != DONE and not any(snapshot.time > 0 for snapshot in new):  # nothing that is worth an earlier file
+    if earlier:
+        new = [with_earlier_totals(snapshot, earlier[-1]) for snapshot in new]
+    result, complete = mv.Result(model, method, earlier + new), status == DONE
+    if not complete and not any(snapshot.time > 0 for snapshot in new):  # nothing that is worth a file
         options.output = options.csv = options.states_csv = None
     try:
-        if options.output is not None:
-            result.save(options.output)
-            if status != DONE:
-                tell(f"saved the run up to time {result[-1].time:g} in '{options.output}'")
+        questions.save_run(options, result, complete)
     finally:
-        _report(questions.answers(options, result, columns), method, options.json, status == DONE)
+        _report(questions.answers(options, result, columns, complete), method, options.json, complete)
     return status
 
 
@@ -73,15 +72,6 @@ def _start(options: argparse.Namespace) -> mv.Snapshot | None:
     if (last := arguments.start_of(options, mv.load_result(options.start))) is None:
         raise ModelError(f"'{options.start:.200}' holds no snapshot to start from. Give another saved run.")
     return last.with_time(0)
-
-
-def _check_continuation(options: argparse.Namespace, earlier: list[mv.Snapshot], times: list[float]) -> None:
-    last, held = earlier[-1], {snapshot.time for snapshot in earlier}
-    if options.start is not None:
-        raise ModelError("MODEL is a saved run, which goes on from its own end. For --start, give a model file.")
-    for time in times:
-        if time < last.time and time not in held:
-            raise ModelError(f"The saved run is at time {last.time:g} and did not keep {time:g}. Give later times.")
 
 
 def _report(table: "pd.DataFrame", method: Method, as_json: bool, complete: bool) -> None:

@@ -7,7 +7,7 @@ from concurrent.futures import Executor
 from typing import Any
 
 import mpmviz as mv
-from mpmviz.cli import arguments, output, questions
+from mpmviz.cli import arguments, output, questions, targets
 from solver_core import KNOBS, MAX_SECONDS, ModelError, suggestion
 
 EXAMPLES = """\
@@ -23,7 +23,7 @@ _CONNECT_SECONDS = 10
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    arguments.add_model(parser)
+    arguments.add_initial_model(parser)
     arguments.add_times(parser)
     text = "a parameter, initial count or method setting, with values such as 1,2,4 or FIRST:LAST:COUNT"
     arguments.add_list(parser, "--vary", "NAME=VALUES", _axis, text, required=True)
@@ -40,10 +40,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     times, vary = arguments.times_of(options), arguments.by_name(options.vary, "--vary")
-    model, saved = arguments.model_of(options)
-    arguments.warn_of_unused_law(saved)
+    model, saved = arguments.initial_model_of(options)
     method, limits = arguments.method_of(options, saved), arguments.limits_of(options)
-    output.check_plot_target(options.plot, options.model, options.output)
+    targets.check_plot(options.plot, options.model, options.output)
     _check_plot_column(options, model)
     try:
         with _cluster(options.scheduler) as executor:
@@ -62,7 +61,7 @@ def run(options: argparse.Namespace) -> int:
     if not failures.empty:
         output.tell(f"{len(failures)} of {len(table)} rows failed. The first: {failures.iloc[0]}")
     if options.plot is not None and len(failures) < len(table):
-        output.save_plot(table.plot_study(options.plot_column), options.plot)
+        targets.save_plot(table.plot_study(options.plot_column), options.plot, failures.empty)
     return output.DONE if failures.empty else output.INCOMPLETE
 
 

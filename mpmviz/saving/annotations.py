@@ -2,7 +2,7 @@
 
 import solver_core as core
 from mpmviz.saving.records import Record
-from solver_core import Envelope, ErrorBound, FrozenMapping, Interval
+from solver_core import Envelope, ErrorBound, FrozenMapping, Interval, Total
 
 
 def annotations_record(snapshot: core.Snapshot) -> Record:
@@ -14,6 +14,7 @@ def annotations_record(snapshot: core.Snapshot) -> Record:
         "absolute_poisson": snapshot.error.relative > 0 and str(snapshot.error.absolute.poisson),
         "origin": snapshot.origin and snapshot.origin.record(),
         "totals": {name: [str(end) for end in (*total, total.estimate)] for name, total in snapshot.totals.items()},
+        "total_formulas": {name: total.formula for name, total in snapshot.totals.items() if isinstance(total, Total)},
     }
     return {key: value for key, value in record.items() if value}
 
@@ -26,7 +27,9 @@ def annotations_from(record: Record, model: core.Model) -> Record:
         for name in model.species.keys() - found["origin"].box.keys():
             raise ValueError(f"an origin lacks '{name}'")
     if "totals" in record:
-        found["totals"] = FrozenMapping({name: Interval(*map(float, ends)) for name, ends in record["totals"].items()})
+        totals = {name: Interval(*map(float, ends)) for name, ends in record["totals"].items()}
+        totals |= {name: Total.of(str(text), totals[name]) for name, text in record.get("total_formulas", {}).items()}
+        found["totals"] = FrozenMapping(totals)
     return found
 
 

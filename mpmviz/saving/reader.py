@@ -56,6 +56,15 @@ def load_result(source: Any, *, max_bytes: float = MAX_BYTES) -> Result:
         raise ModelError(f"Cannot read '{path}': {error.strerror}. Check its permissions.", "path") from None
 
 
+def is_saved_run(path: os.PathLike[str]) -> bool:
+    """Whether the file has the header of a saved run that this release reads. Its arrays are not looked at."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return bool(_header(archive, math.inf))
+    except (_Refused, *_DAMAGE):
+        return False
+
+
 def _load(file: Any, label: str, max_bytes: float) -> Result:
     try:
         file.seek(0)

@@ -41,12 +41,15 @@ class Journal:
         *_, failure, identity = lines[-1]
         if failure and not (failure.startswith(STOPPED) and identity == self._id):
             return None
-        if not identity.startswith(self._study) and not was_solved_rightly(self._plan, self._released, point):
-            return None
-        return [self._row(line) for line in lines]
+        return [self._row(line) for line in lines] if self._is_valid(point, lines[-1]) else None
 
     def add(self, point: Point, rows: Rows) -> None:
-        by_time = self._points[_key(point)] = {row[0]: [*_key(point), *map(_text, row), self._id] for row in rows}
+        """A failure never replaces a row that an earlier attempt reached."""
+        by_time = self._points.setdefault(_key(point), {})
+        for row in rows:
+            earlier = by_time.get(row[0])
+            if not (row[-1] and earlier and not earlier[-2] and self._is_valid(point, earlier)):
+                by_time[row[0]] = [*_key(point), *map(_text, row), self._id]
         try:
             with open(self._path, "ab") as file:
                 file.write(_encode(list(by_time.values())))
@@ -61,6 +64,9 @@ class Journal:
         lines = [line for key in keys for _, line in sorted(self._points.get(key, {}).items())]
         with replacing(self._path) as file:
             file.write(_encode([self._header, *lines]))
+
+    def _is_valid(self, point: Point, line: list[str]) -> bool:
+        return line[-1].startswith(self._study) or was_solved_rightly(self._plan, self._released, point)
 
     def _read(self) -> Points:
         try:

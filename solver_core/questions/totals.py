@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import cache, partial
+from typing import Self
 
 import numpy as np
 
@@ -22,6 +23,26 @@ from solver_core.stepping.cloud import Cloud
 _ACCURACY_SHARE, _BEST_ACCURACY = 1.0, 1e-11
 _MOST_GROWTH = 3.0  # of a step's length over the last one's, while a formula varies
 _LEAST_AHEAD, _MOST_AHEAD = 64, 4096  # jumps and states beyond a small working set, in which kinks are looked for
+
+
+class Total(Interval):
+    """The interval of a total, which also knows what was added up."""
+
+    formula: str
+
+    @classmethod
+    def of(cls, formula: str, interval: Interval) -> Self:
+        total = cls(*interval, interval.estimate)
+        total.formula = formula
+        return total
+
+    def after(self, earlier: Interval) -> Self:
+        """The total over both spans, where this one starts at the end of `earlier`."""
+        low, high = (
+            math.nextafter(one + other, outward) if one and other else one + other
+            for one, other, outward in zip(earlier, self, (-math.inf, math.inf), strict=True)
+        )
+        return self.of(self.formula, Interval(low, high, earlier.estimate + self.estimate))
 
 
 class _Sum:
@@ -54,7 +75,7 @@ class Totals:
 
     def __init__(self, model: Model, asked: Mapping[str, str], origin: Envelope | None, start: float, until: float):
         self._model, self._formulas = with_firing_rates(model, asked)
-        self._span, self._length = until - start, math.inf
+        self._asked, self._span, self._length = asked, until - start, math.inf
         self._sums: dict[str, _Sum] = {}
         if asked:
             envelope, constants = envelope_at(model, origin, until), model.constants
@@ -98,7 +119,7 @@ class Totals:
             total.add(length, error)
 
     def intervals(self) -> Mapping[str, Interval]:
-        return FrozenMapping({name: total.interval() for name, total in self._sums.items()})
+        return FrozenMapping({name: Total.of(self._asked[name], part.interval()) for name, part in self._sums.items()})
 
     def _defined(self, name: str, piece: Piece, cloud: Cloud, moments: np.ndarray) -> Piece:
         """A working set also holds states that the process cannot reach, and there a formula may be anything."""

@@ -133,4 +133,6 @@ def test_a_table_in_the_home_folder_is_not_overwritten(command, tmp_path, monkey
 
 def test_a_study_says_that_it_does_not_go_on_from_a_saved_run(command):
     command("solve queue.ant --until 2 -o run.npz")
-    assert "initial counts" in command("study run.npz --vary k=1,2 --until 1 --workers 1").err
+    line = "study run.npz --vary k=1 --until 0 --workers 1 --json"
+    assert "--model-only" in command(line, status=2).err
+    assert json.loads(command(f"{line} --model-only").out)["rows"][0]["mean_X"] == 0

@@ -1,12 +1,13 @@
 PYTHON ?= python3
 PORT ?= 5006
 BIN := .venv/bin
+BROWSERS ?= chromium
 KERNEL_TESTS := $(addprefix tests/solver_core/test_,compiling.py kernels.py enclosures.py jumps.py schemes.py)
 
 # The tests start many processes, and each would otherwise compile all that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-bounds test-slow lint bench browser compiled
+.PHONY: run test test-bounds test-browser test-slow lint bench debian-browsers browser firefox compiled
 
 run: .venv/.installed
 	$(BIN)/panel serve apps/dashboard.py --address 127.0.0.1 --port $(PORT) \
@@ -19,7 +20,12 @@ test: .venv/.installed-dev browser compiled
 test-bounds: .venv/.installed-dev
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=build/checked-kernels $(BIN)/python -m pytest $(KERNEL_TESTS)
 
-test-slow: .venv/.installed-dev browser test-bounds
+# The browser journeys that `make test` leaves out, the random walks, Firefox and JupyterLab.
+test-browser test-slow firefox: BROWSERS = chromium firefox-esr
+test-browser: browser firefox compiled
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m slow tests/browser
+
+test-slow: browser firefox test-bounds
 	$(BIN)/python -m pytest -n 2 -m slow
 
 lint: .venv/.installed-dev
@@ -34,8 +40,15 @@ bench: .venv/.installed-dev browser
 compiled: .venv/.installed-dev
 	$(BIN)/python -c "from mpmviz.dashboard.live.warmup import use_every_method; use_every_method()"
 
-browser: .venv/.installed-dev
-	sh tests/browser/install.sh $(BIN)/python
+# This needs no Python, so that `make -j` installs both at once.
+debian-browsers:
+	sh tests/browser/install.sh debian $(BROWSERS)
+
+browser: debian-browsers .venv/.installed-dev
+	sh tests/browser/install.sh chromium $(BIN)/python
+
+firefox: debian-browsers
+	sh tests/browser/install.sh firefox
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -46,9 +46,9 @@ def within_a_frame(reading):
     now, until = _time(reading)
     if not 0 <= now <= until or (reading["status"] == "finished" and now != until):
         yield "the clock contradicts the end time or the status"
-    if reading["mean"] and reading["axes"][0] == "time":
-        if not math.isclose(reading["mean"][0], now, rel_tol=_CLOCK_DIGITS):
-            yield "the mean is drawn at another time than the clock's"
+    is_over_time = reading["mean"] and reading["axes"][0] == "time"
+    if is_over_time and not math.isclose(reading["mean"][0], now, rel_tol=_CLOCK_DIGITS):
+        yield "the mean is drawn at another time than the clock's"
 
 
 def at_rest(reading):
@@ -64,9 +64,10 @@ def at_rest(reading):
         yield "the clock ends at another time than the link's"
     if error is None or states is None:
         return
-    chart = reading["chart"]
-    if chart and math.isclose(chart["time"], now, rel_tol=_CLOCK_DIGITS) and reading["status"] == "finished":
-        if not 0.85 * error <= chart["error"] <= error * (1 + 1e-6):
+    if (chart := reading["chart"]) and reading["status"] == "finished":
+        if not math.isclose(chart["time"], now, rel_tol=_CLOCK_DIGITS):
+            yield "the error chart ends at another time than the clock's"
+        elif not 0.85 * error <= chart["error"] <= error * (1 + 1e-6):  # the figure is rounded up to two digits
             yield "the error chart ends at another error than the figure's"
     if reading["mean"] is None or settings.look.given:
         return

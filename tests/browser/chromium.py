@@ -4,10 +4,11 @@ import os
 import shutil
 
 TIMEOUT_MS = 1000 * int(os.environ.get("MPMVIZ_TEST_TIMEOUT", 180))  # the first run on a machine compiles the kernels
+_NO_OTHER_HOST = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"
 _NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable", "chrome")
 
 
 def launch(playwright):
     """The system's Chromium if there is one, and otherwise Playwright's own."""
     path = next(filter(None, map(shutil.which, _NAMES)), None)
-    return playwright.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-quic"])
+    return playwright.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-quic", _NO_OTHER_HOST])

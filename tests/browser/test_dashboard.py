@@ -29,14 +29,14 @@ def test_run_edit_and_switch_method(open_tab):
 
     tab.type("p.k1", "0.1")
     tab.wait_until("error-ghost-main", "model.data.time.at(-1) > 100")
-    tab.press("b")
+    tab.click("method=b")
     tab.type("until", "60")
     expect(tab.clock).to_have_text("t = 60 of 60")
     tab.wait_for("finished")
     direct = mv.solve(mv.example("gene_expression").with_parameters(k1=0.1), 60, mv.Uniformization("b"))[-1]
     assert tab.column("error-parts-main", "bounding")[-1] == direct.error.bounding
 
-    tab.press("Series")
+    tab.click("method=series")
     tab.type("tolerance", "1e-5")
     tab.wait_until("error-parts-main", "model.data.time.length >= 241 && model.data.dropped.at(-1) > 1e-9")
     tab.wait_for("finished")
@@ -83,8 +83,9 @@ def test_keyboard_replay_hover_and_zoom(open_tab):
     for key, status in (("Space", "running"), ("Space", "paused"), ("r", "ready")):
         tab.page.keyboard.press(key)
         tab.wait_for(status)
-    tab.field("pace").press("End")
-    assert tab.field("pace").evaluate("each => getComputedStyle(each).outlineStyle") == "solid"
+    with tab.reaching("pace") as pace:
+        pace.press("End")
+        assert pace.evaluate("each => getComputedStyle(each).outlineStyle") == "solid"
     tab.run_to_end()
 
     tab.field("cursor").fill("120")
@@ -111,7 +112,7 @@ def test_keyboard_replay_hover_and_zoom(open_tab):
     expect(tab.clock).to_have_text("t = 3 of 240")
     tab.wait_until("frame-main", f"model.data.x[1] < {whole[1]}")
     assert tab.read("heatmap-main", span) == moved
-    tab.field("x").select_option("time")
+    tab.pick("x", "time")
     tab.wait_until("heatmap-main", "model.x_range.start === 0 && model.x_range.end === 240")
 
 
@@ -133,7 +134,7 @@ def test_the_question_box_and_first_passage(open_tab):
 def test_the_teaching_views(open_tab):
     tab = open_tab(SHORT, width=1024, height=768)
     tab.run_to_end()
-    tab.press("Inside one step")
+    tab.open_view("inside")
     tab.field("cursor").fill("0")
     expect(tab.page.get_by_text("The step from t = 0 to")).to_be_visible()
     tab.press("Next step")
@@ -148,11 +149,11 @@ def test_the_teaching_views(open_tab):
     assert tab.read("scale-main", scale) == tab.read("scale-rival", scale)
     assert tab.column("error-parts-main", "dropped")[-1] < 1e-10
 
-    tab.press("Bound against truth")
+    tab.open_view("truth")
     expect(tab.page.get_by_text("no exact law to compare with")).to_be_visible()
     tab.press("Open the call centre")
     expect(tab.field("p.swing")).to_be_visible()
-    tab.press("Series")
+    tab.click("method=series")
     tab.wait_until("true-error", "model.data.time.at(-1) === 20 && model.data.error.at(-1) < 1e-7")
     assert 0 < tab.column("true-error", "error")[-1] <= tab.column("bound-line", "total")[-1]
     assert tab.page.evaluate("document.documentElement.scrollWidth <= innerWidth")
@@ -164,19 +165,19 @@ def test_a_lesson_is_one_click_away_and_its_link_opens_the_same_view(open_tab):
     expect(tab.page.get_by_text("example is '<i>x</i>'")).to_be_visible()
     expect(tab.field("delta")).to_have_value("1e-15")
     expect(tab.field("delta")).to_have_css("color", "rgb(230, 233, 239)")
-    tab.page.get_by_label("dark").uncheck()
+    tab.click("dark")
     expect(tab.field("delta")).to_have_css("color", "rgb(31, 36, 48)")
-    tab.page.get_by_label("dark").check()
-    tab.field("lesson").select_option(label="The true error")
+    tab.click("dark")
+    tab.click("lesson=5")
     tab.press("never above it")
-    tab.field("pace").press("End")
+    tab.set_pace("End")
     expect(tab.page.locator(".finding")).to_contain_text("under a bound of")
     tab.type("p.swing", "30")
     expect(tab.page).to_have_url(re.compile("p.swing=30"))
     other = open_tab(tab.link)
     expect(other.page.get_by_text("Is the bound honest?")).to_be_visible()
     expect(other.field("p.swing")).to_have_value("30")
-    expect(other.page.get_by_label("dark")).to_be_checked()
+    expect(other.field("dark")).to_be_checked()
 
 
 def test_a_model_with_a_mistake_is_mended_and_run_and_follows_a_table(open_tab):

@@ -19,6 +19,7 @@ from mpmviz.dashboard.tabs import TABS
 from mpmviz.dashboard.wording import bound, clock
 from tests.browser.chromium import TIMEOUT_MS
 from tests.browser.moments import torn_moments
+from tests.browser.tab import Controls
 
 pytestmark = pytest.mark.slow
 
@@ -128,7 +129,7 @@ def test_a_dashboard_cell_advances_and_leaves_the_kernel_free(lab, new_page):
     )
     live = notebook.run(0)
     status = live.locator("[data-key=status]")
-    live.get_by_role("slider", name="pace").press("Home")  # the slowest, so that the run outlasts the test
+    Controls(live).set_pace("Home")  # the slowest, so that the run outlasts the test
     live.get_by_role("button", name="Run", exact=True).click()
     wait_for_a_later_frame(live)
     first, cells = model_time(live), max(kept_cells(page))
@@ -150,8 +151,8 @@ def test_every_view_opens_in_a_new_kernel(lab, new_page):
     page = new_page()
     live = lab.open(page, 'import mpmviz as mv\nmv.Dashboard("call_centre", until=0.1)').run(0)
     for view in TABS:
-        live.locator(f'[id="view={view}"]').click()
-        expect(live.locator(f'[id="view={view}"]')).to_have_attribute("aria-pressed", "true")
+        Controls(live).open_view(view)
+    Controls(live).open_view("fit")
     expect(live.get_by_text("Fit the model to your counts")).to_be_visible()
     assert page.problems == []
     live.locator('[id="view=model"]').click()
@@ -161,7 +162,7 @@ def test_every_view_opens_in_a_new_kernel(lab, new_page):
 def test_a_click_just_after_a_change_of_view_is_not_lost(lab, new_page):
     live = lab.open(new_page(1280, 1000), "import mpmviz as mv\nmv.Dashboard()").run(0)
     for lesson in ("where", "2", "tradeoff", "5", "6", "2", "5", "6"):
-        live.locator('[id="lesson"]').select_option(lesson)
+        Controls(live).click(f"lesson={lesson}")
         expect(live.get_by_text(Place.named(lesson).step.predict)).to_be_visible()
         live.locator('[id="guess=1"]').click()
         expect(live.locator('[id="guess=1"]')).to_be_hidden()
@@ -210,7 +211,7 @@ def test_a_slow_browser_shows_whole_frames_and_after_every_pause_the_result(lab,
     )
     notebook.run(0)
     live = notebook.run(1)
-    live.get_by_role("slider", name="pace").press("Home")
+    Controls(live).set_pace("Home")
     page.context.new_cdp_session(page).send("Emulation.setCPUThrottlingRate", {"rate": 4})
     for pause in range(PAUSES):
         live.locator("#run").click()
@@ -239,7 +240,7 @@ def test_both_sides_of_compare_arrive_with_their_clock(lab, new_page):
     live = lab.open(new_page(), "import mpmviz as mv\nmv.Dashboard()").run(0)
     live.locator('[id="view=compare"]').click()
     expect(live.locator("h2.side")).to_have_count(2)
-    live.get_by_role("slider", name="pace").press("Home")
+    Controls(live).set_pace("Home")
     live.locator("#run").click()
     wait_for_a_later_frame(live)
     assert torn_moments(live) == {}

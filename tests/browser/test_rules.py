@@ -92,7 +92,7 @@ def test_the_page_shows_the_solvers_own_steps(open_tab, key, method):
     tab = open_tab(f"method={key}&until=900&pace=max")
     tab.run_to_end()
     expect(tab.page.locator(".figures b").last).to_have_text(f"{len(own) - 1:,}")
-    tab.press("Inside one step")
+    tab.open_view("inside")
     expect(tab.page.get_by_text(f"The step from t = {clock(own[-2])} to 900:")).to_be_visible()
     tab.field("cursor").fill("60")
     tab.wait_for("replay")
@@ -238,7 +238,7 @@ def test_space_runs_and_pauses_after_a_click_and_tab_skips_the_canvases(open_tab
         tab.page.keyboard.press("Tab")
         assert tab.page.locator(".bk-events:focus").count() == 0
     tab.page.mouse.click(2, 2)
-    tab.page.keyboard.press("3")
+    tab.page.keyboard.press("2")
     expect(tab.field("view=compare")).to_have_attribute("aria-pressed", "true")
 
 
@@ -258,8 +258,7 @@ def test_every_view_fits(open_tab, width, height):
     tab = open_tab("example=exclusive_switch&until=5&pace=max", width=width, height=height, is_mobile=width < 500)
     tab.run_to_end()
     for view in TABS:
-        tab.field(f"view={view}").click()
-        expect(tab.field(f"view={view}")).to_have_attribute("aria-pressed", "true")
+        tab.open_view(view)
         expect_it_to_fit(tab, width, height)
 
 

@@ -13,7 +13,7 @@ window.walk = (() => {
   const isShown = (each) => each.checkVisibility({visibilityProperty: true}) && each.getBoundingClientRect().height > 0
   const handle = (each) => each.type === "file" ? each.labels[0] ?? each : each
   const models = () => Bokeh.documents[0].roots().flatMap((root) => [...root.references()])
-  const pulse = () => [...Bokeh.index.all_views()].find((view) => view.model.data?.beat).model_proxy
+  const channel = () => [...Bokeh.index.all_views()].find((view) => view.model.data?.own_page).model_proxy
 
   function isUncovered(each) {
     each.scrollIntoView({block: "center", inline: "nearest"})
@@ -39,6 +39,8 @@ window.walk = (() => {
 
   let found = [], asked = 0, answered = 0, painted = 0
   return {
+    all,
+
     controls() {
       found = all(CONTROLS).filter((each) => !each.disabled && !each.readOnly && isShown(handle(each)))
       return found.map((each) => ({
@@ -62,13 +64,13 @@ window.walk = (() => {
     // The server takes messages in order, so its answer comes after those to all earlier ones.
     ping() {
       if (!asked++) {
-        pulse().on("msg:custom", (message) => {
+        channel().on("msg:custom", (message) => {
           if (message !== "pong") return
           const now = answered = Math.min(answered + 1, asked)
           requestAnimationFrame(() => requestAnimationFrame(() => { painted = now }))
         })
       }
-      pulse().send_msg("ping")
+      channel().send_msg("ping")
     },
     isAnswered: () => painted === asked,
 

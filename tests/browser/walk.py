@@ -1,6 +1,7 @@
 """A seeded random walk over the page. It finds its controls on the page itself, so a new one joins by being there."""
 
 import json
+import math
 import random
 import time
 from pathlib import Path
@@ -20,7 +21,7 @@ WEIGHTS = {
     "key": 14, "reload": 3, "resize": 1,
 }  # fmt: skip
 SIZES = [(390, 844), (1024, 768), (1440, 900)]
-KEYS = ["Space", "Space", "k", "s", "s", "r", "Tab", "Enter", "Escape", "ArrowRight", "Control+z", *"12345678"]
+KEYS = [*["Space", "s", "1"] * 4, "k", "r", "r", "Tab", "Enter", "Escape", "ArrowRight", "Control+z", *"2345678"]
 BAD_TEXTS = ["", "-1", "abc", "1e999", "<b>x</b>", "1,5", "(("]
 QUESTIONS = ["{} >= 3", "{} >= 40", "{} == 0", "{} < 0", "max({} - 2, 0)", "{}", "{} > 1 && time > 1"]
 MODELS = [
@@ -48,7 +49,7 @@ class Walk:
     def __init__(self, page, server, seed):
         self._page, self._server, self._seed = page, server, seed
         self._logged = len(server.log.read_text())
-        self.steps, self.missed = [], 0
+        self.steps, self.missed, self._names = [], 0, set()
 
     def take(self, count):
         try:
@@ -88,11 +89,15 @@ class Walk:
             """Each candidate draws for itself, so that one more control on the page seldom changes the choice."""
             return random.Random(f"{seed} {name}").expovariate(weight)
 
-        for kind in sorted(WEIGHTS, key=lambda kind: turn(kind, WEIGHTS[kind])):
+        # Half the time, what the last step brought up comes first, or a menu would seldom be used before it closes.
+        known, self._names = self._names, {control["name"] for control in controls}
+        new = self._names - known if turn("new") > math.log(2) else set()
+        new_kinds = {control["kind"] for control in controls if control["name"] in new}
+        for kind in sorted(WEIGHTS, key=lambda kind: (kind not in new_kinds, turn(kind, WEIGHTS[kind]))):
             if kind in ("key", "reload", "resize"):
                 return getattr(self, f"_{kind}")(random.Random(seed))
             ranked = [at for at, control in enumerate(controls) if control["kind"] == kind]
-            ranked.sort(key=lambda at: (turn(controls[at]["name"]), turn(at)))
+            ranked.sort(key=lambda at: (controls[at]["name"] not in new, turn(controls[at]["name"]), turn(at)))
             if marked := self._ask(f"walk.mark({ranked})"):
                 control = controls[marked["place"]] | marked
                 try:

@@ -23,7 +23,7 @@ from mpmviz.snapshot import Snapshot
 from solver_core import ModelError, evaluate, parse, read_choice, suggestion
 
 _RIVAL = "rival_"  # before a measure's name, it means the right-hand side of Compare
-_QUOTED = re.compile(r"\{([^{}]*)\}")
+QUOTED = re.compile(r"\{([^{}]*)\}")
 _BULK = 0.999
 _BOUNDS = ("error", "error_at", "worst_ratio", *ERROR_LABELS)
 
@@ -87,11 +87,11 @@ def finding(place: Place, tracks: Mapping[str, Track], points: Sequence[Point] =
     texts = {name: _shown(name, value, lesson).replace("-", "−") for name, value in values.items()}
     failed = [claim for claim in step.claims if evaluate(parse(claim), values) != 1]
     failed += [f"{name} has a value" for name in sorted(quoted(step)) if math.isnan(values[name])]
-    return Finding(_QUOTED.sub(lambda match: texts[match[1]], step.finding), failed)
+    return Finding(QUOTED.sub(lambda match: texts[match[1]], step.finding), failed)
 
 
 def quoted(step: Step) -> set[str]:
-    return set(_QUOTED.findall(step.finding))
+    return set(QUOTED.findall(step.finding))
 
 
 def check_measure(name: str, lesson: Lesson, settings: Settings) -> None:

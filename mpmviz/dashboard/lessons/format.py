@@ -3,7 +3,7 @@
 import dataclasses
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,7 +18,12 @@ from solver_core import ModelError, as_text, read_choice, suggestion
 
 _MOST_BYTES, _MOST_MODEL_BYTES = 2**18, 2**24
 _MOST_OPTIONS = 6
-_KINDS = {str: "text in quotes", int: "a whole number", list: "a list", dict: "a table"}
+_KINDS = {
+    str: "text in quotes",
+    int: "a whole number",
+    list: 'a list in brackets, as in ["one", "another"]',
+    dict: "a table",
+}
 HIDEABLE = ("error", *ERROR_LABELS, "step_box")  # what a lesson may not have explained yet
 _CARRIED_ON = ("controls", "hide")  # from a step to the next, unless that gives its own
 _SET_ELSEWHERE = ("lesson", "example", "model")
@@ -61,11 +66,14 @@ def at_key(key: str) -> Iterator[None]:
         raise ModelError(f"{key}: {error}") from None
 
 
-def read_lesson(path: Path) -> Lesson:
+def read_lesson(path: Path, reserved: Container[str] = ()) -> Lesson:
+    """A key that is made from the file's name gets a prefix where it would be one of `reserved`."""
     try:
         data = tomllib.loads(decode(read_bytes(path, _MOST_BYTES), "Save it as UTF-8."))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ModelError(f"It is not valid TOML: {error}.") from None
+    if isinstance(data.get("steps"), dict):
+        raise ModelError("steps: [steps] needs two brackets on each side. Start every step with [[steps]].")
     _check_keys(data, Lesson)
     if not data["steps"]:
         raise ModelError("steps: There is none. Add one under [[steps]].")
@@ -73,7 +81,8 @@ def read_lesson(path: Path) -> Lesson:
     for number, step in enumerate(data["steps"], 1):
         with at_key(f"step {number}"):
             steps.append(_step(step, steps[-1] if steps else Step("")))
-    key = data.get("key") or re.sub(r"[^\w-]", "-", path.stem)
+    stem = re.sub(r"[^\w-]", "-", path.stem)
+    key = data.get("key") or (f"own-{stem}" if stem in reserved else stem)
     if not re.fullmatch(r"[\w-]{1,60}", key):
         raise ModelError(f"key: It is '{key:.60}'. Use up to 60 letters, digits, - and _.")
     if bool(data.get("example")) == bool(data.get("model")):

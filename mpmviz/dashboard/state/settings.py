@@ -184,10 +184,10 @@ class Settings:
         if not name:
             return self.replace(lesson="")
         place = Place.named(name)
-        settings = self.of(place.lesson.source)
+        settings = self.of(place.lesson.source).replace(theme=self.theme, lecture=self.lecture)
         for step in place.lesson.steps[: place.number]:
             settings = settings.with_all(step.settings)
-        return settings.replace(lesson=place.name, theme=self.theme, lecture=self.lecture)
+        return settings.replace(lesson=place.name)
 
     def _showing(self, axis: str, name: str) -> Self:
         read_choice(name, axis, [*([TIME] if axis == "x" else []), *self.model.variables])

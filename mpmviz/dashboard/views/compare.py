@@ -10,8 +10,17 @@ from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.view import View
 from mpmviz.dashboard.views.readout import Readout
 from mpmviz.dashboard.wording import clock, method_words
+from solver_core import Method, as_text, choice_of
 
 _ROLES = ("main", "rival")
+
+
+def _difference(method: Method, other: Method) -> str:
+    """What sets a method apart from the other. A lesson names nothing else, as it may not have explained that yet."""
+    if choice_of(method) != choice_of(other):
+        return f"Method {choice_of(method).title}"
+    differing = [knob for knob in method.knobs if getattr(method, knob.name) != getattr(other, knob.name)]
+    return ", ".join(f"{knob.symbol} = {as_text(getattr(method, knob.name))}" for knob in differing)
 
 
 class _Title(View):
@@ -21,9 +30,10 @@ class _Title(View):
         self.layout = self._text = Text(styles={"flex": "none"})
 
     def draw(self) -> None:
-        method = self.session.tracks[self._role].method
+        method, other = (self.session.tracks[role].method for role in sorted(_ROLES, key=self._role.__ne__))
+        words = (self.session.settings.lesson and _difference(method, other)) or method_words(method)
         time = f"t = {clock(self.session.shown(self._role).time)}"  # the sides end their steps at different times
-        self._text.html = f'<h2 class="side"><small>{time}</small>{escape(method_words(method))}</h2>'
+        self._text.html = f'<h2 class="side"><small>{time}</small>{escape(words)}</h2>'
 
 
 class Compare(View):

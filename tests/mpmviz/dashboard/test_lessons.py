@@ -1,9 +1,13 @@
+import html
 import math
+import re
 from pathlib import Path
 
 import pytest
 from scipy.stats import binom
 
+from mpmviz.dashboard.elements.form import Form
+from mpmviz.dashboard.elements.text import Text
 from mpmviz.dashboard.lessons import Place, lessons, places
 from mpmviz.dashboard.lessons.finding import finding
 from mpmviz.dashboard.lessons.syllabus import add_lessons, check
@@ -49,7 +53,7 @@ LONG_STEPS = {"1", "3", "5.2", "7", "tradeoff"}
 )
 def test_what_each_step_claims_comes_true(name):
     place, settings = Place.named(name), settings_of(lesson=name)
-    check(place.lesson)
+    assert check(place.lesson) == []
     assert place.step.claims
     assert place.step.options
     if settings.view == "tradeoff":
@@ -104,6 +108,10 @@ def test_a_teachers_lesson_runs_its_own_model_and_its_text_stays_text(folder, gu
         ("decay.ant", "gone.ant", "model: Cannot open"),
         ('model = "decay.ant"', 'example = "gone"', "example: "),
         ('model = "decay.ant"', 'model = "decay.ant"\nkey = "1"', "key: Another lesson"),
+        ("[[steps]]", "[steps]", "steps: [steps] needs two brackets"),
+        ('["abs(left - 20 * exp(-1)) < 1e-6"]', '"left > 1"', "Give a list in brackets"),
+        ("answer = 1", 'answer = 1\ncontrols = ["p.q"]', "step 1: controls"),
+        ("answer = 1", 'answer = 1\nhide = ["eror"]', "step 1: hide"),
         ("answer = 1", "answer = 3", "step 1: answer"),
         ('"many"]', "2]", "step 1: options"),
         ("p.k =", "p.q =", "step 1: settings.p.q"),
@@ -124,6 +132,89 @@ def test_a_faulty_file_names_its_key_and_the_others_still_load(folder, old, new,
     assert named in fault
     assert "own" in lessons()
     assert "bad" not in lessons()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "named"),
+    [
+        ("{left}", "{left", "step 1: finding: '{left.' has a brace without its partner"),
+        ("{left}", "left} {left}", "step 1: finding: 'left}' has a brace without its partner"),
+        ("abs(left - 20 * exp(-1)) < 1e-6", "left", "step 1: claims: 'left' is a number and no condition"),
+        ('"series"', '"box", box = "Y=5"', "step 1: settings.box: The model has no species 'Y'"),
+        ('"series"', '"series", vs.method = "box", vs.box = "Y=5"', "step 1: settings.vs.box: The model has no"),
+    ],
+)
+def test_a_mistake_that_spoils_one_step_is_named_at_the_start_and_the_lesson_opens(folder, old, new, named):
+    (folder / "flawed.toml").write_text(OWN.replace(old, new))
+    (fault,) = add_lessons(folder)
+    assert fault.startswith(f"flawed.toml has a mistake. {named}")
+    assert "flawed" in lessons()
+
+
+def test_a_file_that_is_named_like_a_bundled_key_gets_a_key_of_its_own(folder):
+    (folder / "1.toml").write_text(OWN)
+    assert add_lessons(folder) == []
+    assert (lessons()["own-1"].title, lessons()["1"].title) == ("<i>Decay</i>", "The cloud moves")
+
+
+def test_a_step_can_set_the_theme_and_the_lecture_mode_and_otherwise_they_stay(folder):
+    (folder / "dark.toml").write_text(OWN.replace("until = 2", 'until = 2, lecture = true, theme = "dark"'))
+    add_lessons(folder)
+    settings = settings_of(lesson="dark")
+    for each in (settings, settings.edited("lesson", "own")):
+        assert (each.theme, each.lecture) == ("dark", True)
+
+
+def in_sight(layout):
+    """The texts and the controls of a page that are not hidden or in a menu."""
+    if not layout.visible:
+        return
+    if isinstance(layout, Text):
+        yield re.sub("<[^>]*>", " ", html.unescape(layout.html))
+    elif isinstance(layout, Form):
+        yield from (
+            f"{field['key']}: {field['label']} {field['words']}" for field in layout.fields if not field["menu"]
+        )
+    for child in getattr(layout, "objects", ()):
+        yield from in_sight(child)
+
+
+def test_a_step_shows_only_its_own_controls_and_a_lesson_that_names_none_shows_all(folder):
+    add_lessons(folder)
+    screen = Screen(session_of())
+    for lesson, shown in (("1", set()), ("box.2", {"box"}), ("own", {"p.k", "until", "method", "question"})):
+        screen.session.edit("lesson", lesson)
+        keys = {text.partition(":")[0] for text in in_sight(screen.stage.layout)}
+        assert keys & {"example", "box", "p.k", "until", "method", "question"} == shown
+
+
+# Each word, with the step and the phrase that explain it.
+EXPLAINED = {
+    r"\berror": ("box", "The error is all the probability"),
+    "guarantee": ("box", "is a guarantee: the error is never larger"),
+    "δ": ("where", "a threshold δ"),
+    "bounding": ("where.2", "is the bounding error"),
+    "jump": ("where.3", "A jump is one molecule"),
+    "Poisson": ("where.3", "are called a Poisson distribution"),
+    r"R\*": ("3", "R* is the number of jumps"),
+    r"method [ab]\b": ("4", "Method a, used so far, allows"),
+    "dashed|step's box": ("4", "the dashed box, to hold"),
+    r"\bSeries": ("7", "the method Series follows"),
+    "tolerance": ("tradeoff", "a tolerance, the error that"),
+}
+
+
+def test_no_word_is_on_the_screen_before_the_step_that_explains_it():
+    screen, first_seen = Screen(session_of()), {}
+    for place in places():
+        screen.session.edit("lesson", place.name)
+        if screen.session.settings.view != "tradeoff":
+            screen.session.step()
+            screen.settle()
+        seen = " ".join([*in_sight(screen.stage.layout), place.step.predict, re.sub("{.*?}", "", place.step.finding)])
+        first_seen = {word: place.name for word in EXPLAINED if re.search(word, seen, re.IGNORECASE)} | first_seen
+    assert first_seen == {word: name for word, (name, _) in EXPLAINED.items()}
+    assert all(phrase in Place.named(name).step.watch for name, phrase in EXPLAINED.values())
 
 
 def test_the_manuals_lesson_comes_true(folder):

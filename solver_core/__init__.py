@@ -15,7 +15,7 @@ from solver_core.checks import (
 )
 from solver_core.error_bound import ErrorBound
 from solver_core.errors import ModelError, SolverError
-from solver_core.events.schedule import parameters_at, timetable
+from solver_core.events.schedule import parameters_at, schedule_of, timetable
 from solver_core.frozen import FrozenMapping
 from solver_core.methods import (
     CHOICES,
@@ -158,6 +158,7 @@ __all__ = [
     "read_number",
     "read_switch",
     "sample_paths",
+    "schedule_of",
     "settings_of",
     "settled_cycle",
     "settled_law",

@@ -2,12 +2,11 @@
 
 import argparse
 import re
-import warnings
 from typing import Any
 
 import mpmviz as mv
 from mpmviz.cli import arguments, output, targets
-from solver_core import KNOBS
+from solver_core import KNOBS, SolverError
 
 EXAMPLES = """\
 CELLS has one row for each cell: a column 'time', and counts in columns named
@@ -31,8 +30,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_list(parser, "--free", "NAME=LOW:HIGH", _bounds, "a parameter to fit, with its bounds", required=True)
     arguments.add_list(parser, "--observe", "FORMULA=COLUMN", _observed, "the column that counts a species or formula")
     arguments.add_list(parser, "--condition", "NAME[=COLUMN]", _condition, "a column that sets a parameter or count")
+    text = "a column that sets a parameter of the counting for its own row"
+    arguments.add_list(parser, "--by-row", "NAME[=COLUMN]", _condition, text)
+    arguments.add_list(parser, "--ignore", "COLUMN", str, "a column that means nothing to the fit")
     parser.add_argument("--weights", metavar="COLUMN", help="the column that says how many cells a row stands for")
     parser.add_argument("--path", action=argparse.BooleanOptionalAction, help="whether the rows follow one population")
+    order = parser.add_mutually_exclusive_group()
+    for side in ("before", "after"):
+        text = f"a row at the very time of an event was counted {side} it"
+        order.add_argument(
+            f"--{side}-events", dest="before_events", action="store_const", const=side == "before", help=text
+        )
     parser.add_argument("--time-column", default="time", metavar="COLUMN", help="the column of times (default: time)")
     parser.add_argument(
         "--lead-in", type=arguments.number, default=0.0, metavar="T", help="run the model this long before time 0"
@@ -55,16 +63,21 @@ def run(options: argparse.Namespace) -> int:
     free = arguments.by_name(options.free, "--free")
     model, _ = arguments.initial_model_of(options)
     targets.check_plot(options.plot, options.model, options.cells)
-    warnings.filterwarnings("ignore", "The fit did not converge")  # the report says so
     try:
         best = mv.fit(
             model, options.cells, free, observed=arguments.by_name(options.observe, "--observe") or None,
             time_column=options.time_column, lead_in=options.lead_in, tolerance=options.tolerance,
             conditions=arguments.by_name(options.condition, "--condition"), weights=options.weights, path=options.path,
             settled=arguments.by_name(options.settle_with, "--settle-with") or options.settled, scheme=options.scheme,
-            starts=options.starts, profile=options.profile, workers=options.workers,
-            progress=not options.quiet, **arguments.limits_of(options),
+            by_row=arguments.by_name(options.by_row, "--by-row"), ignore=options.ignore,
+            before_events=options.before_events, starts=options.starts, profile=options.profile,
+            workers=options.workers, progress=not options.quiet, **arguments.limits_of(options),
         )  # fmt: skip
+    except SolverError as error:
+        if not hasattr(error.partial, "unexplained"):
+            raise
+        output.tell(f"error: {error}")
+        best = error.partial  # its JSON and its plot show which rows are at fault
     except KeyboardInterrupt as interrupt:
         if not hasattr(interrupt, "partial"):
             raise
@@ -76,7 +89,7 @@ def run(options: argparse.Namespace) -> int:
         report: dict[str, Any] = {name: getattr(best, name) for name in _REPORTED}
         report |= {name: getattr(best, name).to_dict("records") for name in ("unexplained", "maxima")}
         output.print_json(report | {"covariance": best.covariance.to_dict()})
-    else:
+    elif best.converged:
         print(best)
     if options.plot is not None:
         targets.save_plot(best.plot(), options.plot, best.converged)

@@ -1,24 +1,30 @@
 """The table of counts, checked and grouped into samples."""
 
 import itertools
-from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from mpmviz.fitting import doubts
+from mpmviz.fitting import ambiguities
+from mpmviz.fitting.ambiguities import Ambiguity
 from mpmviz.fitting.counting import check_observed
-from mpmviz.fitting.doubts import Doubt
-from mpmviz.sheets.layout import Layout
-from mpmviz.sheets.sheet import find_table, numbers_in, position_of
+from mpmviz.fitting.dependencies import JUST_BEFORE, affects_counting, affects_dynamics, event_at_a_row
+from mpmviz.sheets.layout import Layout, without_comments
+from mpmviz.sheets.numerals import looks_like_date
+from mpmviz.sheets.sheet import TableSource, find_table, numbers_in, position_of
 from solver_core import LARGEST_COUNT, Model, ModelError, finite, sum_duplicates
+
+Columns: TypeAlias = Mapping[str, str] | Sequence[str]  # columns by name, or names that are columns too
 
 MAX_EXPERIMENTS = 1000
 
 
 class Sample(NamedTuple):
-    """The cells that share an experiment, a time and the counts that they lack."""
+    """The cells that share an experiment, a time, the counts that they lack and the way they were counted."""
 
     time: float  # as in the table
     model_time: float
@@ -26,6 +32,7 @@ class Sample(NamedTuple):
     repeats: np.ndarray  # how many cells have each
     setting: tuple[float, ...] = ()  # a value for each of the conditions. One setting is one experiment
     missing: tuple[str, ...] = ()  # those of the observed that were not counted
+    row_values: tuple[tuple[str, float], ...] = ()  # the parameters of the counting that `by_row` sets
 
 
 class Cells(NamedTuple):
@@ -34,7 +41,8 @@ class Cells(NamedTuple):
     conditions: tuple[str, ...] = ()  # the parameters and species that columns set
     is_path: bool = False  # each experiment is one population, and each sample is one row
     is_weighted: bool = False
-    doubts: tuple[Doubt, ...] = ()
+    notes: tuple[str, ...] = ()  # on rows that were left out
+    before_events: bool = False  # each row was counted just before the events of its time
 
     @property
     def total(self) -> int:
@@ -53,6 +61,12 @@ class Cells(NamedTuple):
     def experiments(self) -> list[list[Sample]]:
         return [list(group) for _, group in itertools.groupby(self.samples, lambda sample: sample.setting)]
 
+    def model_of(self, sample: Sample, model: Model) -> Model:
+        """The model under the sample's conditions."""
+        values = dict(zip(self.conditions, sample.setting, strict=True))
+        counts = {name: int(values.pop(name)) for name in model.species if name in values}
+        return model.with_initial(**counts).with_parameters(**values) if self.conditions else model
+
     def counted(self, sample: Sample) -> list[str]:
         """What the columns of `sample.values` count."""
         return [name for name in self.observed if name not in sample.missing]
@@ -61,68 +75,149 @@ class Cells(NamedTuple):
 class Reading(NamedTuple):
     """What the columns and rows of a table stand for. The fields are arguments of `fit`."""
 
-    observed: Any = None
+    observed: Columns | None = None
     time_column: str = "time"
-    conditions: Any = ()
+    conditions: Columns = ()
     weights: str | None = None
     path: bool | None = None
     lead_in: float = 0
+    by_row: Columns = ()
+    ignore: Sequence[str] = ()
+    before_events: bool | None = None
 
 
-def pairs_of(given: Any, argument: str) -> dict[str, str]:
+def pairs_of(given: object, argument: str) -> dict[str, str]:
     """Columns by name, from such a mapping or from names that are columns too."""
-    listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    listed = () if given is None else given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     pairs = list(listed.items()) if isinstance(listed, Mapping) else [(name, name) for name in listed]
     if not all(isinstance(part, str) for pair in pairs for part in pair):
         raise ModelError(f"{argument} is {given!r:.60}. Give columns by name, as in {{'X': 'spots'}}.", argument)
     return dict(pairs)
 
 
-def read_cells(model: Model, source: Any, reading: Reading) -> Cells:
+def read_cells(model: Model, source: TableSource | Layout, reading: Reading, max_seconds: float | None = 60) -> Cells:
+    """Raises `AmbiguousTable` where the table has a second reading that `reading` does not rule out."""
     reading = _checked(model, reading)
-    conditions: dict[str, str] = reading.conditions
-    others = [reading.time_column, *conditions.values(), *filter(None, [reading.weights])]
-    wanted = [*others, *(reading.observed.values() if reading.observed else model.species)]
+    conditions, by_row = pairs_of(reading.conditions, "conditions"), pairs_of(reading.by_row, "by_row")
+    observed, keys = pairs_of(reading.observed, "observed"), [*conditions.values(), reading.time_column]
+    others = [reading.time_column, *conditions.values(), *by_row.values(), *filter(None, [reading.weights])]
+    _check_by_row(model, by_row, conditions, observed)
+    wanted = [*others, *(observed.values() if observed else model.species)]
     layout = source if isinstance(source, Layout) else find_table(source, wanted)
-    observed = reading.observed or _named_after_species(model, layout, others)
-    used = _positions(layout, [*others, *observed.values()])
-    layout, found = doubts.without_totals(layout)
-    table = numbers_in(layout, [*others, *observed.values()], with_gaps=list(observed.values()))
-    _check_values(
-        table, reading, list(observed.values()), [c for name, c in conditions.items() if name in model.species]
-    )
-    samples = _samples(table, reading, observed)
-    cells = Cells(tuple(observed), samples, tuple(conditions), bool(reading.path), reading.weights is not None)
-    unused = {at: name for at, name in layout.names.items() if at not in used}
-    found += doubts.ignored_parameters(model, layout, unused, conditions)
+    _check_time_column(layout, reading.time_column)
+    ignored = {at for name in reading.ignore for at in _columns_called(layout, name)}
+    observed = observed or _named_after_species(model, layout, {*_positions(layout, others), *ignored})
+    counts = list(observed.values())
+    used = _positions(layout, [*others, *counts])
+    for at in ignored.intersection(used):
+        raise ModelError(f"The column '{layout.names[at]}' is both used and ignored. Make it one of the two.", "ignore")
+    layout, notes = ambiguities.without_summaries(without_comments(layout, used), used[0], used[len(others) :], ignored)
+    table = numbers_in(layout, [*others, *counts], with_gaps=counts)
+    _check_values(table, reading, counts, [column for name, column in conditions.items() if name in model.species])
+
+    unused = {at: name for at, name in layout.names.items() if at not in {*used, *ignored, *layout.index} and name}
+    counted = table.dropna(how="all", subset=counts)
+    is_one_path = bool(reading.path) and table[reading.time_column].is_unique
+    unclear = ambiguities.unused_parameters(model, layout, unused, observed, is_one_path)
+    found = [ambiguity for ambiguity in unclear if ambiguity.parameter not in {*conditions, *by_row}]
+    if is_one_path:
+        found += ambiguities.split_population(model, counted, conditions, observed)
     if reading.weights is None and not reading.path:
-        found += doubts.histogram(unused, layout.numeric, [(s.values, s.repeats) for s in samples])
-    if reading.path is None:
-        found += doubts.one_population([[(s.time, s.repeats.sum()) for s in group] for group in cells.experiments()])
-    return cells._replace(doubts=tuple(found))
+        found += ambiguities.histogram([unused[at] for at in layout.numeric if at in unused], counted, keys, counts)
+    if reading.weights is None and reading.path is None:
+        found += ambiguities.one_population(counted, keys)
+    samples = _samples(table, reading, observed, conditions, by_row)
+    is_path, is_weighted = bool(reading.path), reading.weights is not None
+    cells = Cells(
+        tuple(observed), samples, tuple(conditions), is_path, is_weighted, tuple(notes), bool(reading.before_events)
+    )
+    if reading.before_events is None:
+        found += itertools.islice(_events_at_rows(model, cells, max_seconds), 1)
+    ambiguities.refuse(found)
+    return cells
 
 
 def _checked(model: Model, reading: Reading) -> Reading:
     if (lead_in := finite(reading.lead_in, "lead_in", "lead_in")) < 0:
         raise ModelError(f"lead_in is {lead_in:g}, but it cannot be negative. Give 0 or more.", "lead_in")
-    observed = None if reading.observed is None else pairs_of(reading.observed, "observed")
-    if observed == {}:
+    observed = pairs_of(reading.observed, "observed")
+    if reading.observed is not None and not observed:
         raise ModelError("observed is empty. Give columns by species, as in {'X': 'spots'}.", "observed")
-    for formula in observed or ():
+    for formula in observed:
         check_observed(model, formula)
-    conditions = pairs_of(() if reading.conditions is None else reading.conditions, "conditions")
-    model.with_parameters(**{name: model.parameters.get(name, 1) for name in conditions if name not in model.species})
-    if not isinstance(reading.weights, str | None):
+    conditions = [name for name in pairs_of(reading.conditions, "conditions") if name not in model.species]
+    names = [*conditions, *pairs_of(reading.by_row, "by_row")]
+    model.with_parameters(**{name: model.parameters.get(name, 1) for name in names})  # refuses what is no parameter
+    if not isinstance(reading.time_column, str):
+        raise ModelError(f"time_column is {reading.time_column!r:.60}. Give the name of a column.", "time_column")
+    if not isinstance(reading.weights, str | None) or reading.weights == "":
         raise ModelError(f"weights is {reading.weights!r:.60}. Give the name of a column.", "weights")
     if not isinstance(reading.path, bool | None):
         raise ModelError(f"path is {reading.path!r:.60}. Give True if the rows follow one population.", "path")
+    if not isinstance(reading.before_events, bool | None):
+        raise ModelError(f"before_events is {reading.before_events!r:.60}. Give True or False.", "before_events")
     if reading.path and reading.weights is not None:
         raise ModelError("A path is one population, so its rows have no weights. Leave out one of the two.", "weights")
-    return reading._replace(observed=observed, conditions=conditions, lead_in=lead_in)
+    return reading._replace(lead_in=lead_in, ignore=list(pairs_of(reading.ignore, "ignore").values()))
 
 
-def _named_after_species(model: Model, layout: Layout, others: list[str]) -> dict[str, str]:
-    taken = _positions(layout, others)
+def _check_by_row(
+    model: Model, by_row: Mapping[str, str], conditions: Mapping[str, str], observed: Mapping[str, str]
+) -> None:
+    for name in by_row:
+        if name in conditions:
+            raise ModelError(f"'{name}' is both a condition and set by row. Make it one of the two.", "by_row")
+        if affects_dynamics(model, name):
+            raise ModelError(
+                f"'{name}' is part of the model's dynamics, so it needs a value between the rows too. Make it follow "
+                "a table, or make it a condition if each value is a population of its own.",
+                "by_row",
+            )
+        if not affects_counting(model, name, observed):
+            raise ModelError(
+                f"'{name}' is set by row, but no count depends on it. Use it in the formula of a count, as in "
+                f"binomial({next(iter(model.species))}, {name}).",
+                "by_row",
+            )
+
+
+def _check_time_column(layout: Layout, column: str) -> None:
+    try:
+        position_of(layout, column)
+    except ModelError as error:
+        first = layout.rows[0].cells
+        headings = list(layout.names.values()) if layout.has_header else []
+        stems = Counter(re.sub(r"\d[\d.,]*", "", name) for name in headings if re.search(r"\d", name))
+        is_wide = max([sum(map(looks_like_date, headings)), *stems.values()]) > 1
+        if not layout.has_header:
+            remedy, is_wide = "Its first row holds numbers, where the names of the columns belong.", len(first) > 1
+        else:
+            remedy = "Name the column of times with time_column."
+        if is_wide:
+            remedy += (
+                " If the table has one column for each time, give each count a row of its own with its time beside "
+                "it, as pandas' melt and R's pivot_longer do."
+            )
+        raise ModelError(f"{error} {remedy}", "time_column") from None
+
+
+def _columns_called(layout: Layout, column: str) -> list[int]:
+    return [at for at, name in layout.names.items() if name == column] or [position_of(layout, column)]
+
+
+def _events_at_rows(model: Model, cells: Cells, max_seconds: float | None) -> Iterator[Ambiguity]:
+    for samples in cells.experiments() if model.events else ():
+        times = {sample.model_time: sample.time for sample in samples}
+        if found := event_at_a_row(cells.model_of(samples[0], model), cells.observed, list(times), max_seconds):
+            event, time = found
+            finding = (
+                f"Event '{event.name}' sets {', '.join(event.set):.200} at the very time of a row, {times[time]:g}, "
+                "which changes what is counted there."
+            )
+            yield Ambiguity(finding, "events")
+
+
+def _named_after_species(model: Model, layout: Layout, taken: set[int]) -> dict[str, str]:
     names = {name.casefold() for at, name in layout.names.items() if at not in taken}
     if observed := {name: name for name in model.species if name.casefold() in names}:
         return observed
@@ -134,12 +229,8 @@ def _named_after_species(model: Model, layout: Layout, others: list[str]) -> dic
 
 
 def _positions(layout: Layout, columns: list[str]) -> list[int]:
-    """The first of `columns` is the time."""
-    try:
-        positions = [position_of(layout, columns[0])]
-    except ModelError as error:
-        raise ModelError(f"{error} Name the column of times with time_column.", "time_column") from None
-    for column in columns[1:]:
+    positions: list[int] = []
+    for column in columns:
         # Letter case is forgiven, so the species P and p can both find the column P.
         if (position := position_of(layout, column)) in positions:
             raise ModelError(f"The column '{column}' would be used twice. Give each quantity its own.", "observed")
@@ -167,8 +258,14 @@ def _check_values(table: pd.DataFrame, reading: Reading, counts: list[str], init
         )
 
 
-def _samples(table: pd.DataFrame, reading: Reading, observed: Mapping[str, str]) -> list[Sample]:
-    keys = table[[*reading.conditions.values(), reading.time_column]].to_numpy()
+def _samples(
+    table: pd.DataFrame,
+    reading: Reading,
+    observed: Mapping[str, str],
+    conditions: Mapping[str, str],
+    by_row: Mapping[str, str],
+) -> list[Sample]:
+    keys, own = table[[*conditions.values(), reading.time_column]].to_numpy(), table[list(by_row.values())].to_numpy()
     counts = table[list(observed.values())].to_numpy()
     weights = np.ones(len(table)) if reading.weights is None else table[reading.weights].to_numpy()
     gaps = np.isnan(counts)
@@ -181,11 +278,11 @@ def _samples(table: pd.DataFrame, reading: Reading, observed: Mapping[str, str])
             f"most {MAX_EXPERIMENTS:,}.",
             "conditions",
         )
-    groups: dict[tuple[Any, ...], list[int]] = {}
+    groups: dict[tuple[tuple[float, ...], tuple[float, ...]], list[int]] = {}
     for row in tells.tolist():
-        groups.setdefault((*keys[row].tolist(), () if reading.path else tuple(gaps[row])), []).append(row)
+        groups.setdefault((tuple(keys[row].tolist()), () if reading.path else (*gaps[row], *own[row])), []).append(row)
     samples = []
-    for (*setting, time, _), rows in sorted(groups.items()):
+    for ((*setting, time), _), rows in sorted(groups.items()):
         if reading.path and len(rows) > 1:
             raise ModelError(
                 f"Rows {table.index[rows[0]]} and {table.index[rows[1]]} are both at time {time:g}, but a path is one "
@@ -194,5 +291,7 @@ def _samples(table: pd.DataFrame, reading: Reading, observed: Mapping[str, str])
             )
         values, repeats = sum_duplicates(counts[rows][:, ~gaps[rows[0]]], weights[rows])
         missing = tuple(itertools.compress(observed, gaps[rows[0]]))
-        samples.append(Sample(time, time + reading.lead_in, values, repeats.astype(np.int64), tuple(setting), missing))
+        model_time = (time + reading.lead_in) * (JUST_BEFORE if reading.before_events else 1)
+        row_values = tuple(zip(by_row, own[rows[0]].tolist(), strict=True))
+        samples.append(Sample(time, model_time, values, repeats.astype(np.int64), tuple(setting), missing, row_values))
     return samples

@@ -1,13 +1,15 @@
 """From the law of the states to the law of what is counted, which may miss some individuals or add noise."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse, special
 
 from solver_core import (
+    LARGEST_COUNT,
     TIME,
     Call,
     Model,
@@ -23,8 +25,11 @@ from solver_core import (
 
 # A count's law is followed this many deviations, and this many counts more, from its mean. The rest joins the error.
 _DEVIATIONS, _MARGIN = 9, 25
+_FAR_TAILS = 2e-16  # bounds the probability beyond them, by Bernstein's inequality: 2·exp(−37.5) and a margin
 _NEGLIGIBLE = 1e-25  # an outcome that is less likely joins the error too
 _MOST_ENTRIES = 3e7  # of one dense array
+_UNDERFLOW = 750  # exp(−750) is 0
+EPSILON = float(np.finfo(float).eps)
 
 
 class Law(NamedTuple):
@@ -33,6 +38,7 @@ class Law(NamedTuple):
     values: np.ndarray  # (n, k)
     probabilities: np.ndarray
     error: float  # bounds the 1-norm of its error: neither summing out nor imperfect counting can enlarge that
+    rounding: float = 0.0  # besides, each probability may be off by this share of itself
 
     def at(self, rows: np.ndarray) -> np.ndarray:
         """The probability of each row: 0 outside the computed support."""
@@ -82,7 +88,7 @@ class Counting(NamedTuple):
                 )
         return columns
 
-    def chances(self, counts: Any, columns: np.ndarray) -> np.ndarray:
+    def chances(self, counts: float | np.ndarray, columns: np.ndarray) -> np.ndarray:
         """The probability of seeing each of `counts`, with a row for each row of arguments."""
         size, share = columns[:, :1], columns[:, -1:]
         if self.law == "exact":
@@ -95,17 +101,29 @@ class Counting(NamedTuple):
             np.where(counts > size, -np.inf, ways + special.xlogy(counts, share) + special.xlog1py(missed, -share))
         )
 
+    def rounding(self, greatest_count: float, columns: np.ndarray) -> float:
+        """A bound on the relative error of `chances`, which is the rounding of the largest terms in its exponent."""
+        if self.law == "exact":
+            return 0.0
+        largest = max(greatest_count, float(columns[:, 0].max(initial=0))) + 2
+        return 16 * EPSILON * (largest * (1 + math.log(largest)) + _UNDERFLOW)
+
     def greatest_chance(self, count: float, snapshot: Snapshot) -> float:
         """A bound on the probability of seeing `count` that holds in every state, kept or not."""
         if self.law == "poisson":
-            return self.chances(count, np.array([[count]])).item()
+            return self._greatest(count, np.array([[count]]))
         model = snapshot.model
         if self.law == "binomial" and model.resolve(self.arguments[1], {}).names.isdisjoint(model.changing - {TIME}):
             share = float(snapshot.values(self.arguments[1])[0])
-            if share > 0:  # the likeliest n is count/q rounded down, and its neighbours allow for rounding
+            if count < share * LARGEST_COUNT:
+                # The likeliest n is count/q rounded down. Its neighbours allow for rounding.
                 sizes = np.maximum(math.floor(count / share) + np.arange(-1.0, 2.0), 0)
-                return float(self.chances(count, np.column_stack([sizes, np.full(3, share)])).max())
+                return self._greatest(count, np.column_stack([sizes, np.full(3, share)]))
         return 1.0
+
+    def _greatest(self, count: float, columns: np.ndarray) -> float:
+        rounding = self.rounding(count, columns)
+        return min(float(self.chances(count, columns).max()) * (1 + 2 * rounding), 1.0) if rounding < 0.1 else 1.0
 
 
 def check_observed(model: Model, text: str) -> None:
@@ -119,10 +137,23 @@ def check_observed(model: Model, text: str) -> None:
         )
 
 
+def as_counted(snapshot: Snapshot, row_values: Sequence[tuple[str, float]]) -> Snapshot:
+    """The snapshot with the parameters that hold for one row: its own, and none from events that have yet to fire."""
+    if not row_values and not snapshot.awaits_events:
+        return snapshot
+    model, states = snapshot.model.with_parameters(**dict(row_values)), snapshot.full_states
+    own = [model.parameters[name] for name in model.random_parameters]
+    if snapshot.awaits_events and (states[:, len(model.species) :] == own).all():
+        model, states = dataclasses.replace(model, events=()), snapshot.states
+    return Snapshot(model, snapshot.time, states, snapshot.probabilities, snapshot.error)
+
+
 def observed_law(snapshot: Snapshot, countings: Sequence[Counting]) -> Law:
     """The joint law of the columns, which are counted independently given the state."""
     arguments = np.column_stack([counting.columns(snapshot) for counting in countings])
-    law = Law(*sum_duplicates(arguments, snapshot.probabilities), snapshot.error.total)
+    if not snapshot.probabilities.any():
+        raise SolverError(f"By time={snapshot.time:g} the solve has lost all probability. Give a smaller tolerance.")
+    law = Law(*sum_duplicates(arguments, snapshot.probabilities), snapshot.error.total, len(arguments) * EPSILON)
     for place, counting in enumerate(countings):
         if counting.law != "exact":
             law = _drawn(law, place, counting)
@@ -138,8 +169,8 @@ def _drawn(law: Law, place: int, counting: Counting) -> Law:
     lines, line_of = distinct_rows(rest)
     means = arguments.prod(axis=1)  # no variance is above its mean
     reach = _DEVIATIONS * np.sqrt(means) + _MARGIN
-    first, last = max(math.floor((means - reach).min()), 0), math.ceil((means + reach).max())
-    if (last - first) * max(len(lines), len(arguments)) > _MOST_ENTRIES:
+    first, last = max(np.floor((means - reach).min()), 0), np.ceil((means + reach).max())
+    if last > LARGEST_COUNT or (last - first) * max(len(lines), len(arguments)) > _MOST_ENTRIES:
         raise SolverError(
             f"'{counting.text:.200}' spreads the counts over too many values. Observe fewer columns or smaller counts.",
             "observed",
@@ -150,4 +181,7 @@ def _drawn(law: Law, place: int, counting: Counting) -> Law:
     line, count = np.nonzero(joint > _NEGLIGIBLE)
     values, probabilities = lines[line], joint[line, count]
     values[:, place] = counts[count]
-    return Law(values, probabilities, law.error + abs(float(law.probabilities.sum() - probabilities.sum())))
+    error = law.error + _FAR_TAILS + _NEGLIGIBLE * joint.size
+    return Law(
+        values, probabilities, error, law.rounding + counting.rounding(last, arguments) + len(arguments) * EPSILON
+    )

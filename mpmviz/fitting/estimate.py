@@ -1,6 +1,7 @@
 """A fit from its arguments to its report."""
 
 import dataclasses
+import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -9,29 +10,47 @@ from typing import Any
 from tqdm.auto import tqdm
 
 import solver_core as core
-from mpmviz.fitting.cells import Reading, pairs_of, read_cells
+from mpmviz.fitting.cells import Columns, Reading, pairs_of, read_cells
 from mpmviz.fitting.outcome import Fit
+from mpmviz.fitting.profiles import End, profile_ends
 from mpmviz.fitting.report import report
-from mpmviz.fitting.search import sharpen
+from mpmviz.fitting.search import CONVERGED, climb, sharpen
 from mpmviz.fitting.settling import checked_settled
 from mpmviz.fitting.solving import Solver, WorkerLost, place_to_solve
-from mpmviz.fitting.starts import maxima_from
+from mpmviz.fitting.starts import Maximum, maxima_from
 from mpmviz.fitting.surface import Surface, checked_free
-from solver_core import MAX_STATES, Model, ModelError, Series, SolverError, parse, suggestion, whole
+from mpmviz.sheets.sheet import TableSource
+from solver_core import (
+    CONSTANTS,
+    MAX_STATES,
+    TIME,
+    Model,
+    ModelError,
+    Series,
+    SolverError,
+    draws_in,
+    parse,
+    suggestion,
+    whole,
+)
 
 MAX_STARTS = 1000
+_HIGHER = 10 * CONVERGED  # a profile that rises this far above the maximum has found a better one
 
 
 def fit(
     model: Model,
-    cells: Any,
+    cells: TableSource,
     free: Mapping[str, tuple[float, float]],
     *,
-    observed: Mapping[str, str] | Sequence[str] | None = None,
+    observed: Columns | None = None,
     time_column: str = "time",
-    conditions: Mapping[str, str] | Sequence[str] = (),
+    conditions: Columns = (),
+    by_row: Columns = (),
     weights: str | None = None,
+    ignore: Sequence[str] = (),
     path: bool | None = None,
+    before_events: bool | None = None,
     lead_in: float = 0,
     settled: bool | Mapping[str, float] = False,
     starts: int = 1,
@@ -52,8 +71,11 @@ def fit(
                  By default, the columns that are named after species
     time_column  the column of times
     conditions   the columns that set a parameter or an initial count: their names, or column by name
+    by_row       the columns that set a parameter of the counting, such as the number tested, for their own row alone
     weights      the column that says how many cells a row stands for
-    path         True if the rows are one population followed through time, and False if they are surely not
+    ignore       columns that mean nothing to the fit, although they look as if they might
+    path         True if the rows are one population followed through time, and False if they are independent
+    before_events  whether a row at the very time of an event was counted before it
     lead_in      how long the model runs before the table's time 0, so that model time = table time + lead_in
     settled      start from the law to which the model settles with its rates of time 0. A mapping gives the
                  parameters that have other values while it settles, as in {"dose": 0}
@@ -63,23 +85,26 @@ def fit(
     scheme       that of `Series`
     executor, workers  where the conditions are solved side by side, as in `study`
 
+    A table with two readings raises a `ModelError` that names the choices. A search that reaches no maximum, or a row
+    that the solver cannot tell from impossible, raises a `SolverError` whose `.partial` is the `Fit` so far.
+
     The limits apply to each solve. After Ctrl-C, the exception's `.partial` is the best model so far.
     """
     limits: dict[str, Any] = {"max_states": max_states, "max_seconds": max_seconds}
     method = Series(tolerance, scheme)
     core.steps(model, 0, method, **limits)  # refuses bad arguments before the table is read
-    model = with_counting_parameters(
-        model, observed, [*(free if isinstance(free, Mapping) else ()), *pairs_of(conditions or (), "conditions")]
-    )
+    set_by_columns = [*pairs_of(conditions, "conditions"), *pairs_of(by_row, "by_row")]
+    model = _with_counting_parameters(model, observed, [*(free if isinstance(free, Mapping) else ()), *set_by_columns])
     free, starts = checked_free(model, free), whole(starts, "starts", "starts", least=1)
     if starts > MAX_STARTS:
         raise ModelError(f"starts is {starts:,}, and each is a whole search. Give at most {MAX_STARTS:,}.", "starts")
     profiled, before = _profiled(profile, list(free)), checked_settled(model, settled)
-    table = read_cells(model, cells, Reading(observed, time_column, conditions, weights, path, lead_in))
-    for name in free.keys() & table.conditions:
+    for name in free.keys() & set_by_columns:
         raise ModelError(f"'{name}' is both free and set by a column. Make it one of the two.", name)
-    for doubt in table.doubts:
-        warnings.warn(str(doubt), stacklevel=2)
+    reading = Reading(observed, time_column, conditions, weights, path, lead_in, by_row, ignore, before_events)
+    table = read_cells(model, cells, reading, max_seconds)
+    for note in table.notes:
+        warnings.warn(note, stacklevel=2)
     with (
         place_to_solve(executor, workers, len(table.experiments())) as place,
         tqdm(bar_format="{n} solves [{elapsed}{postfix}]", disable=not progress) as bar,
@@ -91,14 +116,10 @@ def fit(
                 bar.set_postfix_str(f"search at {highest.best_height:.2f}", refresh=False)
                 bar.update(solver.solves - bar.n)
 
-        outcome = estimate(Surface(solver, model, free, method.tolerance), show, starts, profiled)
-    if not outcome.converged:
-        notes = outcome.warnings[len(table.doubts) :]
-        warnings.warn(" ".join(["The fit did not converge.", *notes]), RuntimeWarning, stacklevel=2)
-    return outcome
+        return estimate(Surface(solver, model, free, method.tolerance), show, starts, profiled)
 
 
-def estimate(first: Surface, watch: Callable[[Surface], Any], starts: int = 1, profiled: Sequence[str] = ()) -> Fit:
+def estimate(first: Surface, watch: Callable[[Surface], object], starts: int = 1, profiled: Sequence[str] = ()) -> Fit:
     """`watch` is shown the highest search now and then. What it raises ends the fit, as Ctrl-C does."""
     searches = [first]
 
@@ -108,9 +129,20 @@ def estimate(first: Surface, watch: Callable[[Surface], Any], starts: int = 1, p
     first.solver.watch = lambda: watch(highest())
     try:
         maxima = maxima_from(first, starts, searches.append)
-        searches = [maxima[0].surface]
-        maxima[0].promised = sharpen(maxima[0].surface, maxima[0].promised)
-        return report(maxima, starts, profiled)
+        while True:
+            top, surface = maxima[0], maxima[0].surface
+            searches = [surface]
+            top.promised, top.note = sharpen(surface, top.promised)
+            top.log_likelihood = surface.at(surface.best).exact().value
+            # The searches were ranked with the guiding tail, which flatters one that gives up on a cell.
+            maxima.sort(key=lambda maximum: -maximum.log_likelihood - CONVERGED * (maximum is top))
+            if maxima[0] is not top:
+                continue
+            is_maximum = top.promised < CONVERGED and top.log_likelihood > -math.inf
+            ends = profile_ends(surface, profiled if is_maximum else ())
+            if (higher := _higher_maximum(top, ends)) is None:
+                return report(maxima, starts, ends)
+            maxima.insert(0, higher)
     except WorkerLost as error:
         stop = SolverError(f"A worker failed ({error}). Fit again, with fewer workers if memory ran out.", "workers")
         stop.partial = highest().model(highest().best)
@@ -120,18 +152,39 @@ def estimate(first: Surface, watch: Callable[[Surface], Any], starts: int = 1, p
         raise
 
 
-def with_counting_parameters(model: Model, observed: Any, valued: Sequence[str]) -> Model:
+def _higher_maximum(top: Maximum, ends: Mapping[str, list[End]]) -> Maximum | None:
+    """The maximum above `top` on whose slope a profile has come, if it has."""
+    end = max((end for pair in ends.values() for end in pair), key=lambda end: end.gain, default=None)
+    if end is None or end.gain <= _HIGHER:
+        return None
+    surface = top.surface.through(end.highest)
+    surface.is_strict = True
+    promised = climb(surface)
+    value = surface.at(surface.best).exact().value
+    return Maximum(surface, promised, value, starts=0) if value > top.log_likelihood + _HIGHER / 2 else None
+
+
+def _with_counting_parameters(model: Model, observed: Columns | None, valued: Sequence[str]) -> Model:
     """The model with the parameters that only the counting uses, such as q in binomial(M, q).
 
-    Only those among `valued` are added, since something must give them a value. Their 0 lies outside all bounds.
+    Each must be among `valued`, since something must give it a value. Their 0 lies outside all bounds.
     """
-    used = {name for text in pairs_of(observed or (), "observed") for name in parse(text).names}
-    known = {*model.species, *model.parameters, *model.rules, *model.tables}
-    new = [name for name in valued if name in used - known]
+    known = [*model.species, *model.parameters, *model.rules, *model.tables]
+    new = []
+    for text in pairs_of(observed, "observed"):
+        for name in sorted((formula := parse(text)).names - {*known, *CONSTANTS, TIME}):
+            if name in valued:
+                new.append(name)
+            elif draws_in(formula):
+                raise ModelError(
+                    f"'{text:.200}' uses '{name}', which is not defined. {suggestion(name, known)} To fit it, make it "
+                    f"free. If a column holds it, give by_row=['{name}'] (--by-row {name}).",
+                    name,
+                )
     return dataclasses.replace(model, parameters={**model.parameters, **dict.fromkeys(new, 0.0)}) if new else model
 
 
-def _profiled(profile: Any, free: list[str]) -> list[str]:
+def _profiled(profile: bool | Sequence[str], free: list[str]) -> list[str]:
     names = free * profile if isinstance(profile, bool) else list(pairs_of(profile, "profile"))
     for name in names:
         if name not in free:

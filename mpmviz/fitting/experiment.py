@@ -1,15 +1,19 @@
 """The solve of one experiment: one set of parameters under one setting of the conditions. It may run in a worker."""
 
+import math
+import time as clock
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 import solver_core as core
 from mpmviz.fitting.cells import Cells
-from mpmviz.fitting.counting import Counting, Law, observed_law
+from mpmviz.fitting.counting import Counting, Law, as_counted, observed_law
 from mpmviz.fitting.likelihood import Bounded
 from mpmviz.fitting.path import Row, follow
 from mpmviz.fitting.settling import settled_law
-from solver_core import Model, Series, Snapshot
+from solver_core import Model, Series, Snapshot, SolverError
 
 
 class Experiment(NamedTuple):
@@ -27,28 +31,67 @@ class Answer(NamedTuple):
     settled: Snapshot | None
 
 
-def solve_experiment(experiment: Experiment, watch: Callable[[], Any] = lambda: None) -> Answer:
+def solve_experiment(experiment: Experiment, watch: Callable[[], object] = lambda: None) -> Answer:
     """`watch` is called at each step, and may raise."""
+    try:
+        return _solve(experiment, watch)
+    except SolverError as error:
+        if error.subject != "max_states":
+            raise
+        cause = str(error).partition(". ")[0]  # the solver's own advice, such as to sample, is no use in a fit
+        raise SolverError(
+            f"{cause}. Raise max_states, start from values that keep the counts smaller, or leave out the latest rows.",
+            error.subject,
+        ) from None
+
+
+def _solve(experiment: Experiment, watch: Callable[[], object]) -> Answer:
     model, cells, method, settled, limits, near = experiment
-    setting = dict(zip(cells.conditions, cells.samples[0].setting, strict=True))
-    counts: dict[str, Any] = {name: setting.pop(name) for name in model.species if name in setting}
-    model = model.with_initial(**counts).with_parameters(**setting) if cells.conditions else model
+    model = cells.model_of(cells.samples[0], model)
     law = None if settled is None else settled_law(model.with_parameters(**settled), method.tolerance, limits, near)
     start = law and law.with_time(0)
     countings = [[Counting.of(text) for text in cells.counted(sample)] for sample in cells.samples]
+    began = math.inf
 
     def snapshots(start: Snapshot | None, times: list[float]) -> Iterator[Snapshot]:
+        nonlocal began
         wanted = set(times)
+        if cells.before_events and 0 in wanted:
+            wanted.remove(0)
+            yield _before_first_events(model, start)
         for snapshot in core.steps(model, times[-1], method, times=times, start=start, **limits):
             watch()
+            if cells.is_path and snapshot.step is not None:  # its runs share one limit, less the first step's compiling
+                began = min(began, clock.thread_time())
+                _check_seconds(clock.thread_time() - began, limits.get("max_seconds"), snapshot.time)
             if snapshot.time in wanted:
                 yield snapshot
 
+    pairs = list(zip(cells.samples, countings, strict=True))
     if cells.is_path:
-        rows = [Row(s.model_time, own, s.values[0]) for s, own in zip(cells.samples, countings, strict=True)]
+        rows = [Row(sample.model_time, own, sample.values[0], sample.row_values) for sample, own in pairs]
         return Answer(*follow(rows, start, lambda start, time: next(snapshots(start, [time]))), law)
     laws: list[Law] = []
     for snapshot in snapshots(start, [sample.model_time for sample in cells.samples]):
-        while len(laws) < len(countings) and cells.samples[len(laws)].model_time == snapshot.time:
-            laws.append(observed_law(snapshot, countings[len(laws)]))
+        while len(laws) < len(pairs) and (sample := cells.samples[len(laws)]).model_time == snapshot.time:
+            laws.append(observed_law(as_counted(snapshot, sample.row_values), countings[len(laws)]))
     return Answer(laws, [], law)
+
+
+def _before_first_events(model: Model, settled: Snapshot | None) -> Snapshot:
+    if settled is None:
+        return Snapshot(model, 0, [list(model.species.values())], [1.0]).with_time(0)
+    columns = [
+        settled.values(name) if name in settled.model.changing else np.full(len(settled.states), model.parameters[name])
+        for name in model.variables
+    ]
+    return Snapshot(model, 0, np.column_stack(columns), settled.probabilities, settled.error).with_time(0)
+
+
+def _check_seconds(seconds: float, max_seconds: float | None, time: float) -> None:
+    if seconds > (max_seconds or math.inf):
+        raise SolverError(
+            f"The solve of the path has only reached time={time:g} within max_seconds={max_seconds:g}. Raise "
+            "max_seconds, or leave out the latest rows.",
+            "max_seconds",
+        )

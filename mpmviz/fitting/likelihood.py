@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mpmviz.fitting.cells import Cells, Sample
-from mpmviz.fitting.counting import Law
+from mpmviz.fitting.counting import EPSILON, Law
 from solver_core import Snapshot
+
+_STRICT = 1e-6  # the height of the strict tail, as a share of the tolerance
 
 
 class Bounded(NamedTuple):
@@ -16,6 +18,11 @@ class Bounded(NamedTuple):
     value: float
     low: float
     high: float
+
+    def widened(self, terms: int) -> "Bounded":
+        """With room for the rounding of a sum of so many logarithms, none of which is positive."""
+        share = (terms + 8) * EPSILON
+        return Bounded(self.value, self.low * (1 + share), min(self.high * (1 - share), 0.0))
 
 
 @dataclass(frozen=True)
@@ -28,8 +35,10 @@ class Likelihood:
     is_estimate: bool = False  # whether those laws are, so that the errors of `laws` are no bounds
 
     def exact(self) -> Bounded:
-        parts = self.stretches or [_bounded(law.at(s.values), s.repeats, law.error) for s, law in self.pairs()]
-        total = Bounded(*np.sum(parts, axis=0).tolist())
+        parts = self.stretches or [
+            _bounded(law.at(s.values), s.repeats, law.error, law.rounding) for s, law in self.pairs()
+        ]
+        total = Bounded(*np.sum(parts, axis=0).tolist()).widened(len(parts))
         return total._replace(low=-np.inf, high=0.0) if self.is_estimate else total
 
     def unexplained(self) -> list[np.ndarray]:
@@ -43,33 +52,39 @@ class Likelihood:
             return ""
         return "At time 0 the model has its initial counts and no others. Set those, or start from the settled law."
 
-    def guiding_terms(self) -> np.ndarray:
+    def guiding_terms(self, is_strict: bool = False) -> np.ndarray:
         """log p̂ of each distinct row, made finite for the search alone. No reported figure uses it.
 
         Far from the optimum, cells lie outside the computed support, where log p̂ is −∞ and shows no way back. A tail
-        below the solver's tolerance, falling with the distance from the model's mean, does.
+        below the solver's tolerance, falling with the distance from the model's mean, does. It falls so slowly
+        that the search may give up on a far cell. If `is_strict`, the tail is Gaussian and far lower, so that no cell
+        can be given up, and no probability that the solve can tell from 0 is changed.
         """
         terms = []
         for sample, law in self.pairs():
             mean = np.average(law.values, axis=0, weights=law.probabilities)
             variance = np.average((law.values - mean) ** 2, axis=0, weights=law.probabilities)
             distance = ((sample.values - mean) ** 2 / (1 + variance)).sum(axis=1)
-            terms.append(np.log(law.at(sample.values) + self.tolerance / (1 + distance)))
+            tail = np.log(self.tolerance) + (np.log(_STRICT) - distance / 2 if is_strict else -np.log1p(distance))
+            with np.errstate(divide="ignore"):
+                terms.append(np.logaddexp(np.log(law.at(sample.values)), tail))
         return np.concatenate(terms)
 
     def pairs(self) -> list[tuple[Sample, Law]]:
         return list(zip(self.cells.samples, self.laws, strict=True))
 
 
-def _bounded(probabilities: np.ndarray, repeats: np.ndarray, error: float) -> Bounded:
-    """Σ n log p̂, and bounds on Σ n log p over all p with ‖p − p̂‖₁ ≤ error.
+def _bounded(probabilities: np.ndarray, repeats: np.ndarray, error: float, rounding: float = 0.0) -> Bounded:
+    """Σ n log p̂, and bounds on Σ n log p over all p with ‖p − p̂‖₁ ≤ error, where p̂ is known to a share `rounding`.
 
     The sum is concave in p. So it is least where one row bears the whole error, and it lies below its tangent.
     """
+    least, most = (probabilities * (1 + sign * (rounding + 4 * EPSILON)) for sign in (-1, 1))
     with np.errstate(divide="ignore"):
-        value = repeats @ np.log(probabilities)
-        high = repeats @ np.log(np.minimum(probabilities + error, 1))
-    if probabilities.min() <= error:
-        return Bounded(value, -np.inf, max(value, high))
-    low = value + np.min(repeats * np.log1p(-error / probabilities))
-    return Bounded(value, low, max(value, min(high, value + error * np.max(repeats / probabilities))))
+        value, low = float(repeats @ np.log(probabilities)), -np.inf
+        high = repeats @ np.log(np.minimum(most + error, 1))
+    if least.min() > error:
+        low = repeats @ np.log(least) + np.min(repeats * np.log((least - error) / least))
+        tangent = repeats @ np.log(most) * (1 - (len(most) + 8) * EPSILON) + error * np.max(repeats / probabilities)
+        high = min(high, tangent)
+    return Bounded(min(value, 0.0), low, max(value, high)).widened(len(repeats))

@@ -66,13 +66,16 @@ def panels_of(cells: Cells, laws: Sequence[Law] | None, name: str, most: int) ->
 
 
 def _histogram(cells: Cells, name: str, parts: list[_Part]) -> Histogram:
-    likely = parts[0].values[parts[0].probabilities > _VISIBLE * parts[0].probabilities.max()]
-    shown = np.concatenate([likely, *(part.counts for part in parts)])
+    likely = [part.values[part.probabilities > _VISIBLE * part.probabilities.max()] for part in parts]
+    shown = np.concatenate([*likely, *(part.counts for part in parts)])
     span = shown.max() - shown.min() + 1
     width = math.ceil(span / _BARS)
     edges = shown.min() - 0.5 + width * np.arange(math.ceil(span / width) + 1)
     found = np.sum([np.histogram(part.counts, edges, weights=part.sample.repeats)[0] for part in parts], axis=0)
-    expected = found.sum() * np.histogram(parts[0].values, edges, weights=parts[0].probabilities)[0]
+    expected = np.sum(
+        [part.sample.repeats.sum() * np.histogram(part.values, edges, weights=part.probabilities)[0] for part in parts],
+        axis=0,
+    )
     size = "1 cell" if found.sum() == 1 else f"{found.sum():,} cells"
     title = ", ".join([*_setting(cells, parts[0].sample), f"time {parts[0].sample.time:g}", size])
     return Histogram(title, name, edges, found, expected)

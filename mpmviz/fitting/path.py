@@ -11,15 +11,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpmviz.fitting.counting import Counting, Law, observed_law
+from mpmviz.fitting.counting import EPSILON, Counting, Law, as_counted, observed_law
 from mpmviz.fitting.likelihood import Bounded
 from solver_core import Model, Snapshot, Symbol
+
+_UNDERFLOW = 1e-300  # more than all weights that round to 0 can add up to
 
 
 class Row(NamedTuple):
     time: float
     countings: Sequence[Counting]
     counts: Sequence[float]
+    values: Sequence[tuple[str, float]] = ()  # of the parameters that are set by row
 
 
 class _Stretch(NamedTuple):
@@ -27,14 +30,19 @@ class _Stretch(NamedTuple):
 
     mass: float = 0.0
     error: float = -math.inf
+    rounding: float = 0.0  # the most by which either logarithm is off
 
-    def after(self, solve_error: float, chance: float, greatest: float) -> "_Stretch":
-        error = np.logaddexp(self.error, self.mass + _log(solve_error)) + _log(greatest)
-        return _Stretch(self.mass + _log(chance), float(error))
+    def after(self, solve_error: float, chance: float, greatest: float, rounding: float) -> "_Stretch":
+        """`rounding` is the relative error of the row's weights, which later solves and rows carry on unchanged."""
+        error = float(np.logaddexp(self.error, self.mass + _log(solve_error + _UNDERFLOW))) + _log(greatest)
+        mass = self.mass + _log(chance)
+        size = max(abs(log) for log in (1.0, mass, error) if log > -math.inf)
+        return _Stretch(mass, error, self.rounding + rounding + 4 * EPSILON * size)
 
     def bounded(self) -> Bounded:
-        low = self.mass + math.log(-math.expm1(self.error - self.mass)) if self.error < self.mass else -math.inf
-        return Bounded(self.mass, low, max(self.mass, min(float(np.logaddexp(self.mass, self.error)), 0.0)))
+        least, error = self.mass - self.rounding, self.error + self.rounding
+        low = least + math.log(-math.expm1(error - least)) if error < least else -math.inf
+        return Bounded(self.mass, low, min(float(np.logaddexp(self.mass + self.rounding, error)), 0.0))
 
 
 def follow(
@@ -45,20 +53,24 @@ def follow(
     reachable = None if start is None else start.states[0]
     for row in rows:
         before = advance(start, row.time)
-        laws.append(observed_law(before, row.countings))
-        weights, greatest = before.probabilities, 1.0
+        counted = as_counted(before, row.values)
+        laws.append(observed_law(counted, row.countings))
+        weights, greatest, rounding = before.probabilities, 1.0, (len(before.probabilities) + 4) * EPSILON
         for counting, count in zip(row.countings, row.counts, strict=True):
-            weights = weights * counting.chances(count, counting.columns(before))[:, 0]
-            greatest *= counting.greatest_chance(count, before)
-        stretch = stretch.after(before.error.total, float(weights.sum()), greatest)
+            columns = counting.columns(counted)
+            weights = weights * counting.chances(count, columns)[:, 0]
+            greatest *= counting.greatest_chance(count, counted)
+            rounding += counting.rounding(count, columns)
+        stretch = stretch.after(before.error.total, float(weights.sum()), greatest, rounding)
         if (state := whole_state(before.model, row, reachable)) is not None:
             stretches.append(stretch.bounded())
             start, stretch = Snapshot(before.model, row.time, [state], [1.0]), _Stretch()
-            continue
-        if not weights.any():  # α̂ is 0 from here on, whatever follows. The row is passed over to guide the search
-            weights = before.probabilities
-        kept = weights > 0
-        start = Snapshot(before.model, row.time, before.full_states[kept], weights[kept] / weights.sum())
+        else:
+            if not weights.any():  # α̂ is 0 from here on, whatever follows. The row is passed over to guide the search
+                weights = before.probabilities
+            kept = weights > 0
+            start = Snapshot(before.model, row.time, before.full_states[kept], weights[kept] / weights.sum())
+        start = start.with_time(0) if before.awaits_events else start
     return laws, [*stretches, stretch.bounded()]
 
 

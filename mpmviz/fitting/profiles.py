@@ -5,12 +5,14 @@ linear in the parameter's logarithm, so a secant finds the end in two or three s
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from mpmviz.fitting.search import CONVERGED, climb
+from mpmviz.fitting.search import CONVERGED, climb, on_bound
 from mpmviz.fitting.surface import Surface
+from mpmviz.fitting.uncertainty import spread_at
 from solver_core import ModelError, SolverError
 
 _QUANTILE = 1.959964  # for 95%
@@ -22,6 +24,7 @@ _REACH = 1.5  # of one step outward, in log units
 class End(NamedTuple):
     value: float  # 0 or ∞ where the data do not rule out the bound, and NaN where the search failed
     gain: float  # the most by which the profile rose above the fit's own maximum
+    highest: np.ndarray  # where it did
 
 
 class _Trial(NamedTuple):
@@ -30,13 +33,21 @@ class _Trial(NamedTuple):
     point: np.ndarray  # where the others are best
 
 
-def profile_end(surface: Surface, covariance: np.ndarray, name: str, side: int) -> End:
+def profile_ends(surface: Surface, names: Sequence[str]) -> dict[str, list[End]]:
+    """The lower and the upper end for each of the names."""
+    if not names:
+        return {}
+    covariance = spread_at(surface, surface.best, on_bound(surface, surface.best) != 0).covariance
+    return {name: [_end(surface, covariance, name, side) for side in (-1, 1)] for name in names}
+
+
+def _end(surface: Surface, covariance: np.ndarray, name: str, side: int) -> End:
     """The lower end for `side` −1, and the upper end for 1."""
     axis, centre = list(surface.free).index(name), surface.best
     room = abs((surface.high if side > 0 else surface.low)[axis] - centre[axis])
     variance, others = covariance[axis, axis], np.arange(len(centre)) != axis
     lean = side * np.nan_to_num(covariance[axis] / variance if 0 < variance < math.inf else 1.0 * ~others)
-    inner, outer, gain = _Trial(0.0, 0.0, centre), None, 0.0
+    inner, outer, gain, highest = _Trial(0.0, 0.0, centre), None, 0.0, centre
     distance = min(_QUANTILE * math.sqrt(variance) if 0 < variance < math.inf else _REACH, _REACH, room)
     for _ in range(_TRIALS):
         point = np.clip(inner.point + lean * (distance - inner.distance), surface.low, surface.high)
@@ -47,14 +58,16 @@ def profile_end(surface: Surface, covariance: np.ndarray, name: str, side: int) 
         except (ModelError, SolverError):
             outer = _Trial(distance, math.nan, point)
         else:
-            point[others], gain = rest.best, max(gain, rest.best_height - surface.best_height)
+            point[others] = rest.best
+            if rest.best_height - surface.best_height > gain:
+                gain, highest = rest.best_height - surface.best_height, point
             trial = _Trial(distance, math.sqrt(2 * max(surface.best_height - rest.best_height, 0)), point)
             if abs(trial.root - _QUANTILE) < _CLOSE and is_highest:
-                return End(math.exp(centre[axis] + side * min(_secant(inner, trial), room)), gain)
+                return End(math.exp(centre[axis] + side * min(_secant(inner, trial), room)), gain, highest)
             if trial.root >= _QUANTILE:
                 outer = trial
             elif distance >= room:
-                return End(math.exp(side * math.inf), gain)
+                return End(math.exp(side * math.inf), gain, highest)
             else:
                 lean = (point - inner.point) / (distance - inner.distance)
                 ahead, inner = _secant(inner, trial), trial
@@ -65,7 +78,7 @@ def profile_end(surface: Surface, covariance: np.ndarray, name: str, side: int) 
             distance = inner.distance + (outer.distance - inner.distance) * (
                 np.clip(share, 0.03, 0.97) if share < 1 else 0.5
             )
-    return End(math.nan, gain)
+    return End(math.nan, gain, highest)
 
 
 def _secant(one: _Trial, other: _Trial) -> float:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mpmviz.fitting.likelihood import Likelihood
 from mpmviz.fitting.outcome import Fit
-from mpmviz.fitting.profiles import End, profile_end
+from mpmviz.fitting.profiles import End
 from mpmviz.fitting.search import CONVERGED, SHARP, TIGHTER, on_bound
 from mpmviz.fitting.starts import Maximum
 from mpmviz.fitting.surface import Surface
@@ -17,32 +17,34 @@ from solver_core import SMALLEST_TOLERANCE, ModelError, SolverError
 
 _RIVAL = 2.0  # another maximum this close in log-likelihood explains the data about as well
 _PAIRS_NAMED = 3
+_MOST_UNCERTAIN = 0.5  # a log-likelihood falls by this much one standard error from its maximum
 
 
-def report(maxima: Sequence[Maximum], starts: int, profiled: Sequence[str]) -> Fit:
-    surface, promised = maxima[0].surface, maxima[0].promised
+def report(maxima: Sequence[Maximum], starts: int, ends: dict[str, list[End]]) -> Fit:
+    """Raises a `SolverError` if the highest point is no maximum of the whole table's likelihood."""
+    surface = maxima[0].surface
     point, names = surface.best, list(surface.free)
     likelihood, parameters, sides = surface.at(point), surface.parameters(point), on_bound(surface, point)
     value, low, high = likelihood.exact()
     spread, unexplained = spread_at(surface, point, sides != 0), _unexplained(likelihood)
     covariance = spread.covariance * np.outer(np.exp(point), np.exp(point))
-    ends = {name: [profile_end(surface, spread.covariance, name, side) for side in (-1, 1)] for name in profiled}
     rows = [[*m.surface.parameters(m.surface.best).values(), m.log_likelihood, m.starts] for m in maxima]
-    rows[0][-2] = value  # as tightened
+    uncertainty, remark = _uncertainty(surface) if unexplained.empty else (math.inf, "")
+    fault = _fault(maxima[0], unexplained, uncertainty, remark)
     notes = [
-        *map(str, likelihood.cells.doubts),
-        *_on_the_likelihood(surface, unexplained),
+        *likelihood.cells.notes,
+        *([str(fault)] if fault else filter(None, [remark, maxima[0].note])),
         *_on_the_search(maxima, starts),
         *_on_the_parameters(parameters, sides, spread),
         *_on_the_profiles(ends),
     ]
-    return Fit(
+    outcome = Fit(
         model=surface.model(point),
         parameters=parameters,
         standard_errors=dict(zip(names, np.sqrt(np.diag(covariance)).tolist(), strict=True)),
         log_likelihood=value,
         log_likelihood_bounds=(low, high),
-        converged=promised < CONVERGED and unexplained.empty,
+        converged=fault is None,
         warnings=tuple(notes),
         unexplained=unexplained,
         tolerance=surface.tolerance,
@@ -52,6 +54,10 @@ def report(maxima: Sequence[Maximum], starts: int, profiled: Sequence[str]) -> F
         intervals={name: (lower.value, upper.value) for name, (lower, upper) in ends.items()} or None,
         _likelihood=likelihood,
     )
+    if fault:
+        fault.partial = outcome
+        raise fault
+    return outcome
 
 
 def _unexplained(likelihood: Likelihood) -> pd.DataFrame:
@@ -66,30 +72,51 @@ def _unexplained(likelihood: Likelihood) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*conditions, "time", *cells.observed, *["cells"] * cells.is_weighted])
 
 
-def _on_the_likelihood(surface: Surface, unexplained: pd.DataFrame) -> Iterator[str]:
+def _fault(highest: Maximum, unexplained: pd.DataFrame, uncertainty: float, remark: str) -> SolverError | None:
+    """Why the values cannot be given as the answer. The texts name no argument, so that the page can show them."""
+    surface = highest.surface
     likelihood = surface.at(surface.best)
-    cells, (value, low, high) = likelihood.cells, likelihood.exact()
     if not unexplained.empty:
         first = ", ".join(f"{name}={value:g}" for name, value in unexplained.iloc[0].dropna().items())
-        number = unexplained.iloc[:, -1].sum() if cells.is_weighted else len(unexplained)
-        rows = "rows" if cells.is_path else "cells"
-        yield (
-            f"{number:,} of the {rows} cannot be told from impossible at tolerance {surface.tolerance:g}, the first "
-            f"at {first}. The values fit only the others. Check those {rows}, the bounds and the model."
+        number = unexplained.iloc[:, -1].sum() if likelihood.cells.is_weighted else len(unexplained)
+        rows = "rows" if likelihood.cells.is_path else "cells"
+        first_remedy = "widen the bounds" if surface.free else "try other values"
+        sentences = [
+            f"{number:,.0f} of the {rows} cannot be told from impossible at tolerance {surface.tolerance:g}, the first "
+            f"at {first}.",
+            "No values were found under which every row counts." if surface.free else "",
+            likelihood.hint()
+            or f"Correct or delete those {rows} if they are mistakes. If they are real, "
+            f"{first_remedy}, allow for imperfect counts, or change the model.",
+            highest.note,
+        ]
+        return SolverError(" ".join(filter(None, sentences)), "cells")
+    if uncertainty > _MOST_UNCERTAIN:
+        advice = highest.note or "Check the least likely rows, and the model."
+        return SolverError(f"{remark} That is too much to fit by. {advice}", "tolerance")
+    if highest.promised >= CONVERGED:
+        values = ", ".join(f"{name}={value:.5g}" for name, value in surface.parameters(surface.best).items())
+        return SolverError(
+            f"The search reached no maximum: it stalled at {values}, where a step still promises a gain of "
+            f"{highest.promised:.2g}. Start from other values, or narrow the bounds to values that can be solved.",
+            "starts",
         )
-        if hint := likelihood.hint():
-            yield hint
-    elif high - low > SHARP:
-        cause = (
-            "The solver's error compounds from row to row, and"
-            if cells.is_path
-            else "Some cells are so unlikely that the solver's error"
-        )
-        width = f"uncertain by {high - low:.2g}" if low > -math.inf else "with no lower bound"
-        yield f"{cause} leaves the log-likelihood {width}.{_estimated_error(surface, value)}"
+    return None
 
 
-def _estimated_error(surface: Surface, value: float) -> str:
+def _uncertainty(surface: Surface) -> tuple[float, str]:
+    """How far the log-likelihood may be off, by its bounds or else by an estimate, and a sentence if they are wide."""
+    likelihood = surface.at(surface.best)
+    value, low, high = likelihood.exact()
+    if high - low <= SHARP:
+        return high - low, ""
+    cause = (
+        "The solver's error compounds from row to row, and"
+        if likelihood.cells.is_path
+        else "Some cells are so unlikely that the solver's error"
+    )
+    width = f"uncertain by {high - low:.2g}" if low > -math.inf else "with no lower bound"
+    remark = f"{cause} leaves the log-likelihood {width}."
     tighter = surface.tolerance / TIGHTER
     other = tighter if tighter >= SMALLEST_TOLERANCE else surface.tolerance * TIGHTER
     again = surface.through(surface.best)
@@ -97,17 +124,17 @@ def _estimated_error(surface: Surface, value: float) -> str:
     try:
         change = abs(again.at(surface.best).exact().value - value)
     except (ModelError, SolverError):
-        return ""
-    return (
-        f" It changes by {change:.1g} between the tolerances {surface.tolerance:g} and {other:g}, which is an estimate "
-        "of its error and no bound."
+        change = math.inf
+    if not math.isfinite(change):
+        return high - low, remark
+    return min(high - low, change), (
+        f"{remark} It changes by {change:.1g} between the tolerances {surface.tolerance:g} and {other:g}, which is an "
+        "estimate of its error and no bound."
     )
 
 
 def _on_the_search(maxima: Sequence[Maximum], starts: int) -> Iterator[str]:
     highest, *others = maxima
-    if highest.promised >= CONVERGED:
-        yield f"The search stopped where a step still promises a gain of {highest.promised:.2g}. Start elsewhere."
     if others and (gap := highest.log_likelihood - others[0].log_likelihood) < _RIVAL:
         yield f"Another maximum is only {max(gap, 0):.2f} lower. The standard errors do not cover it: see the maxima."
     if (lost := starts - sum(maximum.starts for maximum in maxima)) and highest.surface.free:
@@ -136,5 +163,3 @@ def _on_the_profiles(ends: dict[str, list[End]]) -> Iterator[str]:
                 yield f"The {side} end of the interval of '{name}' was not found: the search failed on the way there."
             elif end.value in (0, math.inf):
                 yield f"The interval of '{name}' is open: the data do not rule out its {side} bound."
-        if (gain := max(end.gain for end in pair)) > 10 * CONVERGED:
-            yield f"The profile of '{name}' rose {gain:.2g} above this maximum. Look further with more starts."

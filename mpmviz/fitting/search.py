@@ -5,12 +5,11 @@ of the cells' scores (Berndt, Hall, Hall and Hausman) gives the correlations fro
 coordinates where that matrix is the identity. The bounds are linear constraints there.
 """
 
-import warnings
+import contextlib
 
 import numpy as np
 from scipy import linalg, optimize
 
-from mpmviz.fitting.likelihood import Likelihood
 from mpmviz.fitting.surface import Surface
 from solver_core import SMALLEST_TOLERANCE, ModelError, SolverError
 
@@ -48,21 +47,39 @@ def _climb(surface: Surface) -> float:
     return _outlook(surface, surface.best)[0]
 
 
-def sharpen(surface: Surface, promised: float) -> float:
-    """After a climb, tighten the solve and climb on while its error blurs the top. Returns what `climb` does."""
-    while True:
+def sharpen(surface: Surface, promised: float) -> tuple[float, str]:
+    """After a climb, tighten the solve and climb on while its error blurs the top.
+
+    Returns what `climb` does, and a note if a tighter solve failed.
+    """
+    note = ""
+    while surface.tolerance > SMALLEST_TOLERANCE and not note:
         _, low, high = surface.at(surface.best).exact()
-        if (high - low <= SHARP and promised < CONVERGED) or surface.tolerance <= SMALLEST_TOLERANCE:
-            return promised
+        if high - low <= SHARP and promised < CONVERGED:
+            break
         tolerance, point = surface.tolerance, surface.best
         surface.restart(max(float(f"{tolerance / TIGHTER:.3g}"), SMALLEST_TOLERANCE), point)
         try:
             promised = _climb(surface)
         except SolverError as error:  # a tighter solve reaches more states: keep what the looser one found
-            warnings.warn(f"The solve could not be tightened past {tolerance:g}. {error}", RuntimeWarning, stacklevel=4)
+            note = f"The solve could not be tightened past {tolerance:g}. {error}"
             surface.restart(tolerance, point)
             surface.height(point)
-            return promised
+    if surface.free and surface.best_height - surface.at(surface.best).exact().value > _NEGLIGIBLE:
+        promised = _climb_strictly(surface, promised)
+    return promised, note
+
+
+def _climb_strictly(surface: Surface, promised: float) -> float:
+    """Some cell owes its height to the guiding tail. Climb to where it counts in full, or else stay."""
+    point, was_strict = surface.best, surface.is_strict
+    surface.is_strict, surface.best_height = True, -np.inf
+    with contextlib.suppress(ModelError, SolverError):
+        further = _climb(surface)
+        if not any(rows.any() for rows in surface.at(surface.best).unexplained()):
+            return further
+    surface.is_strict, surface.best_height = was_strict, -np.inf
+    return max(promised, surface.height(point) - surface.at(point).exact().value)
 
 
 def on_bound(surface: Surface, point: np.ndarray) -> np.ndarray:
@@ -72,7 +89,7 @@ def on_bound(surface: Surface, point: np.ndarray) -> np.ndarray:
 
 
 def _outlook(surface: Surface, point: np.ndarray) -> tuple[float, np.ndarray]:
-    scores = surface.slopes(point, Likelihood.guiding_terms)
+    scores = surface.slopes(point, surface.terms)
     gradient = surface.repeats @ scores
     information = (scores.T * surface.repeats) @ scores + _RIDGE * np.eye(len(point))
     movable = on_bound(surface, point) * gradient <= 0
@@ -81,7 +98,7 @@ def _outlook(surface: Surface, point: np.ndarray) -> tuple[float, np.ndarray]:
 
 
 def _gradient(surface: Surface, point: np.ndarray, forward: bool = False) -> np.ndarray:
-    return surface.repeats @ surface.slopes(point, Likelihood.guiding_terms, forward)
+    return surface.repeats @ surface.slopes(point, surface.terms, forward)
 
 
 def _round(surface: Surface, information: np.ndarray) -> None:

@@ -23,7 +23,7 @@ from solver_core import (
 )
 
 
-def checked_settled(model: Model, settled: Any) -> Mapping[str, float] | None:
+def checked_settled(model: Model, settled: bool | Mapping[str, float]) -> Mapping[str, float] | None:
     """The parameters that have other values while the model settles, or None if it does not."""
     if settled is False:
         return None
@@ -37,7 +37,7 @@ def checked_settled(model: Model, settled: Any) -> Mapping[str, float] | None:
                 "settled",
             )
     before = {} if settled is True else dict(settled)
-    model.with_parameters(**before)
+    model.with_parameters(**{str(name): value for name, value in before.items()})
     return before
 
 

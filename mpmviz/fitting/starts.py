@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 from scipy.stats import qmc
 
@@ -11,9 +10,8 @@ from mpmviz.fitting.search import CONVERGED, climb
 from mpmviz.fitting.surface import Surface
 from solver_core import ModelError, SolverError
 
-_SAME = (
-    5 * CONVERGED
-)  # two searches that end this close in height, with no deeper valley between them, found one maximum
+# Two searches that end this close in height, with no deeper valley between them, found one maximum.
+_SAME = 5 * CONVERGED
 
 
 @dataclass
@@ -22,9 +20,10 @@ class Maximum:
     promised: float  # by a further step
     log_likelihood: float
     starts: int = 1  # how many led here
+    note: str = ""  # on a tighter solve that failed
 
 
-def maxima_from(first: Surface, starts: int, begin: Callable[[Surface], Any]) -> list[Maximum]:
+def maxima_from(first: Surface, starts: int, begin: Callable[[Surface], object]) -> list[Maximum]:
     """The highest first. A search that fails or stalls is left out, unless it got higher than all the others.
 
     The first search starts where `first` stands, and the others are spread over the bounds, the same way every time.

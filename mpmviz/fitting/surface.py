@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -26,6 +25,7 @@ class Surface:
         self.best = np.where(inside, np.log(np.where(inside, given, 1)), (self.low + self.high) / 2)
         self.best_height = -math.inf
         self.at_best: Likelihood | None = None  # once it is solved
+        self.is_strict = False  # see `Likelihood.guiding_terms`
         self._is_rough = False
         self._kept: dict[bytes, Likelihood | Unsolved] = {}
 
@@ -41,7 +41,9 @@ class Surface:
     def through(self, point: np.ndarray, held: str | None = None) -> "Surface":
         """Another search, which starts at `point` and leaves the parameter `held` at its value there."""
         free = {name: bounds for name, bounds in self.free.items() if name != held}
-        return Surface(self.solver, self.model(point), free, self.tolerance)
+        other = Surface(self.solver, self.model(point), free, self.tolerance)
+        other.is_strict = self.is_strict
+        return other
 
     def parameters(self, point: np.ndarray) -> dict[str, float]:
         return dict(zip(self.free, np.clip(np.exp(point), *self._bounds).tolist(), strict=True))
@@ -55,10 +57,13 @@ class Surface:
             raise found
         return found
 
+    def terms(self, likelihood: Likelihood) -> np.ndarray:
+        return likelihood.guiding_terms(self.is_strict)
+
     def height(self, point: np.ndarray) -> float:
         """What the search climbs."""
         likelihood = self.at(point)
-        height = float(self.repeats @ likelihood.guiding_terms())
+        height = float(self.repeats @ self.terms(likelihood))
         if height > self.best_height:
             self.best, self.best_height, self.at_best = point.copy(), height, likelihood
         return height
@@ -102,13 +107,13 @@ class Surface:
         return [self._kept[point.tobytes()] for point in points]
 
 
-def checked_free(model: Model, free: Any) -> Bounds:
+def checked_free(model: Model, free: Bounds) -> Bounds:
     if not isinstance(free, Mapping):
         raise ModelError(f"free is {free!r:.60}. Give bounds by name, such as {{'k': (0.01, 10)}}.", "free")
     return {name: _checked_bounds(model, name, bounds) for name, bounds in free.items()}
 
 
-def _checked_bounds(model: Model, name: str, bounds: Any) -> tuple[float, float]:
+def _checked_bounds(model: Model, name: str, bounds: tuple[float, float]) -> tuple[float, float]:
     if name in model.tables:
         raise ModelError(f"'{name}' follows a table. Multiply it by a new parameter, and fit that.", name)
     model.with_parameters(**{str(name): model.parameters.get(name, 1)})  # refuses what is no parameter

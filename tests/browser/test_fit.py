@@ -28,7 +28,7 @@ def test_open_a_table_slide_fit_stop_take_and_reload(open_tab):
     tab.field("view=fit").click()
     upload(tab, "fit.file", "cells.csv", CELLS.to_csv(index=False, sep=";").encode())
     tab.field("fit.role.spots").select_option(label="count of X")
-    expect(page.get_by_text("'dose', but it was ignored")).to_be_visible()
+    expect(page.get_by_text("named after the parameter 'dose'")).to_be_visible()
     tab.field("fit.role.dose").select_option(label="sets dose")
     expect(page.locator("figure .law")).to_have_count(4)
     page.get_by_label("k slider").press("ArrowRight")

@@ -42,12 +42,6 @@ _STARTS = (
     Option("initial", "initial counts", "The model starts from the counts in the side bar"),
     Option("settled", "settled law", "The model has first settled, with its rates held at those of time 0"),
 )
-_REMEDIES = {
-    "conditions": "To use it, choose “sets {parameter}” for it under Columns.",
-    "weights": "If so, choose “number of cells” for it under Columns.",
-    "path": "Under “The rows are”, press the one that is right.",
-    "rows": "Delete such rows from the table.",
-}
 
 
 class FitView(View):
@@ -142,11 +136,7 @@ class FitView(View):
         is_solved = bool(picture and picture.likelihood)
         drawn = fitting.earlier if is_waiting and not is_solved and fitting.earlier else picture
         notes = [notice(fitting.look_fault, fault=True)] if fitting.look_fault and not (is_fit and is_solved) else []
-        notes += (
-            [notice(f"{d.finding} {_REMEDIES[d.argument].format(parameter=d.parameter)}") for d in drawn.cells.doubts]
-            if drawn
-            else []
-        )
+        notes += map(notice, drawn.cells.notes if drawn else ())
         notes += [
             notice(f"A reload would lose {name}, which the browser has no room for.") for name in fitting.kept()[1]
         ]
@@ -224,7 +214,7 @@ def _result(search: FitTask, found: FitPicture, current: bool) -> str:
         spread = "not determined" if math.isinf(error) else "–" if math.isnan(error) else f"± {number(error, 2)}"
         rows.append(f"<tr><th>{escape(name)}</th><td>{number(value, 4)}</td><td>{spread}</td></tr>")
     head = f"<thead><tr><th></th><th>{'fitted' if fit else 'best so far'}</th><th>standard error</th></tr></thead>"
-    notes = "".join(map(notice, fit.warnings[len(found.cells.doubts) :])) if fit and current else ""
+    notes = "".join(map(notice, fit.warnings[len(found.cells.notes) :])) if fit and current else ""
     return f'<table class="{"" if current else "quiet"}">{head}{"".join(rows)}</table>{notes}'
 
 

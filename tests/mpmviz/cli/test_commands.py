@@ -160,12 +160,13 @@ def test_fit_reports_the_estimate(command, tmp_path):
     assert report["standard_errors"]["k"] == pytest.approx(np.sqrt(3 / 4), rel=0.02)
 
 
-def test_fit_warns_of_a_misread_table_and_takes_the_remedy(command, tmp_path):
+def test_fit_refuses_a_table_with_two_readings_and_takes_the_remedy(command, tmp_path):
     (tmp_path / "doses.csv").write_text("time,dose,spots,count\n1,1,1,30\n1,1,3,10\n1,2,3,20\n")
     (tmp_path / "dosed.ant").write_text("arrive: => X; k*dose; k = 2; dose = 1; X = 0")
     line = "fit dosed.ant doses.csv --free k=0.1:10 --observe binomial(X,0.5)=spots --json -q"
-    _, out, err = command(line)
-    assert "--condition dose" in err and "--weights count" in err and len(strict_json(out)["warnings"]) == 2
+    status, out, err = command(line)
+    assert (status, out) == (2, "") and "--condition dose" in err and "--weights count" in err
+    assert strict_json(command(f"{line} --ignore dose --ignore count")[1])["cells"] == 3
     status, out, err = command(f"{line} --condition dose --weights count --workers 1 --profile --starts 2")
     report, best = strict_json(out), 120 / 80 / 0.5
     assert (status, err, report["cells"]) == (0, "", 60) and report["parameters"]["k"] == pytest.approx(best, rel=5e-3)
@@ -186,6 +187,14 @@ def test_fit_follows_one_population(command, tmp_path):
     line = "fit arrivals.ant path.csv --free k=0.1:10 --json -q"
     assert "--path" in command(line)[2] and command(f"{line} --no-path")[2] == ""
     assert strict_json(command(f"{line} --path --plot fit.html")[1])["parameters"]["k"] == pytest.approx(4, rel=0.02)
+
+
+def test_fit_reads_a_counter_before_its_reset_with_a_share_for_each_row(command, tmp_path):
+    (tmp_path / "weekly.ant").write_text("=> X; k; k = 2; X = 0; at time >= 1: X = 0; at time >= 2: X = 0")
+    (tmp_path / "weeks.csv").write_text("time,q,found\n1,0.5,4\n2,0.25,2\n")
+    line = "fit weekly.ant weeks.csv --free k=0.1:30 --observe binomial(X,q)=found --by-row q --path --json -q"
+    assert "--before-events" in command(line)[2] and command(f"{line} --after-events")[0] == 1
+    assert strict_json(command(f"{line} --before-events")[1])["parameters"]["k"] == pytest.approx(8, rel=0.02)
 
 
 def test_a_fit_that_cannot_explain_a_cell_fails(command):

@@ -98,13 +98,13 @@ def test_a_warning_names_the_control_that_ends_it():
     assert "which one holds the time" in visitor.text
     assert "which one holds a count" in visitor.edit("fit.role.hours", "time")
     visitor.edit("fit.role.spots", "formula")
-    assert "choose “sets dose”" in visitor.text and "choose “number of cells”" in visitor.text
+    assert "named after the parameter" in visitor.text and "how many cells" in visitor.text
     visitor.edit("fit.role.dose", "sets dose")
     exact = stats.poisson.logpmf([2, 3], [1, 2]) @ [300, 200]
     assert f"{-exact:.2f}" in visitor.edit("fit.role.count", "weights") and "choose" not in visitor.text
     assert "fit.free.dose" not in visitor.view._form.values
-    assert "press the one" in visitor.open("time,X\n1,2\n2,5\n3,6\n")
-    assert "3 rows of one population" in visitor.edit("fit.rows", "path") and "press the one" not in visitor.text
+    assert "Each time has one row" in visitor.open("time,X\n1,2\n2,5\n3,6\n")
+    assert "3 rows of one population" in visitor.edit("fit.rows", "path") and "Each time" not in visitor.text
     assert "left out as a summary" in visitor.open("well,time,X\nA,1,2\nB,2,5\nTotal,3,7\n")
 
 

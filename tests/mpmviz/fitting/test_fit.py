@@ -1,7 +1,10 @@
 import dataclasses
 import io
+import itertools
+from types import SimpleNamespace
 
 import holoviews as hv
+import mpmath
 import numpy as np
 import pandas as pd
 import pytest
@@ -76,7 +79,7 @@ def test_matches_the_closed_form_even_from_a_start_that_explains_no_cell(start):
     assert best.standard_errors["k"] == pytest.approx(error, rel=0.01)
     exact = stats.poisson.logpmf(CELLS.X, best.parameters["k"] * CELLS.time).sum()
     low, high = best.log_likelihood_bounds
-    assert low - 1e-9 <= exact <= high + 1e-9 and high - low <= 0.02
+    assert low <= exact <= high and high - low <= 0.02
     assert best.aic == pytest.approx(2 - 2 * exact, abs=0.04)
 
 
@@ -86,7 +89,7 @@ def test_the_bounds_hold_for_every_law_within_the_error():
     _, low, high = _bounded(probabilities, repeats, 0.01)
     shifts = rng.dirichlet([0.1] * 3, 2000) * rng.choice([-0.01, 0.01], (2000, 3))
     values = np.log(probabilities + shifts) @ repeats
-    assert values.min() == pytest.approx(low) and low - 1e-12 <= values.min() and values.max() <= high
+    assert values.min() == pytest.approx(low) and low <= values.min() and values.max() <= high
 
 
 def test_the_model_can_start_before_the_first_observation():
@@ -111,24 +114,91 @@ def test_a_rare_cell_tightens_the_solve():
     assert best.log_likelihood == pytest.approx(exact, abs=0.02)
 
 
+@pytest.mark.parametrize("start", [3, 12])
+def test_a_cell_that_is_far_from_the_others_counts_in_full(start):
+    """At k = 3, which fits the others, its probability is 1e-30."""
+    cells = pd.DataFrame({"time": 1, "X": [2, 3, 4, 40]})
+    best = mv.fit(ARRIVALS.with_parameters(k=start), cells, FREE)
+    assert best.parameters["k"] == pytest.approx(12.25, abs=0.1) and best.converged
+    low, high = best.log_likelihood_bounds
+    assert low <= stats.poisson.logpmf(cells.X, best.parameters["k"]).sum() <= high < low + 0.02
+
+
+def test_a_rare_cell_counts_in_full_where_the_error_is_far_below_the_tolerance():
+    model, cells = mv.loads("X => ; k*X; X = 12; k = 0.1"), pd.DataFrame({"time": 1, "X": [12] * 6 + [1]})
+    best = mv.fit(model, cells, FREE, tolerance=1e-4)
+    assert best.parameters["k"] == pytest.approx(-np.log(cells.X.mean() / 12), rel=0.015)
+
+
+@pytest.mark.parametrize("free", [{"k": (1, 6)}, {}])
 @pytest.mark.parametrize("cell", [[1, 500], [0, 2]])
-def test_a_cell_outside_the_support_is_reported_and_not_floored(cell):
+def test_a_cell_that_cannot_be_made_to_count_stops_the_fit(cell, free):
     cells = pd.concat([CELLS, pd.DataFrame([cell, cell], columns=["time", "X"])])
-    with pytest.warns(RuntimeWarning, match=f"2 of the cells.*time={cell[0]}, X={cell[1]}"):
-        best = mv.fit(ARRIVALS, cells, FREE)
+    with pytest.raises(mv.SolverError, match=f"2 of the cells.*1e-12.*time={cell[0]}, X={cell[1]}") as stop:
+        mv.fit(ARRIVALS.with_parameters(k=4), cells, free)
+    best = stop.value.partial
     assert not best.converged and best.log_likelihood == -np.inf and "NOT converged" in repr(best)
     assert best.unexplained.values.tolist() == [cell, cell]
 
 
-def test_a_tighter_solve_that_fails_does_not_lose_the_fit(monkeypatch):
+def test_a_tighter_solve_that_fails_is_named_and_does_not_lose_the_fit(monkeypatch):
     def steps(model, until, method, original=solver_core.steps, **options):
         return original(model, until, method, **options | ({} if method.tolerance > 1e-9 else {"max_states": 2}))
 
     monkeypatch.setattr(solver_core, "steps", steps)
-    with pytest.warns(RuntimeWarning) as caught:
-        best = mv.fit(ARRIVALS, pd.concat([CELLS, pd.DataFrame({"time": [1], "X": [500]})]), FREE)
-    assert "could not be tightened past 1e-08" in str(caught[0].message)
-    assert best.parameters["k"] == pytest.approx(BEST_K, rel=0.01) and len(best.unexplained) == 1
+    with pytest.raises(mv.SolverError, match="could not be tightened past 1e-08") as stop:
+        mv.fit(ARRIVALS, pd.concat([CELLS, pd.DataFrame({"time": [1], "X": [500]})]), FREE)
+    assert stop.value.partial.parameters["k"] == pytest.approx(BEST_K, rel=0.01)
+
+
+def test_a_search_that_stalls_gives_no_values():
+    model = dataclasses.replace(ARRIVALS, transitions=[mv.Transition("arrive", {"X": 1}, "piecewise(k, k < 3, -1)")])
+    with pytest.raises(mv.SolverError, match="reached no maximum: it stalled at k=") as stop:
+        mv.fit(model, CELLS, FREE)
+    assert 2 < stop.value.partial.parameters["k"] < 3 and not stop.value.partial.converged
+
+
+def test_a_profile_that_finds_a_higher_maximum_moves_the_fit_there():
+    rate = "3.8 - 0.1*(k - 1)^2 + 0.8*exp(-6*(k - 2.9)^2)"
+    model = dataclasses.replace(ARRIVALS, transitions=[mv.Transition("arrive", {"X": 1}, rate)])
+    cells, free = pd.DataFrame({"time": 1, "X": [4, 5] * 15}), {"k": (0.5, 3)}
+    assert mv.fit(model, cells, free).parameters["k"] < 1.3
+    best = mv.fit(model, cells, free, profile=True)
+    assert best.parameters["k"] == pytest.approx(2.86, abs=0.03) and len(best.maxima) == 2
+
+
+def test_the_limits_hold_and_their_advice_suits_a_fit():
+    with pytest.raises(mv.SolverError, match=r"max_states=5\b.*Raise max_states") as stop:
+        mv.fit(ARRIVALS, CELLS, FREE, max_states=5)
+    assert "sample" not in str(stop.value)
+
+
+def test_the_rows_of_a_path_share_max_seconds(monkeypatch):
+    monkeypatch.setattr("mpmviz.fitting.experiment.clock", SimpleNamespace(thread_time=itertools.count().__next__))
+    rows = pd.DataFrame({"time": range(1, 101), "X": range(1, 101)})
+    with pytest.raises(mv.SolverError, match=r"path has only reached.*max_seconds=60"):
+        mv.fit(ARRIVALS, rows, {}, path=True)
+
+
+def test_an_unknown_keyword_names_fit():
+    with pytest.raises(TypeError, match=r"^fit\(\) got an unexpected keyword argument 'method'"):
+        mv.fit(ARRIVALS, CELLS, FREE, method="series")
+
+
+@pytest.mark.parametrize("path", [False, True])
+@pytest.mark.parametrize("text", ["binomial(X, 0.3)", "poisson(0.3*X)"])
+def test_the_bounds_allow_for_their_own_rounding(text, path):
+    """At time 0 the solver has no error, so that rounding is all there is."""
+    for size, count in ((10, 3), (1000, 290), (200_000, 60_100)):
+        with mpmath.workdps(50):
+            share, mean = mpmath.mpf(0.3), mpmath.mpf(0.3 * size)
+            binomial = mpmath.binomial(size, count) * share**count * (1 - share) ** (size - count)
+            exact = mpmath.log(binomial if "binomial" in text else mean**count / mpmath.exp(mean) / mpmath.fac(count))
+        cells = pd.DataFrame({"time": [0], "y": [count]})
+        low, high = mv.fit(
+            ARRIVALS.with_initial(X=size), cells, {}, observed={text: "y"}, path=path
+        ).log_likelihood_bounds
+        assert low <= exact <= high < low + 1e-7
 
 
 def test_a_parameter_at_its_bound_is_flagged():
@@ -163,7 +233,7 @@ def test_ctrl_c_keeps_the_best_model_so_far(monkeypatch):
 
 def test_a_spreadsheets_export_is_read():
     text = "\ufeffwell;Time;X\r\nA1;0,5;1\r\nA2;1,5;7\r\n\r\n"
-    assert mv.fit(ARRIVALS, io.BytesIO(text.encode()), FREE).parameters["k"] == pytest.approx(4, rel=0.02)
+    assert mv.fit(ARRIVALS, io.BytesIO(text.encode()), FREE, path=False).parameters["k"] == pytest.approx(4, rel=0.02)
 
 
 def test_the_plot_sets_the_cells_against_the_model():
@@ -195,6 +265,13 @@ def test_the_plot_sets_the_cells_against_the_model():
         ({"observed": {"k*X": "X"}}, "counts alone"),
         ({"model": dataclasses.replace(ARRIVALS, species={"X": 0, "x": 0})}, "used twice"),
         ({"lead_in": -1}, "lead_in"),
+        ({"time_column": 0}, "time_column is 0"),
+        ({"cells": CELLS.assign(time=pd.Timestamp("2024-03-01"))}, "a date.*days or hours since the start"),
+        ({"cells": CELLS.assign(time="early")}, "whole column is text. Replace each entry"),
+        ({"cells": b"cell,0,10,20\na,1,2,3\nb,2,3,4\n"}, "one column for each time.*melt"),
+        ({"cells": b"cell,X_0h,X_2h\na,1,2\nb,2,3\n"}, "one column for each time.*melt"),
+        ({"cells": b"0 min,30 min\n1,2\n2,3\n"}, "one column for each time.*melt"),
+        ({"cells": pd.DataFrame({0: [1, 2], 10: [3, 4]})}, "one column for each time.*melt"),
     ],
 )
 def test_bad_input_is_refused(options, message):

@@ -119,9 +119,9 @@ def test_each_setting_of_the_conditions_is_a_population_of_its_own():
 
 @pytest.mark.parametrize("observed", ["X", "binomial(X, 1)"])
 def test_a_first_row_that_the_model_does_not_start_at_is_named(observed):
-    with pytest.warns(RuntimeWarning, match="time=0.*initial counts"):
-        best = mv.fit(QUEUE, b"time,X\n0,5\n1,6\n", {}, path=True, observed={observed: "X"})
-    assert best.log_likelihood == best.log_likelihood_bounds[0] == -np.inf
+    with pytest.raises(mv.SolverError, match=r"time=0.*initial counts") as stop:
+        mv.fit(QUEUE, b"time,X\n0,5\n1,6\n", {}, path=True, observed={observed: "X"})
+    assert stop.value.partial.log_likelihood == stop.value.partial.log_likelihood_bounds[0] == -np.inf
 
 
 def test_a_path_keeps_the_total_with_which_it_settled():

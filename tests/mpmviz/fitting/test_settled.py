@@ -37,7 +37,7 @@ def tripled(time):
     ],
 )
 def test_the_bounds_hold_from_the_law_of_time_0(model, settled, mean):
-    best = mv.fit(model, CELLS, {}, settled=settled, tolerance=1e-5)
+    best = mv.fit(model, CELLS, {}, settled=settled, before_events=False, tolerance=1e-5)
     low, high = best.log_likelihood_bounds
     assert low <= stats.poisson.logpmf(CELLS.X, mean(CELLS.time)).sum() <= high < low + 0.02
 

@@ -1,6 +1,5 @@
-"""Conditions, weights, gaps and imperfect counts against closed forms, and the tables that invite a misreading."""
+"""Conditions, weights, gaps and imperfect counts against closed forms."""
 
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import holoviews as hv
@@ -26,14 +25,14 @@ def assert_bounds_hold(cells, exact, model=MODEL, **options):
     for tolerance in (1e-4, 1e-10):
         best = mv.fit(model, cells, {}, tolerance=tolerance, workers=1, **options)
         low, high = best.log_likelihood_bounds
-        assert low - 1e-10 <= exact <= high + 1e-10 and high - low <= 0.02
+        assert low <= exact <= high and high - low <= 0.02
     return best
 
 
 def test_columns_set_parameters_and_initial_counts():
     cells = DOSES.assign(start=[0, 1, 0, 4, 4])
     exact = stats.poisson.logpmf(cells.X - cells.start, 2 * cells.dose * cells.time).sum()
-    best = assert_bounds_hold(cells, exact, conditions={"dose": "dose", "X": "start"})
+    best = assert_bounds_hold(cells, exact, conditions={"dose": "dose", "X": "start"}, path=False)
     assert "5 cells under 3 conditions" in repr(best) and best.model == MODEL
     assert best.plot().values()[0].opts.get().kwargs["title"] == "dose 1, X 0, time 1, 1 cell"
 
@@ -93,60 +92,6 @@ def test_a_parameter_of_the_counting_alone_may_be_free_or_set_by_a_column():
     assert_bounds_hold(cells, stats.poisson.logpmf(cells.spots, 4).sum(), observed=observed, conditions="q")
 
 
-BINS = "".join(f"4,{count},{1 + count % 3}\n" for count in range(2, 14))
-CLEAN = "well,time,X\nA1,1,2\nA2,1,5\nA3,2,7\n"
-
-
-@pytest.mark.parametrize(
-    ("text", "message", "remedy"),
-    [
-        (DOSES.to_csv(index=False), r"ignored.*conditions=\['dose'\].*--condition dose", {"conditions": "dose"}),
-        ("time,Dose (nM),X\n1,1,2\n1,2,5\n", r"\{'dose': 'Dose \(nM\)'\}", {"conditions": {"dose": "Dose (nM)"}}),
-        ("time,X,count\n1,2,300\n1,3,200\n", "read as 2 cells.*weights='count'", {"weights": "count"}),
-        (f"time,X,Anzahl\n{BINS}", "read as 12 cells.*weights='Anzahl'", {"weights": "Anzahl"}),
-        ("time,X\n1,2\n2,5\n3,6\n", "one population.*path=True", {"path": True}),
-        ("time,X\n1,2\n2,5\n3,6\n", "path=False", {"path": False}),
-    ],
-)  # fmt: skip
-def test_a_table_that_may_be_misread_gets_a_warning_whose_remedy_ends_it(text, message, remedy):
-    with pytest.warns(UserWarning, match=message) as caught:
-        assert mv.fit(MODEL, text.encode(), {}).warnings == (str(caught[0].message),)
-    with warnings.catch_warnings(action="error"):
-        assert not mv.fit(MODEL, text.encode(), {}, workers=1, **remedy).warnings
-
-
-@pytest.mark.parametrize(
-    "cells",
-    [
-        f"{CLEAN}Total,4.0,14\n".encode(),
-        f"{CLEAN}\nSum:,,14\nMean,1.33,4.67\n".encode(),
-        b"time,X\n1,2\n1,5\n2,7\nGrand Total,14\n",
-        pd.DataFrame({"time": [1, 1, 2, 4], "X": [2, 5, 7, 14]}, index=[0, 1, 2, "Total"]),
-    ],
-)
-def test_a_last_row_that_sums_up_the_others_is_left_out_with_a_warning(cells):
-    with pytest.warns(UserWarning, match=r"Row \d is labelled '.*', so it was left out.*Delete"):
-        best = mv.fit(MODEL, cells, {})
-    assert best.log_likelihood == mv.fit(MODEL, CLEAN.encode(), {}).log_likelihood
-
-
-def test_totals_among_the_rows_are_pointed_out():
-    with pytest.warns(UserWarning, match="'Subtotal', in row 5"):
-        mv.fit(MODEL, f"{CLEAN}Subtotal,4,14\nB1,1,3\n".encode(), {})
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "time,unit,X\n1,min,2\n1,min,5\n2,min,7\n",
-        "time,dose,X\n1,1,2\n1,1.0,5\n",
-        "cell,time,X\n" + "".join(f"{cell},4,{2 + cell % 12}\n" for cell in range(13)),
-    ],
-)
-def test_an_ordinary_table_gets_no_warning(text):
-    assert not mv.fit(MODEL, text.encode(), {}).warnings
-
-
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -171,6 +116,11 @@ def test_an_ordinary_table_gets_no_warning(text):
         ({"observed": {"binomial(X, 1.5)": "X"}}, "probability lies in"),
         ({"observed": {"binomial(X/2, 1)": "X"}}, "n is a count"),
         ({"observed": {"poisson(X - 1)": "X"}}, "not negative"),
+        ({"by_row": "dose", "cells": DOSES}, "part of the model's dynamics"),
+        ({"by_row": "dose", "conditions": "dose", "cells": DOSES}, "both a condition and set by row"),
+        ({"ignore": ["dos"], "cells": DOSES}, "Did you mean 'dose'"),
+        ({"ignore": ["time"]}, "both used and ignored"),
+        ({"before_events": "yes"}, "Give True or False"),
         ({"starts": 0}, "at least 1"),
         ({"profile": ["dose"]}, "not free"),
     ],

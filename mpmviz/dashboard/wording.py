@@ -2,12 +2,19 @@
 
 import math
 from collections.abc import Callable, Iterable
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from html import escape
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from mpmviz.dashboard.state.knobs import FREE
 from solver_core import ErrorBound, Method, as_text, bound_text, choice_of
 
+if TYPE_CHECKING:
+    from solver_core import Passage
+
+_CERTAIN = 1 - 1e-6
+LARGEST_USEFUL_BOUND = 0.99  # a larger one is shown, rounded up, as 1
+MORE_SETTINGS = "more settings"  # the title of the fold that holds the advanced knobs
 _UNITS = (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
 
 
@@ -42,9 +49,47 @@ def number(value: float, digits: int = 3) -> str:
     return f"{value:,.0f}" if 999.5 <= abs(value) < 1e9 else tidy(f"{value:.{digits}g}")
 
 
+def plural(count: float, noun: str) -> str:
+    return noun if count == 1 else f"{noun}s"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {plural(count, noun)}"
+
+
 def clock(time: float) -> str:
     """A time of the run, alike wherever it is shown, and with enough digits to tell one step from the next."""
     return f"{time:,.0f}" if 1e4 <= time < 1e9 else tidy(f"{time:,.5g}")
+
+
+def interval_text(low: float, high: float) -> str:
+    """With enough digits to show its width, and rounded outward so that it still holds the truth."""
+    digits = _digits_of(low, high)
+    outward = (float(low), ROUND_FLOOR), (float(high), ROUND_CEILING)
+    ends = (Context(digits, way).create_decimal(repr(end)) for end, way in outward)
+    return "[{}, {}]".format(*(tidy(f"{float(end):.{digits}g}").replace("inf", "∞") for end in ends))
+
+
+def estimate_text(estimate: float, low: float, high: float) -> str:
+    """With the digits of its interval, so that it lies inside that as shown."""
+    return tidy(f"{min(max(estimate, low), high):.{_digits_of(low, high)}g}")
+
+
+def _digits_of(low: float, high: float) -> int:
+    width, size = high - low, max(abs(low), abs(high))
+    return min(max(2 + math.ceil(math.log10(size / width)), 3), 10) if 0 < width < math.inf else 6
+
+
+def waiting_text(passage: "Passage") -> str:
+    chance, time = passage
+    ever = f"P(ever) ∈ {interval_text(*chance)}"
+    if time.low == math.inf:
+        return f"It may never happen, so the mean wait is infinite. {ever}"
+    words = f"Mean waiting time ∈ {interval_text(*time)}"
+    if time.high == math.inf:
+        about = f", about {estimate_text(time.estimate, *time)}" if math.isfinite(time.estimate) else ""
+        words += f"{about}. The ∞ means that no upper limit could be proved"
+    return f"{words}. {ever}" if chance.low < _CERTAIN else words
 
 
 def duration(seconds: float) -> str:
@@ -71,7 +116,8 @@ def leading_part(error: ErrorBound) -> str:
 def advice(method: Method, error: ErrorBound) -> str:
     """On reducing the largest part. Empty if the method's knob for it is at its end."""
     remedy = method.remedy(leading_part(error))
-    return remedy and f"To lose less, use {remedy}."
+    is_folded = any(knob.advanced and knob.symbol in remedy.split() for knob in method.knobs)
+    return remedy and f"To lose less, use {remedy}{f', under “{MORE_SETTINGS}”' * is_folded}."
 
 
 def bound(value: float) -> str:
@@ -80,7 +126,7 @@ def bound(value: float) -> str:
 
 
 def error_figure(total: float) -> tuple[str, str]:
-    if total >= 1:
+    if total > LARGEST_USEFUL_BOUND:
         return "none", "guarantee left"
     return f"≤ {bound(total)}" if total else "0", "error, guaranteed"
 

@@ -68,7 +68,8 @@ def read_model(
         model = assemble(network, amounts, reversible)
         if strict and network.ambiguities:
             raise network.ambiguities[0].refusal
-        return Reading(model, (*(f"{each.refusal} {each.default}" for each in network.ambiguities), *network.warnings))
+        assumed = (f"{getattr(each.refusal, 'finding', each.refusal)} {each.default}" for each in network.ambiguities)
+        return Reading(model, (*assumed, *network.warnings))
     except ModelError as error:
         if advice := other_format(text):
             raise ModelError(advice, "text") from None

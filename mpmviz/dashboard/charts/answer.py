@@ -1,7 +1,6 @@
 """The guaranteed interval of the user's question, over time."""
 
 import math
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from html import escape
 
 import numpy as np
@@ -14,21 +13,11 @@ from mpmviz.dashboard.readings.means import Means
 from mpmviz.dashboard.readings.passage import PassageAtTime
 from mpmviz.dashboard.readings.waiting import Waiting
 from mpmviz.dashboard.state.session import Session
-from mpmviz.dashboard.wording import Key, clock, heading, number, tidy
+from mpmviz.dashboard.wording import Key, clock, estimate_text, heading, interval_text, waiting_text
 from mpmviz.drawing.palette import REGION
 from mpmviz.running.passage import stop_at
 
 _ROOM = 1.5  # times the estimates: an end this near is kept on the chart
-_CERTAIN = 1 - 1e-6
-
-
-def interval_text(low: float, high: float) -> str:
-    """With enough digits to show its width, and rounded outward so that it still holds the truth."""
-    width, size = high - low, max(abs(low), abs(high))
-    digits = min(max(2 + math.ceil(math.log10(size / width)), 3), 10) if 0 < width < math.inf else 6
-    outward = (float(low), ROUND_FLOOR), (float(high), ROUND_CEILING)
-    ends = (Context(digits, way).create_decimal(repr(end)) for end, way in outward)
-    return "[{}, {}]".format(*(tidy(f"{float(end):.{digits}g}").replace("inf", "∞") for end in ends))
 
 
 def remark(text: str) -> str:
@@ -40,12 +29,7 @@ def _waiting_text(outcome: JobResult | None) -> str:
         return "Finding the mean waiting time…"
     if outcome.fault:
         return f"No mean waiting time: {message(outcome.fault)}"
-    chance, time = outcome.value
-    if time.low == math.inf:
-        return f"It may never happen, so the mean wait is infinite. P(ever) ∈ {interval_text(*chance)}"
-    about = f", about {number(time.estimate, 4)}" if time.high == math.inf and math.isfinite(time.estimate) else ""
-    ever = f". P(ever) ∈ {interval_text(*chance)}" if chance.low < _CERTAIN else ""
-    return f"Mean waiting time ∈ {interval_text(*time)}{about}{ever}"
+    return waiting_text(outcome.value)
 
 
 def _top(estimates: np.ndarray, ends: np.ndarray) -> float:
@@ -108,7 +92,11 @@ class AnswerChart(TimeChart):
         asked = f"{settings.question:.60} {'reached by' if self._passage else 'at'} t = {clock(time)}"
         if settings.condition:
             return heading(f"P({asked}) ∈ {interval_text(*interval)}", keys)
-        estimate = [Key(f"estimate {number(now[3], 5)}", "var(--ink)", "medium")] if math.isfinite(now[3]) else []
+        estimate = (
+            [Key(f"estimate {estimate_text(now[3], *now[1:3])}", "var(--ink)", "medium")]
+            if math.isfinite(now[3])
+            else []
+        )
         return heading(f"Mean of {asked} ∈ {interval_text(*interval)}", [*keys, *estimate])
 
     def _wait(self) -> str:

@@ -1,24 +1,37 @@
-const LINE_PX = 20  // the line height in editor.css
 const PAUSE_MS = 400
+const MOST_NUMBERED = 20000  // lines
 const MAX_CHARACTERS = 4e6  // the server closes the connection on a message several times this size
 
 export function render({model, el}) {
   el.innerHTML = `
     <div class="sheet" data-lm-suppress-shortcuts="true">
-      <div class="mark" hidden></div>
-      <pre aria-hidden="true"></pre>
-      <textarea aria-label="Model text" aria-describedby="fault" wrap="off" spellcheck="false"></textarea>
+      <div class="lines" aria-hidden="true"></div>
+      <textarea aria-label="Model text" aria-describedby="fault" spellcheck="false"></textarea>
     </div>
     <p id="fault" role="alert"></p>`
-  const [mark, numbers, area, fault] = [".mark", "pre", "textarea", "p"].map((name) => el.querySelector(name))
+  const [lines, area, fault] = [".lines", "textarea", "p"].map((name) => el.querySelector(name))
 
   let sent = [], timer = null
+  // Behind the text lies an unseen copy that wraps alike. Its lines carry the numbers and the mark of a fault.
   const follow = () => {
-    numbers.scrollTop = area.scrollTop
-    mark.style.top = `${(model.fault_line - 1) * LINE_PX - area.scrollTop}px`
+    lines.style.width = `${area.clientWidth}px`
+    lines.style.top = `${-area.scrollTop}px`
+  }
+  const mark = () => {
+    lines.querySelector(".mark")?.removeAttribute("class")
+    const line = lines.children[model.fault_line - 1]
+    line?.setAttribute("class", "mark")
+    line?.setAttribute("data-line", model.fault_line)
+    return line
   }
   const count = () => {
-    numbers.textContent = area.value.split("\n").map((_, at) => at + 1).join("\n") + "\n\n\n"
+    const texts = area.value.split("\n", MOST_NUMBERED)
+    while (lines.children.length > texts.length) lines.lastChild.remove()
+    texts.forEach((text, at) => {
+      const line = lines.children[at] ?? lines.appendChild(document.createElement("div"))
+      if (line.textContent !== text) line.textContent = text
+    })
+    mark()
     follow()
   }
   const showText = () => {
@@ -29,12 +42,10 @@ export function render({model, el}) {
   }
   const showFault = () => {
     fault.textContent = model.fault
-    mark.hidden = !model.fault_line
-    mark.dataset.line = model.fault_line
     area.setAttribute("aria-invalid", model.fault !== "")
-    const top = (model.fault_line - 1) * LINE_PX
-    if (model.fault_line && (top < area.scrollTop || top > area.scrollTop + area.clientHeight - 3 * LINE_PX)) {
-      area.scrollTop = top - area.clientHeight / 2
+    const line = mark()
+    if (line && (line.offsetTop < area.scrollTop || line.offsetTop + line.offsetHeight > area.scrollTop + area.clientHeight)) {
+      area.scrollTop = line.offsetTop - area.clientHeight / 2
     }
     follow()
   }
@@ -67,7 +78,9 @@ export function render({model, el}) {
   model.on(["fault", "fault_line"], showFault)
   const lock = () => { area.readOnly = model.locked }
   model.on("locked", lock)
-  model.on("remove", () => clearTimeout(timer))
+  const resizing = new ResizeObserver(follow)
+  resizing.observe(area)
+  model.on("remove", () => { clearTimeout(timer); resizing.disconnect() })
   lock()
   showText()
   showFault()

@@ -50,6 +50,12 @@ class History:
         self._added += 1
         self._filled = table, count + 1
 
+    def up_to(self, time: float) -> "History":
+        earlier, table = History(self._max_rows), np.column_stack(self.rows(until=time))
+        if len(table):
+            earlier._filled, earlier._added, earlier._steps = (table, len(table)), len(table), int(table[-1, -1])
+        return earlier
+
     def rows(self, most: int | None = None, until: float = np.inf) -> Rows:
         """The rows up to `until`: all, or at most `most` that are evenly spread and include the first and the last."""
         table, count = self._filled

@@ -3,24 +3,40 @@
 import logging
 import threading
 import weakref
-from collections.abc import Iterator
-from typing import Any, Self
+from collections.abc import Callable, Iterator
+from time import perf_counter
+from typing import Self
 
 import numpy as np
 
 import solver_core as core
+from mpmviz.dashboard.live.forecast import SteadyForecast
 from mpmviz.dashboard.live.history import History
 from mpmviz.dashboard.live.replay import BUDGET_BYTES, FRAMES, Replay
 from mpmviz.result import Result
 from mpmviz.snapshot import Snapshot
-from solver_core import Model, ModelError, SolverError
+from solver_core import Method, Model, ModelError, SolverError
 
 
 class Track:
+    """A step ends at each of `stops`. A method with long steps also gives up to `most_frames` inside them."""
+
     is_estimate = False
 
-    def __init__(self, model: Model, until: float, method: Any, budget: float = BUDGET_BYTES) -> None:
-        self.model, self.until, self.method = model, until, method
+    def __init__(
+        self,
+        model: Model,
+        until: float,
+        method: Method,
+        budget: float = BUDGET_BYTES,
+        stops: tuple[float, ...] = (),
+        most_frames: int = FRAMES,
+    ) -> None:
+        self.model, self.until, self.method, self.stops = model, until, method, stops
+        self.first_until = until  # the end time that its steps were chosen for, if it was then ended earlier
+        self.seconds = 0.0  # of computing
+        self._most_frames, self._budget = most_frames, budget
+        self._forecast = SteadyForecast()
         self.history = History()
         self.replay = Replay(until, budget)
         # Stands in until the solver has started, so that the page has a picture before anything is compiled.
@@ -46,10 +62,25 @@ class Track:
         track.finished = track.imported = True
         return track
 
+    def ending_at(self, until: float) -> "Track":
+        """A copy that keeps what is computed up to `until`, and solves on from the last of those frames."""
+        track, start = Track(self.model, until, self.method, self._budget, self.stops), self.at(until)
+        track.first_until, track.history = self.first_until, self.history.up_to(start.time)
+        for frame in self.up_to(start):
+            track.replay.keep(frame)
+        track.previous = track.latest = track._solved = start
+        track.finished = start.time >= until
+        return track
+
     @property
     def seconds_left(self) -> float | None:
         """Of computing, by the solver's forecast."""
-        return self.latest.step.seconds_left if self.latest.step and not self.finished else None
+        return None if self.finished else self._forecast.seconds_left
+
+    def seconds_to(self, time: float) -> float:
+        """The share of `seconds_left` that it takes to get to `time`, or 0 without a forecast."""
+        now = self.latest.time
+        return (self.seconds_left or 0.0) * (time - now) / (self.until - now) if now < time else 0.0
 
     @property
     def frames(self) -> tuple[Snapshot, ...]:
@@ -65,9 +96,10 @@ class Track:
         return self.method.least_kept
 
     def is_twin_of(self, other: "Track") -> bool:
-        return self.is_estimate == other.is_estimate and self.solves(other.model, other.until, other.method)
+        mine, others = ((t.is_estimate, t.stops, t.first_until, t._most_frames) for t in (self, other))
+        return mine == others and self.solves(other.model, other.until, other.method)
 
-    def solves(self, model: Model, until: float, method: Any) -> bool:
+    def solves(self, model: Model, until: float, method: Method) -> bool:
         same_order = list(self.model.species) == list(model.species)
         return same_order and (self.model, self.until, self.method) == (model, until, method)
 
@@ -99,6 +131,7 @@ class Track:
         """
         if not self._stepping.acquire(blocking=False):
             return False
+        began = perf_counter()
         try:
             self._locates, self._locates_now = locates, locates and (every_step or self._frame_is_due())
             if not (self.finished or self.fault):
@@ -110,29 +143,49 @@ class Track:
         finally:
             if self.finished or self.fault:
                 self._frames = None
+            self.seconds += perf_counter() - began
+            self._forecast.add(self.seconds, self._solved.step.seconds_left if self._solved.step else None)
             self._stepping.release()
         return True
 
+    def solver_frames(
+        self,
+        until: float,
+        start: Snapshot | None,
+        losses: Callable[[], bool],
+        between: np.ndarray | tuple[()] | None = (),
+        threads: int | None = None,
+    ) -> Iterator[core.Frame]:
+        times = [time for time in self.stops if (start.time if start else 0) < time < until]
+        return core.frames(
+            self.model, until, self.method, between, times=times, start=start, threads=threads, losses=losses,
+            kind=Snapshot,
+        )  # fmt: skip
+
     def _compute(self) -> None:
         if self._frames is None:
-            between = np.linspace(0, self.until, FRAMES + 1) if self.method.takes_long_steps else None
+            between = np.linspace(0, self.until, self._most_frames + 1) if self.method.takes_long_steps else None
             me = weakref.proxy(self)  # a cycle would keep the solver's arrays until the next collection
-            self._frames = core.frames(
-                self.model, self.until, self.method, between, losses=lambda: me._locates_now, kind=Snapshot
-            )
-            self._record(next(self._frames))
+            start = self.latest if self.latest.time else None
+            self._frames = self.solver_frames(self.until, start, lambda: me._locates_now, between)
+            first = next(self._frames)
+            if not self.replay.frames:
+                self._record(first)
         if not self.finished:
             self._record(next(self._frames))
 
+    def _next_stop(self) -> float:
+        return min([self.until, *(time for time in self.stops if time > self.latest.time)])
+
     def _frame_is_due(self) -> bool:
-        step, due = self._solved.step, min(self.latest.time + self.until / FRAMES, self.until)
+        step, due = self._solved.step, min(self.latest.time + self.until / FRAMES, self._next_stop())
         return step is None or self.method.takes_long_steps or self._solved.time + 1.5 * step.length >= due
 
     def _record(self, frame: "core.Frame") -> None:
         self._solved = snapshot = frame.snapshot
         self.history.add(snapshot, frame.ends_step)
-        if self._locates and not self._locates_now and snapshot.time < self.until:
+        if self._locates and not self._locates_now and snapshot.time < self._next_stop():
             return
-        self.replay.offer(snapshot)
+        (self.replay.keep if snapshot.time in self.stops else self.replay.offer)(snapshot)
         self.previous, self.latest = self.latest, snapshot
         self.finished = snapshot.time >= self.until

@@ -52,9 +52,7 @@ class Retracer:
 
     def _restart(self, start: Snapshot | None) -> None:
         track = self._track
-        self._frames = core.frames(
-            track.model, track.until, track.method, start=start, threads=1, losses=self._is_locating, kind=Snapshot
-        )
+        self._frames = track.solver_frames(track.first_until, start, self._is_locating, threads=1)
         self._frame, self._from_start = next(self._frames), start is None
         self.time, self._began = self._frame.snapshot.time, math.inf
 

@@ -9,6 +9,8 @@ def perform(session: Session, command: str) -> None:
     view = session.settings.view
     if command.isdecimal():
         session.edit("view", dict(enumerate(TABS, 1)).get(int(command), view))
+    elif command == "undo":
+        session.undo()
     elif command == "reset":
         session.reset()
     elif command == "run" and session.playing:

@@ -70,13 +70,15 @@ def _replay(run: ShownRun) -> str:
 def _script(run: ShownRun) -> str:
     """It repeats the run, and then prints the page's answer: to the same question, at the time shown."""
     track, settings, time = run.track, run.settings, run.shown.time
-    times = [frame.time for frame in run.frames] if track.imported else []
+    times = [frame.time for frame in run.frames] if track.imported else [t for t in track.stops if t < track.until]
     at_the_end = time == track.until and settings.condition and not settings.passage
     script = exports.python_script(
         track.model, track.until, track.method, times=times, condition=settings.question if at_the_end else None
     )
     if track.imported:
         script = "# This starts from the model's initial counts, wherever the saved run began.\n" + script
+    if track.first_until != track.until:
+        script = "# The page's run was ended early, so its last steps and its last digits differ from these.\n" + script
     if not settings.question or at_the_end:
         return script
     if settings.passage:

@@ -1,13 +1,19 @@
 """Bringing in a user's own model, rate table or saved run."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
-from typing import Any
+from contextlib import suppress
 
+from mpmviz.dashboard.state.decision import Answers, Decision, Undecided
+from mpmviz.dashboard.state.model_text import in_its_own_words, model_text, without_own_tables
+from mpmviz.dashboard.state.reading import ask_about_amounts_again, read_as, read_or_ask
+from mpmviz.dashboard.state.revising import is_revision, revised
 from mpmviz.dashboard.state.session import ControlFault, Session
+from mpmviz.dashboard.state.settings import Settings
 from mpmviz.dashboard.state.source import Source, is_antimony
 from mpmviz.dashboard.state.tables import Sheet
-from mpmviz.formats import Reading, read_model
+from mpmviz.formats import Reading
 from mpmviz.formats.files import decode
 from mpmviz.result import Result
 from mpmviz.saving import load_result
@@ -18,50 +24,99 @@ OPEN_MODEL, OPEN_TABLE = "Open a model or a saved run…", "Open a table…"  # 
 _ZIP = b"PK"
 
 
-def use_text(session: Session, text: str, play: bool = False, amounts: str | None = None) -> None:
+def use_text(session: Session, text: str, play: bool = False, answers: Answers | None = None) -> None:
+    """The text revises the model that it began as. If that would change anything unseen, the user decides first."""
     session.type_draft(text)
-    if session.drafted_from == session.settings.source.key:
-        amounts = amounts or session.settings.source.amounts
+    session.decision, given, base, began = None, answers or {}, _base(session), session.draft_model
+    is_current = base is session.settings
 
-    def adopt(reading: Reading) -> None:
-        settings, source = session.settings, Source.of_model(reading.model, text, amounts=amounts)
-        old = settings.source
-        related = session.drafted_from == old.key and not source.model.species.keys().isdisjoint(old.model.species)
-        if related and old.is_own:
-            source = dataclasses.replace(source, title=old.title)
-        else:
-            title = f"{old.title}, edited" if related else source.title
-            source = session.models.named(dataclasses.replace(source, title=title), settings)
-        revised = settings.revising(source) if related else settings.opening(source)
+    def read() -> Reading | Undecided | None:
+        """None if it is the text of the model in use."""
+        with suppress(ModelError):
+            if base and is_current and text == model_text(base.source, without_own_tables(base)):
+                return None
+        amounts = base and "amounts" not in given and base.source.read_as.amounts
+        if base and amounts and in_its_own_words(base.source, began or base.source.model):  # and not written in counts
+            return ask_about_amounts_again(amounts)
+        try:
+            return read_or_ask(text, given)
+        except Undecided as undecided:
+            return undecided
+
+    def adopt(outcome: Reading | Undecided | None) -> None:
+        try:
+            settings = _with_text(session, text, outcome, given)
+        except Undecided as undecided:
+            if session.draft == text:
+                _ask(session, "text", undecided, given, functools.partial(use_text, session, text, play))
+                session.edit("view", "model")
+            return
         if session.draft == text:
             session.type_draft(None)
-        session.apply(revised.replace(view="watch"), "text", text)
-        session.notices += reading.warnings
+        session.apply(settings.replace(view="watch"), "text", text)
+        if isinstance(outcome, Reading):
+            session.notices += outcome.warnings
+            session.drafted_from, session.draft_model = settings.source.key, outcome.model  # of any later typing
         if play and not session.run.playing:
             session.play()
 
-    session.later("text", lambda: read_model(text, amounts=amounts), adopt)
+    session.later("text", read, adopt)
 
 
-def use_file(session: Session, name: str, content: bytes, amounts: str | None = None) -> None:
+def _base(session: Session) -> Settings | None:
+    """The model that the draft began as, in its present state."""
+    is_current = session.drafted_from == session.settings.source.key
+    return session.settings if is_current else session.models.others.get(session.drafted_from or "")
+
+
+def _with_text(session: Session, text: str, outcome: Reading | Undecided | None, answers: Answers) -> Settings:
+    if isinstance(outcome, Undecided):
+        raise outcome
+    current, base = session.settings, _base(session)
+    if outcome is None:
+        return current
+    source = Source.of_model(outcome.model, text, read_as=read_as(answers))
+    if base is None:
+        return current.opening(session.models.named(source, current))
+    old = base.source
+    if not is_revision(old.model, source.model):
+        source = session.models.named(source, current)
+    elif old.is_own:
+        source = dataclasses.replace(source, title=old.title)
+    else:
+        source = session.models.named(dataclasses.replace(source, title=f"{old.title}, edited"), current)
+    return revised(base, session.draft_model or old.model, source, answers).on_the_page_of(current)
+
+
+def _ask(session: Session, key: str, undecided: Undecided, given: Answers, again: Callable[[Answers], None]) -> None:
+    question, options, line = str(undecided), undecided.options, undecided.line
+    session.decision = Decision(key, question, options, line, lambda answers: again({**given, **answers}))
+
+
+def use_file(session: Session, name: str, content: bytes, answers: Answers | None = None) -> None:
     """A model or a saved run, told apart by content."""
+    session.decision, given = None, answers or {}
 
-    def read() -> Reading | Result | ModelError:
+    def read() -> Reading | Result | Undecided | ModelError:
         try:
-            return _model_or_run(content, amounts)
+            return _model_or_run(content, given)
+        except Undecided as undecided:
+            return Undecided(f"{name:.80}: {undecided}", undecided.options)
         except ModelError as error:
             if _opens(Sheet.read, content):
                 raise ModelError(f"{name:.80} is a table. Open it with '{OPEN_TABLE}', under Tables.") from None
             return error
 
-    def adopt(outcome: Reading | Result | ModelError) -> None:
+    def adopt(outcome: Reading | Result | Undecided | ModelError) -> None:
         text = _text(content)
         if isinstance(outcome, Result):
             session.open(outcome, name)
         elif isinstance(outcome, Reading):
-            source = session.models.named(Source.of_model(outcome.model, text, name, amounts), session.settings)
+            source = session.models.named(Source.of_model(outcome.model, text, name, read_as(given)), session.settings)
             session.apply(session.settings.opening(source).replace(view="watch"), "file")
             session.notices += outcome.warnings
+        elif isinstance(outcome, Undecided):
+            _ask(session, "file", outcome, given, functools.partial(use_file, session, name, content))
         elif not is_antimony(text) or session.draft is not None:  # never overwrite what the user has typed
             raise ModelError(f"{name:.80}: {outcome}")
         else:  # show the file in the editor, where its mistake can be mended
@@ -69,11 +124,6 @@ def use_file(session: Session, name: str, content: bytes, amounts: str | None = 
             session.drafted_from, session.faults["text"] = None, ControlFault(str(outcome), text, outcome.line)
 
     session.later("file", read, adopt)
-
-
-def asks_for_amounts(fault: ControlFault | None) -> bool:
-    """Whether the reader has refused a model until it is told what its amounts mean."""
-    return fault is not None and "amounts=" in fault.message
 
 
 def use_table(session: Session, key: str, name: str, content: bytes, parameter: str) -> None:
@@ -98,17 +148,16 @@ def use_table(session: Session, key: str, name: str, content: bytes, parameter: 
     session.later(key, read, adopt)
 
 
-def _model_or_run(content: bytes, amounts: str | None = None) -> Reading | Result:
-    return (
-        load_result(content, max_bytes=MAX_RUN_BYTES)
-        if content.startswith(_ZIP)
-        else read_model(content, amounts=amounts)
-    )
+def _model_or_run(content: bytes, answers: Answers | None = None) -> Reading | Result:
+    if content.startswith(_ZIP):
+        return load_result(content, max_bytes=MAX_RUN_BYTES)
+    return read_or_ask(content, answers or {})
 
 
-def _opens(read: Callable[[bytes], Any], content: bytes) -> bool:
+def _opens(read: Callable[[bytes], object], content: bytes) -> bool:
     try:
-        read(content)
+        with suppress(Undecided):
+            read(content)
     except ModelError:
         return False
     return True

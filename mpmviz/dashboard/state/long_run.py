@@ -54,7 +54,7 @@ def _arrive(session: Session, model: Model, found: tuple[Snapshot, float | None]
     texts = {"until": as_text(rounded(law.time + (period or 0), math.ceil, digits=3))}
     if faster := faster_choice(settings.knobs.method):
         texts["method"] = faster
-    session.settled = model, _sentence(law, period)
+    session.long_run = model, _sentence(law, period)
     session.apply(settings.with_all(texts), "until")
     session.scrub(math.inf)
     if not session.run.finished:

@@ -4,6 +4,7 @@ import dataclasses
 
 from mpmviz.dashboard.state.settings import Settings
 from mpmviz.dashboard.state.source import Source
+from mpmviz.dashboard.state.undo import holds_more
 from mpmviz.names import numbered_name
 
 
@@ -27,8 +28,7 @@ class ModelList:
             return current
         if key not in self.others:
             return current.picking(key)
-        of_the_page = {name: getattr(current, name) for name in ("view", "theme", "pace", "lecture")}
-        return self.others[key].replace(lesson="", **of_the_page)
+        return self.others[key].on_the_page_of(current)
 
     def exchange(self, old: Settings, new: Settings) -> None:
         """Put `old` aside as `new` takes its place, unless `new` is a revision of it."""
@@ -36,8 +36,20 @@ class ModelList:
         if not revised and (not old.lesson or _has_edits(old)):
             self.others[old.source.key] = old
         displaced = self.others.pop(new.source.key, None)
-        if displaced and displaced.source is not new.source and _has_edits(displaced):
+        if displaced and _has_edits(displaced) and (displaced.source is not new.source or holds_more(displaced, new)):
             self.add(displaced, new)
+
+    def go_back(self, current: Settings, earlier: Settings) -> str:
+        """As `exchange`, for Undo. If the undone version has a text or table of its own, keep it and give its title."""
+        if current.source.key != earlier.source.key:
+            if earlier.source.key in self.others and not holds_more(self.others[earlier.source.key], earlier):
+                del self.others[earlier.source.key]
+            self.exchange(current, earlier)
+        elif holds_more(current, earlier):
+            source = self.named(dataclasses.replace(current.source, title=f"{current.source.title}, undone"), earlier)
+            self.others[source.key] = current.replace(source=source, lesson="")
+            return source.title
+        return ""
 
     def add(self, work: Settings, current: Settings) -> None:
         """Keep `work`, under a title of its own if its place is taken."""

@@ -5,7 +5,6 @@ from contextlib import suppress
 
 from mpmviz.dashboard.state.settings import Settings
 from mpmviz.dashboard.state.source import Source
-from mpmviz.formats import read_model
 from mpmviz.model import Model
 from solver_core import ModelError, as_text
 
@@ -21,10 +20,15 @@ def without_own_tables(settings: Settings) -> Model:
 
 def model_text(source: Source, model: Model) -> str:
     """`model` is the source's with other values or tables. This reads text, so keep it off the page's thread."""
+    if text := in_its_own_words(source, model):
+        return text
+    return "\n".join([*re.findall(_COMMENT, source.antimony or "", re.DOTALL), model.to_antimony()])
+
+
+def in_its_own_words(source: Source, model: Model) -> str | None:
+    """The source's text with the values of `model`. None where one value is computed from another, for example."""
     text = source.antimony
-    if text is None:
-        return model.to_antimony()
-    if model == source.model:
+    if text is None or model == source.model:
         return text
     before = {**source.model.parameters, **source.model.species}
     changed = {
@@ -32,8 +36,6 @@ def model_text(source: Source, model: Model) -> str:
     }
     patched = _VALUE.sub(lambda m: m["left"] + as_text(changed[m["name"]]) if m["name"] in changed else m[0], text)
     with suppress(ModelError):
-        if (
-            read_model(patched, amounts=source.amounts).model == model
-        ):  # not so where one value is computed from another, for example
+        if source.read_as.read(patched).model == model:
             return patched
-    return "\n".join([*re.findall(_COMMENT, text, re.DOTALL), model.to_antimony()])
+    return None

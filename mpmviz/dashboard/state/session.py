@@ -1,7 +1,8 @@
 """One tab's state: its settings, its run and its faults. It holds no widget."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from time import monotonic
 from typing import Any, NamedTuple
 
@@ -10,24 +11,31 @@ import param
 from mpmviz.dashboard.lessons import Place
 from mpmviz.dashboard.live.history import Rows
 from mpmviz.dashboard.live.job import message
+from mpmviz.dashboard.live.resolving import Resolver, Target
 from mpmviz.dashboard.live.run import Run
 from mpmviz.dashboard.live.track import Track
 from mpmviz.dashboard.live.tradeoff import TradeOff
 from mpmviz.dashboard.state.background import BackgroundRequests
+from mpmviz.dashboard.state.decision import Decision
 from mpmviz.dashboard.state.fault_keys import key_for_fault
 from mpmviz.dashboard.state.fitting import Fitting
 from mpmviz.dashboard.state.knobs import Knobs, fixed_counts
 from mpmviz.dashboard.state.model_list import ModelList
+from mpmviz.dashboard.state.model_text import without_own_tables
 from mpmviz.dashboard.state.settings import PACES, Settings
 from mpmviz.dashboard.state.source import Source
-from mpmviz.dashboard.state.tracks import tracks_for
+from mpmviz.dashboard.state.tracks import keeps_the_clock, preview_for, tracks_for
+from mpmviz.dashboard.state.undo import Change, with_change
 from mpmviz.dashboard.tabs import TABS
+from mpmviz.dashboard.wording import LARGEST_USEFUL_BOUND
 from mpmviz.result import Result
 from mpmviz.snapshot import Snapshot
 from solver_core import Model, ModelError
 
 _PREVIOUS_POINTS = 300
 _FASTEST_REPLAY_SECONDS = 2.0
+_LEAST_SECONDS = 2.0  # that a preview is given
+_TYPED_FORMULAS = ("question", "given")  # whether one of these is refused depends on other settings
 
 
 class ControlFault(NamedTuple):
@@ -43,6 +51,14 @@ class _LastGood(NamedTuple):
     previous_errors: Rows | None
     key: str
     typed: str | None
+    changes: tuple[Change, ...]
+    others: dict[str, Settings]
+
+
+class _Drag(NamedTuple):
+    key: str
+    before: Snapshot  # what was shown when it began
+    seconds: float  # that the run had taken to compute
 
 
 class PageFrame(NamedTuple):
@@ -54,6 +70,8 @@ class PageFrame(NamedTuple):
     status: str
     playing: bool
     moving: bool  # whether a later frame may differ
+    lagging: bool  # whether the tracks are of an earlier value, or a preview, while the settings are being solved for
+    before: Snapshot | None  # the distribution at this time before the slider that was moved last
 
 
 class Presence:
@@ -68,7 +86,7 @@ class Presence:
 
 def is_all_lost(snapshot: Snapshot) -> bool:
     """Whether the picture is empty, or its bound too large to rule anything out."""
-    return snapshot.error.total >= 1 or not len(snapshot.probabilities)
+    return snapshot.error.total > LARGEST_USEFUL_BOUND or not len(snapshot.probabilities)
 
 
 class Session(param.Parameterized):
@@ -85,9 +103,13 @@ class Session(param.Parameterized):
         self.cursor: float | None = None  # the time shown in replay; None follows the run
         self.draft: str | None = None  # the editor's text, while it is not yet the model
         self.drafted_from: str | None = None  # the key of the model whose text the draft began as
-        self.settled: tuple[Model, str] | None = None  # a model, and what its long run was found to be
+        self.draft_model: Model | None = None  # the model that this text described, if that is known
+        self.decision: Decision | None = None  # what the user must say before a text or a file is used
+        self.changes: tuple[Change, ...] = ()  # for Undo, the latest last
+        self.long_run: tuple[Model, str] | None = None  # a model, and what its long run was found to be
         self.models = ModelList()
         self.link_notes: list[str] = []  # what a link or a reload would not bring back
+        self.kept_links: list[tuple[Settings, dict[str, str] | None]] = []  # as last written for the browser
         self.outbox: dict[str, bytes] = {}  # files that are ready for the browser to save, by name
         self.embeds_maps = False  # whether a notebook shows the loss map as a part of its own
         self.is_untried = True  # until the first run or step
@@ -99,6 +121,9 @@ class Session(param.Parameterized):
         self.tracks = tracks_for(settings, {})
         self.run = Run(list(self.tracks.values()), PACES[settings.pace], self.presence)
         self._hidden: dict[str, Track] = {}  # the right side of Compare, say, while another view is open
+        self.resolver = Resolver(self.presence)
+        self._drag: _Drag | None = None
+        self._refused: set[str] = set()  # the keys of edits that the settings did not take
         self._started = False
         self._replayed_at: float | None = None  # while the replay plays by itself: when the cursor last moved
         self._edited: list[str] = []
@@ -132,6 +157,15 @@ class Session(param.Parameterized):
         return self.frame.status
 
     @property
+    def settled(self) -> tuple[Model, str] | None:
+        """The long run that was found, unless the picture is in no state to bear it out."""
+        return None if self.frame.lagging or self.run.fault or is_all_lost(self.shown()) else self.long_run
+
+    @property
+    def undo_label(self) -> str:
+        return self.changes[-1].label if self.changes else ""
+
+    @property
     def unreported(self) -> bool:
         """Whether the run has met a fault that the next `poll` will bring to the page."""
         return self.run.fault is not self._reported
@@ -156,8 +190,18 @@ class Session(param.Parameterized):
 
     def type_draft(self, text: str | None) -> None:
         if self.draft is None and text is not None:
-            self.drafted_from = self.settings.source.key
+            self.drafted_from, self.draft_model = self.settings.source.key, without_own_tables(self.settings)
+        if text != self.draft and self.decision and self.decision.key == "text":
+            self.decision = None
+        if text is None:
+            self.faults.pop("text", None)
         self.draft = text
+
+    def revert_draft(self) -> None:
+        if self.draft is not None:
+            self.changes += (Change("text", self.settings, self.draft),)
+        self.type_draft(None)
+        self.announce()
 
     def edit(self, key: str, text: str) -> None:
         """Change one setting. Bad text becomes a fault beside its control, and changes nothing else."""
@@ -166,6 +210,7 @@ class Session(param.Parameterized):
             settings = self.models.resumed(text, self.settings) if picked else self.settings.edited(key, text)
         except ModelError as error:
             self.faults[key] = ControlFault(str(error), text)
+            self._refused.add(key)
             self.announce()
             return
         if key == "lesson" and text:
@@ -178,46 +223,42 @@ class Session(param.Parameterized):
         self.apply(settings, key, text)
 
     def apply(self, settings: Settings, key: str, typed: str | None = None) -> None:
-        """Take up new settings, which the control `key` asked for. Whatever they make stale starts again at once."""
-        known = self._hidden | self.tracks
-        tracks, new_model = tracks_for(settings, known), settings.source is not self.settings.source
-        before = _LastGood(self.settings, self.tracks, self.run.reached, self.previous_errors, key, typed)
-        self.faults.pop(key, None)
-        self._edited = [*(other for other in self._edited if other != key), key]
-        if new_model:
-            self.models.exchange(self.settings, settings)
-            self.faults, self._edited = {}, []
-        cut = settings.uncut and settings.until != self.settings.until
-        self.notices = [f"A table ends at {settings.until:g}, so the run does too. A period repeats it."] if cut else []
-        self.settings, self._reported = settings, None  # a run that stays stopped says why again
-        self.run.seconds = PACES[settings.pace]
-        if tracks != self.tracks:
-            fresh = any(track is not known.get(role) for role, track in tracks.items())
-            going, old = self.run.playing or (fresh and self._started), self.track
-            if old is tracks["main"]:
-                replayed = None if self.cursor is None else self.shown()
-                self._take(tracks, max(self.run.reached, self._furthest, key=lambda snapshot: snapshot.time))
-                self._move_to(replayed or self.run.reached)
-                self._hidden = {role: track for role, track in known.items() if role not in tracks}
-            else:
-                self.previous_errors = (
-                    old.history.rows(_PREVIOUS_POINTS, self.run.time)
-                    if self.run.time and not old.is_estimate
-                    else self.previous_errors
-                )
-                self._take(tracks)
-            if fresh and before.reached.time and key not in ("example", "file", "view", "lesson"):
-                self._last_good = before
-            if going:
-                self._go()
-        if new_model:
-            self.previous_errors = None
+        """Take up new settings, which the control `key` asked for. Whatever they make stale is solved again at once."""
+        good, old = self._as_last_good(key, typed), self.settings
+        self.changes = with_change(self.changes, key, old, settings)
+        if settings.source is not old.source:
+            self.models.exchange(old, settings)
+        self._adopt(settings, good)
+
+    def undo(self) -> None:
+        """Bring back the model as it was before its last change, or the text that Revert threw away."""
+        if not self.changes:
+            return
+        good, change, self.changes = self._as_last_good("undo", None), self.changes[-1], self.changes[:-1]
+        if change.draft is not None:
+            self._undo_revert(change)
+            return
+        settings = change.undone(self.settings)
+        title = self.models.go_back(self.settings, settings)
+        self.faults.pop(change.key, None)
+        self._adopt(settings, good, [f"What was undone is in the list of models, as '{title}'."] if title else [])
+
+    def end_at(self, until: float) -> None:
+        """End the run at a time that it has passed, and keep what is computed."""
+        if 0 < until <= self.run.time and not self.resolver.target:
+            tracks = {role: track.ending_at(until) for role, track in self.tracks.items()}
+            self.settings = self.settings.replace(until=until, uncut=None)
+            self._take(tracks)
+            self._go()
         self.announce()
 
     def start_from(self, settings: Settings) -> None:
         """Take up the settings of a link. Those that the page opened with are not work to be kept."""
-        self.settings = settings
+        self.settings, self.changes = settings, ()
+        self._take(tracks_for(settings, self.tracks))
         self.apply(settings, "example")
+        if self._started:
+            self.play()
 
     def open(self, result: Result, file: str = "") -> None:
         """Show a finished run as it is."""
@@ -235,6 +276,8 @@ class Session(param.Parameterized):
 
     def play(self) -> None:
         """Go on from the time shown, or start again if that is the end. A saved run is replayed, not recomputed."""
+        if target := self.resolver.target:  # watch the rest of that solve
+            self._take(dict(target.tracks))
         if self.cursor is None and self.track.imported and self.run.finished:
             self.cursor = self.track.frames[0].time
         if self.cursor is not None:
@@ -252,7 +295,9 @@ class Session(param.Parameterized):
         self.announce()
 
     def step(self) -> None:
-        """One solver step, or in replay the next frame."""
+        """One solver step, or in replay the next frame. There is none from a picture that is about to be replaced."""
+        if self.resolver.target:
+            return
         self._replayed_at = None
         if self.cursor is None:
             self._started, self.run.locates = True, self._shows_maps()
@@ -268,12 +313,14 @@ class Session(param.Parameterized):
 
     def scrub(self, time: float) -> None:
         """Pause and show an earlier time."""
-        self.cursor = None if time >= self.run.time else time
+        if not self.resolver.target:
+            self.cursor = None if time >= self.run.time else time
         self.pause()
 
     def visit(self, snapshot: Snapshot) -> None:
         """Pause and show a snapshot of the run that was computed again."""
-        self._move_to(snapshot)
+        if not self.resolver.target:
+            self._move_to(snapshot)
         self.pause()
 
     def later(self, key: str, work: Callable[[], Any], then: Callable[[Any], None]) -> None:
@@ -296,6 +343,7 @@ class Session(param.Parameterized):
         self.announce()
 
     def announce(self) -> None:
+        self._take_solved()
         self.run.locates, self.is_untried = self._shows_maps(), self.is_untried and not self._started
         self._report_fault()
         self.frame = self._fixed_frame(self.frame)
@@ -304,7 +352,7 @@ class Session(param.Parameterized):
     def _fixed_frame(self, last: PageFrame | None = None) -> PageFrame:
         run = self.run
         working, running, finished, reached = run.working, run.playing, run.finished, run.reached  # in this order
-        main = reached
+        main, lagging = reached, self.resolver.target is not None
         if self.cursor is not None:
             visited = self._visited
             main = visited if visited and visited.time == self.cursor else self.track.at(min(self.cursor, reached.time))
@@ -313,6 +361,7 @@ class Session(param.Parameterized):
         else:
             snapshots = {role: track.nearest(main.time) for role, track in self.tracks.items()} | {"main": main}
         statuses = {
+            "updating": lagging,
             "queued": run.place_in_queue,
             "running": running,
             "replay": self.cursor is not None,
@@ -323,7 +372,105 @@ class Session(param.Parameterized):
         }
         status = next((status for status, holds in statuses.items() if holds), "ready")
         playing = running or self._replayed_at is not None
-        return PageFrame(self.tracks, snapshots, reached, status, playing, playing or working)
+        if self._drag and (playing or self._drag.before.time != main.time):
+            self._drag = None
+        before = self._drag.before if self._drag and self._drag.before is not main else None
+        moving = playing or working or lagging
+        return PageFrame(self.tracks, snapshots, reached, status, playing, moving, lagging, before)
+
+    def _as_last_good(self, key: str, typed: str | None) -> _LastGood:
+        """While a picture lags, the last good run is still the one from before the first edit."""
+        if self.resolver.target and self._last_good:
+            return self._last_good if key == "view" else self._last_good._replace(key=key, typed=typed)
+        run = self.settings, self.tracks, self.run.reached, self.previous_errors
+        return _LastGood(*run, key, typed, self.changes, dict(self.models.others))
+
+    def _undo_revert(self, change: Change) -> None:
+        if self.draft is not None:  # the two change places
+            self.changes = (Change("text", self.settings, self.draft), *self.changes)
+        self.type_draft(change.draft)
+        self.drafted_from, self.draft_model = change.before.source.key, None
+        self.edit("view", "model")
+
+    def _adopt(self, settings: Settings, good: _LastGood, notices: Sequence[str] = ()) -> None:
+        old, key = self.settings, good.key
+        self.faults.pop(key, None)
+        self._edited = [*(other for other in self._edited if other != key), key]
+        if new_model := settings.source is not old.source:
+            self.faults, self._edited = {key: fault for key, fault in self.faults.items() if key == "text"}, []
+        if self.decision and self.decision.key == "text" and (new_model or settings.model != old.model):
+            self.decision = None
+        settings = self._with_refused_edits(settings)
+        self.notices = list(notices)
+        if settings.uncut and settings.until != old.until:
+            self.notices.append(f"A table ends at {settings.until:g}, so the run does too. A period repeats it.")
+        self.settings, self._reported = settings, None  # a run that stays stopped says why again
+        self.run.seconds = PACES[settings.pace]
+        if not self._solve_to_the_clock(old, good):
+            self._restart_what_is_stale(good)
+        if new_model:
+            self.previous_errors = None
+        self.announce()
+
+    def _with_refused_edits(self, settings: Settings) -> Settings:
+        """A refusal goes when its cause does. The formula that still stands in its box is then taken."""
+        self._refused &= self.faults.keys()
+        for key in self._refused & {*_TYPED_FORMULAS, "passage", "show"}:
+            with suppress(ModelError):
+                edited = settings.edited(key, self.faults[key].typed or "")
+                settings = edited if key in _TYPED_FORMULAS else settings
+                del self.faults[key]
+        return settings
+
+    def _solve_to_the_clock(self, old: Settings, good: _LastGood) -> bool:
+        """Ask for the new settings' picture at the time shown, if the run stands still and they can have one."""
+        settings, target, shown = self.settings, self.resolver.target, self.shown()
+        is_still = shown.time > 0 and not (self.playing or self.run.fault) and self.frame.tracks == self.tracks
+        if not (is_still and keeps_the_clock(old, settings)):
+            return False
+        known = dict(target.tracks) if target else self.tracks
+        tracks = tracks_for(settings, known, shown.time)
+        if tracks == known:
+            return True
+        if not self._drag or self._drag.key != good.key:
+            self._drag = _Drag(good.key, shown, self.track.seconds)
+            self.previous_errors = self.track.history.rows(_PREVIOUS_POINTS, self.run.time)
+        target = Target(tracks, shown.time, locates=self._shows_maps())
+        if settings.model != old.model and len(tracks) == 1 and not target.locates:
+            seconds = max(self._drag.seconds, _LEAST_SECONDS)
+            target = target._replace(preview=preview_for(settings, shown.time), preview_seconds=seconds)
+        self._last_good = good
+        self.resolver.ask(target)
+        return True
+
+    def _take_solved(self) -> None:
+        if solved := self.resolver.take():
+            tracks, good = dict(solved.tracks), self._last_good
+            self._show(tracks, tracks["main"].at(solved.time))
+            self._last_good = good
+
+    def _restart_what_is_stale(self, good: _LastGood) -> None:
+        if target := self.resolver.target:
+            self._take(dict(target.tracks))
+        known = self._hidden | self.tracks
+        tracks = tracks_for(self.settings, known)
+        fresh = any(track is not known.get(role) for role, track in tracks.items())
+        going, old = self.run.playing or (self._started and (fresh or target is not None)), self.track
+        if tracks != self.tracks and old is tracks["main"]:
+            replayed = None if self.cursor is None else self.shown()
+            self._take(tracks, max(self.run.reached, self._furthest, key=lambda snapshot: snapshot.time))
+            self._move_to(replayed or self.run.reached)
+            self._hidden = {role: track for role, track in known.items() if role not in tracks}
+        elif tracks != self.tracks:
+            if self.run.time and not old.is_estimate:
+                self.previous_errors = old.history.rows(_PREVIOUS_POINTS, self.run.time)
+            self._take(tracks)
+        elif not target:
+            return
+        if fresh and good.reached.time and good.key not in ("example", "file", "view", "lesson", "undo"):
+            self._last_good = good
+        if going:
+            self._go()
 
     def _begin_step(self) -> None:
         (self.play if TABS[self.settings.view].shows_run else self.announce)()
@@ -364,6 +511,11 @@ class Session(param.Parameterized):
         self._take(tracks_for(self.settings.replace(source=dataclasses.replace(self.settings.source, saved=None)), {}))
 
     def _take(self, tracks: dict[str, Track], start: Snapshot | None = None) -> None:
+        self.resolver.cancel()
+        self._drag = None
+        self._show(tracks, start)
+
+    def _show(self, tracks: dict[str, Track], start: Snapshot | None) -> None:
         self.run.close()
         self.tracks, self.cursor, self._last_good, self._reported = tracks, None, None, None
         self._hidden, self._replayed_at = {}, None
@@ -374,18 +526,19 @@ class Session(param.Parameterized):
         track, good = self.run.stopped_by, self._last_good
         role = next((role for role, other in self.tracks.items() if other is track), "")
         fault = track.fault if track else None
+        if self.resolver.target:
+            return
         if fault is None and all(track.has_stepped for track in self.tracks.values()):
             self._last_good = None
         if fault is None or fault is self._reported:
             return
-        if (
-            good and track and not track.has_stepped
-        ):  # the edit gave nothing to look at, so the last good run comes back
+        if good and track and not track.has_stepped:  # nothing to look at, so the last good run comes back
             self.settings = good.settings.replace(view=self.settings.view, theme=self.settings.theme)
-            self.models.others.pop(self.settings.source.key, None)
+            self.changes, self.models.others = good.changes, good.others
             if good.key == "text":
                 self.settings = self.settings.replace(view="model")
-                self.type_draft(good.typed)
+                self.type_draft(good.typed if self.draft is None else self.draft)
+                self.drafted_from = self.settings.source.key
             self.previous_errors = good.previous_errors
             self._take(tracks_for(self.settings, good.tracks), good.reached)
             self.faults[good.key] = ControlFault(message(fault), good.typed or "")

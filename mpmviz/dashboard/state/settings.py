@@ -137,21 +137,23 @@ class Settings:
 
     def picking(self, example: str) -> Self:
         """An example, with methods that finish it soon. A link to it keeps the paper's method instead."""
-        return (
-            self.edited("example", example).replace(knobs=Knobs(), rival=Knobs("b")).with_all(quick_settings(example))
-        )
+        kept = {side: self._carried(side) for side in ("knobs", "rival")}
+        return self.replace(**kept).edited("example", example).with_all(quick_settings(example))
+
+    def on_the_page_of(self, current: "Settings") -> Self:
+        """These settings, taken up again. What belongs to the page stays as it is, and so do knobs that these lack."""
+        of_the_page = {name: getattr(current, name) for name in ("view", "theme", "pace", "lecture")}
+        knobs = Knobs(self.knobs.name, {**current.knobs.values, **self.knobs.values}).fitting(self.model.species)
+        return self.replace(lesson="", knobs=knobs, **of_the_page)
 
     def following(self, name: str, sheet: Sheet) -> Self:
         """With the parameter `name` following a table."""
         model = self.model.following(name, sheet.table)
-        return self.replace(model=model, columns={**self.columns, name: sheet.columns})._within_tables()
+        return self.replace(model=model, columns={**self.columns, name: sheet.columns}).within_tables()
 
     def revising(self, source: Source) -> Self:
-        """An edit of this model: the end time stays, and so do the tables, axes and question where they still fit."""
+        """An edit of this model's text: the end time stays, and so do the axes and question where they still fit."""
         revised = self.opening(source).replace(until=self.uncut or self.until, sampled=self.sampled)
-        for name, sheet in self.sheets.items():
-            if name in source.model.parameters:
-                revised = revised.following(name, sheet)
         if {self.x, self.y} <= {TIME, *source.model.variables}:
             revised = revised.replace(x=self.x, y=self.y)
         with suppress(ModelError):
@@ -163,6 +165,14 @@ class Settings:
     def replace(self, **changes: Any) -> Self:
         return dataclasses.replace(self, **changes)
 
+    def _carried(self, side: str) -> Knobs:
+        """For another example: the user's values, and the method too unless it belongs to this model."""
+        own, default = getattr(self, side), getattr(self.of(self.source), side)
+        if self.lesson:
+            return default
+        is_for_this = knobs.fixed_counts(own.method) or own.name == quick_settings(self.source.example).get("method")
+        return Knobs(default.name if is_for_this else own.name, own.values).fitting(())
+
     def _edited_table(self, name: str, part: str, text: str) -> Self:
         if not part:
             return self.following(name, Sheet.from_link(text))
@@ -170,12 +180,12 @@ class Settings:
         if part not in ("remove", "parameter"):
             return self.following(name, sheet.edited(part, text))
         value = self.source.model.parameters.get(name, sheet.table.values[0])
-        freed = self.replace(model=self.model.with_parameters(**{name: value}))._within_tables()
+        freed = self.replace(model=self.model.with_parameters(**{name: value})).within_tables()
         if part == "remove":
             return freed
         return freed.following(read_choice(text, "The parameter", freed.model.parameters), sheet)
 
-    def _within_tables(self) -> Self:
+    def within_tables(self) -> Self:
         wanted = self.uncut or self.until
         until = max(min([wanted, *(table.span[1] for table in self.model.tables.values())]), 0)
         return self.replace(until=until, uncut=wanted if until < wanted else None)

@@ -2,8 +2,8 @@
 
 import functools
 import os
-from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
 
 from mpmviz import catalogue, formats
 from mpmviz.dashboard.state.packing import packed, unpacked
@@ -13,7 +13,19 @@ from solver_core import TIME, ModelError, read_choice
 
 OPENING_EXAMPLE = "gene_expression"
 DEFAULT_UNTIL = 10.0
+_WAYS = {"both_ways": True, "one_way": False}  # in a link
 _MOST_TO_EDIT = 2**20  # characters
+
+
+class ReadAs(NamedTuple):
+    """How a text with two readings was read. These are keywords of `read_model`."""
+
+    amounts: str | None = None
+    reversible: bool | None = None
+
+    def read(self, text: str) -> formats.Reading:
+        """Text that was in use before. Where it has since become ambiguous, it is read as it was then."""
+        return formats.read_model(text, amounts=self.amounts, reversible=self.reversible, strict=False)
 
 
 @dataclass(frozen=True)
@@ -27,7 +39,8 @@ class Source:
     example: str = ""
     summary: str = ""
     is_own: bool = True  # whether the list of models has it under its title, and not as the example
-    amounts: str | None = None  # how `text` was read, if the user had to say
+    read_as: ReadAs = field(default_factory=ReadAs)
+    assumed: tuple[str, ...] = ()  # in reading the text of a link
     saved: Result | None = None  # the run that it was opened with
 
     @property
@@ -40,18 +53,20 @@ class Source:
 
     @functools.cached_property
     def for_link(self) -> str | None:
+        ways = [word for word, value in _WAYS.items() if value is self.read_as.reversible]
         try:
-            return ".".join(filter(None, [packed(self.text or self.model.to_antimony()), self.amounts]))
+            return ".".join(filter(None, [packed(self.text or self.model.to_antimony()), self.read_as.amounts, *ways]))
         except ModelError:
             return None
 
     @classmethod
     @functools.lru_cache(8)  # a class opens one link many times
     def from_link(cls, word: str) -> Self:
-        word, _, amounts = word.partition(".")
-        text = unpacked(word)
-        reading = formats.read_model(text, amounts=amounts or None, strict=False)
-        return cls.of_model(reading.model, text, amounts=amounts or None)
+        word, *marks = word.split(".")
+        reversible = _WAYS[marks.pop()] if marks and marks[-1] in _WAYS else None
+        text, read_as = unpacked(word), ReadAs(".".join(marks) or None, reversible)
+        reading = read_as.read(text)
+        return replace(cls.of_model(reading.model, text, read_as=read_as), assumed=reading.warnings)
 
     @classmethod
     def of(cls, given: Any) -> Self:
@@ -73,16 +88,17 @@ class Source:
         return cls(model, about.title, about.until, *_axes(*about.axes), text, name, about.summary, is_own=False)
 
     @classmethod
-    def of_model(cls, model: Model, text: str | None = None, file: str = "", amounts: str | None = None) -> Self:
+    def of_model(cls, model: Model, text: str | None = None, file: str = "", read_as: ReadAs | None = None) -> Self:
+        read_as = read_as or ReadAs()
         title = (model.name or file)[:60] or "Your model"
         if model.name in catalogue.examples():  # an example with changes still wants its end time and axes
             about = catalogue.describe(model.name)
             if all(name is None or name in model.species for name in about.axes):
-                return cls(model, f"{about.title}, edited", about.until, *_axes(*about.axes), text, amounts=amounts)
+                return cls(model, f"{about.title}, edited", about.until, *_axes(*about.axes), text, read_as=read_as)
         changing = {name for transition in model.transitions for name in transition.change}
         # Species without a ceiling come first: two states of one gene would give a picture of two cells.
         ranked = sorted(model.species, key=lambda name: (name not in changing, not has_no_ceiling(model, name)))
-        return cls(model, title, DEFAULT_UNTIL, *_axes(*ranked[: 2 if len(changing) > 1 else 1]), text, amounts=amounts)
+        return cls(model, title, DEFAULT_UNTIL, *_axes(*ranked[: 2 if len(changing) > 1 else 1]), text, read_as=read_as)
 
 
 def is_antimony(text: str | None) -> bool:

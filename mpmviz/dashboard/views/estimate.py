@@ -12,7 +12,7 @@ from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.state.settings import Settings
 from mpmviz.dashboard.view import View
 from mpmviz.dashboard.views.look import PictureView
-from mpmviz.dashboard.wording import figures, number
+from mpmviz.dashboard.wording import figures, number, plural
 from mpmviz.snapshot import Snapshot
 
 _CAVEAT = f"""<div class="prose"><h2>An estimate, with no error bound</h2>
@@ -50,7 +50,8 @@ class Estimate(View):
             self._form.fill(settings.texts(), session.faults)
         super().draw()
         snapshot, paths = session.shown(), track.paths if isinstance(track, SampledTrack) else 0
-        pairs = [(f"{paths:,}", "paths sampled"), (f"{len(snapshot.probabilities):,}", "states visited")]
+        visited = len(snapshot.probabilities)
+        pairs = [(f"{paths:,}", "paths sampled"), (f"{visited:,}", f"{plural(visited, 'state')} visited")]
         self._figures.html = figures(*pairs)
         if settings.question and track.has_stepped:
             self._figures.html += figures(_answer(snapshot, settings, paths))
@@ -65,8 +66,12 @@ def _answer(snapshot: Snapshot, settings: Settings, paths: int) -> tuple[str, st
         spread = math.sqrt(snapshot.probabilities @ (values - mean) ** 2 / paths)
     if not math.isfinite(spread):
         return "–", "the formula is undefined or infinite on some paths"
+    if np.ptp(values.astype(float)) == 0 and settings.condition:  # which shows neither certainty nor impossibility
+        return f"{paths if mean else 0:,} of {paths:,}", "paths meet it at this time"
     words = f"standard error {number(spread, 1)}" if np.ptp(values.astype(float)) else "all paths agree"
     kind, digits = ("probability", 2) if settings.condition else ("mean", 3)
+    if settings.condition:  # enough that a share just under 1 does not read as 1
+        digits += max(math.floor(-math.log10(1 - mean)), 0)
     return f"≈ {number(mean, digits)}", f"estimated {kind} at this time, {words}"
 
 

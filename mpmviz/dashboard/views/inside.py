@@ -44,6 +44,7 @@ class Inside(View):
         self._inside: StepInside | None = None
         self._retracer = Retracer(session.track)
         self._asked_at = 0.0
+        self._presses = 0  # of Next step, which wait until the step that they start from is known
         self._transition: str | None = None  # None picks the most telling
         self._title = Text(styles={"flex": "none", "min-height": "58px"})
         self._form = Form("row", self._edit, styles={"flex": "none"})
@@ -62,7 +63,7 @@ class Inside(View):
 
     @property
     def busy(self) -> bool:
-        return self._job.busy
+        return self._job.busy or self._presses > 0
 
     def draw(self) -> None:
         super().draw()
@@ -70,16 +71,17 @@ class Inside(View):
         if self.is_new("track", track):
             self._retracer.wanted, self._retracer, self._inside = math.nan, Retracer(track), None
             self._job.cancel()
+            self._presses = 0
         if outcome := self._job.take():
             self._inside = outcome.value.inside if outcome.value else None
             if outcome.fault:
                 self._title.html = f'<p role="alert">{escape(message(outcome.fault))}</p>'
         # While the run plays, a request is left to finish, and its title says which step it is.
-        if not (self.busy and self.session.frame.playing) and self.is_new("shown", track, shown.time):
+        if not (self._job.busy and self.session.frame.playing) and self.is_new("shown", track, shown.time):
             self._retracer.wanted, self._asked_at = shown.time, time.monotonic()
             self._job.start(functools.partial(self._retracer.step_at, shown.time))
         inside, settings = self._inside, self.session.settings
-        is_late = self.busy and (not inside or time.monotonic() > self._asked_at + _PATIENCE_SECONDS)
+        is_late = self._job.busy and (not inside or time.monotonic() > self._asked_at + _PATIENCE_SECONDS)
         if self.is_new("dimmed", is_late or not inside):
             self._pictures.styles = self._pictures.styles | {"opacity": "0.15" if is_late or not inside else "1"}
         if is_late:
@@ -88,6 +90,10 @@ class Inside(View):
         drawn, fault = inside and not is_late and inside.after, self.session.faults.get(_NEXT.key)
         if self.is_new("inside", drawn, settings.x, settings.y, self._transition, fault) and inside and drawn:
             self._show(inside)
+        if self._presses and not (self._job.busy or self.session.frame.moving or _NEXT.key in self.session.requests):
+            self._presses = self._presses - 1 if inside else 0
+            if inside:
+                self.session.requests.start(_NEXT.key, lambda: inside.after.time, self._next)
 
     def _show(self, inside: StepInside) -> None:
         before, after, step = inside.before, inside.after, inside.after.step
@@ -131,8 +137,9 @@ class Inside(View):
             self.session.announce()
         elif key != "next":
             self.session.edit(key, text)
-        elif self._inside:
-            self._next(self._inside.after.time)
+        else:
+            self._presses += 1
+            (self.session.pause if self.session.playing else self.session.announce)()
 
     def _next(self, end: float) -> None:
         session = self.session

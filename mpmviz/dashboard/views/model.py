@@ -7,22 +7,20 @@ from mpmviz.dashboard.elements.editor import Editor
 from mpmviz.dashboard.elements.form import Field, Form
 from mpmviz.dashboard.elements.text import Text
 from mpmviz.dashboard.live.job import Job, message
-from mpmviz.dashboard.state.loading import OPEN_MODEL, asks_for_amounts, use_file, use_text
+from mpmviz.dashboard.state.loading import OPEN_MODEL, use_file, use_text
 from mpmviz.dashboard.state.model_text import model_text, without_own_tables
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.view import View
 from mpmviz.dashboard.views.tables import Tables
+from mpmviz.dashboard.wording import notice
 
 _ACTIONS = (
     Field("apply", "button", "Use this model", "Ctrl+Enter in the editor does the same"),
     Field("revert", "button", "Revert", "Back to the text of the model in use"),
     Field("file", "file", OPEN_MODEL, "Antimony, SBML, or a run saved as .npz"),
-    Field("state", "output", "Editor"),
 )
-_AMOUNTS = (
-    Field("counts", "button", "Read amounts as counts", "Every species is a count, whatever its unit and compartment"),
-    Field("moles", "button", "Convert moles to molecules", "Amounts and rates are converted"),
-)
+_STATE = Field("state", "output", "Editor")
+_CANCEL = Field("cancel", "button", "Cancel", "Leave the model as it is")
 _HELP = """<h3>Writing a model</h3>
 <p>The text is Antimony. One reaction on a line: its name, what it takes and makes, and its rate.</p>
 <p style="margin:8px 0"><code>make: =&gt; X; k*(1 + sin(time))<br>lose: X =&gt; ; g*X<br>k = 5; g = 1; X = 0</code></p>
@@ -35,15 +33,18 @@ class ModelView(View):
         super().__init__(session)
         self._editor = Editor(self._on_text)
         self._actions = Form("row", self._act, _ACTIONS, self._on_file, styles={"flex": "none"})
+        self._question = Text(styles={"flex": "none"})
+        self._options = Form("row", self._decide, styles={"flex": "none"})
+        self._decision = column(self._question, self._options, flex="none", height="auto", gap="6px")
         self._writing = Job()
         self._in_use = ""
-        self._file = ("", b"")  # the last one opened, in case it must be read again
         self.parts = [Tables(session)]
         side = column(
             self.parts[0].layout, Text(_HELP, styles={"flex": "none"}), flex="0 0 max(32%, 270px)", gap="16px",
             overflow_y="auto", padding="0 2px",
         )  # fmt: skip
-        self.layout = row(column(self._actions, self._editor, gap="8px", phone_height=460), side, gap="24px")
+        editing = column(self._actions, self._decision, self._editor, gap="8px", phone_height=520)
+        self.layout = row(editing, side, gap="24px")
 
     @property
     def busy(self) -> bool:
@@ -57,15 +58,23 @@ class ModelView(View):
         if written := self._writing.take():
             fault = written.fault
             self._in_use = f"// This model cannot be written as text: {message(fault)}\n" if fault else written.value
-        mistake = session.faults.get("text")
+        mistake, decision = session.faults.get("text"), session.decision
         self._editor.param.update(
             text=self._in_use if session.draft is None else session.draft,
             fault=mistake.message if mistake else "",
-            fault_line=(mistake and mistake.line) or 0,
+            fault_line=(mistake and mistake.line) or (decision and decision.line) or 0,
             locked=self.busy and session.draft is None,
         )
-        asked = any(asks_for_amounts(session.faults.get(key)) for key in ("text", "file"))
-        self._actions.offer([*_ACTIONS, *(_AMOUNTS if asked else ())])
+        undo = [Field("undo", "button", "Undo", session.undo_label)] if session.undo_label else []
+        self._actions.offer([*_ACTIONS, *undo, _STATE])
+        if self.is_new("decision", decision):
+            self._decision.visible = decision is not None
+            self._question.html = notice(decision.question) if decision else ""
+            options = [
+                Field(f"answer={n}", "button", o.label, o.tip)
+                for n, o in enumerate(decision.options if decision else ())
+            ]
+            self._options.offer([*options, _CANCEL] if decision else [])
         state = "" if session.draft is None else "This text is not in use yet."
         self._actions.fill({"state": "Reading…" if session.requests else state}, session.faults)
 
@@ -79,15 +88,18 @@ class ModelView(View):
     def _act(self, key: str, _: str) -> None:
         if key == "apply":
             use_text(self.session, self._editor.text)
-        elif key != "revert" and asks_for_amounts(self.session.faults.get("text")):
-            use_text(self.session, self._editor.text, amounts=key)
-        elif key != "revert":
-            use_file(self.session, *self._file, amounts=key)
+        elif key == "undo":
+            self.session.undo()
         else:
-            self.session.type_draft(None)
-            self.session.faults.pop("text", None)
+            self.session.revert_draft()
+
+    def _decide(self, key: str, _: str) -> None:
+        decision, self.session.decision = self.session.decision, None
+        options = {f"answer={n}": option for n, option in enumerate(decision.options)} if decision else {}
+        if decision and key in options:
+            decision.go_on(options[key].answers)
+        else:
             self.session.announce()
 
     def _on_file(self, _: str, name: str, content: bytes) -> None:
-        self._file = name, content
         use_file(self.session, name, content)

@@ -6,14 +6,16 @@ import time
 from mpmviz.dashboard.elements.boxes import column
 from mpmviz.dashboard.elements.form import Field, Form
 from mpmviz.dashboard.elements.text import Text
+from mpmviz.dashboard.in_sight import shows_control
+from mpmviz.dashboard.live.resolving import Target
 from mpmviz.dashboard.live.slots import SLOTS
-from mpmviz.dashboard.live.warmup import warmup
+from mpmviz.dashboard.live.warmup import is_compiling, warmup
 from mpmviz.dashboard.state.quick import faster_choice
 from mpmviz.dashboard.state.session import Session, is_all_lost
 from mpmviz.dashboard.state.settings import RIVAL
 from mpmviz.dashboard.tabs import TABS
 from mpmviz.dashboard.view import View
-from mpmviz.dashboard.wording import advice, duration, notice, number, rounded
+from mpmviz.dashboard.wording import advice, clock, duration, notice, rounded
 from solver_core import CHOICES, as_text
 
 _MOST_NOTICES = 5
@@ -22,11 +24,21 @@ _LONG_SECONDS = 20.0
 _SIDES = {"main": "", "rival": " on the right", "passage": " in the run for 'ever'"}
 _BESIDE_SAVED = "The run beside the saved one starts from the model's initial counts, wherever the saved run began."
 _LIMITS = ("max_states", "max_seconds")
+_END, _END_TIP = "end=", "Make this the end time, and keep what has been computed"
 _SAMPLE = Field("sample", "button", "Sample it instead", "An estimate from simulated paths, with no error bound")
 
 
 def _sample(session: Session) -> None:
     session.apply(session.settings.with_all({"sampled": "on", "view": "watch"}), "sampled")
+
+
+def _progress(target: Target, place: int) -> str:
+    if place:
+        return f"Waiting for other runs: number {place} in the queue."
+    time_left = sum(track.seconds_to(target.time) for track in target.tracks.values())
+    reached = min(target.time, *(track.latest.time for track in target.tracks.values()))
+    wait = f", {duration(time_left)} to go" if time_left > _LONG_SECONDS else ""
+    return f"Solving for the new value: t = {clock(reached)} of {clock(target.time)}{wait}. Press Run to watch."
 
 
 class Notices(View):
@@ -37,7 +49,8 @@ class Notices(View):
         self._too_large = Form("offer", lambda *_: _sample(session), styles={"flex": "none"})
         self.parts = [self._wait]
         self.layout = column(self._text, self._too_large, self._wait.layout, flex="none", height="auto")
-        self._opened = self._since = time.monotonic()
+        self._since = time.monotonic()
+        self._compiled = -math.inf  # when the compiler was last seen at work
 
     @property
     def busy(self) -> bool:
@@ -50,7 +63,7 @@ class Notices(View):
         if self.is_new("too large", too_large):
             self._too_large.offer([Field("why", "output", "Too large"), _SAMPLE] if too_large else [])
             self._too_large.fill({"why": "This run is too large to solve. Sampled paths can still give a picture."})
-        if self.is_new("status", session.run, session.status):
+        if self.is_new("status", session.run, session.status, session.resolver.target):
             self._since = now
         faults = *session.notices[:_MOST_NOTICES], *self._hidden_faults(), *self._losses()
         parts = [notice(text, fault=True) for text in faults]
@@ -60,14 +73,22 @@ class Notices(View):
             parts += map(notice, session.link_notes[:_MOST_NOTICES])
         if "link" in session.requests:
             parts.append(notice("Opening your work…"))
-        elif warmup().pending:
-            if now - self._opened > _PATIENCE_SECONDS:
-                parts.append(notice("Compiling the solver. This takes a minute or two, once on each machine."))
+        elif self._waits_for_the_compiler(now):
+            parts.append(notice("Compiling the solver. This takes a minute or two, once on each machine."))
+        elif (target := session.resolver.target) and now - self._since > _PATIENCE_SECONDS:
+            parts.append(notice(_progress(target, SLOTS.place(session.resolver))))
         elif session.status == "queued" and now - self._since > _PATIENCE_SECONDS / 3:
             place = session.run.place_in_queue
             text = f"This server computes {SLOTS.limit} runs at once. Yours is number {place} in the queue"
             parts.append(notice(f"{text}, and starts by itself."))
         self._text.html = "".join(parts)
+
+    def _waits_for_the_compiler(self, now: float) -> bool:
+        """The short gaps between two kernels count as compiling, so that the notice stands still."""
+        self._compiled = now if is_compiling() else self._compiled
+        session = self.session
+        is_waiting = warmup().pending or session.frame.moving or bool(session.requests)
+        return is_waiting and now - self._compiled < 2 * _PATIENCE_SECONDS
 
     def _hidden_faults(self) -> list[str]:
         """Why the run has stopped, where the control at fault is not on the page."""
@@ -75,12 +96,15 @@ class Notices(View):
         return [
             fault.message
             for key, fault in self.session.faults.items()
-            if fault.typed is None and (settings.view != "watch" if key == "question" else settings.lecture)
+            if fault.typed is None
+            and (settings.view != "watch" if key == "question" else not shows_control(settings, key))
         ]
 
     def _losses(self) -> list[str]:
+        can_act = shows_control(self.session.settings, "method")
         return [
-            f"All probability is lost{_SIDES[role]}, so the result says nothing. {advice(track.method, shown.error)}"
+            f"All probability is lost{_SIDES[role]}, so the result says nothing. "
+            + advice(track.method, shown.error) * can_act
             for role, track in self.session.tracks.items()
             if is_all_lost(shown := self.session.shown(role)) and not track.is_estimate
         ]
@@ -101,7 +125,8 @@ class Wait(View):
         left = sum(track.seconds_left or 0 for track in set(session.tracks.values()))
         self._long = self._long or (session.status == "running" and left > _LONG_SECONDS)
         faster = next(iter(self._faster_methods().values()), None)
-        if self.is_new("offers", self._long, faster):
+        end = rounded(session.reached(), math.floor, digits=1)
+        if self.is_new("offers", self._long, faster, self._long and end):
             fields = [
                 Field("left", "output", "Time left"),
                 *(
@@ -109,16 +134,13 @@ class Wait(View):
                     if faster
                     else []
                 ),
-                Field("shorter", "button", "End earlier", "Set the end time to what has been computed so far"),
+                # The key holds the time, as the run moves on while a click is on its way.
+                *([Field(_END + as_text(end), "button", f"End at t = {clock(end)}", _END_TIP)] if end else []),
                 _SAMPLE,
             ]
             self._form.offer(fields if self._long else [])
         if self._long:
-            texts = {
-                "left": f"Left to compute: {duration(left)}.",
-                "shorter": f"End at t = {number(self._early_end())}",
-            }
-            self._form.fill(texts)
+            self._form.fill({"left": f"Left to compute: {duration(left)}."})
 
     def _faster_methods(self) -> dict[str, str]:
         """By the key of a setting."""
@@ -126,12 +148,10 @@ class Wait(View):
         sides = {"method": tracks["main"], RIVAL + "method": tracks.get("rival")}
         return {key: faster for key, track in sides.items() if track and (faster := faster_choice(track.method))}
 
-    def _early_end(self) -> float:
-        return rounded(self.session.reached(), math.floor, digits=1)
-
     def _take_up(self, key: str, _: str) -> None:
         if key == _SAMPLE.key:
             _sample(self.session)
-            return
-        texts = self._faster_methods() if key == "faster" else {"until": as_text(self._early_end())}
-        self.session.apply(self.session.settings.with_all(texts), next(iter(texts), key))
+        elif key.startswith(_END):
+            self.session.end_at(float(key.removeprefix(_END)))
+        elif texts := self._faster_methods():
+            self.session.apply(self.session.settings.with_all(texts), next(iter(texts)))

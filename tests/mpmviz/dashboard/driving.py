@@ -1,7 +1,10 @@
 """Driving a session without a browser."""
 
+import json
 import time
 
+import mpmviz as mv
+from mpmviz.dashboard.state import keeping
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.state.settings import Settings
 from mpmviz.dashboard.state.source import Source
@@ -28,7 +31,7 @@ def settle(session):
     """Poll, as the page does, until nothing more is to come."""
 
     def quiet():
-        working = session.run.working or session.requests
+        working = session.run.working or session.requests or session.resolver.target
         session.poll()
         return not (working or session.run.working)
 
@@ -47,3 +50,30 @@ def run_through(track):
         track.advance()
         assert track.fault is None, track.fault
     return track
+
+
+def birth_and_death():
+    """X is Poisson with the mean k·(1 − exp(−g·t))/g."""
+    transitions = [mv.Transition("make", {"X": 1}, "k"), mv.Transition("lose", {"X": -1}, "g*X")]
+    return mv.Model({"X": 0}, {"k": 5, "g": 1}, transitions)
+
+
+def answer(session, label):
+    """Press the button of the open decision whose label begins so."""
+    decision = session.decision
+    (option,) = (option for option in decision.options if option.label.startswith(label))
+    decision.go_on(option.answers)
+    return settle(session)
+
+
+def reloaded(session, opening):
+    """A new session with what the browser had kept of this one."""
+    fresh, fitting = Session(opening), session.fitting
+    stored = {"works": keeping.kept(session, opening)[0], "draft": session.draft, "same_address": True}
+    stored |= {
+        "drafted_from": session.drafted_from or "",
+        "counts": fitting.kept()[0],
+        "fit": json.dumps(fitting.texts),
+    }
+    keeping.restore(fresh, opening, {}, stored)
+    return settle(fresh)

@@ -9,7 +9,6 @@ from bokeh.document import Document
 from bokeh.models import ColumnDataSource
 
 import mpmviz as mv
-from mpmviz.dashboard.charts.answer import interval_text
 from mpmviz.dashboard.charts.cloud import Cloud
 from mpmviz.dashboard.charts.levels import Levels
 from mpmviz.dashboard.charts.region import region
@@ -18,9 +17,8 @@ from mpmviz.dashboard.elements.text import Text
 from mpmviz.dashboard.stage import Stages
 from mpmviz.dashboard.tabs import TABS
 from mpmviz.dashboard.views.fields import method_fields
-from mpmviz.dashboard.views.notices import Wait
 from mpmviz.dashboard.views.page import Page
-from mpmviz.dashboard.wording import clock, duration
+from mpmviz.dashboard.wording import clock, duration, interval_text
 from solver_core import CHOICES
 from tests.mpmviz.dashboard.driving import finished, session_of, settings_of, settle, wait_until
 
@@ -290,12 +288,6 @@ def test_the_parts_embed_alone_and_follow_one_run():
 def test_bad_arguments_are_named(arguments, words):
     with pytest.raises(mv.ModelError, match=words):
         mv.Dashboard(**arguments)
-
-
-def test_ending_earlier_asks_for_no_more_than_has_been_computed():
-    session = finished(until="19")
-    Wait(session).layout._handle_msg({"key": "shorter", "text": ""})
-    assert settle(session).settings.until == 10
 
 
 def test_a_run_beside_a_saved_one_says_where_it_starts():

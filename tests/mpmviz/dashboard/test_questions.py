@@ -5,8 +5,8 @@ import math
 import pytest
 
 import mpmviz as mv
-from mpmviz.dashboard.charts.answer import interval_text
 from mpmviz.dashboard.state.long_run import KEY, go_to_long_run
+from mpmviz.dashboard.wording import interval_text
 from tests.mpmviz.dashboard.driving import finished, session_of, settle
 from tests.mpmviz.dashboard.test_page import Screen
 

@@ -23,13 +23,12 @@ def test_it_opens_on_the_papers_first_model_and_waits():
     assert session.status == "ready"
 
 
-def test_an_edit_restarts_and_leaves_the_old_error_behind():
+def test_an_edit_solves_again_and_leaves_the_old_error_behind():
     session = finished(until="60")
     old = session.track
     session.edit("p.k1", "0.1")
-    assert session.track is not old
+    assert settle(session).track is not old
     assert session.previous_errors.total[-1] == old.latest.error.total
-    settle(session)
     direct = mv.solve(mv.example("gene_expression").with_parameters(k1=0.1), 60, mv.Uniformization())[-1]
     assert session.shown().error == direct.error
 

@@ -1,0 +1,26 @@
+"""What the user must say before a text or a file is used."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+Answers = Mapping[str, str]  # by what was asked: a keyword of the reader, or the name of a value or a table
+
+
+class Answer(NamedTuple):
+    label: str
+    answers: Answers
+    tip: str = ""
+
+
+class Undecided(Exception):
+    def __init__(self, question: str, options: Sequence[Answer], line: int | None = None) -> None:
+        super().__init__(question)
+        self.options, self.line = tuple(options), line
+
+
+class Decision(NamedTuple):
+    key: str  # "text" or "file"
+    question: str
+    options: tuple[Answer, ...]
+    line: int | None
+    go_on: Callable[[Answers], None]  # tries again with one option's answers, which may bring up a further decision

@@ -1,0 +1,167 @@
+"""What the page says is true of the run, and goes when its cause does."""
+
+import math
+import threading
+
+import numba
+import numpy as np
+import pytest
+from scipy import stats
+
+import mpmviz as mv
+from mpmviz.dashboard.live.forecast import SteadyForecast
+from mpmviz.dashboard.live.warmup import is_compiling
+from mpmviz.dashboard.readings.retracing import Retracer
+from mpmviz.dashboard.state.long_run import go_to_long_run
+from mpmviz.dashboard.views import notices
+from mpmviz.dashboard.views.estimate import _answer
+from mpmviz.dashboard.views.inside import Inside
+from mpmviz.dashboard.views.notices import Notices, Wait
+from mpmviz.dashboard.wording import advice, estimate_text, interval_text, waiting_text
+from mpmviz.running.passage import passage_ever
+from mpmviz.snapshot import Snapshot
+from solver_core import ErrorBound, Interval
+from tests.mpmviz.dashboard.driving import birth_and_death, finished, session_of, settings_of, settle, wait_until
+
+
+def test_a_refused_question_is_taken_once_ever_is_unticked():
+    session = session_of(question="P >= 400", passage="on")
+    session.edit("question", "max(P - 400, 0)")
+    assert "untick" in session.faults["question"].message
+    session.edit("passage", "off")
+    assert (session.faults, session.settings.question) == ({}, "max(P - 400, 0)")
+    session.edit("passage", "on")
+    session.edit("question", "P >= 3")
+    assert (session.faults, session.settings.passage) == ({}, False)
+
+
+def test_another_example_keeps_the_method_and_its_knobs():
+    session = session_of(method="b", r_star="7", delta="1e-9")
+    session.edit("example", "call_centre")
+    assert session.track.method == mv.Uniformization("b", r_star=7, delta=1e-9)
+    for example in ("lotka_volterra", "dividing_cell"):
+        session.edit("example", example)
+    assert (session.track.method.r_star, session.track.method.delta) == (7, 1e-9)
+
+
+def offers(wait, session):
+    for track in session.tracks.values():
+        track._forecast.seconds_left = 1000
+    session.frame = session.frame._replace(status="running")
+    wait.draw()
+    return {field["label"]: field["key"] for field in wait.layout.fields}
+
+
+@pytest.mark.parametrize("texts", [{}, {"view": "compare"}, {"method": "series"}], ids=str)
+def test_ending_early_ends_at_the_time_offered_and_keeps_what_is_computed(texts):
+    session = session_of(birth_and_death(), until="50", **texts)
+    wait = Wait(session)
+    assert "Sample it instead" in offers(wait, session)
+    assert not any(label.startswith("End") for label in offers(wait, session))
+
+    def step_past(time):
+        while session.time < time:
+            session.step()
+            settle(session)
+
+    step_past(0.3)
+    end = float(f"{session.time:e}"[0] + f"{session.time:e}"[-4:])
+    key, early = offers(wait, session)[f"End at t = {end:g}"], session.track.frames[:2]
+    step_past(end * 1.4)  # while the click is on its way
+    wait.layout._handle_msg({"key": key, "text": ""})
+    assert (settle(session).status, session.settings.until) == ("finished", end)
+    assert all(kept is frame for kept, frame in zip(session.track.frames, early, strict=False) if frame.time <= end)
+    for snapshot in session.frame.snapshots.values():
+        law = stats.poisson.pmf(snapshot.states[:, 0], -5 * np.expm1(-end))
+        assert snapshot.time == end
+        assert np.abs(snapshot.probabilities - law).sum() + 1 - law.sum() <= snapshot.error.total + 1e-13
+    assert session.track.history.has(session.shown())
+
+
+def test_a_stall_does_not_inflate_the_forecast_that_is_shown():
+    forecast, shown = SteadyForecast(), []
+    for tenth in range(100):
+        true = 100 - tenth / 10
+        forecast.add(tenth / 10, true * (9 if tenth < 12 or 50 <= tenth < 60 else 1))
+        shown.append(forecast.seconds_left and forecast.seconds_left / true)
+    assert shown[:20] == [None] * 20
+    assert shown[20:] == pytest.approx([1] * 80, abs=0.02)
+
+
+def test_next_step_pressed_while_the_steps_are_taken_again_moves_on_by_one(monkeypatch):
+    session = finished(birth_and_death(), until="4", view="inside")
+    view, gate, step_at = Inside(session), threading.Event(), Retracer.step_at
+    session.param.watch(lambda _: view.draw(), "changed", onlychanged=False)
+
+    def wait():
+        wait_until(lambda: session.poll() or not (view.busy or session.requests))
+
+    wait()
+    monkeypatch.setattr(Retracer, "step_at", lambda *arguments: gate.wait() and step_at(*arguments))
+    session.scrub(1)
+    before = session.time
+    view._edit("next", "")
+    gate.set()
+    wait()
+    ends = [snapshot.time for snapshot in mv.steps(birth_and_death(), 4, mv.Uniformization())]
+    assert session.time == ends[ends.index(before) + 1] < 4
+
+
+def test_any_compilation_is_noticed():
+    seen = []
+
+    def probe():
+        pass
+
+    @numba.extending.overload(probe)
+    def while_compiling():
+        seen.append(is_compiling())
+        return lambda: None
+
+    numba.njit(lambda: probe())()
+    assert seen and all(seen)
+
+
+def test_a_run_that_waits_for_the_compiler_says_so(monkeypatch):
+    session = finished(birth_and_death(), until="1")
+    monkeypatch.setattr(notices, "is_compiling", lambda: True)
+    view = Notices(session)
+    session.frame = session.frame._replace(moving=True)
+    view.draw()
+    assert "Compiling the solver" in view._text.html
+
+
+def test_a_box_that_loses_nearly_all_is_not_finished_and_not_settled():
+    session = finished(birth_and_death(), until="4", method="box", box="X=2")
+    assert (session.status, 0.99 < session.shown().error.total < 1) == ("all lost", True)
+    go_to_long_run(session)
+    assert settle(session).long_run and session.settled is None
+
+
+def test_advice_on_a_folded_knob_says_where_it_is():
+    assert "ε, under “more settings”" in advice(mv.Uniformization(), ErrorBound(poisson=1))
+    assert advice(mv.Uniformization(), ErrorBound(dropped=1)) == "To lose less, use a smaller δ."
+
+
+@pytest.mark.parametrize("estimate", [30.123449, 0.99999996, 123456.789, -2.0000449])
+@pytest.mark.parametrize("width", [1e-9, 1e-5, 0.3])
+def test_an_estimate_lies_inside_its_interval_as_both_are_shown(estimate, width):
+    ends = estimate - width / 100, estimate + width
+    low, high = map(float, interval_text(*ends).strip("[]").split(","))
+    assert low <= float(estimate_text(estimate, *ends)) <= high
+
+
+@pytest.mark.parametrize(
+    ("meeting", "shown"), [(0, "0 of 3,200"), (1, "≈ 0.00031"), (3199, "≈ 0.99969"), (3200, "3,200 of 3,200")]
+)
+def test_a_sampled_share_never_reads_as_certain(meeting, shown):
+    shares = {x: paths / 3200 for x, paths in enumerate([3200 - meeting, meeting]) if paths}
+    snapshot = Snapshot(birth_and_death(), 1, [[x] for x in shares], list(shares.values()))
+    assert _answer(snapshot, settings_of(birth_and_death(), question="X > 0"), 3200)[0] == shown
+
+
+def test_an_infinite_end_of_a_waiting_time_is_explained():
+    chance, time = passage_ever(birth_and_death(), "X >= 2", 1e-8)
+    assert "∞" not in waiting_text((chance, time))
+    open_ended = Interval(2, math.inf, 2.5)
+    assert "[2, ∞], about 2.5. The ∞ means that no upper limit" in waiting_text((chance, open_ended))

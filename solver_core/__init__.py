@@ -56,6 +56,7 @@ from solver_core.questions.envelope import Envelope
 from solver_core.questions.interval import Interval
 from solver_core.questions.open_ended import LEAST_OPEN_TOLERANCE, OPEN_ENDED_SECONDS
 from solver_core.questions.repetition import KeepsChanging
+from solver_core.questions.stopping import Start, stop_at, stopped_start
 from solver_core.questions.total_names import checked_totals
 from solver_core.questions.totals import Total
 from solver_core.released_paths import keep_released_paths
@@ -66,9 +67,8 @@ from solver_core.stepping.limits import MAX_SECONDS, MAX_STATES, checked_time
 from solver_core.stepping.method import Method
 
 if TYPE_CHECKING:
-    from solver_core.questions.following import Follower
-    from solver_core.questions.long_run import settled_cycle, settled_law
-    from solver_core.questions.nearby import settled_near
+    from solver_core.questions.long_run import settled_cycle, settled_law, settled_near
+    from solver_core.questions.open_ended_run import OpenEndedRun
     from solver_core.questions.passage import Passage, passage
     from solver_core.questions.sampling.paths import sample_paths
     from solver_core.stepping.inside import RateInside, StepInside
@@ -76,13 +76,13 @@ if TYPE_CHECKING:
 
 # These load numba, which takes a second that reading a model or opening the page should not wait for.
 _ON_DEMAND = {
-    "Follower": "questions.following",
+    "OpenEndedRun": "questions.open_ended_run",
     "Passage": "questions.passage",
     "passage": "questions.passage",
     "sample_paths": "questions.sampling.paths",
     "settled_cycle": "questions.long_run",
     "settled_law": "questions.long_run",
-    "settled_near": "questions.nearby",
+    "settled_near": "questions.long_run",
     "RateInside": "stepping.inside",
     "StepInside": "stepping.inside",
     "Frame": "stepping.loop",
@@ -110,7 +110,6 @@ __all__ = [
     "ErrorBound",
     "Event",
     "FixedBox",
-    "Follower",
     "Formula",
     "Frame",
     "FrozenMapping",
@@ -122,12 +121,14 @@ __all__ = [
     "Model",
     "ModelError",
     "Number",
+    "OpenEndedRun",
     "Passage",
     "RateInside",
     "Result",
     "Series",
     "Snapshot",
     "SolverError",
+    "Start",
     "Step",
     "StepInside",
     "Symbol",
@@ -164,6 +165,8 @@ __all__ = [
     "settled_law",
     "settled_near",
     "steps",
+    "stop_at",
+    "stopped_start",
     "substitute",
     "suggestion",
     "sum_duplicates",

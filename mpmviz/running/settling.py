@@ -9,7 +9,7 @@ import solver_core as core
 from mpmviz.result import Result
 from mpmviz.running.solving import output_times
 from mpmviz.snapshot import Snapshot
-from solver_core import MAX_STATES, OPEN_ENDED_SECONDS, Model, ModelError, checked_method, finite
+from solver_core import MAX_STATES, OPEN_ENDED_SECONDS, Model, ModelError, Start, checked_method, finite
 
 _PHASES = 48  # stretches of a cycle, unless times are given
 
@@ -20,7 +20,7 @@ def long_run(
     *,
     period: float | None = None,
     times: Iterable[float] | float | None = None,
-    start: Any = None,
+    start: Start = None,
     max_states: int = MAX_STATES,
     max_seconds: float | None = OPEN_ENDED_SECONDS,
     threads: int | None = None,
@@ -35,7 +35,7 @@ def long_run(
     """
     if period is None and times is not None:
         raise ModelError("times are times into a cycle. Give period= too, or leave them out.", "times")
-    run = core.Follower(model, tolerance, start, max_seconds, max_states, threads, kind=Snapshot)
+    run = core.OpenEndedRun(model, tolerance, start, max_seconds, max_states, threads, kind=Snapshot)
     if period is None:
         return core.settled_law(run)
     if not (period := finite(period, "period", "period")) > 0:

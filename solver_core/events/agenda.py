@@ -11,7 +11,7 @@ from solver_core.error_bound import UNIT_ROUNDOFF
 from solver_core.errors import SolverError
 from solver_core.events.batch import ORIGIN, Batch, Fault, Ledger
 from solver_core.events.cascade import Action, Cascade, held, place_of, spent
-from solver_core.events.clock import SAME_TIME, Clock, Instant, Stretch, just_after
+from solver_core.events.clock import Clock, Instant, Stretch, just_after, just_before
 from solver_core.events.recipe import Recipe, TooManyOutcomes, make_recipe, new, reads_random_time, too_many_outcomes
 from solver_core.events.regimes import Regimes
 from solver_core.events.schedule import Moment, schedule_of
@@ -62,6 +62,7 @@ class Period:
         self._most_rows, self._rng = agenda.most_rows, agenda.rng
         self._recipes: dict[Transition, Recipe] = {}
         self.regimes, self.relied_until = agenda.regimes, start
+        self.jump_rounding = 0.0  # the largest `Outcomes.rounding` that `jump` has given
 
     @property
     def end(self) -> float:
@@ -115,7 +116,9 @@ class Period:
         batch = batch.without(map(new, moved)).plus({n: np.where(possible, moved[n], batch.columns[n]) for n in moved})
         if triggers := self.can_trigger(transition):
             batch = Cascade(self.model, self.watched, self.clock, ledger).run(batch)
-        return self.outcomes(batch, ledger, merged=bool(triggers))  # a reset takes many outcomes to one state
+        outcomes = self.outcomes(batch, ledger, merged=bool(triggers))  # a reset takes many outcomes to one state
+        self.jump_rounding = max(self.jump_rounding, outcomes.rounding)
+        return outcomes
 
     def batch(self, states: np.ndarray, weights: np.ndarray, apart: bool) -> tuple[Batch, Ledger]:
         columns = dict(zip(self.model.variables, np.asarray(states, dtype=float).T, strict=True))
@@ -180,7 +183,7 @@ class Agenda:
         `shown` says, by event and row, where the states show that firing already.
         """
         if time:
-            earlier = time * (1 - 3 * SAME_TIME)
+            earlier = just_before(time)
             self._passed = self.schedule.count_until(earlier)
             self.period = Period(self, earlier, self.schedule.parameters_after(self._passed))
         batch, ledger = self.period.batch(states, weights, apart=self.rng is not None)

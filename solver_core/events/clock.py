@@ -43,6 +43,11 @@ def just_after(time: float) -> float:
     return time * (1 + SAME_TIME)
 
 
+def just_before(time: float) -> float:
+    """A time at which the moment `time` has not begun."""
+    return time * (1 - 3 * SAME_TIME)
+
+
 def as_condition(formula: Formula) -> Formula:
     """The formula as 1 or 0, with each number that stands for a truth compared with zero."""
     is_condition = isinstance(formula, Call) and formula.function in COMPARISONS | LOGIC

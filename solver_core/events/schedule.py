@@ -20,7 +20,7 @@ import numpy as np
 from solver_core.errors import SolverError
 from solver_core.events.batch import ORIGIN, Batch, Ledger
 from solver_core.events.cascade import Action, Cascade, actions_of, as_decimals, held
-from solver_core.events.clock import Instant, Stretch, just_after
+from solver_core.events.clock import Instant, Stretch, just_after, just_before
 from solver_core.events.recipe import make_recipe
 from solver_core.model.formula import evaluate
 from solver_core.model.model import Model
@@ -109,6 +109,11 @@ def parameters_at(model: Model, time: float) -> dict[str, float]:
         return values
     schedule = schedule_of(model)
     return {**values, **schedule.parameters_after(schedule.count_until(time))}
+
+
+def parameters_before(model: Model, time: float) -> dict[str, float]:
+    """The same before the events at `time`."""
+    return parameters_at(model, just_before(time)) if time else dict(model.parameters)
 
 
 def timetable(model: Model, until: float) -> Iterator[tuple[float, dict[str, float]]]:

@@ -133,6 +133,8 @@ class _Search:
                 start, dosed = law[used] @ self._starts[used], law[used] @ reset_doses[used]
             jumps = np.where(rates > 0, sizes[:, :, used] @ law[used], 0.0)
             total = start + self._gains(rates, jumps, self._lifetime(used[0]) if len(used) == 1 else math.inf)
+            if law.sum() == 1:
+                total = np.fmin(total, np.where(dosed == 0, self._barrier(used[0], jumps, start), np.inf))
             if self._moves:  # no gain ends above the last state in which it can fire, plus its jump
                 landings = np.where(jumps <= 0, 0.0, (self._open_up_to[:, used] @ law[used])[:, None] + jumps)
                 total = np.fmin(total, np.maximum(start, landings.max(axis=0)))
@@ -189,6 +191,18 @@ class _Search:
         highest = range_of(move.rate, self._widest | {name: Range(_THRESHOLDS + 1, np.inf)}).high
         return float(np.where(highest <= 0, _THRESHOLDS, np.inf).min())
 
+    def _barrier(self, species: int, jumps: np.ndarray, start: np.ndarray) -> np.ndarray:
+        """By level, the least count from `start` on at which every gain is off, if none can jump over it."""
+        name = self._names[species]
+        gains = [move for move, row in zip(self._moves, jumps, strict=True) if not (row <= 0).all()]
+        if not gains or any(move.sizes[species] != Number(1) or name not in move.rate.names for move in gains):
+            return np.full(len(LEVELS), np.inf)
+        counts = np.array(sorted({count for move in gains for count in _whole_numbers(move.rate)}), dtype=float)
+        is_closed = np.ones(len(counts), dtype=bool)
+        for move in gains:
+            is_closed &= range_of(move.rate, self._widest | {name: Range(counts, counts)}).high <= 0
+        return np.where(is_closed[:, None] & (counts[:, None] >= start), counts[:, None], np.inf).min(axis=0)
+
     def _event_gains(self, box: dict[str, Range]) -> np.ndarray:
         """By species and level: the most that an event sets it to, all that events add, and all that both come to."""
         resets, doses, both = found = np.zeros((3, len(self._names), len(LEVELS)))
@@ -241,6 +255,12 @@ class _Search:
 
     def _resolve(self, text: str) -> Formula:
         return self._model.resolve(text, self._constants, may_draw=True)
+
+
+def _whole_numbers(formula: Formula) -> set[float]:
+    if isinstance(formula, Call):
+        return set().union(*map(_whole_numbers, formula.arguments))
+    return {abs(formula.value)} if isinstance(formula, Number) and float(formula.value).is_integer() else set()
 
 
 def _rise(value: Formula, count: Symbol, box: dict[str, Range]) -> np.ndarray | None:

@@ -4,7 +4,7 @@ The ends are arrays, so one walk of the formula serves many boxes. They may be i
 the formula may be undefined, the range is the whole line.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -56,6 +56,8 @@ def _range(formula: Formula, box: Box) -> Range:
 
 
 def _range_of_call(formula: Call, box: Box) -> Range:
+    if formula.function == "piecewise":
+        return _piecewise(*_branches(formula.arguments, box))
     name, ranges = formula.function, [_range(argument, box) for argument in formula.arguments]
     if name in (*_RISING, "add", "min", "max") or (name == "log" and len(ranges) == 1):
         return Range(*(FUNCTIONS[name].apply(*ends) for ends in zip(*ranges, strict=True)))
@@ -67,6 +69,37 @@ def _range_of_call(formula: Call, box: Box) -> Range:
     if name == "geometric":
         return Range(0.0, (1 + ranges[0].high) * level)
     return _RULES[name](*ranges) if name in _RULES else ANYTHING
+
+
+def _branches(arguments: tuple[Formula, ...], box: Box) -> Iterator[Range]:
+    """The ranges of a piecewise's arguments, each on the part of the box that can lead to it."""
+    for value, condition in zip(arguments[::2], arguments[1::2], strict=False):
+        yield _range(value, _where(condition, True, box))
+        yield _range(condition, box)
+        box = _where(condition, False, box)
+    if len(arguments) % 2:
+        yield _range(arguments[-1], box)
+
+
+def _where(condition: Formula, truth: bool, box: Box) -> Box:
+    """A smaller box that holds all points at which the condition has this truth. Where there are none, any will do."""
+    if not isinstance(condition, Call):
+        return box
+    name, arguments = condition.function, condition.arguments
+    if name == "not":
+        return _where(arguments[0], not truth, box)
+    if name == ("and" if truth else "or"):
+        return reduce(lambda smaller, part: _where(part, truth, smaller), arguments, box)
+    if name not in ("lt", "leq", "gt", "geq"):
+        return box
+    lesser, greater = arguments if (name in ("lt", "leq")) == truth else arguments[::-1]
+    if isinstance(lesser, Symbol):
+        low, high = box[lesser.name]
+        box = {**box, lesser.name: Range(low, np.clip(_range(greater, box).high, low, high))}
+    if isinstance(greater, Symbol):
+        low, high = box[greater.name]
+        box = {**box, greater.name: Range(np.clip(_range(lesser, box).low, low, high), high)}
+    return box
 
 
 def _saturation(quotient: Call, box: Box) -> Range:
@@ -175,7 +208,6 @@ _RULES: dict[str, Any] = {
     "sech": lambda a: Range(0.0, 1.0),
     "acos": lambda a: Range(0.0, np.pi),
     "factorial": lambda a: Range(1.0, FUNCTIONS["factorial"].apply(np.ceil(a.high))),
-    "piecewise": _piecewise,
     "lt": _less,
     "gt": lambda a, b: _less(b, a),
     "leq": lambda a, b: _not(_less(b, a)),

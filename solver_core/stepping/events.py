@@ -14,9 +14,8 @@ from solver_core.model.formula import Formula, parse
 from solver_core.model.transition import Event
 from solver_core.rates.split import Rates, rates_in
 from solver_core.snapshot import Snapshot
+from solver_core.stepping.limits import OUTCOMES_PER_STATE
 from solver_core.stepping.method import Limits, Stepper
-
-OUTCOMES_PER_STATE = 4  # a draw may have this many times max_states
 
 
 class Course:

@@ -8,6 +8,7 @@ from solver_core.errors import ModelError
 
 MAX_STATES = 5_000_000
 MAX_SECONDS = 6 * 3600.0
+OUTCOMES_PER_STATE = 4  # a draw may have this many times max_states
 
 
 class TooManyStates(Exception):

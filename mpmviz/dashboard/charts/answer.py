@@ -15,7 +15,7 @@ from mpmviz.dashboard.readings.waiting import Waiting
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.wording import Key, clock, estimate_text, heading, interval_text, waiting_text
 from mpmviz.drawing.palette import REGION
-from mpmviz.running.passage import stop_at
+from solver_core import stop_at
 
 _ROOM = 1.5  # times the estimates: an end this near is kept on the chart
 

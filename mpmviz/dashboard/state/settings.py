@@ -18,9 +18,18 @@ from mpmviz.dashboard.state.source import Source
 from mpmviz.dashboard.state.tables import PLAIN_COLUMNS, Sheet
 from mpmviz.dashboard.tabs import TABS
 from mpmviz.model import Model
-from mpmviz.running.passage import stop_at
 from mpmviz.snapshot import Snapshot
-from solver_core import TIME, ModelError, as_text, checked_time, is_condition, read_choice, read_number, read_switch
+from solver_core import (
+    TIME,
+    ModelError,
+    as_text,
+    checked_time,
+    is_condition,
+    read_choice,
+    read_number,
+    read_switch,
+    stop_at,
+)
 
 PARAMETER, COUNT, RIVAL, TABLE = "p.", "n.", "vs.", "table."  # the prefixes of keys
 MODEL = "model"  # the key of a model's whole text in a link

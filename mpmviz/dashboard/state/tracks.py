@@ -8,8 +8,7 @@ from mpmviz.dashboard.live.track import Track
 from mpmviz.dashboard.state.quick import faster_choice
 from mpmviz.dashboard.state.settings import Settings
 from mpmviz.dashboard.tabs import TABS
-from mpmviz.running.passage import stop_at
-from solver_core import TIME, Method, Model, method_for
+from solver_core import TIME, Method, Model, method_for, stop_at
 
 SIDE_BUDGET_BYTES = 48 * 2**20
 _PREVIEW_FRAMES = {True: 48, False: 1}  # by whether the picture is drawn against time

@@ -9,7 +9,7 @@ import numpy as np
 from solver_core.checks import LARGEST_COUNT, whole
 from solver_core.errors import ModelError, SolverError
 from solver_core.events.agenda import Agenda
-from solver_core.events.clock import SAME_TIME, just_after
+from solver_core.events.clock import SAME_TIME, just_after, just_before
 from solver_core.generator.faults import rate_error
 from solver_core.model.model import Model
 from solver_core.questions.sampling import walking
@@ -164,7 +164,7 @@ class _Run:
     def _fire(self, rows: np.ndarray, time: float) -> None:
         """Pass a moment. No condition of these paths has changed since the last of them jumped."""
         walkers, states = self.crowd.walkers, self.crowd.states[rows]
-        since = max(self._start, min(walkers["since"][rows].max(), time * (1 - 3 * SAME_TIME)))
+        since = max(self._start, min(walkers["since"][rows].max(), just_before(time)))
         agenda = self._agenda_at(since, states)
         while agenda.upcoming() <= just_after(time):
             states = agenda.fire(states, np.ones(len(states))).states

@@ -10,7 +10,7 @@ import pytest
 import mpmviz as mv
 from mpmviz.dashboard.live.slots import SLOTS
 from mpmviz.dashboard.state.commands import perform
-from mpmviz.running.passage import stop_at
+from solver_core import stop_at
 from tests.mpmviz.dashboard.driving import finished, session_of, settle, wait_until
 
 

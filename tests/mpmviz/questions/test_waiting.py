@@ -9,7 +9,7 @@ from scipy import integrate
 
 import mpmviz as mv
 from solver_core import Table
-from solver_core.questions import chain, elimination, fates
+from solver_core.questions import absorption, chain, elimination, linear_solvers, passage
 from tests.mpmviz.questions.steady_models import law_after, model_of, steady_model
 
 ARRIVALS = ({"X": 1}, 1)
@@ -82,6 +82,7 @@ def test_otherwise_the_lower_end_is_close_and_the_upper_infinite(model, conditio
 
 def test_a_set_too_wide_to_factorise_is_followed_through_time(monkeypatch):
     monkeypatch.setattr(chain, "WIDEST_FACTORED", 0)
+    monkeypatch.setattr(passage, "_MOST_ITERATED", 0)
     time = mv.passage_time(model_of({"X": 0}, ARRIVALS), "X == 7")
     assert 7 - 1e-6 < time.low <= 7 and time.high == math.inf
 
@@ -135,11 +136,11 @@ def test_half_the_slack_of_a_poor_solve_is_too_small(monkeypatch):
     """Times that fall short by a tenth in every state make the bound from their residual tight."""
 
     def poorly_factorised(matrix):
-        solve = chain.factorised(matrix)
+        solve = linear_solvers.factorised(matrix)
         return lambda rights, *transposed: solve(rights, *transposed) * (1 if transposed else [0.9, 1, 1])
 
-    monkeypatch.setattr(fates, "factorised", poorly_factorised)
-    monkeypatch.setattr(fates, "_REFINEMENTS", 1)
-    monkeypatch.setattr(fates, "eliminated", lambda *arguments: None)
+    monkeypatch.setattr(chain, "factorised", poorly_factorised)
+    monkeypatch.setattr(absorption, "_REFINEMENTS", 1)
+    monkeypatch.setattr(absorption, "eliminated", lambda *arguments: None)
     time = mv.passage_time(model_of({"X": 0}, ({"X": 1}, 1, "X < 7")), "X == 7")
     assert time.low <= (time.estimate + time.high) / 2 < 7 <= time.high < 7.001

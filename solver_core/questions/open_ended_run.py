@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable, Iterator
-from time import thread_time
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -14,25 +14,32 @@ from solver_core.methods.series.settings import SMALLEST_TOLERANCE, Series
 from solver_core.model.model import Model
 from solver_core.questions.chain import Chain
 from solver_core.questions.open_ended import LEAST_OPEN_TOLERANCE
+from solver_core.questions.stopping import Start
 from solver_core.rows import sum_duplicates
 from solver_core.snapshot import Snapshot
-from solver_core.stepping.limits import MAX_STATES, checked_seconds
+from solver_core.stepping.diagnosis import too_many_states
+from solver_core.stepping.limits import MAX_STATES, TooManyStates, checked_seconds
 from solver_core.stepping.loop import steps
+from solver_core.time_limit import Stopwatch
 
 STRETCH_SHARE = 0.06  # of what is left of the run's half of the tolerance
 MOST_DOUBLINGS = 64
-_FIRST_JUMPS = 16.0
+_FIRST_JUMPS, _LONGEST_STRETCH = 16.0, 1e280
+_STEP_WORK = 5e5  # what a step costs besides its sweeps
 _NO_TIME = 1e-9  # seconds, for a stretch that begins past the limit
 
 
-class Follower:
-    """`last` is the latest snapshot. `tolerance` limits what the answer adds to the error of the start."""
+class OpenEndedRun:
+    """`last` is the latest snapshot. `tolerance` limits what the answer adds to the error of the start.
+
+    `steps` and `work` count what has been done, the latter in sweeps of one state. Use the run inside `limited`.
+    """
 
     def __init__(
         self,
         model: Model,
         tolerance: float,
-        start: Any,
+        start: Start,
         max_seconds: float | None,
         max_states: int = MAX_STATES,
         threads: int | None = None,
@@ -41,11 +48,27 @@ class Follower:
         self.tolerance, self.max_states = finite(tolerance, "tolerance", "tolerance"), max_states
         if not LEAST_OPEN_TOLERANCE <= self.tolerance < 1:
             raise ModelError(f"tolerance is {tolerance:g}. Give a value in [{LEAST_OPEN_TOLERANCE:g}, 1).", "tolerance")
-        self.max_seconds, self._began = checked_seconds(max_seconds), thread_time()
+        self.max_seconds, self.steps, self.work = checked_seconds(max_seconds), 0, 0.0
+        self._stopwatch = Stopwatch(self.max_seconds)
         self._options: dict[str, Any] = {"max_states": max_states, "threads": threads, "kind": kind}
         time = start.time if isinstance(start, Snapshot) else 0.0
-        self.first = self.last = next(steps(model, time, Series(), start=start, **self._options))
+        with self._stopwatch.running():
+            run = steps(model, time, Series(), start=start, max_seconds=max_seconds, **self._options)
+            self.first = self.last = next(run)
         self.watch: Callable[[Snapshot], None] = lambda snapshot: None
+
+    @contextmanager
+    def limited(self) -> Iterator[None]:
+        try:
+            with self._stopwatch.running():
+                yield
+        except TooManyStates as limit:
+            raise too_many_states(self.last, limit.args[0], self.max_states) from None
+
+    @property
+    def end(self) -> float:
+        """The last time that the model's tables cover."""
+        return min((table.span[1] for table in self.last.model.tables.values()), default=math.inf)
 
     @property
     def spare(self) -> float:
@@ -54,8 +77,10 @@ class Follower:
 
     def first_stretch(self) -> float:
         """The time of a few jumps, or 1 if none can happen now."""
-        fastest = Chain.of(self.last, self.max_states).exit_rates().max()
-        return _FIRST_JUMPS / fastest if fastest > 0 else 1.0
+        fastest = 0.0
+        with suppress(TooManyStates):  # bursts that are too long to list
+            fastest = Chain.of(self.last, self.max_states).exit_rates().max()
+        return min(_FIRST_JUMPS / float(fastest), _LONGEST_STRETCH) if fastest > 0 else 1.0
 
     def advance(self, until: float, tolerance: float | None = None, **options: Any) -> Snapshot:
         deque(self.run(until, tolerance, **options), maxlen=0)
@@ -64,11 +89,13 @@ class Follower:
     def run(self, until: float, tolerance: float | None = None, **options: Any) -> Iterator[Snapshot]:
         usual = STRETCH_SHARE * (self.spare - self.tolerance / 2)
         method = Series(max(min(usual, tolerance or usual), SMALLEST_TOLERANCE))
-        seconds = max(self.max_seconds - (thread_time() - self._began), _NO_TIME)
+        seconds = max(self._stopwatch.seconds_left, _NO_TIME)
         options |= self._options | {"max_seconds": None if seconds == math.inf else seconds}
         try:
             for snapshot in steps(self.last.model, until, method, start=self.last, **options):
-                self.last = snapshot
+                self.last, step = snapshot, snapshot.step
+                self.steps += 1
+                self.work += _STEP_WORK + (step.working_states * step.jumps if step else 0)
                 self.watch(snapshot)
                 yield snapshot
         except SolverError as error:

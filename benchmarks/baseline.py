@@ -20,7 +20,6 @@ import mpmviz as mv
 from solver_core.events.schedule import timetable
 from solver_core.generator.state_factors import state_factor
 from solver_core.model.formula import Formula, Number, Symbol, evaluate
-from solver_core.model.model import draw_arguments
 from solver_core.rates.split import split_rates
 from solver_core.rows import distinct_rows
 from solver_core.space.runs import first_equal
@@ -126,7 +125,7 @@ class Box:
 
 
 def _share(model: mv.Model, text: str) -> float:
-    return float(evaluate(draw_arguments(model.resolve(text, may_draw=True))[1], {}))
+    return float(evaluate(model.resolve(text, may_draw=True).arguments[1], {}))
 
 
 def _plain(formula: Formula) -> Callable[[float], float]:

@@ -49,7 +49,7 @@ from solver_core.model.formula import (
     to_text,
 )
 from solver_core.model.formula.functions import ALIASES
-from solver_core.model.model import Model, draw_arguments
+from solver_core.model.model import Model
 from solver_core.model.table import Table
 from solver_core.model.transition import Event, Transition
 from solver_core.questions.envelope import Envelope
@@ -145,7 +145,6 @@ __all__ = [
     "choice_of",
     "choices_with",
     "distinct_rows",
-    "draw_arguments",
     "draws_in",
     "evaluate",
     "finite",

@@ -230,11 +230,6 @@ class Model:
         return expanded
 
 
-def draw_arguments(formula: Formula) -> tuple[Formula, ...]:
-    """(n, q) if the formula is binomial(n, q), and () otherwise."""
-    return formula.arguments if isinstance(formula, Call) and formula.function == "binomial" else ()
-
-
 def _value(formula: Formula) -> float:
     return formula.value if isinstance(formula, Number) else float("nan")
 

@@ -100,10 +100,9 @@ def _closed(chain: Chain, most_states: int) -> Chain | None:
 
 
 def _answer(found: Absorption, last: Snapshot, waited: Interval) -> Passage:
-    # A lower bound that is only rounded has lost no probability to other states, so that changes each answer by a share.
-    error, rounded = (
-        (last.error.absolute.total, last.error.relative) if last.is_lower_bound else (last.error.total, 0.0)
-    )
+    error, rounded = last.error.total, 0.0
+    if last.is_lower_bound:  # its rounding moves no probability to other states, so it changes each answer by a share
+        error, rounded = last.error.absolute.total, last.error.relative
     slack = found.slack + ROUNDING + 2 * rounded * (1 + found.slack)
     doubt = (error + found.slack + rounded) * (1 + ROUNDING)
     low, high = found.passes * (1 - ROUNDING) - doubt, (found.passes + found.escapes) * (1 + ROUNDING) + doubt

@@ -8,7 +8,7 @@ from lark import Lark, Token, Transformer, UnexpectedInput
 from solver_core.checks import suggestion
 from solver_core.errors import ModelError
 from solver_core.model.formula.draws import DRAWS
-from solver_core.model.formula.functions import ALIASES, COMPARISONS, FUNCTIONS, Function
+from solver_core.model.formula.functions import ALIASES, COMPARISONS, FUNCTIONS, LOGIC, Function
 from solver_core.model.formula.tree import Call, Formula, Number, Symbol, call
 
 MAX_LENGTH = 50_000
@@ -50,7 +50,7 @@ _COMMONEST = ("exp", "log", "sqrt", "sin", "cos", "abs", "min", "max", "floor", 
 _LISTED = [
     name
     for name in dict.fromkeys([*_COMMONEST, *FUNCTIONS, *DRAWS])
-    if name not in {"add", "mul", "neg", "div", *COMPARISONS}
+    if name not in {"add", "mul", "neg", "div", *COMPARISONS, *LOGIC}
 ]
 
 

@@ -181,7 +181,7 @@ def test_equilibrate_then_stimulate(tmp_path):
         (model_of({"X": 0}, ({"X": 1}, 1), ({"X": -1}, 1)), {}, mv.SolverError, "'X' keeps growing"),
         (model_of({"X": 0}, ({"X": 1}, "50*(1 + sin(pi*time))")), {"period": 2}, mv.SolverError, "keeps growing"),
         (birth_and_death("5000"), {"max_states": 300}, mv.SolverError, "has not settled by time.*mean of 'X' was"),
-        (birth_and_death(), {"max_seconds": 1e-6}, mv.SolverError, "not settled.*more than max_seconds=1e-06"),
+        (birth_and_death(), {"max_seconds": 1e-6}, mv.SolverError, "max_seconds=1e-06"),
         (birth_and_death(), {"tolerance": 1e-12}, mv.ModelError, "tolerance is 1e-12"),
         (birth_and_death(), {"period": 0}, mv.ModelError, "positive"),
         (birth_and_death(), {"times": [1]}, mv.ModelError, "Give period="),

@@ -55,7 +55,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         tell("interrupted")
         return INTERRUPTED
-    except BrokenPipeError:  # as in `mpmviz solve ... | head`; Python would complain again when it flushes at exit
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except MemoryError:
+        tell("error: The memory ran out. Lower --max-states, or ask for fewer times.")
+        return INCOMPLETE
+    except OSError as error:
+        if not isinstance(error, BrokenPipeError):  # which is usual, as in `mpmviz solve ... | head`
+            tell(f"error: {error}")
+        _drop_unwritable_output()
         return INCOMPLETE
     return status
+
+
+def _drop_unwritable_output() -> None:
+    """Python would complain again when it flushes at exit."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -3,7 +3,6 @@
 import os
 import re
 import stat
-from typing import Any
 
 from bs4.dammit import UnicodeDammit
 
@@ -14,17 +13,20 @@ _ENCODINGS = ["utf-8", "windows-1252", "latin-1"]  # for a file with no byte ord
 _NOT_PLAIN = re.compile(r"\x00|\A(?:PK\x03\x04|%PDF|\{\\rtf|[^\x00-\x7f\ufeff]+\Z)")
 
 
-def is_path(source: Any) -> bool:
+def is_path(source: object) -> bool:
     return isinstance(source, str | os.PathLike)
 
 
-def read_bytes(source: Any, limit: int) -> bytes:
+def read_bytes(source: object, limit: int) -> bytes:
     """The content of a path, of bytes or of an open file. No more than `limit` bytes are ever read."""
-    content: Any
-    if is_path(source):
+    content: str | bytes | bytearray | memoryview
+    if isinstance(source, str | os.PathLike):
         content = _read_path(os.path.expanduser(source), limit)
     elif hasattr(source, "read"):
-        content = source.read(limit + 1)
+        try:
+            content = source.read(limit + 1)
+        except (OSError, ValueError) as error:
+            raise ModelError(f"Cannot read the open file: {error}. Open it with mode 'rb'.", "path") from None
     elif isinstance(source, bytes | bytearray | memoryview):
         content = source
     else:

@@ -6,16 +6,22 @@ import secrets
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 from solver_core import ModelError
 
 
-def writable_path(path: Any) -> Path:
+def writable_path(path: object) -> Path:
     """The file that `path` names, checked before any long computation whose result is to go there."""
-    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+    if not isinstance(path, str | os.PathLike):
         raise ModelError(f"The path is {path!r:.60}. Give a file name.", "path")
-    target = Path(os.path.realpath(os.path.expanduser(path)))
+    try:
+        target = Path(os.path.realpath(os.path.expanduser(path)))
+        with contextlib.suppress(FileNotFoundError, NotADirectoryError):
+            target.stat()
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or "no file can have that name"
+        raise ModelError(f"Cannot write {str(path)!r:.200}: {reason}. Choose another path.", "path") from None
     if os.path.exists(target) and not target.is_file():
         problem = "it is a folder or a device"
     elif not os.path.isdir(target.parent):
@@ -28,7 +34,7 @@ def writable_path(path: Any) -> Path:
 
 
 @contextlib.contextmanager
-def replacing(path: Any) -> Iterator[BinaryIO]:
+def replacing(path: object) -> Iterator[BinaryIO]:
     """A new file beside `path`, which takes its place only once it is complete and on the disk."""
     target = writable_path(path)
     draft = target.with_name(f".{target.name:.50}.{secrets.token_hex(4)}.part")

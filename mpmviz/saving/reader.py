@@ -7,7 +7,7 @@ import os
 import zipfile
 import zlib
 from tokenize import TokenError
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class _Refused(Exception):
 _FOREIGN = "is not a run saved by mpmviz. Give a file written by result.save or by 'mpmviz solve -o'."
 
 
-def load_result(source: Any, *, max_bytes: float = MAX_BYTES) -> Result:
+def load_result(source: str | os.PathLike[str] | bytes | BinaryIO, *, max_bytes: float = MAX_BYTES) -> Result:
     """The run that `result.save` wrote, from a path, a binary file object or bytes.
 
     A file that would take more than `max_bytes` of memory is refused before it is unpacked.
@@ -40,9 +40,9 @@ def load_result(source: Any, *, max_bytes: float = MAX_BYTES) -> Result:
     max_bytes = finite(max_bytes, "max_bytes", "max_bytes")
     if isinstance(source, bytes | bytearray | memoryview):
         return _load(io.BytesIO(source), "The file", max_bytes)
-    if isinstance(source, io.TextIOBase):
-        raise ModelError("The file is open as text. Open it with mode 'rb'.", "path")
-    if hasattr(source, "read"):
+    if isinstance(source, io.IOBase) and (source.closed or not source.readable() or isinstance(source, io.TextIOBase)):
+        raise ModelError("The file is closed, or open as text or for writing. Open it with mode 'rb'.", "path")
+    if not isinstance(source, str | os.PathLike) and hasattr(source, "read"):
         return _load(source if source.seekable() else io.BytesIO(source.read()), "The file", max_bytes)
     if not isinstance(source, str | os.PathLike):
         raise ModelError(f"The saved run is {source!r:.60}. Give a path or a binary file object.", "path")
@@ -65,7 +65,7 @@ def is_saved_run(path: os.PathLike[str]) -> bool:
         return False
 
 
-def _load(file: Any, label: str, max_bytes: float) -> Result:
+def _load(file: BinaryIO, label: str, max_bytes: float) -> Result:
     try:
         file.seek(0)
         signature = file.read(4)
@@ -86,7 +86,7 @@ def _load(file: Any, label: str, max_bytes: float) -> Result:
 
 def _header(archive: zipfile.ZipFile, max_bytes: float) -> dict[str, Any]:
     if "header.npy" not in archive.namelist():
-        raise _Refused(_FOREIGN)
+        raise _Refused(f"{_FOREIGN} If it is an archive that holds a model, unpack it.")
     size = sum(member.file_size for member in archive.infolist())
     size += _JSON_GROWTH * archive.getinfo("header.npy").file_size
     if size > max_bytes:

@@ -1,6 +1,7 @@
 """Writing a run, one snapshot at a time."""
 
 import json
+import os
 import zipfile
 from collections.abc import Iterator
 from typing import Any, BinaryIO
@@ -11,16 +12,23 @@ from mpmviz.saving.annotations import annotations_record
 from mpmviz.saving.atomic import replacing
 from mpmviz.saving.records import FORMAT, method_record, model_record, step_record
 from mpmviz.version import __version__
-from solver_core import Result
+from solver_core import ModelError, Result
 
 
-def save_result(result: Result, target: Any) -> None:
+def save_result(result: Result, target: str | os.PathLike[str] | BinaryIO) -> None:
     """Write `result` to a path, atomically and under exactly that name, or to a binary file object."""
-    if hasattr(target, "write"):
-        _write(result, target)
-    else:
+    if isinstance(target, str | os.PathLike) or not hasattr(target, "write"):
         with replacing(target) as file:
             _write(result, file)
+        return
+    try:
+        target.write(b"")
+    except (OSError, ValueError, TypeError):
+        raise ModelError("The file is not open for writing bytes. Open it with mode 'wb'.", "path") from None
+    try:
+        _write(result, target)
+    except OSError as error:
+        raise ModelError(f"Cannot write the run: {error.strerror or error}. Choose another file.", "path") from None
 
 
 def _write(result: Result, file: BinaryIO) -> None:

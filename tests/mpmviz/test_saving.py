@@ -243,3 +243,17 @@ def test_a_saved_and_continued_run_agrees_with_an_unbroken_one(method, tmp_path)
     assert saved[-1].error.total <= continued.error.total < 1e-3
     assert np.abs(laws[0] - laws[1]).sum() <= continued.error.total + unbroken.error.total + 1e-12
     assert np.abs(laws[0] - exact).sum() <= continued.error.total + 1e-12
+
+
+@pytest.mark.parametrize("mode", ["w", "rb", "closed"])
+def test_a_file_that_is_open_in_the_wrong_way_is_refused_with_the_right_one(mode, tmp_path):
+    result, path = mv.solve(mv.Model({"X": 0}), 0), tmp_path / "run.npz"
+    result.save(path)
+    with open(path, "ab" if mode == "closed" else mode) as file:
+        if mode == "closed":
+            file.close()
+        with pytest.raises(mv.ModelError, match="mode 'wb'"):
+            result.save(file)
+        for read in () if mode == "rb" else (mv.load, mv.load_result):
+            with pytest.raises(mv.ModelError, match="mode 'rb'"):
+                read(file)

@@ -278,6 +278,8 @@ class Outline:
                     "and write it with a decimal point, not a comma."
                 )
             return self._structure(tokens)
+        if at == 0:
+            raise ModelError(f"'{joined(tokens):.100}' sets no name. Write the name before it, on the same line.")
         target, sign = self._structure(tokens[:at], defines=not in_event), tokens[at].text
         value, link = self._without_link(tokens[at + 1 :])
         if not value and not in_event and len(self._modules) > 1:

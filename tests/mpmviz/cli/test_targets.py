@@ -3,6 +3,7 @@
 import json
 import shutil
 from pathlib import Path
+from unittest.mock import Mock
 
 import pandas as pd
 import pytest
@@ -130,3 +131,10 @@ def test_a_model_with_two_readings_names_the_flags(command):
     for flag, variance in (("--reversible", 3), ("--no-reversible", 0)):
         (row,) = json.loads(command(f"solve net.ant --until 40 --json {flag}").out)["rows"]
         assert row["sd_X"] ** 2 == pytest.approx(variance, abs=1e-3)
+
+
+@pytest.mark.parametrize(("failure", "says"), [(MemoryError(), "memory"), (OSError(28, "No space left"), "No space")])
+def test_a_failure_of_the_machine_takes_one_line(command, monkeypatch, failure, says):
+    monkeypatch.setattr("mpmviz.cli.solve.print_table", Mock(side_effect=failure))
+    (line,) = command("solve queue.ant --until 0", status=1).err.splitlines()
+    assert says in line

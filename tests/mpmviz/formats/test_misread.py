@@ -261,7 +261,8 @@ def test_valid_antimony_loads(statement, mean):
 
 
 @pytest.mark.parametrize(
-    "statement", ["k = 2 X", "k = 2 pi", "k = 2 t", "k = 10k", "k = 2 million", "k = 1 e3", "k = 2 q; j = q", "b.x = 1"]
+    "statement",
+    ["k = 2 X", "k = 2 pi", "k = 2 t", "k = 10k", "k = 2 million", "k = 1 e3", "k = 2 q; j = q", "= 3 mole", "b.x = 1"],
 )
 def test_what_only_looks_like_a_unit_or_an_attribute_is_refused(statement):
     with pytest.raises(mv.ModelError):

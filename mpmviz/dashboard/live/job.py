@@ -1,11 +1,17 @@
 """Work that is too slow for the page's own thread."""
 
 import logging
+import re
 import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from solver_core import ModelError, SolverError
+
+_LIMITS = {  # by the subject of a fault: its value in words, and what the page offers in place of raising it
+    "max_states": (r"the limit of \1 states", "Use smaller counts, a larger error or an earlier end time."),
+    "max_seconds": (r"\1 seconds", "Use smaller counts, slower rates, a larger error or an earlier end time."),
+}
 
 
 class JobResult(NamedTuple):
@@ -77,7 +83,12 @@ def _attempt(work: Callable[[], Any]) -> JobResult:
 
 
 def message(fault: Exception) -> str:
-    """What to tell the user. Our own errors are worded for them already."""
+    """What to tell the user. Our own errors are worded for them already, but for the limits that Python can raise."""
+    if isinstance(fault, SolverError) and fault.subject in _LIMITS:
+        value, advice = _LIMITS[fault.subject]
+        finding, *rest = re.split(r"(?<=\.) (?=[A-Z])", re.sub(rf"{fault.subject}=([\d,.e+]*\d)", value, str(fault)))
+        further = [sentence for sentence in rest if not re.search(r"max_s|mpmviz\.|\w=", sentence)]
+        return " ".join([finding.replace(fault.subject, "the page"), *further, advice])
     if isinstance(fault, ModelError | SolverError):
         return str(fault)
     return f"Unexpected {type(fault).__name__}: {fault!s:.300}. The server's log has the details."

@@ -2,16 +2,21 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from mpmviz.dashboard.state.decision import Answer
 from mpmviz.formats import read_model
 from mpmviz.model import Model
 from solver_core import ModelError, as_text, read_number
 
+if TYPE_CHECKING:
+    from mpmviz.fitting.ambiguities import Ambiguity
+
 # The prefixes of keys. A column's name follows the first two, and a parameter's the others.
 ROLE, FORMULA, FREE, LOW, HIGH = "fit.role.", "fit.formula.", "fit.free.", "fit.low.", "fit.high."
-ROWS, START, LEAD_IN = "fit.rows", "fit.start", "fit.lead_in"
-COUNTS, SETS = "counts ", "sets "  # the prefixes of roles
+ROWS, START, LEAD_IN, EVENTS = "fit.rows", "fit.start", "fit.lead_in", "fit.events"
+COUNTS, SETS, BY_ROW = "counts ", "sets ", "by row "  # the prefixes of roles
+IGNORED = "ignored"  # by the user's choice. A column whose role is "" may still be asked about
 _RANGE = 100  # a free parameter's bounds are at first this factor to either side
 
 
@@ -51,25 +56,30 @@ class Problem(NamedTuple):
     weights: str | None
     path: bool | None
     lead_in: float
+    by_row: Mapping[str, str]
+    ignore: tuple[str, ...]
+    before_events: bool | None
     settled: bool
 
 
 def roles_for(model: Model) -> dict[str, str]:
     """What a column can stand for, with the words for it."""
     return {
-        "": "ignored",
+        "": "unused",
+        IGNORED: "ignored",
         "time": "the time",
         **{COUNTS + name: f"count of {name}" for name in model.species},
         "formula": "count of a formula…",
         "weights": "number of cells",
         **{SETS + name: f"sets {name}" for name in (*model.parameters, *model.tables)},
+        **{BY_ROW + name: f"sets {name} in its row" for name in model.parameters},
         **{SETS + name: f"sets the initial {name}" for name in model.species},
     }
 
 
 def filled(texts: Mapping[str, str], model: Model, file: CountsFile) -> dict[str, str]:
     """The text of every control. What the user said waits unused while the model or table has no place for it."""
-    known, shown = roles_for(model), {ROWS: "", START: "initial", LEAD_IN: "0"}
+    known, shown = roles_for(model), {ROWS: "", START: "initial", LEAD_IN: "0", EVENTS: ""}
     chosen = {column: role for column in file.columns if (role := texts.get(ROLE + column)) in known}
     usual = {"time": "time"} | {name: COUNTS + name for name in model.species}
     usual = {name.casefold(): role for name, role in usual.items()} | usual
@@ -88,23 +98,48 @@ def problem_of(shown: Mapping[str, str], model: Model, file: CountsFile) -> Prob
     for column in file.columns:
         role = shown[ROLE + column]
         role = COUNTS + shown[FORMULA + column] if role == "formula" else role
-        if role and columns.setdefault(role, column) != column:
+        if role not in ("", IGNORED) and columns.setdefault(role, column) != column:
             raise ModelError(f"'{columns[role]}' and '{column}' stand for the same thing. Change one of them.")
-    observed, conditions = (
+    observed, conditions, by_row = (
         {role.removeprefix(kind): column for role, column in columns.items() if role.startswith(kind)}
-        for kind in (COUNTS, SETS)
+        for kind in (COUNTS, SETS, BY_ROW)
     )
     if "time" not in columns or not observed:
         raise ModelError(f"Under Columns, say which one holds {'a count' if 'time' in columns else 'the time'}.")
     path = {"cells": False, "path": True}.get(shown[ROWS])
-    start = read_number(shown[LEAD_IN], "The lead-in"), shown[START] == "settled"
-    return Problem(model, file, observed, columns["time"], conditions, columns.get("weights"), path, *start)
+    ignore = tuple(column for column in file.columns if shown[ROLE + column] == IGNORED)
+    return Problem(
+        model, file, observed, columns["time"], conditions, columns.get("weights"), path,
+        read_number(shown[LEAD_IN], "The lead-in"), by_row, ignore, {"before": True, "after": False}.get(shown[EVENTS]),
+        shown[START] == "settled",
+    )  # fmt: skip
+
+
+def question_on(ambiguity: "Ambiguity") -> tuple[str, list[Answer]]:
+    """Its sentence on the page, and the edits that answer it."""
+    name, role = ambiguity.parameter, ROLE + ambiguity.column
+    ignore = [Answer("Ignore the column", {role: IGNORED})] if ambiguity.column else []
+    sets = Answer(f"It sets {name}", {role: SETS + name}, "Each of its values is an experiment of its own")
+    advice = {
+        "varying": f" If one population met its values in turn, give {name} a table under Model and ignore the column.",
+        "total": " If it does, delete it from the table." + (not ignore) * " If it is a cell, move or relabel it.",
+    }
+    answers = {
+        "condition": [sets, *ignore],
+        "varying": [sets, *ignore],
+        "by_row": [Answer(f"It sets {name} in its row", {role: BY_ROW + name}), *ignore],
+        "weights": [Answer("It is the number of cells", {role: "weights"}), *ignore],
+        "path": [Answer("Separate cells", {ROWS: "cells"}), Answer("One population", {ROWS: "path"})],
+        "total": [answer._replace(label="It is a cell: ignore the labels") for answer in ignore],
+        "events": [Answer(f"Counted {when} the event", {EVENTS: when}) for when in ("before", "after")],
+    }
+    return ambiguity.finding + advice.get(ambiguity.kind, ""), answers[ambiguity.kind]
 
 
 def fittable(shown: Mapping[str, str], model: Model) -> list[str]:
     """The parameters that no column sets."""
     roles = {text for key, text in shown.items() if key.startswith(ROLE)}
-    return [name for name in model.parameters if SETS + name not in roles]
+    return [name for name in model.parameters if not roles & {SETS + name, BY_ROW + name}]
 
 
 def free_of(shown: Mapping[str, str], model: Model) -> dict[str, tuple[float, float]]:

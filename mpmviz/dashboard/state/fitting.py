@@ -1,7 +1,6 @@
 """A tab's tables of counts, what it has said about them, and its fit. They outlast any change of model or view."""
 
 import base64
-import contextlib
 import functools
 import json
 from collections.abc import Callable, Mapping
@@ -10,13 +9,16 @@ from typing import Any
 from mpmviz.dashboard.live.fitting import FitPicture, FitTask
 from mpmviz.dashboard.live.job import Job, message
 from mpmviz.dashboard.state import fit_choices as choices
+from mpmviz.dashboard.state.decision import Answer
 from mpmviz.dashboard.state.fit_choices import CountsFile, Problem
+from mpmviz.dashboard.state.fit_result import FitResult, digest
 from mpmviz.dashboard.state.packing import packed, unpacked
 from mpmviz.model import Model
 from mpmviz.names import numbered_name
 from solver_core import ModelError, read_number
 
 FILE, TABLE, REMOVE = "fit.file", "fit.table", "fit.remove"  # the keys of the controls for whole tables
+_RESULT = "fit.result"  # the key under which the last fit is kept among the texts
 _MOST_KEPT = 1_500_000  # characters of the browser's storage
 
 
@@ -30,7 +32,10 @@ class Fitting:
         self.search: FitTask | None = None
         self.shown: FitTask | None = None  # whichever of the two began last
         self.earlier: FitPicture | None = None  # the last that was solved for this table, before `shown` began
+        self.result: FitResult | None = None  # of `search`, or of a fit before a reload
+        self.question: tuple[str, list[Answer]] | None = None  # where the table has two readings
         self.look_fault = self.search_fault = ""
+        self._searched = ""  # the digest of the search's problem
         self._looking, self._searching, self._is_seen = Job(), Job(), is_seen
         self._inputs: Any = None
 
@@ -48,14 +53,10 @@ class Fitting:
 
     @property
     def is_search_current(self) -> bool:
-        """Whether the fit is of the problem on the page. Where its free parameters stand makes no difference."""
-        if self.search is None or self.look is None:
-            return False
-        then, now = self.search.problem, self.look.problem
-        values = {name: then.model.parameters[name] for name in self.search.free if name in now.model.parameters}
-        with contextlib.suppress(ModelError):
-            return then == now._replace(model=now.model.with_parameters(**values))
-        return False
+        """Whether the fit is of the problem on the page."""
+        if self.look and self.search:
+            return self._searched == digest(self.look.problem, self.search.free)
+        return bool(self.look and self.result and self.result.problem == digest(self.look.problem, self.result.values))
 
     def filled(self, model: Model) -> dict[str, str]:
         return {} if self.file is None else choices.filled(self.texts, model, self.file) | {TABLE: self.file.name}
@@ -75,7 +76,11 @@ class Fitting:
         if key.startswith((choices.LOW, choices.HIGH)) and not read_number(text, "A bound") > 0:
             raise ModelError("A bound must be above 0, because the logarithm is fitted.")
         shown = self.filled(model)
-        if key.startswith(choices.ROLE) and text not in ("", "formula"):  # the role moves here from any other column
+        if key.startswith(choices.ROLE) and text not in (
+            "",
+            "formula",
+            choices.IGNORED,
+        ):  # the role moves here from any other column
             self.texts |= {
                 other: "" for other, role in shown.items() if other.startswith(choices.ROLE) and role == text
             }
@@ -87,9 +92,10 @@ class Fitting:
     def follow(self, model: Model) -> None:
         """Take in what the background has done, and start on whatever the model or an edit has made stale."""
         if (outcome := self._looking.take()) and outcome.fault:
-            self.look_fault = message(outcome.fault)
-        if (outcome := self._searching.take()) and outcome.fault:
-            self.search_fault = message(outcome.fault)
+            ambiguities = getattr(outcome.fault, "ambiguities", ())
+            self.question = choices.question_on(ambiguities[0]) if ambiguities else None
+            self.look_fault = "" if ambiguities else message(outcome.fault)
+        self.take_result()
         try:
             problem: Problem | str = choices.problem_of(self.filled(model), model, self.file) if self.file else ""
         except ModelError as error:
@@ -99,13 +105,22 @@ class Fitting:
         if not self.is_search_current:
             self.stop()
 
+    def take_result(self) -> None:
+        """A fit goes on under any view, and what it has found is kept from there too."""
+        if (outcome := self._searching.take()) and outcome.fault:
+            self.search_fault = message(outcome.fault)
+        if self.search and (result := FitResult.of(self.search, self._searched)):
+            self.result, self.texts[_RESULT] = result, json.dumps(result)
+
     def start(self, model: Model) -> None:
         free = choices.free_of(self.filled(model), model)
-        if self.look is None or not free:
-            self.search_fault = "Tick at least one parameter to fit." if self.look else "Set up the table first."
+        if self.look is None or self.question or not free:
+            todo = "Answer the question on the table first." if self.question else "Tick at least one parameter to fit."
+            self.search_fault = todo if self.look else "Set up the table first."
             return
         self.stop()
         self.search, self.search_fault = FitTask(self.look.problem, free, self._is_seen), ""
+        self.result, self._searched = None, digest(self.look.problem, free)
         self._show(self.search)
         self._searching.start(self.search.work)
 
@@ -122,11 +137,13 @@ class Fitting:
         for file in files:
             self.add(file)
         self.texts |= {**texts, **since}
+        if _RESULT in texts and not self.search:
+            self.result = FitResult.from_text(texts[_RESULT])
 
     def _look_at(self, problem: Problem | str) -> None:
         if self.look:
             self.look.is_stopped = True
-        self._inputs, self.search_fault = problem, ""
+        self._inputs, self.search_fault, self.question = problem, "", None
         if isinstance(problem, str):
             self._looking.cancel()
             self.look, self.shown, self.earlier, self.look_fault = None, None, None, problem
@@ -149,7 +166,10 @@ def read_kept(tables: str, texts: str, species: list[str]) -> tuple[list[CountsF
         files = [
             CountsFile.read(str(name), base64.b64decode(unpacked(word)), species) for name, word in json.loads(tables)
         ]
-        return files, {str(key): str(text) for key, text in json.loads(texts).items()}
+        said = {str(key): str(text) for key, text in json.loads(texts).items()}
+        if _RESULT in said:
+            FitResult.from_text(said[_RESULT])  # refuses one that is damaged
+        return files, said
     except (ValueError, TypeError, AttributeError):
         raise ModelError("The table that this tab had kept is damaged. Open it again.") from None
 

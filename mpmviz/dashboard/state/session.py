@@ -167,8 +167,8 @@ class Session(param.Parameterized):
 
     @property
     def unreported(self) -> bool:
-        """Whether the run has met a fault that the next `poll` will bring to the page."""
-        return self.run.fault is not self._reported
+        """Whether a later `poll` will bring a fault of the run, or a fit's result, to the page."""
+        return self.run.fault is not self._reported or self.fitting.is_searching
 
     @property
     def awaits_guess(self) -> bool:
@@ -339,6 +339,7 @@ class Session(param.Parameterized):
                     fault = error
             if fault is not None:
                 self.faults[request.key] = ControlFault(message(fault), "", getattr(fault, "line", None))
+        self.fitting.take_result()
         self._replay()
         self.announce()
 

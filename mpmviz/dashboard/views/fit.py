@@ -14,12 +14,13 @@ from mpmviz.dashboard.elements.text import Text
 from mpmviz.dashboard.live.fitting import MOST_PANELS, FitPicture, FitTask
 from mpmviz.dashboard.state import fit_choices as choices
 from mpmviz.dashboard.state.fit_choices import CountsFile
+from mpmviz.dashboard.state.fit_result import FitResult
 from mpmviz.dashboard.state.fitting import FILE, REMOVE, TABLE
 from mpmviz.dashboard.state.session import ControlFault, Session
 from mpmviz.dashboard.state.settings import PARAMETER
 from mpmviz.dashboard.view import View
 from mpmviz.dashboard.views.fields import MOST_FIELDS
-from mpmviz.dashboard.wording import Key, bound, figures, heading, notice, number
+from mpmviz.dashboard.wording import Key, bound, counted, figures, heading, notice, number
 from mpmviz.drawing import palette
 from solver_core import ModelError
 
@@ -38,6 +39,7 @@ _ROWS = (
     Option("cells", "separate cells", "Each row is measured once, independently of the others"),
     Option("path", "one population", "The rows follow the same population through time"),
 )
+_EVENTS = tuple(Option(when, when, f"Such a row was counted {when} the event") for when in ("before", "after"))
 _STARTS = (
     Option("initial", "initial counts", "The model starts from the counts in the side bar"),
     Option("settled", "settled law", "The model has first settled, with its rates held at those of time 0"),
@@ -53,8 +55,9 @@ class FitView(View):
             Form("row", self._press, **look),
         )
         self._figures, self._result, self._notes, self._panels = (Text(**look) for _ in range(4))
+        self._answers = Form("row", self._answer, **look)
         left = column(self._form, flex="0 0 clamp(220px, 27%, 280px)", overflow_y="auto", padding="2px 4px 2px 2px")
-        parts = self._figures, self._buttons, self._result, self._notes, self._panels
+        parts = self._figures, self._buttons, self._result, self._notes, self._answers, self._panels
         self.layout = row(left, column(*parts, gap="8px", overflow_y="auto", padding="2px 6px 2px 2px"), gap="18px")
         self._busy = False
 
@@ -67,13 +70,16 @@ class FitView(View):
         fitting.follow(model)
         self._busy = fitting.is_looking or fitting.is_searching  # read first, so that no last picture is missed
         texts = fitting.filled(model)
-        if self.is_new("form", texts, list(fitting.files), model, dict(faults)):
+        if self.is_new("form", texts, list(fitting.files), model, dict(faults), fitting.question):
             self._form.offer(self._fields(texts))
-            self._form.fill(texts | {choices.ROWS: texts.get(choices.ROWS) or "cells"}, faults)
+            rows = texts.get(choices.ROWS) or ("" if fitting.question else "cells")
+            self._form.fill(texts | {choices.ROWS: rows}, faults)
+            answers = fitting.question[1] if fitting.question else []
+            self._answers.offer(Field(f"fit.answer={a.label}", "button", a.label, a.tip) for a in answers)
         search, shown = fitting.search, fitting.shown
         found = search.picture if search else None
         picture = found if shown is search else shown.picture if shown else None
-        self._draw_search(search, found)
+        self._draw_search(search, fitting.result)
         is_waiting = fitting.is_searching if shown is search else fitting.is_looking
         if self.is_new(
             "picture",
@@ -82,6 +88,7 @@ class FitView(View):
             picture and picture.likelihood,
             is_waiting,
             fitting.look_fault,
+            fitting.question,
             list(fitting.files),
         ):
             self._draw_picture(shown, picture, is_waiting)
@@ -101,6 +108,8 @@ class FitView(View):
                 tip = "Such as A + B, binomial(M, q) if some are missed, or poisson(I) for a noisy count"
                 yield Field(choices.FORMULA + name, "text", "formula", tip)
         yield Field(choices.ROWS, "choice", "The rows are", options=_ROWS)
+        if model.events:
+            yield Field(choices.EVENTS, "choice", "A row at an event's time is", options=_EVENTS)
         yield Field(choices.START, "choice", "The model starts from its", options=_STARTS)
         tip = "How long the model runs before the table's time 0"
         yield Field(choices.LEAD_IN, "number", "lead-in", tip, "time before the table's 0")
@@ -111,21 +120,19 @@ class FitView(View):
                 yield Field(choices.LOW + name, "number", "from", f"The lowest value of {name} to try")
                 yield Field(choices.HIGH + name, "number", "to", f"The highest value of {name} to try")
 
-    def _draw_search(self, search: FitTask | None, found: FitPicture | None) -> None:
+    def _draw_search(self, search: FitTask | None, found: FitResult | None) -> None:
         fitting = self.session.fitting
         running, current = fitting.is_searching, fitting.is_search_current
         buttons = [Field(GO, "button", "Fit", "Search for the likeliest values of the ticked parameters")]
-        if found and found.values and not running and self._can_take(found):
+        if found and not running and self._can_take(found):
             buttons.append(Field(TAKE, "button", "Take the values", "Put them in the side bar"))
         self._buttons.offer([*buttons, Field("fit.status", "output", "Progress")] if fitting.file else [])
         faults = {GO: ControlFault(fitting.search_fault)} if fitting.search_fault else {}
-        texts = {GO: "Stop" if running else "Fit", "fit.status": _status(search, running, current) if search else ""}
+        texts = {GO: "Stop" if running else "Fit", "fit.status": _status(search, found, running, current)}
         if fitting.look and fitting.is_looking and not running:
             texts["fit.status"] = _waiting(fitting.look) or texts["fit.status"]
         self._buttons.fill(texts, self.session.faults | faults)
-        self._result.html = (
-            _result(search, found, current) if search and found and found.values and fitting.file else ""
-        )
+        self._result.html = _result(found, current) if found and fitting.file else ""
 
     def _draw_picture(self, shown: FitTask | None, picture: FitPicture | None, is_waiting: bool) -> None:
         fitting = self.session.fitting
@@ -136,6 +143,7 @@ class FitView(View):
         is_solved = bool(picture and picture.likelihood)
         drawn = fitting.earlier if is_waiting and not is_solved and fitting.earlier else picture
         notes = [notice(fitting.look_fault, fault=True)] if fitting.look_fault and not (is_fit and is_solved) else []
+        notes += [notice(fitting.question[0])] if fitting.question else []
         notes += map(notice, drawn.cells.notes if drawn else ())
         notes += [
             notice(f"A reload would lose {name}, which the browser has no room for.") for name in fitting.kept()[1]
@@ -148,7 +156,7 @@ class FitView(View):
         self._figures.html = figures(*_figures(picture if is_solved else None, fitting.earlier, where, is_waiting))
         self._panels.html = _panels(drawn, is_faded=not is_solved) if drawn else ""
 
-    def _can_take(self, found: FitPicture) -> bool:
+    def _can_take(self, found: FitResult) -> bool:
         held = self.session.settings.model.parameters
         return found.values.keys() <= held.keys() and any(held[name] != v for name, v in _rounded(found).items())
 
@@ -165,9 +173,15 @@ class FitView(View):
             session.faults[key] = ControlFault(str(error), text)
         session.announce()
 
+    def _answer(self, key: str, _: str) -> None:
+        question = self.session.fitting.question
+        for answer in question[1] if question else ():
+            for edit in answer.answers.items() if key == f"fit.answer={answer.label}" else ():
+                self._edit(*edit)
+
     def _press(self, key: str, _: str) -> None:
         session, fitting = self.session, self.session.fitting
-        found = fitting.search.picture if fitting.search else None
+        found = fitting.result
         if key == GO and fitting.is_searching:
             fitting.stop()
         elif key == GO and self._form.faults.keys() - {FILE}:
@@ -182,7 +196,7 @@ class FitView(View):
         session.announce()
 
 
-def _rounded(found: FitPicture) -> dict[str, float]:
+def _rounded(found: FitResult) -> dict[str, float]:
     return {name: float(f"{value:.{_DIGITS}g}") for name, value in found.values.items()}
 
 
@@ -193,28 +207,29 @@ def _waiting(attempt: FitTask) -> str:
     return f"Solving for {seconds:.0f} s. Smaller counts and slower rates are quicker." * (seconds > _PATIENCE_SECONDS)
 
 
-def _status(search: FitTask, running: bool, current: bool) -> str:
-    if running:
+def _status(search: FitTask | None, found: FitResult | None, running: bool, current: bool) -> str:
+    if search and running:
         if search.place_in_queue:
             return _waiting(search)
-        return f"{search.solves} solves in {time.monotonic() - search.began:.0f} s. Stop keeps the best values so far."
-    if not (search.picture and search.picture.values):
-        return "Stopped before the first solve." if search.is_stopped else ""
+        seconds = time.monotonic() - search.began
+        return f"{counted(search.solves, 'solve')} in {seconds:.0f} s. Stop keeps the best values so far."
+    if found is None:
+        return "Stopped before the first solve." if search and search.is_stopped else ""
     if not current:
         return "The model or the table has changed since this fit."
-    if search.fit is None:
-        return f"Stopped after {search.solves} solves. These are the best values so far."
-    return f"{'Converged' if search.fit.converged else 'Did not converge'} in {search.solves} solves."
+    if found.converged is None:
+        return f"Stopped after {counted(found.solves, 'solve')}. These are the best values so far."
+    return f"{'Converged' if found.converged else 'Did not converge'} in {counted(found.solves, 'solve')}."
 
 
-def _result(search: FitTask, found: FitPicture, current: bool) -> str:
-    fit, rows = search.fit, []
+def _result(found: FitResult, current: bool) -> str:
+    fit, rows = found.converged is not None, []
     for name, value in found.values.items():
-        error = fit.standard_errors[name] if fit else math.nan
+        error = found.standard_errors.get(name, math.nan)
         spread = "not determined" if math.isinf(error) else "–" if math.isnan(error) else f"± {number(error, 2)}"
         rows.append(f"<tr><th>{escape(name)}</th><td>{number(value, 4)}</td><td>{spread}</td></tr>")
     head = f"<thead><tr><th></th><th>{'fitted' if fit else 'best so far'}</th><th>standard error</th></tr></thead>"
-    notes = "".join(map(notice, fit.warnings[len(found.cells.notes) :])) if fit and current else ""
+    notes = "".join(map(notice, found.warnings)) if current else ""
     return f'<table class="{"" if current else "quiet"}">{head}{"".join(rows)}</table>{notes}'
 
 

@@ -8,15 +8,15 @@ from scipy import stats
 import mpmviz as mv
 from mpmviz.dashboard.state.fitting import read_kept
 from mpmviz.dashboard.views.fit import FitView
-from tests.mpmviz.dashboard.driving import session_of, settings_of, wait_until
+from tests.mpmviz.dashboard.driving import reloaded, session_of, settings_of, wait_until
 
 MODEL = mv.Model({"X": 0}, {"k": 2, "dose": 1}, [mv.Transition("arrive", {"X": 1}, "k*dose")])
 CELLS = pd.DataFrame({"time": [1, 1, 2, 2], "X": [2, 5, 7, 10]})
 
 
 class Visitor:
-    def __init__(self, table=None):
-        self.session = session_of(MODEL, view="fit")
+    def __init__(self, table=None, model=MODEL):
+        self.session = session_of(model, view="fit")
         self.fitting, self.view = self.session.fitting, FitView(self.session)
         self.open(CELLS.to_csv(index=False) if table is None else table)
 
@@ -26,6 +26,12 @@ class Visitor:
 
     def edit(self, key, text):
         (self.view._edit if key.startswith("fit.") else self.session.edit)(key, text)
+        return self.settle()
+
+    def answer(self, label):
+        assert not re.search(r"\w=|--\w", self.text), "The page quotes an argument"
+        (key,) = (field["key"] for field in self.view._answers.fields if field["label"] == label)
+        self.view._answer(key, "")
         return self.settle()
 
     def press(self, key):
@@ -93,19 +99,58 @@ def test_a_fit_that_is_ended_early_keeps_its_best_values_and_claims_no_more(how)
     assert ("has changed" if how == "edit" else "Stopped after 4 solves") in visitor.text
 
 
-def test_a_warning_names_the_control_that_ends_it():
+def test_a_question_on_the_table_has_buttons_that_answer_it():
     visitor = Visitor("hours,dose,spots,count\n1,1,2,300\n1,2,3,200\n")
     assert "which one holds the time" in visitor.text
     assert "which one holds a count" in visitor.edit("fit.role.hours", "time")
     visitor.edit("fit.role.spots", "formula")
-    assert "named after the parameter" in visitor.text and "how many cells" in visitor.text
-    visitor.edit("fit.role.dose", "sets dose")
+    assert "named after the parameter" in visitor.text and "Answer the question" in visitor.press("fit.go")
+    assert "how many cells" in visitor.answer("It sets dose")
     exact = stats.poisson.logpmf([2, 3], [1, 2]) @ [300, 200]
-    assert f"{-exact:.2f}" in visitor.edit("fit.role.count", "weights") and "choose" not in visitor.text
+    assert f"{-exact:.2f}" in visitor.answer("It is the number of cells") and not visitor.view._answers.fields
     assert "fit.free.dose" not in visitor.view._form.values
     assert "Each time has one row" in visitor.open("time,X\n1,2\n2,5\n3,6\n")
-    assert "3 rows of one population" in visitor.edit("fit.rows", "path") and "Each time" not in visitor.text
+    assert visitor.view._form.values["fit.rows"] == ""
+    assert "3 rows of one population" in visitor.answer("One population") and "Each time" not in visitor.text
     assert "left out as a summary" in visitor.open("well,time,X\nA,1,2\nB,2,5\nTotal,3,7\n")
+
+
+RESET = "=> X; 4*q; X = 0; q = 0.5; clear: at time >= 1: X = 0"
+
+
+@pytest.mark.parametrize(
+    ("table", "label", "counts", "means"),
+    [
+        ("time,X\n1,0\n1,3\n", "Counted before the event", [0, 3], 2),
+        ("time,X\n1,0\n1,0\n2,1\n", "Counted after the event", [1], 2),
+        ("time,X,q\n0.5,0,0.1\n0.5,3,0.9\n", "Ignore the column", [0, 3], 1),
+        ("well,time,X\nA,0.5,0\nmax,0.5,3\nB,0.5,1\n", "It is a cell: ignore the labels", [0, 3, 1], 1),
+    ],
+)
+def test_each_answer_gives_the_likelihood_of_its_reading(table, label, counts, means):
+    visitor = Visitor(table, mv.loads(RESET))
+    assert f"{-stats.poisson.logpmf(counts, means).sum():.2f} log-likelihood" in visitor.answer(label)
+
+
+def test_a_column_may_set_a_parameter_of_the_counting_in_its_row():
+    visitor = Visitor("time,seen,q\n1,1,0.25\n1,3,0.75\n", mv.loads("=> X; 2; X = 0; q = 0.5"))
+    visitor.edit("fit.role.seen", "formula")
+    visitor.edit("fit.formula.seen", "binomial(X, q)")
+    assert f"{-stats.poisson.logpmf([1, 3], [0.5, 1.5]).sum():.2f}" in visitor.answer("It sets q in its row")
+
+
+def test_a_fit_outlasts_a_reload_and_a_slider_that_a_column_sets():
+    visitor = Visitor(CELLS.assign(dose=1).to_csv(index=False))
+    opening = visitor.session.settings
+    visitor.edit("fit.role.dose", "sets dose")
+    visitor.edit("fit.free.k", "on")
+    assert "Converged" in visitor.press("fit.go") and "Converged" in visitor.edit("p.dose", "2")
+    visitor.session = reloaded(visitor.session, opening)
+    visitor.view = FitView(visitor.session)
+    assert "Converged" in visitor.settle() and "± 0.82" in visitor.text
+    visitor.press("fit.take")
+    assert visitor.session.settings.model.parameters["k"] == pytest.approx(4, rel=0.01)
+    assert "has changed since this fit" in visitor.edit("n.X", "1")
 
 
 def test_the_model_may_start_settled():

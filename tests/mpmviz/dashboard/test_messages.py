@@ -10,6 +10,7 @@ from scipy import stats
 
 import mpmviz as mv
 from mpmviz.dashboard.live.forecast import SteadyForecast
+from mpmviz.dashboard.live.job import message
 from mpmviz.dashboard.live.warmup import is_compiling
 from mpmviz.dashboard.readings.retracing import Retracer
 from mpmviz.dashboard.state.long_run import go_to_long_run
@@ -165,3 +166,10 @@ def test_an_infinite_end_of_a_waiting_time_is_explained():
     assert "∞" not in waiting_text((chance, time))
     open_ended = Interval(2, math.inf, 2.5)
     assert "[2, ∞], about 2.5. The ∞ means that no upper limit" in waiting_text((chance, open_ended))
+
+
+def test_a_limit_is_told_without_the_argument_that_raises_it():
+    with pytest.raises(mv.SolverError) as caught:
+        mv.solve(mv.example("gene_expression"), 3600, max_states=500)
+    text = message(caught.value)
+    assert "the limit of 500 states" in text and "P spans" in text and "max_states" not in text and "mpmviz" not in text

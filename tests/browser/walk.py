@@ -1,7 +1,6 @@
 """A seeded random walk over the page. It finds its controls on the page itself, so a new one joins by being there."""
 
 import json
-import math
 import random
 import time
 from pathlib import Path
@@ -17,7 +16,7 @@ from tests.browser.tab import Tab, file_named
 
 # How often each kind of step is tried. All but the last three need a control of that kind.
 WEIGHTS = {
-    "button": 30, "select": 16, "text": 14, "slider": 10, "area": 8, "file": 8, "plot": 4,
+    "button": 30, "select": 22, "text": 14, "slider": 10, "area": 8, "file": 8, "plot": 4,
     "key": 14, "reload": 3, "resize": 1,
 }  # fmt: skip
 SIZES = [(390, 844), (1024, 768), (1440, 900)]
@@ -49,7 +48,8 @@ class Walk:
     def __init__(self, page, server, seed):
         self._page, self._server, self._seed = page, server, seed
         self._logged = len(server.log.read_text())
-        self.steps, self.missed, self._names = [], 0, set()
+        self.steps, self.missed = [], 0
+        self._names, self._last = set(), None
 
     def take(self, count):
         try:
@@ -89,17 +89,23 @@ class Walk:
             """Each candidate draws for itself, so that one more control on the page seldom changes the choice."""
             return random.Random(f"{seed} {name}").expovariate(weight)
 
-        # Half the time, what the last step brought up comes first, or a menu would seldom be used before it closes.
+        # Often the last control, or those that it brought up, come first. A menu would else close before it is used.
         known, self._names = self._names, {control["name"] for control in controls}
-        new = self._names - known if turn("new") > math.log(2) else set()
-        new_kinds = {control["kind"] for control in controls if control["name"] in new}
-        for kind in sorted(WEIGHTS, key=lambda kind: (kind not in new_kinds, turn(kind, WEIGHTS[kind]))):
+        mood = random.Random(f"{seed} first").random()
+        first = {self._last} if mood < 0.2 else self._names - known if mood < 0.6 and known else set()
+        first_kinds = {control["kind"] for control in controls if control["name"] in first}
+
+        def rank(at):
+            name = controls[at]["name"]
+            return name not in first, turn(name, len(controls[at]["options"]) or 1), turn(at)
+
+        for kind in sorted(WEIGHTS, key=lambda kind: (kind not in first_kinds, turn(kind, WEIGHTS[kind]))):
             if kind in ("key", "reload", "resize"):
                 return getattr(self, f"_{kind}")(random.Random(seed))
-            ranked = [at for at, control in enumerate(controls) if control["kind"] == kind]
-            ranked.sort(key=lambda at: (controls[at]["name"] not in new, turn(controls[at]["name"]), turn(at)))
+            ranked = sorted((at for at, control in enumerate(controls) if control["kind"] == kind), key=rank)
             if marked := self._ask(f"walk.mark({ranked})"):
                 control = controls[marked["place"]] | marked
+                self._last = control["name"]
                 try:
                     return getattr(self, f"_{kind}")(random.Random(seed), control, self._page.locator("[data-walk]"))
                 except NoAnswer:

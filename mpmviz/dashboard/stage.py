@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import panel as pn
@@ -18,14 +18,12 @@ from mpmviz.dashboard.state.commands import perform
 from mpmviz.dashboard.state.fitting import FILE
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.state.settings import Settings
-from mpmviz.dashboard.view import View
+from mpmviz.dashboard.view import MakeView
 
 _WHOLE_PAGE = {"min-height": "100vh"}
 _AS_HIGH_AS_ITS_FRAME = ":host { height: auto !important; }"
 # It takes the focus only so that keys reach it.
 _EMBEDDED = {"outline": "none", "min-width": "300px", "padding": "0 6px", "box-sizing": "border-box"}
-
-MakeView = Callable[[Session], View]
 
 
 class Address(NamedTuple):

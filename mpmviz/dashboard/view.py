@@ -1,6 +1,6 @@
 """What all parts of the page have in common."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from panel.viewable import Viewable
@@ -34,3 +34,6 @@ class View:
             return False
         self._seen[what] = inputs
         return True
+
+
+MakeView = Callable[[Session], View]

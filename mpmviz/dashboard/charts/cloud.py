@@ -21,6 +21,7 @@ from solver_core import TIME
 
 BINS = 360  # fewer than the heatmap has pixels on a projector
 _BINS_OVER_TIME = 256
+_TAIL = 2e-4  # of the probability, on each side
 _OUT_OF_SIGHT = 100  # a side of the box with no limit is drawn this many times as far out as the cloud
 
 _SUMMARIES: WeakKeyDictionary[Snapshot, dict[Hashable, tuple[float, ...]]] = WeakKeyDictionary()  # for all tabs
@@ -57,6 +58,15 @@ class Cloud:
             low, high = int(lows.min(initial=low)), int(highs.max(initial=high))
         # A box far outside would shrink the cloud to a dot. It can still be found by zooming out.
         return low, high if math.isnan(corner) else int(max(high, min(corner, 3 * high - 2 * low + 25)))
+
+    def likely_reach(self, snapshot: Snapshot, name: str) -> tuple[int, int]:
+        """As `reach`, but without the tails, which a linear scale leaves blank, and a box that moves with them."""
+        counts = grid.marginal(self.levels.as_counts(snapshot), name)
+        held = counts.probabilities.cumsum()
+        if self.x == TIME or name in fixed_counts(self.track.method) or not held[-1]:
+            return self.reach(snapshot, name)
+        first, last = np.searchsorted(held, [_TAIL * held[-1], (1 - _TAIL) * held[-1]])
+        return math.ceil(counts.axis.edges[first]), math.floor(counts.axis.edges[last + 1])
 
     def picture(self, snapshot: Snapshot, rows: Window) -> Picture:
         known = self.path.columns()

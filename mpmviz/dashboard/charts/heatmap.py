@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mpmviz.dashboard.charts.caption import caption
+from mpmviz.dashboard.charts.caption import ColourScale, caption
 from mpmviz.dashboard.charts.chart import Chart
 from mpmviz.dashboard.charts.cloud import Cloud, Picture
 from mpmviz.dashboard.charts.heatmap_figure import HeatmapFigure, clear
@@ -14,6 +14,7 @@ from mpmviz.dashboard.charts.layers import Layers
 from mpmviz.dashboard.charts.levels import Levels
 from mpmviz.dashboard.charts.region import is_fixed, region
 from mpmviz.dashboard.charts.window import Window
+from mpmviz.dashboard.charts.zero_bands import band_width, zero_bands
 from mpmviz.dashboard.in_sight import hidden_marks
 from mpmviz.dashboard.state.knobs import fixed_counts
 from mpmviz.dashboard.state.look import Look
@@ -50,7 +51,7 @@ class Heatmaps:
         self._levels_of: Any = None
         self._searched: set[Snapshot] = set()  # for levels
         self._inputs: Any = None
-        self._follow: bool | None = None
+        self._fitting: tuple[bool, bool] | None = None  # whether the axes follow the cloud, and leave out its tails
 
     def compute(self) -> None:
         """Bring the pictures up to date. The first chart calls it, once for each frame."""
@@ -64,12 +65,13 @@ class Heatmaps:
             cloud, track = self.clouds.get(role), session.tracks[role]
             wanted = track, settings.x, settings.y, self.levels, self.look.given
             if cloud is None or (cloud.track, cloud.x, cloud.y, cloud.levels, cloud.given) != wanted:
-                self.clouds[role], self._follow = Cloud(*wanted), None
+                self.clouds[role], self._fitting = Cloud(*wanted), None
             self.clouds[role].path.advance()
-        inputs = (self.shown, settings.follow, [(cloud, len(cloud.path)) for cloud in self.clouds.values()])
+        fitting = settings.follow, self.look.show in ("linear", "paths")
+        inputs = (self.shown, fitting, [(cloud, len(cloud.path)) for cloud in self.clouds.values()])
         if inputs == self._inputs:
             return
-        self._inputs, restart, self._follow = inputs, self._follow != settings.follow, settings.follow
+        self._inputs, restart, self._fitting = inputs, self._fitting != fitting, fitting
         columns, rows = self.windows
         columns = columns if settings.x == TIME else self._window(columns, settings.x, restart)
         self.windows = columns, self._window(rows, settings.y, restart)
@@ -78,6 +80,11 @@ class Heatmaps:
         high = math.ceil(2 * math.log10(peak)) / 2 if peak > 0 else 0.0
         least = min(cloud.track.least_kept or _LEAST_KEPT for cloud in self.clouds.values())
         self.scale = min(math.log10(least), high - 1), min(high, 0.0)
+
+    def legend(self) -> str:
+        """For several heatmaps, which have none of their own."""
+        keys = dict.fromkeys(key for chart in self.charts for key in chart.keys)
+        return caption("", keys, ColourScale("probability", palette.HEATMAP, *self.scale))
 
     def _find_levels(self) -> None:
         settings, tracks = self._session.settings, [self._session.tracks[role] for role in self._roles]
@@ -90,11 +97,14 @@ class Heatmaps:
 
     def _window(self, window: Window, name: str, restart: bool) -> Window:
         settings = self._session.settings
-        lows, highs = zip(*(self.clouds[role].reach(self.shown[role], name) for role in self._roles), strict=True)
+        is_linear = self.look.show in ("linear", "paths")
+        reach = Cloud.likely_reach if is_linear else Cloud.reach
+        lows, highs = zip(*(reach(self.clouds[role], self.shown[role], name) for role in self._roles), strict=True)
         low, high = min(lows) if settings.follow else 0, max(highs)
         if name in self.levels.values:
             return Window(0, max(len(self.levels.values[name]) - 1, 0))
         room = _ROOM if high > 2 or has_no_ceiling(settings.model, name) else 1
+        room = min(room, max(_ROOM - high, _ROOM // 3)) if is_linear else room
         if restart:
             return Window.around(low, high, room)
         return (window.following if settings.follow and settings.x != TIME else window.growing)(low, high, room)
@@ -108,10 +118,10 @@ def _full_height(marginal: grid.Marginal) -> float:
     return float(ranked[0]) or 1.0
 
 
-def _bars(marginal: grid.Marginal) -> dict[str, np.ndarray]:
-    """The two upper corners of each bar."""
-    axis, heights = marginal.axis, np.minimum(marginal.probabilities / _full_height(marginal), 1)
-    edges = np.linspace(*axis.span, axis.bins + 1)
+def _bars(marginal: grid.Marginal, band: float) -> dict[str, np.ndarray]:
+    """The two upper corners of each bar. The first bar is wider by `band`."""
+    heights, edges = np.minimum(marginal.probabilities / _full_height(marginal), 1), marginal.axis.edges
+    edges[0] -= band
     return {"count": np.repeat(edges, 2)[1:-1], "height": np.repeat(heights, 2).astype(np.float32)}
 
 
@@ -122,7 +132,10 @@ class _Heatmap(Chart):
         self._figure = HeatmapFigure(role, marginals)
         self._layers = Layers(session, self._figure, alone=marginals)
         self._picture: Picture | None = None
-        self._barred: Any = None
+        self._barred: object = None
+        self._banded: np.ndarray | None = None
+        self.keys: list[Key] = []
+        self.inked.append(self._figure.before_glyph)
         self.mount(self._figure.content, "3 1 0", phone_height=440)
 
     @property
@@ -141,14 +154,21 @@ class _Heatmap(Chart):
             if self._marginals:
                 figure.top.visible = not over_time
         columns, rows = group.windows
-        frame = {"x": [0, settings.until or 1] if over_time else list(columns.edges), "y": list(rows.edges)}
+        picture = group.pictures[self._role]
+        left = max(band_width(each.top, columns) for each in group.pictures.values())
+        below = max(band_width(each.side, rows) for each in group.pictures.values())
+        frame = {
+            "x": [0, settings.until or 1] if over_time else [columns.edges[0] - left, columns.edges[1]],
+            "y": [rows.edges[0] - below, rows.edges[1]],
+        }
         if self.is_new("frame", frame):
             figure.frame.data = frame
-        picture = group.pictures[self._role]
         self._layers.show(group.clouds[self._role], group.look, group.shown[self._role], picture, group.scale)
+        bands = (0.0, 0.0) if group.look.part else (band_width(picture.top, columns), band_width(picture.side, rows))
+        self._show_bands(picture, *bands)
         if self.is_new("look", group.look.show):
             figure.dress(group.look)
-        self._show_marginals(self._layers.marginals or picture)
+        self._show_marginals(self._layers.marginals or picture, *bands)
         self._show_heading()
         if picture is not self._picture:
             self._picture = picture
@@ -170,7 +190,7 @@ class _Heatmap(Chart):
         scale = None if look.show == "paths" else self._figure.scale
         if not self.is_new("heading", settings, track, waiting, cut, boxed, layers.title, layers.keys, held, scale):
             return
-        keys = [Key("mean", palette.MEAN, "dot"), *layers.keys]
+        self.keys = keys = [Key("mean", palette.MEAN, "dot"), *layers.keys]
         if boxed:
             keys.append(Key("fixed box", palette.BOX, "medium") if walled else Key("step's box", palette.BOX, "dashed"))
         if cut and not layers.title:
@@ -185,20 +205,31 @@ class _Heatmap(Chart):
             title += f", where {look.given:.60}" + ("" if layers.title else f" ({held}% of the probability)")
         if waiting:
             title = "All probability starts in one state. Press Run."
-        self.heading.html = caption(title if self._marginals or track.is_estimate else "", keys, scale)
+        if self._marginals:
+            self.heading.html = caption(title, keys, scale)
 
     def _show(self, picture: Picture) -> None:
         figure, (xs, ys) = self._figure, picture.trail
         figure.trail.data = {"x": xs, "y": ys}
         figure.marks.data = {"x": [xs[-1]], "y": [ys[-1]], "box_x": [picture.box[0]], "box_y": [picture.box[1]]}
 
-    def _show_marginals(self, source: Picture | tuple[grid.Marginal | None, grid.Marginal]) -> None:
+    def _show_bands(self, picture: Picture, left: float, below: float) -> None:
+        images = self._figure.cells.data["image"]
+        if not (images and (left or below)):
+            clear(self._figure.bands)
+        elif images[0] is not self._banded:
+            self._figure.bands.data = zero_bands(images[0], picture, left, below)
+        self._banded = images[0] if images else None
+
+    def _show_marginals(
+        self, source: Picture | tuple[grid.Marginal | None, grid.Marginal], left: float, below: float
+    ) -> None:
         if self._marginals and source is not self._barred:
             self._barred = source
             top, side = (source.top, source.side) if isinstance(source, Picture) else source
-            self._figure.side_bars.data = _bars(side)
+            self._figure.side_bars.data = _bars(side, below)
             if top:
-                self._figure.top_bars.data = _bars(top)
+                self._figure.top_bars.data = _bars(top, left)
 
     def _show_region(self) -> None:
         figure, settings, group = self._figure, self.session.settings, self._group

@@ -85,12 +85,14 @@ class HeatmapFigure:
     def __init__(self, role: str, marginals: bool) -> None:
         self.frame = ColumnDataSource({"x": [0, 1], "y": [0, 1]}, name=f"frame-{role}")
         self.cells = ColumnDataSource(empty_image(), name=f"cells-{role}")
+        self.bands = ColumnDataSource(empty_image(), name=f"bands-{role}")
         self.region = _source(f"region-{role}", "left", "right", "bottom", "top")
         self.border = ColumnDataSource({name: [] for name in ("x0", "y0", "x1", "y1")}, name=f"border-{role}")
         self.trail = ColumnDataSource({"x": [], "y": []}, name=f"trail-{role}")
         self.marks = ColumnDataSource({"x": [], "y": [], "box_x": [], "box_y": []}, name=f"marks-{role}")
         self.under = ColumnDataSource(empty_image(), name=f"under-{role}")  # the cloud, beneath a loss map
         self.rings = _source(f"rings-{role}", "x0", "y0", "x1", "y1", "width")
+        self.before = _source(f"before-{role}", "x0", "y0", "x1", "y1")  # the cloud from before a drag
         self.paths, self.walkers = _source(f"paths-{role}", "x", "y"), _source(f"walkers-{role}", "x", "y")
         self.spill = _source(f"spill-{role}", *COLUMNS)
         self.faint = LinearColorMapper(palette=shades(palette.BOX, 0.1, 0.3), nan_color="#00000000")
@@ -147,6 +149,7 @@ class HeatmapFigure:
         main.xaxis.ticker.desired_num_ticks = 4
         main.image("image", source=self.under, color_mapper=self.faint, **place)
         cells = main.image("image", source=self.cells, color_mapper=self.colours, **place)
+        main.image("image", source=self.bands, color_mapper=self.colours, **place)
         hatching: Any = {
             "hatch_pattern": "/",
             "hatch_scale": 22,
@@ -168,6 +171,8 @@ class HeatmapFigure:
 
     def _add_layers(self) -> None:
         main, dropped = self.main, palette.ERROR_COLOURS["dropped"]
+        before = main.segment("x0", "y0", "x1", "y1", source=self.before, line_width=2.5, line_alpha=0.4)
+        self.before_glyph = before.glyph
         self._ring_glyph = main.segment("x0", "y0", "x1", "y1", source=self.rings, line_width="width").glyph
         main.segment("x0", "y0", "x1", "y1", source=self.spill, line_color=dropped, line_width=4)
         main.scatter("x1", "y1", source=self.spill, marker="triangle", angle="angle", size=12, color=dropped)

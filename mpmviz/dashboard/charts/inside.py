@@ -66,7 +66,7 @@ class SupportChart(Chart):
         keys = [Key(f"{len(kept.probabilities):,} kept", _KEPT, "area")]
         if fringe:
             keys.append(Key(fringe.label, self._fringe_colour, "area"))
-            keys += [Key("xᵐᵃˣ", palette.BOX, "dashed")] if corner else []
+            keys += [Key("step's box", palette.BOX, "dashed")] if corner else []
         self.heading.html = heading(title) + heading("", keys)
 
 

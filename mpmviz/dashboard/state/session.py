@@ -111,6 +111,7 @@ class Session(param.Parameterized):
         self.link_notes: list[str] = []  # what a link or a reload would not bring back
         self.kept_links: list[tuple[Settings, dict[str, str] | None]] = []  # as last written for the browser
         self.outbox: dict[str, bytes] = {}  # files that are ready for the browser to save, by name
+        self.open_charts: set[str] = set()  # the keys of the toggles that are on
         self.embeds_maps = False  # whether a notebook shows the loss map as a part of its own
         self.is_untried = True  # until the first run or step
         self.guess: int | None = None  # the option predicted in the lesson's step, from 1

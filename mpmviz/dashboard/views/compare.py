@@ -1,18 +1,22 @@
 """Two settings side by side, on one colour scale, each at its own step nearest to the clock."""
 
+import functools
 from html import escape
 
 from mpmviz.dashboard.charts.errors import ErrorChart
 from mpmviz.dashboard.charts.heatmap import Heatmaps
-from mpmviz.dashboard.elements.boxes import column, row
+from mpmviz.dashboard.elements.boxes import column, row, strip
+from mpmviz.dashboard.elements.form import Field
 from mpmviz.dashboard.elements.text import Text
 from mpmviz.dashboard.state.session import Session
-from mpmviz.dashboard.view import View
-from mpmviz.dashboard.views.readout import Readout
+from mpmviz.dashboard.view import MakeView, View
+from mpmviz.dashboard.views.optional_charts import OptionalCharts, Toggles
+from mpmviz.dashboard.views.readout import Parts, Readout
 from mpmviz.dashboard.wording import clock, method_words
 from solver_core import Method, as_text, choice_of
 
 _ROLES = ("main", "rival")
+_ERRORS = Field("errors", "toggle", "Error over time", "A chart of the three parts under each side")
 
 
 def _difference(method: Method, other: Method) -> str:
@@ -36,15 +40,31 @@ class _Title(View):
         self._text.html = f'<h2 class="side"><small>{time}</small>{escape(words)}</h2>'
 
 
+class _Side(OptionalCharts):
+    def __init__(self, session: Session, role: str, heatmap: View, toggles: Toggles) -> None:
+        super().__init__(session, [_Title(session, role), Readout(session, role), heatmap, Parts(session, role)])
+        (other,) = set(_ROLES) - {role}
+        self._errors = functools.partial(ErrorChart, role=role, against=other, flex="1.7 1 0")
+        self._toggles = toggles
+
+    def wanted(self) -> list[MakeView]:
+        return [self._errors] if self._toggles.open else []
+
+
 class Compare(View):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        heatmaps = Heatmaps(session, _ROLES).charts
-        sides = [
-            [_Title(session, role), Readout(session, role), heatmap, ErrorChart(session, role, other, "1.7 1 0")]
-            for role, other, heatmap in zip(_ROLES, reversed(_ROLES), heatmaps, strict=True)
-        ]
-        self.parts = [part for side in sides for part in side]
-        self.layout = row(
-            *(column(*(part.layout for part in side), gap="6px") for side in sides), gap="clamp(20px, 3vw, 44px)"
+        self._heatmaps, toggles = Heatmaps(session, _ROLES), Toggles(session, [_ERRORS])
+        sides = [_Side(session, *each, toggles) for each in zip(_ROLES, self._heatmaps.charts, strict=True)]
+        self.parts = [toggles, *sides]
+        self._legend = Text(styles={"flex": "1 1 260px"})
+        toggles.layout.styles = {"flex": "0 0 calc(130px * var(--zoom))"}
+        self.layout = column(
+            row(*(side.layout for side in sides), gap="clamp(20px, 3vw, 44px)"),
+            strip(toggles.layout, self._legend, flex_wrap="wrap"),
+            gap="4px",
         )
+
+    def draw(self) -> None:
+        super().draw()
+        self._legend.html = self._heatmaps.legend()

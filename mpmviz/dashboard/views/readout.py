@@ -4,7 +4,7 @@ from mpmviz.dashboard.elements.text import Text
 from mpmviz.dashboard.in_sight import hidden_marks, shows_control
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.view import View
-from mpmviz.dashboard.wording import advice, error_figure, figures, leading_part
+from mpmviz.dashboard.wording import advice, bound, error_figure, figures, leading_part
 from mpmviz.drawing.palette import ERROR_CAUSES, ERROR_COLOURS, ERROR_LABELS
 
 
@@ -30,6 +30,23 @@ class Readout(View):
                 (f"{len(snapshot.probabilities):,}", "states kept"),
                 (f"{track.history.steps_at(snapshot.time):,}", "saved steps" if track.imported else "steps"),
             )
+
+
+class Parts(View):
+    """The three parts of the error as figures."""
+
+    def __init__(self, session: Session, role: str) -> None:
+        super().__init__(session)
+        self._role = role
+        self.layout = self._text = Text(styles={"flex": "none"})
+
+    def draw(self) -> None:
+        error = self.session.shown(self._role).error
+        cells = "".join(
+            f'<div><b style="color:{colour}">{bound(getattr(error, part))}</b><span>{ERROR_LABELS[part]}</span></div>'
+            for part, colour in ERROR_COLOURS.items()
+        )
+        self._text.html = f'<div class="parts">{cells}</div>'
 
 
 class Shares(View):

@@ -1,7 +1,5 @@
 """The main screen: the heatmap and the question box, and beside them the error and the answer."""
 
-from collections.abc import Callable
-
 from mpmviz.dashboard.charts.answer import AnswerChart, remark
 from mpmviz.dashboard.charts.errors import ErrorChart
 from mpmviz.dashboard.charts.rates import RatesChart, has_varying_rates
@@ -11,11 +9,12 @@ from mpmviz.dashboard.elements.form import Field, Form
 from mpmviz.dashboard.elements.text import Text
 from mpmviz.dashboard.in_sight import hidden_marks, shows_control
 from mpmviz.dashboard.state.session import Session
-from mpmviz.dashboard.view import View
+from mpmviz.dashboard.view import MakeView, View
 from mpmviz.dashboard.views.look import PictureView
+from mpmviz.dashboard.views.optional_charts import OptionalCharts, Toggles
 from mpmviz.dashboard.views.readout import Readout, Shares
 from mpmviz.dashboard.views.welcome import Welcome
-from solver_core import TIME, as_text
+from solver_core import TIME
 
 _EVER = Field("passage", "check", "ever", "First passage: has the condition held at any moment up to this time?")
 _WORK = Field("work", "toggle", "Work", "The states kept and the length of a step, over time")
@@ -44,25 +43,8 @@ class Question(View):
         self._settled.visible = bool(self._settled.html)
 
 
-class OptionalCharts(View):
-    """A column that ends in the charts that are wanted now. A chart exists only while it is shown."""
-
-    def __init__(self, session: Session, fixed: list[View], flex: str = "1 1 0") -> None:
-        super().__init__(session)
-        self.parts = self._fixed = fixed
-        self._charts: dict[Callable[[Session], View], View] = {}
-        self.layout = self._box = column(*(part.layout for part in fixed), flex=flex, gap="4px")
-
-    def wanted(self) -> list[Callable[[Session], View]]:
-        return [AnswerChart] if self.session.settings.question and not self.session.settings.sampled else []
-
-    def draw(self) -> None:
-        if changed := (wanted := self.wanted()) != list(self._charts):
-            self._charts = {kind: self._charts.get(kind) or kind(self.session) for kind in wanted}
-            self.parts = [*self._fixed, *self._charts.values()]
-        super().draw()
-        if changed:
-            self._box.objects = [part.layout for part in self.parts]
+def _answers(session: Session) -> list[MakeView]:
+    return [AnswerChart] if session.settings.question and not session.settings.sampled else []
 
 
 class CloudView(OptionalCharts):
@@ -70,6 +52,9 @@ class CloudView(OptionalCharts):
 
     def __init__(self, session: Session) -> None:
         super().__init__(session, [PictureView(session), Question(session)])
+
+    def wanted(self) -> list[MakeView]:
+        return _answers(self.session)
 
 
 class ErrorView(View):
@@ -81,44 +66,28 @@ class ErrorView(View):
         self.layout = column(*(part.layout for part in self.parts), gap="6px")
 
 
-class _Toggles(View):
-    def __init__(self, session: Session) -> None:
-        super().__init__(session)
-        self.open: set[str] = set()
-        self.layout = self._form = Form("row", self._toggle, styles={"flex": "none"})
-
-    def draw(self) -> None:
-        settings = self.session.settings
-        if self.is_new("offer", settings.model, settings.until, bool(settings.lesson)):
-            fields = [] if settings.lesson else [_WORK, *[_RATES] * has_varying_rates(settings.model, settings.until)]
-            self.open &= {field.key for field in fields}
-            self._form.offer(fields)
-        self._form.fill({field.key: as_text(field.key in self.open) for field in (_WORK, _RATES)})
-
-    def _toggle(self, key: str, text: str) -> None:
-        self.open = self.open | {key} if text == "on" else self.open - {key}
-        self.session.announce()
-
-
 class _Figures(OptionalCharts):
     """The right-hand column."""
 
     def __init__(self, session: Session) -> None:
-        self._error, self._toggles = ErrorView(session), _Toggles(session)
+        self._error, self._toggles = ErrorView(session), Toggles(session)
         super().__init__(
             session, [self._error, self._toggles], "0 0 calc(clamp(250px, 24vw, 400px) * (3 + var(--zoom)) / 4)"
         )
         self._error.layout.styles |= {"flex": "1.5 1 150px", "max-height": "calc(500px * var(--zoom))"}
 
-    def wanted(self) -> list[Callable[[Session], View]]:
-        charts = {_WORK.key: WorkChart, _RATES.key: RatesChart}
-        return [*(kind for key, kind in charts.items() if key in self._toggles.open), *super().wanted()]
+    def wanted(self) -> list[MakeView]:
+        charts: dict[str, MakeView] = {_WORK.key: WorkChart, _RATES.key: RatesChart}
+        return [*(charts[key] for key in self._toggles.open), *_answers(self.session)]
 
     def draw(self) -> None:
-        self._toggles.draw()
+        settings = self.session.settings
+        if self.is_new("toggles", settings.model, settings.until, bool(settings.lesson)):
+            varies = has_varying_rates(settings.model, settings.until)
+            self._toggles.fields = [] if settings.lesson else [_WORK, *[_RATES] * varies]
         super().draw()
-        self._error.layout.visible = "error" not in hidden_marks(self.session.settings)
-        self.layout.visible = self._error.layout.visible or bool(self._charts)
+        self._error.layout.visible = "error" not in hidden_marks(settings)
+        self.layout.visible = self._error.layout.visible or bool(self.charts)
 
 
 class Watch(View):

@@ -87,6 +87,7 @@ class Stage:
         if self._address and self._greeted and "link" not in session.requests:
             self._keep(self._address.opening)
         self._view.draw()
+        self._channel.lagging = session.frame.lagging
         if (theme := (session.settings.theme, session.settings.lecture)) != self._theme:
             self._theme = theme
             styles = page_styles(*theme) | (_WHOLE_PAGE if self._address else _EMBEDDED)
@@ -115,6 +116,7 @@ class Stage:
     def _leave(self, _: Any) -> None:
         self.is_open = False
         self._session.run.close()
+        self._session.resolver.cancel()
         self._session.presence.check = lambda: True
         release_soon()
 

@@ -70,7 +70,7 @@ class AnswerChart(TimeChart):
         passage, still = self._passage, not session.frame.playing
         if self.is_new("now", curve, shown, still) or (passage and passage.busy):
             self._title = self._answer(curve.row(session.shown(role)), shown.time, still)
-        self.heading.html = self._title + self._wait()
+        self.heading.html = f'<div class="answer">{self._title}</div>{self._wait()}'
 
     def _show_band(self, times: np.ndarray, low: np.ndarray, high: np.ndarray, estimate: np.ndarray) -> None:
         """An end of a mean that lies far from the estimates, or is infinite, runs off the chart."""

@@ -35,8 +35,9 @@ class ColourScale(NamedTuple):
         return f'<div class="scale">{self.title}{bar}</div>'
 
 
-def caption(title: str, keys: Iterable[Key], scale: ColourScale | None, lag: str = "") -> str:
-    """`lag` says how the picture is behind the controls, if it is."""
-    mark = lag and f'<span class="lagging" role="status">{escape(lag)}</span>'
-    legend = heading("", keys).removesuffix("</div>") + (scale.html() if scale else "") + "</div>"
-    return f'<div class="caption">{title and f"<h3><span>{escape(title)}</span>{mark}</h3>"}{legend}</div>'
+def caption(title: str, keys: Iterable[Key], scale: ColourScale | None, is_lagging: bool) -> str:
+    """A picture lags while it is of other settings than those in the controls."""
+    mark = '<span class="lagging" role="status">catching up</span>' * is_lagging
+    top = f"<h3><span>{escape(title)}</span>{mark}</h3>" if title else ""
+    legend = heading("", keys).removesuffix("</div>") + ("" if title else mark) + (scale.html() if scale else "")
+    return f'<div class="caption">{top}{legend}</div></div>'

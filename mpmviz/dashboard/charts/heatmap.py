@@ -12,6 +12,7 @@ from mpmviz.dashboard.charts.cloud import Cloud, Picture
 from mpmviz.dashboard.charts.heatmap_figure import HeatmapFigure, clear
 from mpmviz.dashboard.charts.layers import Layers
 from mpmviz.dashboard.charts.levels import Levels
+from mpmviz.dashboard.charts.outlines import silhouette
 from mpmviz.dashboard.charts.region import is_fixed, region
 from mpmviz.dashboard.charts.window import Window
 from mpmviz.dashboard.charts.zero_bands import band_width, zero_bands
@@ -45,6 +46,8 @@ class Heatmaps:
         self.clouds: dict[str, Cloud] = {}
         self.shown: dict[str, Snapshot] = {}
         self.pictures: dict[str, Picture] = {}
+        self.before: dict[str, Picture] = {}  # from before a slider was dragged
+        self._before_of: Snapshot | None = None
         self.windows = (Window(0, 1), Window(0, 1))
         self.scale = (-15.0, 0.0)
         self.levels = Levels({})
@@ -56,6 +59,8 @@ class Heatmaps:
     def compute(self) -> None:
         """Bring the pictures up to date. The first chart calls it, once for each frame."""
         session, settings = self._session, self._session.settings
+        if (before := session.frame.before) is not self._before_of:
+            self._before_of, self.before = before, self.pictures if self.shown.get("main") is before else {}
         self.shown = {role: session.shown(role) for role in self._roles}
         self._find_levels()
         self.look = self._look_now()
@@ -63,9 +68,11 @@ class Heatmaps:
             self.look = self.look._replace(show="log")
         for role in self._roles:
             cloud, track = self.clouds.get(role), session.tracks[role]
-            wanted = track, settings.x, settings.y, self.levels, self.look.given
-            if cloud is None or (cloud.track, cloud.x, cloud.y, cloud.levels, cloud.given) != wanted:
-                self.clouds[role], self._fitting = Cloud(*wanted), None
+            axes = settings.x, settings.y, self.levels, self.look.given
+            if cloud is None or (cloud.x, cloud.y, cloud.levels, cloud.given) != axes:
+                self.clouds[role], self._fitting, self.before = Cloud(track, *axes), None, {}
+            elif cloud.track is not track:  # under a dragged slider, the axes stay where they are
+                self.clouds[role], self._fitting = Cloud(track, *axes), self._fitting if self.before else None
             self.clouds[role].path.advance()
         fitting = settings.follow, self.look.show in ("linear", "paths")
         inputs = (self.shown, fitting, [(cloud, len(cloud.path)) for cloud in self.clouds.values()])
@@ -84,7 +91,7 @@ class Heatmaps:
     def legend(self) -> str:
         """For several heatmaps, which have none of their own."""
         keys = dict.fromkeys(key for chart in self.charts for key in chart.keys)
-        return caption("", keys, ColourScale("probability", palette.HEATMAP, *self.scale))
+        return caption("", keys, ColourScale("probability", palette.HEATMAP, *self.scale), self._session.frame.lagging)
 
     def _find_levels(self) -> None:
         settings, tracks = self._session.settings, [self._session.tracks[role] for role in self._roles]
@@ -107,7 +114,8 @@ class Heatmaps:
         room = min(room, max(_ROOM - high, _ROOM // 3)) if is_linear else room
         if restart:
             return Window.around(low, high, room)
-        return (window.following if settings.follow and settings.x != TIME else window.growing)(low, high, room)
+        follows = settings.follow and settings.x != TIME and not self.before
+        return (window.following if follows else window.growing)(low, high, room)
 
 
 def _full_height(marginal: grid.Marginal) -> float:
@@ -169,11 +177,21 @@ class _Heatmap(Chart):
         if self.is_new("look", group.look.show):
             figure.dress(group.look)
         self._show_marginals(self._layers.marginals or picture, *bands)
+        self._show_before()
         self._show_heading()
         if picture is not self._picture:
             self._picture = picture
             self._show(picture)
         self._show_region()
+
+    def _show_before(self) -> None:
+        before, show = self._group.before.get(self._role), self._group.look.show
+        if not self.is_new("before", id(before), show):
+            return
+        if before:
+            self._figure.before.data = silhouette(before, self.session.settings.x == TIME, with_rim=show == "log")
+        else:
+            clear(self._figure.before)
 
     def _show_heading(self) -> None:
         settings, track = self.session.settings, self.session.tracks[self._role]
@@ -188,11 +206,15 @@ class _Heatmap(Chart):
         look, layers = self._group.look, self._layers
         held = number(100 * picture.side.probabilities.sum(), 3) if look.given else ""
         scale = None if look.show == "paths" else self._figure.scale
-        if not self.is_new("heading", settings, track, waiting, cut, boxed, layers.title, layers.keys, held, scale):
+        lag, dragged = self.session.frame.lagging, bool(self._group.before)
+        marks = cut, boxed, dragged, layers.keys
+        if not self.is_new("heading", settings, track, waiting, marks, layers.title, held, scale, lag):
             return
         self.keys = keys = [Key("mean", palette.MEAN, "dot"), *layers.keys]
         if boxed:
             keys.append(Key("fixed box", palette.BOX, "medium") if walled else Key("step's box", palette.BOX, "dashed"))
+        if dragged:
+            keys.append(Key("before", "var(--ink)", "faint"))
         if cut and not layers.title:
             keys.append(Key("tallest bar cut", palette.MARGINAL, "area"))
         if settings.condition:
@@ -206,7 +228,7 @@ class _Heatmap(Chart):
         if waiting:
             title = "All probability starts in one state. Press Run."
         if self._marginals:
-            self.heading.html = caption(title, keys, scale)
+            self.heading.html = caption(title, keys, scale, lag)
 
     def _show(self, picture: Picture) -> None:
         figure, (xs, ys) = self._figure, picture.trail

@@ -26,12 +26,26 @@ def outlines(picture: Picture, over_time: bool, restricted: bool) -> tuple[dict[
     """The segments, and the shares that have any. These are of 1, or if `restricted`, of what is drawn."""
     cells = picture.probabilities
     whole = cells.sum(axis=0 if over_time else None) if restricted else 1.0
-    (height, width), (left, right), (bottom, top) = cells.shape, picture.x, picture.y
-    across, up = (right - left) / width, (top - bottom) / height
     pieces, labels = [], []
     for label, mask in zip(SHARES, likeliest(cells, [s * whole for s in SHARES.values()], over_time), strict=True):
-        piece = Region(np.pad(mask, 1), (left - across, right + across), (bottom - up, top + up)).outline()
+        piece = _around(mask, picture)
         pieces.append(piece | {"width": np.full(len(piece["x0"]), LINES[label][0])})
         labels += [label] * bool(mask.any())
-    segments = {end: np.concatenate([piece[end] for piece in pieces]).astype(np.float32) for end in pieces[0]}
-    return segments, labels
+    return _joined(pieces), labels
+
+
+def silhouette(picture: Picture, over_time: bool, with_rim: bool) -> dict[str, np.ndarray]:
+    """Enough to recognise a cloud by: the outline of 95% of it, and perhaps that of all its states."""
+    cells = picture.probabilities
+    masks = likeliest(cells, [SHARES["95%"] * cells.sum(axis=0 if over_time else None)], over_time)
+    return _joined([_around(mask, picture) for mask in (*masks, *[cells > 0] * with_rim)])
+
+
+def _around(mask: np.ndarray, picture: Picture) -> dict[str, np.ndarray]:
+    (height, width), (left, right), (bottom, top) = mask.shape, picture.x, picture.y
+    across, up = (right - left) / width, (top - bottom) / height
+    return Region(np.pad(mask, 1), (left - across, right + across), (bottom - up, top + up)).outline()
+
+
+def _joined(pieces: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    return {name: np.concatenate([piece[name] for piece in pieces]).astype(np.float32) for name in pieces[0]}

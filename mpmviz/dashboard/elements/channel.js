@@ -48,6 +48,7 @@ export function render({model, view}) {
     keepWork(model, life.signal)
   }
   model.on("frame_sent", onFrame)
+  model.on("lagging", () => stage.style.setProperty("--figure-opacity", model.lagging ? 0.4 : 1))
   model.on("msg:custom", onMessage)
   model.on("remove", () => { stop(); life.abort() })
   ask()

@@ -20,6 +20,7 @@ class Channel(Element):
     frame_sent = param.List(
         default=[0, 0, 0, 0], doc="The frame's number, the two times of a `Delay`, and the ticket of the last request"
     )
+    lagging = param.Boolean(doc="Whether the figures are of other settings than those in the controls")
     own_page = param.Boolean(doc="Whether the URL, the keys and the tab's storage are ours alone")
     address = param.String(default=None, allow_None=True, doc="The URL after its path. None until kept work is back")
     works = param.String(doc="For the browser to keep")

@@ -51,7 +51,7 @@ function base64(blob) {
   })
 }
 
-// Each kind gives its elements and a function that shows a value.
+// Each kind gives its elements, a function that shows a value, and perhaps one to call when an edit has been dealt with.
 const KINDS = {
   title: (field) => [[make("h3", {}, field.label)]],
 
@@ -70,18 +70,30 @@ const KINDS = {
     return [[input], show]
   },
 
+  // A dragged slider has one value on its way at a time, and then sends the newest, so that none queue up.
   number(field, send) {
     const [input, show] = textBox(field, send, {})
     if (!field.options.length) return [[label(field), input], show]
     const slider = range(field, {"aria-label": `${field.label} slider`})
-    const stop = () => field.options[slider.value].value
-    slider.oninput = () => { input.value = stop() }
-    slider.onchange = () => send(stop())
+    let held = false, awaited = false, unsent = null
+    const sendNewest = () => {
+      awaited = unsent !== null
+      if (awaited) send(unsent)
+      unsent = null
+    }
+    slider.onpointerdown = () => { held = true }
+    slider.onpointerup = slider.onpointercancel = slider.onblur = () => { held = false }
+    slider.oninput = () => {
+      unsent = input.value = field.options[slider.value].value
+      if (!awaited) sendNewest()
+    }
+    slider.onchange = () => { if (!held && unsent !== null) sendNewest() }
     return [[label(field), slider, input], (text) => {
-      show(text)
       slider.setAttribute("aria-valuetext", text)
+      if (held || unsent !== null) return
+      show(text)
       if (!Number.isNaN(Number(text))) slider.value = nearestStop(field.options, text)
-    }]
+    }, sendNewest]
   },
 
   slider(field, send) {
@@ -162,6 +174,7 @@ const KINDS = {
   button(field, send) {
     const button = make("button", {id: field.key}, field.label)
     button.onclick = () => send("")
+    button.disabled = field.disabled
     const words = field.words ? [make("small", {}, field.words)] : []
     return [[button, ...words], (text) => { button.textContent = text }]
   },
@@ -201,7 +214,7 @@ function control(field, model) {
   }
   let shown = null
   const send = (text) => { shown = null; model.send_msg({key: field.key, text}) }
-  const [elements, show] = KINDS[field.kind](field, send, model, complain)
+  const [elements, show, answered] = KINDS[field.kind](field, send, model, complain)
   row.append(...elements, fault)
   row.querySelector("input:not([type=range]), select, textarea")?.setAttribute("aria-describedby", fault.id)
   const refresh = () => {
@@ -209,7 +222,8 @@ function control(field, model) {
     if (text !== undefined && text !== shown) show?.(shown = text)
     complain(model.faults[field.key] ?? "")
   }
-  return {row, refresh, isPicked: PICKED.includes(field.kind)}
+  // A pick that was not taken changes no value, so nothing else would put the control back.
+  return {row, refresh, answered: PICKED.includes(field.kind) ? refresh : answered}
 }
 
 export function render({model, el, view}) {
@@ -241,8 +255,7 @@ export function render({model, el, view}) {
   }
   model.on("fields", build)
   model.on(["values", "faults"], refresh)
-  // A pick that was not taken changes no value, so nothing else would put the control back.
-  model.on("edits", () => controls.forEach((each) => each.isPicked && each.refresh()))
+  model.on("edits", () => controls.forEach((each) => each.answered?.()))
   el.append(form)
   build()
 }

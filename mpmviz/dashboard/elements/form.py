@@ -39,6 +39,7 @@ class Field:
     options: Sequence[Option] = ()  # for a number, the stops of its slider
     fold: str = ""  # the title of the folded group that it stands in
     menu: str = ""  # the title of the menu that it stands in
+    disabled: bool = False  # for a button
 
 
 class Form(Element):

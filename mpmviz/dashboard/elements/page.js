@@ -19,6 +19,12 @@ function save({name, content}) {
   setTimeout(() => URL.revokeObjectURL(link.href), 60000)
 }
 
+function commandOf({key = "", ctrlKey, metaKey, altKey, shiftKey}) {
+  if (altKey) return null
+  if (ctrlKey || metaKey) return key.toLowerCase() === "z" && !shiftKey ? "undo" : null
+  return KEYS[key.toLowerCase()] ?? key.match(/^[1-9]$/)?.[0]
+}
+
 // On a page of its own any key counts. In a notebook, only those pressed while the focus is inside the dashboard.
 function listenToKeys(model, stage, signal) {
   const target = model.own_page ? document : stage
@@ -34,10 +40,10 @@ function listenToKeys(model, stage, signal) {
       for (const canvas of within(stage, ".bk-events, .bk-OnOffButton, .bk-ClickButton")) canvas.tabIndex = -1
     }
     const [source] = event.composedPath(), space = event.key === " "
-    const command = KEYS[event.key?.toLowerCase()] ?? event.key?.match(/^[1-9]$/)?.[0]
+    const command = commandOf(event)
     const typing = source.isContentEditable || source.matches?.("textarea, input[type=text]")
     const pressing = space && tabbed && source.matches?.("button, summary, select, input:not([type=range])")
-    if (!command || typing || pressing || stage.inert || event.ctrlKey || event.metaKey || event.altKey) return
+    if (!command || typing || pressing || stage.inert) return
     event.preventDefault()  // or a list with the focus would pick the entry that begins with this letter
     event.stopPropagation()
     if (space) source.addEventListener("keyup", (up) => up.preventDefault(), {once: true})  // Firefox clicks on this

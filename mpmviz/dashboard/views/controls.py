@@ -13,14 +13,20 @@ from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.state.settings import RIVAL
 from mpmviz.dashboard.tabs import TABS
 from mpmviz.dashboard.view import View
-from mpmviz.dashboard.views.fields import MORE, method_fields, model_fields
+from mpmviz.dashboard.views.fields import method_fields, model_fields
 from mpmviz.dashboard.views.lesson import LessonCard
+from mpmviz.dashboard.wording import MORE_SETTINGS
 from mpmviz.drawing.typeset import reactions_html
 
 _MOST_REACTIONS_SHOWN = 6  # more are folded, so that the numbers and the method stay in sight
 _SAMPLED = Field(
-    "sampled", "check", "sample paths instead", "For a model too large to solve. It gives an estimate.", fold=MORE
+    "sampled",
+    "check",
+    "sample paths instead",
+    "For a model too large to solve. It gives an estimate.",
+    fold=MORE_SETTINGS,
 )
+_UNDO = "undo_change"
 _WIDTH, _LESSON_WIDTH = "clamp(252px, 21vw, 310px)", "calc(clamp(280px, 24vw, 380px) * (1 + var(--zoom)) / 2)"
 _SCROLLS = {"overflow": "hidden auto", "scrollbar-width": "thin"}
 
@@ -30,7 +36,7 @@ class Controls(View):
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self._choice = Form("stack", self._edit, styles={"flex": "none"})
+        self._choice = Form("model", self._edit, styles={"flex": "none"})
         self._reactions = Text(styles={"flex": "0 1000 auto", "min-height": "48px", **_SCROLLS})
         self._numbers = Form("stack", self._edit, styles={"flex": "0 1 auto", "padding": "2px", **_SCROLLS})
         self._method, self._rival = (
@@ -45,14 +51,16 @@ class Controls(View):
     def draw(self) -> None:
         settings, faults = self.session.settings, self.session.faults
         own, is_settling = self.session.models.own_titles(settings), long_run.KEY in self.session.requests
-        if not self.is_new("settings", settings, dict(faults), own, is_settling):
+        undo = self.session.undo_label
+        if not self.is_new("settings", settings, dict(faults), own, is_settling, undo):
             return
         source, in_sight = settings.source, (settings.lesson, settings.lecture)
-        if self.is_new("source", source, own, in_sight):
+        if self.is_new("source", source, own, in_sight, undo):
             options = [Option(name, catalogue.describe(name).title) for name in catalogue.examples()]
             options += [Option(key, title) for key, title in own.items()]
             choice = Field("example", "select", "Model", source.summary, options=options)
-            self._offer(self._choice, [] if settings.lesson else [choice])
+            back = Field(_UNDO, "button", "Undo", f"{undo or 'Undo a change of the model'} (Ctrl+Z)", disabled=not undo)
+            self._offer(self._choice, [] if settings.lesson else [choice, back])
         if self.is_new("model", source, settings.model.tables, in_sight):
             summary = source.summary and f'<p class="summary">{escape(source.summary)}</p>'
             reactions, count = reactions_html(settings.model), len(settings.model.transitions)
@@ -84,7 +92,9 @@ class Controls(View):
         form.visible = bool(shown)
 
     def _edit(self, key: str, text: str) -> None:
-        if key != long_run.KEY:
+        if key == _UNDO:
+            self.session.undo()
+        elif key != long_run.KEY:
             self.session.faults.pop(long_run.KEY, None)
             self.session.edit(key, text)
         elif key not in self.session.requests:

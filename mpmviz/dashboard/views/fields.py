@@ -6,10 +6,10 @@ from mpmviz.dashboard.elements.form import Field, Kind, Option
 from mpmviz.dashboard.state import long_run
 from mpmviz.dashboard.state.knobs import FREE, Knobs
 from mpmviz.dashboard.state.settings import COUNT, PARAMETER, Settings
+from mpmviz.dashboard.wording import MORE_SETTINGS
 from solver_core import CHOICES, Knob, as_text
 
 MOST_FIELDS = 300  # of each kind; a larger model is edited as text
-MORE = "more settings"
 _METHOD_WORDS = {"a": "worst case", "b": "predicts", "series": "long steps", "box": "fixed states"}
 _LONG_RUN = Field(long_run.KEY, "button", "Long run", "Find when the distribution has settled, and go there")
 
@@ -26,7 +26,7 @@ def _around(value: float) -> tuple[Option, ...]:
 
 
 def _knob_field(knob: Knob, prefix: str) -> Field:
-    key, fold = prefix + knob.name, MORE if knob.advanced else ""
+    key, fold = prefix + knob.name, MORE_SETTINGS if knob.advanced else ""
     if knob.kind == "switch":
         return Field(key, "check", knob.hint, knob.about, fold=fold)
     if knob.kind == "choice":

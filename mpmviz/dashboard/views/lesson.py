@@ -47,7 +47,7 @@ class LessonCard(View):
         session, settings = self.session, self.session.settings
         grid_left = session.tradeoff and session.tradeoff.left
         progress = session.run, session.run.finished, session.status == "ready", session.guess, grid_left
-        if not self.is_new("lesson", settings, progress):
+        if not self.is_new("lesson", settings, progress, session.frame.lagging):
             return
         self.layout.visible = bool(settings.lesson)
         if not settings.lesson:
@@ -77,7 +77,8 @@ class LessonCard(View):
         tradeoff = session.tradeoff if taught.view == "tradeoff" else None
         if tab.shows_run and session.status == "ready":
             return "<b>Press Run to begin.</b>"
-        if not (session.run.finished if tab.shows_run else tradeoff and not tradeoff.left):
+        finished = session.run.finished and not session.frame.lagging
+        if not (finished if tab.shows_run else tradeoff and not tradeoff.left):
             predicted = f"{escape(step.predict)} You said: <b>{escape(guess)}</b>. " if guess else ""
             return predicted + _quiet("What happened is told here at the end.") if step.finding else predicted
         found = finding(place, session.tracks, tradeoff.points if tradeoff else ())

@@ -4,7 +4,7 @@ from mpmviz.dashboard.elements.text import Text
 from mpmviz.dashboard.in_sight import hidden_marks, shows_control
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.view import View
-from mpmviz.dashboard.wording import advice, bound, error_figure, figures, leading_part
+from mpmviz.dashboard.wording import advice, bound, error_figure, figures, leading_part, plural
 from mpmviz.drawing.palette import ERROR_CAUSES, ERROR_COLOURS, ERROR_LABELS
 
 
@@ -25,10 +25,11 @@ class Readout(View):
         if track.is_estimate:
             self._text.html = figures(("estimate", "from sampled paths, with no error bound"))
         elif self.is_new("snapshot", snapshot):
+            states, steps = len(snapshot.probabilities), track.history.steps_at(snapshot.time)
             self._text.html = figures(
                 error_figure(snapshot.error.total),
-                (f"{len(snapshot.probabilities):,}", "states kept"),
-                (f"{track.history.steps_at(snapshot.time):,}", "saved steps" if track.imported else "steps"),
+                (f"{states:,}", f"{plural(states, 'state')} kept"),
+                (f"{steps:,}", plural(steps, "saved step" if track.imported else "step")),
             )
 
 

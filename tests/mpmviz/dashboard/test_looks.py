@@ -177,3 +177,28 @@ def test_a_lecture_says_why_a_run_has_stopped():
     session.play()
     settle(session)
     assert session.faults["p.k"].message[:20].replace("'", "&#x27;") in Screen(session).html
+
+
+def test_a_dragged_rate_marks_the_old_picture_and_leaves_its_outline_on_the_same_axes():
+    screen = Screen(finished(until="200", method="series", tolerance="1e-4"))
+    session, cells, frame = screen.session, dict(screen.data("cells-main")), dict(screen.data("frame-main"))
+    session.edit("p.k1", "0.005")
+    assert 'class="lagging"' in screen.html
+    assert screen.data("cells-main")["image"][0] is cells["image"][0]
+    wait_until(lambda: session.poll() or not session.frame.lagging)
+    outline = screen.data("before-main")
+    assert 'class="lagging"' not in screen.html
+    assert screen.data("cells-main")["dh"] < cells["dh"]
+    assert (outline["x1"].max(), outline["y1"].max()) == (cells["dw"][0] - 0.5, cells["dh"][0] - 0.5)
+    assert screen.data("frame-main")["y"][1] == frame["y"][1]
+    session.reset()
+    assert not len(screen.data("before-main")["x0"])
+
+
+def test_a_thin_row_at_count_zero_is_repeated_in_a_band_inside_the_frame():
+    model = mv.loads("=> X; 100*G\nG = 1; X = 0\nG => ; 100*G*(X == 0)")  # half of the paths never leave X = 0
+    screen = Screen(finished(model, until="1", method="series", x="time", y="X"))
+    bands, (low, high) = screen.data("bands-main"), screen.data("frame-main")["y"]
+    assert 10 ** float(bands["image"][0][0, -1]) == pytest.approx(0.5, rel=1e-5)
+    assert (bands["y"][0], bands["y"][0] + bands["dh"][0]) == pytest.approx((low, -0.5))
+    assert bands["dh"][0] > 0.02 * (high - low)

@@ -91,7 +91,8 @@ def pairs_of(given: object, argument: str) -> dict[str, str]:
     listed = () if given is None else given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     pairs = list(listed.items()) if isinstance(listed, Mapping) else [(name, name) for name in listed]
     if not all(isinstance(part, str) for pair in pairs for part in pair):
-        raise ModelError(f"{argument} is {given!r:.60}. Give columns by name, as in {{'X': 'spots'}}.", argument)
+        wanted = "a list of names" if argument in ("profile", "ignore") else "columns by name, as in {'X': 'spots'}"
+        raise ModelError(f"{argument} is {given!r:.60}. Give {wanted}.", argument)
     return dict(pairs)
 
 

@@ -1,6 +1,7 @@
 """The solve of one experiment: one set of parameters under one setting of the conditions. It may run in a worker."""
 
 import math
+import re
 import time as clock
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
@@ -38,7 +39,8 @@ def solve_experiment(experiment: Experiment, watch: Callable[[], object] = lambd
     except SolverError as error:
         if error.subject != "max_states":
             raise
-        cause = str(error).partition(". ")[0]  # the solver's own advice, such as to sample, is no use in a fit
+        # The advice after the sentence that names the limit, such as to sample paths, is of no use in a fit.
+        cause = re.sub(r"(max_states=.*?)\. .*", r"\1", str(error)).removesuffix(".")
         raise SolverError(
             f"{cause}. Raise max_states, start from values that keep the counts smaller, or leave out the latest rows.",
             error.subject,

@@ -2,7 +2,9 @@
 
 import csv
 import io
+import math
 import re
+import sys
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
@@ -50,6 +52,8 @@ def grids_of(content: bytes) -> list[Grid]:
 
 def cell_of(value: object) -> Cell:
     if isinstance(value, int | float) and not isinstance(value, bool):
+        if abs(value) > sys.float_info.max:
+            return math.inf if value > 0 else -math.inf
         return float(value) if value == value else ""
     return "" if value is None else str(value).strip()
 

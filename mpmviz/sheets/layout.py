@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 from mpmviz.sheets.cells import UNCALCULATED, Cell, Grid, Row
-from mpmviz.sheets.numerals import looks_like_date, looks_numeric
+from mpmviz.sheets.numerals import looks_like_date, looks_numeric, readings
 from solver_core import ModelError
 
 _UNIT = re.compile(r"[(\[].*[)\]]|.*/.*|per .*|-?|s|sec|min|h|hr|d|units?|%|#", re.IGNORECASE)
@@ -146,7 +146,7 @@ def _names(header: Row, above: list[Row]) -> dict[int, str]:
     names = {at: str(cell) for at, cell in enumerate(header.cells) if cell != ""}
     for row in above:
         is_group = row.number == header.number - 1 and len(row.cells) > 1 and not any(map(looks_like_date, row.cells))
-        if is_group or row.number > header.number:
+        if is_group or (row.number > header.number and len(row.cells) <= min(names, default=0)):
             leading = row.cells[: min(names, default=0)]
             names |= {at: str(cell) for at, cell in enumerate(leading) if cell != ""}
     return names
@@ -154,16 +154,22 @@ def _names(header: Row, above: list[Row]) -> dict[int, str]:
 
 def _has_row_names(header: Row, body: list[Row], separator: str) -> bool:
     """Whether each row starts with a name that has no cell in the header, as R's write.table makes it."""
-    if len(header.cells) < 2 or not all(len(row.cells) == header.width + 1 > 1 for row in body):
+    longer = [row for row in body if len(row.cells) == len(header.cells) + 1]
+    if len(header.cells) < 2 or header.cells[0] == "" or 2 * len(longer) < len(body):
         return False
-    if all(row.is_quoted for row in body):
+    is_header_short = all(row.width == header.width + 1 for row in body)
+    if all(row.is_quoted for row in body) and is_header_short:
         return True
+    # A spreadsheet that saves such a table again drops the quotes, and pads the header.
+    is_numbered = all(readings(row.cells[0]).point == number for number, row in enumerate(body, 1))
+    if not (is_header_short or (is_numbered and any(looks_numeric(row.cells[-1]) for row in longer))):
+        return False
     split = {",": " Or a decimal comma has split a number.", " ": " Or a space has split a number."}
     raise ModelError(
-        f"Row {body[0].number} and all below it have one cell more than the header. Either the first column or the "
+        f"Row {longer[0].number} and others have one cell more than the header. Either the first column or the "
         f"last has no name.{split.get(separator, '')} Name each column, or in R write with row.names=FALSE.",
         "table",
-        body[0].number,
+        longer[0].number,
     )
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-from mpmviz.sheets.sheet import TIME_HEADINGS, TableSource, read_sheet
+from mpmviz.sheets.sheet import TIME_HEADING, TableSource, read_sheet
 from solver_core import ModelError, Table
 
 
@@ -12,7 +12,7 @@ def read_rate_table(source: TableSource, between: str, period: float | None, col
         raise ModelError(f"columns is {columns!r:.60}. Name the time and the value, as in ('hour', 'rate').", "columns")
     frame = read_sheet(source, (0, 1) if columns is None else columns)
     first, second = map(str, frame.columns)
-    if columns is None and second.lower() in TIME_HEADINGS and first.lower() not in TIME_HEADINGS:
+    if columns is None and TIME_HEADING.fullmatch(second) and not TIME_HEADING.fullmatch(first):
         raise ModelError(
             f"The first column, which is read as the time, is '{first:.60}', and '{second}' comes second. "
             "Put the time first, or name both with columns=(time, value).",

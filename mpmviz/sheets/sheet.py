@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Collection, Iterable, Sequence
 from typing import IO, TypeAlias
 
@@ -14,7 +15,7 @@ from mpmviz.sheets.layout import Layout, cell_at, layout_of, without_comments
 from mpmviz.sheets.numerals import looks_like_date, looks_numeric, readings
 from solver_core import ModelError, suggestion
 
-TIME_HEADINGS = {"time", "times"}
+TIME_HEADING = re.compile(r"(t|(time|second|minute|hour|day|week|month|year)s?)\s*([(\[].*)?", re.IGNORECASE)
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"}
 
 TableSource: TypeAlias = str | os.PathLike[str] | bytes | IO[bytes] | IO[str] | pd.DataFrame | pd.Series
@@ -116,18 +117,20 @@ def position_of(layout: Layout, column: str | int) -> int:
 
 def _data_columns(layout: Layout) -> list[int]:
     """The positions of the columns after the index. The index of a single column stays, as a series' times."""
-    index = layout.index
-    if len(layout.names) - len(index) < 2:
-        return list(layout.names)[-2:]
-    for row in layout.rows if index else ():
-        label = cell_at(row, index[-1])
-        if any(value is not None and value % 1 for value in readings(label)):
-            raise ModelError(
-                f"The first column has no name and holds {label}, so it may be the time or only label the rows. Give "
-                "it a name, or name the two columns to read.",
-                "columns",
-            )
-    return [at for at in layout.names if at not in index]
+    if not (index := layout.index):
+        return list(layout.names)
+    others = [at for at in layout.names if at not in index]
+    labels = [value for row in layout.rows for value in readings(cell_at(row, index[-1])) if value is not None]
+    are_row_numbers = not any(label % 1 for label in labels)
+    if len(others) > 1 and are_row_numbers:
+        return others
+    if len(others) == 1 and not (are_row_numbers and min(labels, default=0) > 0):
+        return [index[-1], *others]
+    raise ModelError(
+        "The first column has no name, so it may be the time or only label the rows. Name it if it is the time, and "
+        "otherwise delete it.",
+        "columns",
+    )
 
 
 def _check_cells(layout: Layout, position: int, name: str, may_be_missing: bool, is_named: bool) -> None:
@@ -145,7 +148,7 @@ def _check_cells(layout: Layout, position: int, name: str, may_be_missing: bool,
         elif looks_like_date(cell):
             problem = f"holds '{cell}', which is a date or a clock time"
             remedy = "Give plain numbers, such as the days or hours since the start"
-        elif not layout.has_header and str(cell).casefold() in TIME_HEADINGS:
+        elif not layout.has_header and TIME_HEADING.fullmatch(str(cell)):
             problem, remedy = f"holds '{cell}', so the table has one column for each time", "Give each time a row"
         elif cell != "" and not any(looks_numeric(cell_at(other, position)) for other in layout.rows):
             problem = f"holds '{cell!s:.60}', and the whole column is text"

@@ -15,7 +15,7 @@ _NEGATED = {"lt": "geq", "leq": "gt", "gt": "leq", "geq": "lt", "neq": "eq"}
 _ZERO = Number(0.0)
 
 
-class Timetable(NamedTuple):
+class EventTimes(NamedTuple):
     first: str | None  # None if the event never fires
     every: str | None = None
     idle_counter: str | None = None  # a parameter that the event moves on only to time itself
@@ -35,7 +35,7 @@ def described(model: Model, event: Event) -> Event:
     return event.implying(times.first, times.every) if times else event.implying(None)
 
 
-def timetable(model: Model, event: Event) -> Timetable | None:
+def timetable(model: Model, event: Event) -> EventTimes | None:
     def value(formula: Formula) -> float:
         resolved = model.resolve(to_text(formula), {})
         return float(evaluate(resolved, model.parameters)) if resolved.names <= constants else math.nan
@@ -57,12 +57,12 @@ def timetable(model: Model, event: Event) -> Timetable | None:
         return None
     every = None if timing.every is None else to_text(timing.every)
     if first > 0 or (first == 0 and (event.at_start or not timing.holds_at_first)):
-        return Timetable(to_text(timing.first), every, idle_counter)
+        return EventTimes(to_text(timing.first), every, idle_counter)
     # The condition is true from the start, so it has not turned true.
     if not event.at_start and (timing.every is None or period):
-        return Timetable(None)
+        return EventTimes(None)
     if first == 0 and timing.every is not None:
-        return Timetable(every if timing.first == _ZERO else to_text(call("add", timing.first, timing.every)), every)
+        return EventTimes(every if timing.first == _ZERO else to_text(call("add", timing.first, timing.every)), every)
     return None
 
 

@@ -93,7 +93,7 @@ def pairs_of(given: object, argument: str) -> dict[str, str]:
     if not all(isinstance(part, str) for pair in pairs for part in pair):
         wanted = "a list of names" if argument in ("profile", "ignore") else "columns by name, as in {'X': 'spots'}"
         raise ModelError(f"{argument} is {given!r:.60}. Give {wanted}.", argument)
-    return dict(pairs)
+    return {str(name): str(column) for name, column in pairs}
 
 
 def read_cells(model: Model, source: TableSource | Layout, reading: Reading, max_seconds: float | None = 60) -> Cells:
@@ -116,7 +116,9 @@ def read_cells(model: Model, source: TableSource | Layout, reading: Reading, max
     table = numbers_in(layout, [*others, *counts], with_gaps=counts)
     _check_values(table, reading, counts, [column for name, column in conditions.items() if name in model.species])
 
-    unused = {at: name for at, name in layout.names.items() if at not in {*used, *ignored, *layout.index} and name}
+    unused = {
+        at: name for at, name in layout.names.items() if at not in {*used, *ignored, *layout.index_columns} and name
+    }
     counted = table.dropna(how="all", subset=counts)
     is_one_path = bool(reading.path) and table[reading.time_column].is_unique
     unclear = ambiguities.unused_parameters(model, layout, unused, observed, is_one_path)

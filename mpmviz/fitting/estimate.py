@@ -15,7 +15,7 @@ from mpmviz.fitting.outcome import Fit
 from mpmviz.fitting.profiles import End, profile_ends
 from mpmviz.fitting.report import report
 from mpmviz.fitting.search import CONVERGED, climb, sharpen
-from mpmviz.fitting.settling import checked_settled
+from mpmviz.fitting.settled_start import checked_settled
 from mpmviz.fitting.solving import Solver, WorkerLost, place_to_solve
 from mpmviz.fitting.starts import Maximum, maxima_from
 from mpmviz.fitting.surface import Surface, checked_free

@@ -12,8 +12,8 @@ import solver_core as core
 from mpmviz.fitting.cells import Cells
 from mpmviz.fitting.counting import Counting, Law, as_counted, observed_law
 from mpmviz.fitting.likelihood import Bounded
-from mpmviz.fitting.path import Row, follow
-from mpmviz.fitting.settling import settled_law
+from mpmviz.fitting.path import Observation, follow
+from mpmviz.fitting.settled_start import settled_law
 from solver_core import Model, Series, Snapshot, SolverError
 
 
@@ -26,13 +26,13 @@ class Experiment(NamedTuple):
     near: Snapshot | None  # its settled law at other values, if an estimate from that will do
 
 
-class Answer(NamedTuple):
+class SolvedExperiment(NamedTuple):
     laws: list[Law]  # one for each sample
     stretches: list[Bounded]  # if they are a path
     settled: Snapshot | None
 
 
-def solve_experiment(experiment: Experiment, watch: Callable[[], object] = lambda: None) -> Answer:
+def solve_experiment(experiment: Experiment, watch: Callable[[], object] = lambda: None) -> SolvedExperiment:
     """`watch` is called at each step, and may raise."""
     try:
         return _solve(experiment, watch)
@@ -47,7 +47,7 @@ def solve_experiment(experiment: Experiment, watch: Callable[[], object] = lambd
         ) from None
 
 
-def _solve(experiment: Experiment, watch: Callable[[], object]) -> Answer:
+def _solve(experiment: Experiment, watch: Callable[[], object]) -> SolvedExperiment:
     model, cells, method, settled, limits, near = experiment
     model = cells.model_of(cells.samples[0], model)
     law = None if settled is None else settled_law(model.with_parameters(**settled), method.tolerance, limits, near)
@@ -71,13 +71,13 @@ def _solve(experiment: Experiment, watch: Callable[[], object]) -> Answer:
 
     pairs = list(zip(cells.samples, countings, strict=True))
     if cells.is_path:
-        rows = [Row(sample.model_time, own, sample.values[0], sample.row_values) for sample, own in pairs]
-        return Answer(*follow(rows, start, lambda start, time: next(snapshots(start, [time]))), law)
+        rows = [Observation(sample.model_time, own, sample.values[0], sample.row_values) for sample, own in pairs]
+        return SolvedExperiment(*follow(rows, start, lambda start, time: next(snapshots(start, [time]))), law)
     laws: list[Law] = []
     for snapshot in snapshots(start, [sample.model_time for sample in cells.samples]):
         while len(laws) < len(pairs) and (sample := cells.samples[len(laws)]).model_time == snapshot.time:
             laws.append(observed_law(as_counted(snapshot, sample.row_values), countings[len(laws)]))
-    return Answer(laws, [], law)
+    return SolvedExperiment(laws, [], law)
 
 
 def _before_first_events(model: Model, settled: Snapshot | None) -> Snapshot:

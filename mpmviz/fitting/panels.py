@@ -26,7 +26,7 @@ class Histogram(NamedTuple):
     expected: np.ndarray
 
 
-class Course(NamedTuple):
+class PathForecast(NamedTuple):
     """One observed quantity along a path, and what the model expects of each row given the earlier ones."""
 
     title: str
@@ -38,7 +38,7 @@ class Course(NamedTuple):
     highs: np.ndarray
 
 
-class _Part(NamedTuple):
+class _Marginal(NamedTuple):
     """One column of a sample, with its marginal law."""
 
     sample: Sample
@@ -47,25 +47,25 @@ class _Part(NamedTuple):
     probabilities: np.ndarray
 
 
-def panels_of(cells: Cells, laws: Sequence[Law] | None, name: str, most: int) -> list[Histogram | Course]:
+def panels_of(cells: Cells, laws: Sequence[Law] | None, name: str, most: int) -> list[Histogram | PathForecast]:
     """Of more than `most`, an even selection. Without `laws`, the data stand in for the model."""
     laws = laws or [Law(sample.values, sample.repeats / sample.repeats.sum(), 0) for sample in cells.samples]
     having = [(sample, law) for sample, law in zip(cells.samples, laws, strict=True) if name not in sample.missing]
     groups = [
         list(g) for _, g in itertools.groupby(having, lambda pair: (pair[0].setting, cells.is_path or pair[0].time))
     ]
-    panels: list[Histogram | Course] = []
+    panels: list[Histogram | PathForecast] = []
     for index in np.unique(np.linspace(0, len(groups) - 1, most).round().astype(int)) if groups else ():
         parts = []
         for sample, law in groups[index]:
             column = cells.counted(sample).index(name)
             values, probabilities = sum_duplicates(law.values[:, [column]], law.probabilities)
-            parts.append(_Part(sample, sample.values[:, column], values[:, 0], probabilities))
-        panels.append((_course if cells.is_path else _histogram)(cells, name, parts))
+            parts.append(_Marginal(sample, sample.values[:, column], values[:, 0], probabilities))
+        panels.append((_forecast if cells.is_path else _histogram)(cells, name, parts))
     return panels
 
 
-def _histogram(cells: Cells, name: str, parts: list[_Part]) -> Histogram:
+def _histogram(cells: Cells, name: str, parts: list[_Marginal]) -> Histogram:
     likely = [part.values[part.probabilities > _VISIBLE * part.probabilities.max()] for part in parts]
     shown = np.concatenate([*likely, *(part.counts for part in parts)])
     span = shown.max() - shown.min() + 1
@@ -81,13 +81,13 @@ def _histogram(cells: Cells, name: str, parts: list[_Part]) -> Histogram:
     return Histogram(title, name, edges, found, expected)
 
 
-def _course(cells: Cells, name: str, parts: list[_Part]) -> Course:
+def _forecast(cells: Cells, name: str, parts: list[_Marginal]) -> PathForecast:
     rows = []
     for sample, counts, values, probabilities in parts:
         below = np.cumsum(probabilities) / probabilities.sum()
         ends = values[np.searchsorted(below, [(1 - BAND) / 2, (1 + BAND) / 2])]
         rows.append([sample.time, counts[0], np.average(values, weights=probabilities), *ends])
-    return Course(", ".join(_setting(cells, parts[0].sample)), name, *np.array(rows).T)
+    return PathForecast(", ".join(_setting(cells, parts[0].sample)), name, *np.array(rows).T)
 
 
 def _setting(cells: Cells, sample: Sample) -> list[str]:

@@ -18,7 +18,7 @@ from solver_core import Model, Snapshot, Symbol
 _UNDERFLOW = 1e-300  # more than all weights that round to 0 can add up to
 
 
-class Row(NamedTuple):
+class Observation(NamedTuple):
     time: float
     countings: Sequence[Counting]
     counts: Sequence[float]
@@ -46,7 +46,7 @@ class _Stretch(NamedTuple):
 
 
 def follow(
-    rows: Sequence[Row], start: Snapshot | None, advance: Callable[[Snapshot | None, float], Snapshot]
+    rows: Sequence[Observation], start: Snapshot | None, advance: Callable[[Snapshot | None, float], Snapshot]
 ) -> tuple[list[Law], list[Bounded]]:
     """The law of each row given the earlier ones, and the log-likelihood of each stretch."""
     laws, stretches, stretch = [], [], _Stretch()
@@ -74,7 +74,7 @@ def follow(
     return laws, [*stretches, stretch.bounded()]
 
 
-def whole_state(model: Model, row: Row, reachable: np.ndarray | None = None) -> np.ndarray | None:
+def whole_state(model: Model, row: Observation, reachable: np.ndarray | None = None) -> np.ndarray | None:
     """The state, if the species that the row counts exactly and the model's conserved totals leave only one.
 
     The totals are those of the state `reachable`, or else of the initial counts.

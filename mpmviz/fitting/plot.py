@@ -5,7 +5,7 @@ import holoviews as hv
 from mpmviz.drawing import palette
 from mpmviz.drawing.plots import load_bokeh
 from mpmviz.fitting.likelihood import Likelihood
-from mpmviz.fitting.panels import BAND, Course, Histogram, panels_of
+from mpmviz.fitting.panels import BAND, Histogram, PathForecast, panels_of
 from solver_core import ModelError, suggestion
 
 _MOST_PANELS = 24  # of each observed quantity
@@ -18,7 +18,7 @@ def plot_fit(likelihood: Likelihood, *names: str) -> hv.Layout:
             raise ModelError(f"'{name}' was not observed. {suggestion(str(name), observed)}", name)
     load_bokeh()
     plots = [
-        (_histogram(panel) if isinstance(panel, Histogram) else _course(panel)).opts(
+        (_histogram(panel) if isinstance(panel, Histogram) else _forecast(panel)).opts(
             title=panel.title, frame_width=230, frame_height=150, show_legend=index == 0, backend="bokeh"
         )
         for name in names or observed
@@ -35,7 +35,7 @@ def _histogram(panel: Histogram) -> hv.Overlay:
     return bars * curve.opts(color=palette.MEAN, line_width=2, backend="bokeh")
 
 
-def _course(panel: Course) -> hv.Overlay:
+def _forecast(panel: PathForecast) -> hv.Overlay:
     count = hv.Dimension("count", label=panel.name)
     ends = panel.times, panel.lows, panel.times, panel.highs
     bands = hv.Segments(ends, ["time", count, "until", "high"], label=f"{BAND:.0%} forecast")

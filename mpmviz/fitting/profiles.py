@@ -12,7 +12,7 @@ import numpy as np
 
 from mpmviz.fitting.search import CONVERGED, climb, on_bound
 from mpmviz.fitting.surface import Surface
-from mpmviz.fitting.uncertainty import spread_at
+from mpmviz.fitting.uncertainty import uncertainty_at
 from solver_core import ModelError, SolverError
 
 _QUANTILE = 1.959964  # for 95%
@@ -37,7 +37,7 @@ def profile_ends(surface: Surface, names: Sequence[str]) -> dict[str, list[End]]
     """The lower and the upper end for each of the names."""
     if not names:
         return {}
-    covariance = spread_at(surface, surface.best, on_bound(surface, surface.best) != 0).covariance
+    covariance = uncertainty_at(surface, surface.best, on_bound(surface, surface.best) != 0).covariance
     return {name: [_end(surface, covariance, name, side) for side in (-1, 1)] for name in names}
 
 

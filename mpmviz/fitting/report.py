@@ -12,7 +12,7 @@ from mpmviz.fitting.profiles import End
 from mpmviz.fitting.search import CONVERGED, SHARP, TIGHTER, on_bound
 from mpmviz.fitting.starts import Maximum
 from mpmviz.fitting.surface import Surface
-from mpmviz.fitting.uncertainty import Spread, spread_at
+from mpmviz.fitting.uncertainty import Uncertainty, uncertainty_at
 from solver_core import SMALLEST_TOLERANCE, ModelError, SolverError
 
 _RIVAL = 2.0  # another maximum this close in log-likelihood explains the data about as well
@@ -26,16 +26,16 @@ def report(maxima: Sequence[Maximum], starts: int, ends: dict[str, list[End]]) -
     point, names = surface.best, list(surface.free)
     likelihood, parameters, sides = surface.at(point), surface.parameters(point), on_bound(surface, point)
     value, low, high = likelihood.exact()
-    spread, unexplained = spread_at(surface, point, sides != 0), _unexplained(likelihood)
-    covariance = spread.covariance * np.outer(np.exp(point), np.exp(point))
+    uncertainty, unexplained = uncertainty_at(surface, point, sides != 0), _unexplained(likelihood)
+    covariance = uncertainty.covariance * np.outer(np.exp(point), np.exp(point))
     rows = [[*m.surface.parameters(m.surface.best).values(), m.log_likelihood, m.starts] for m in maxima]
-    uncertainty, remark = _uncertainty(surface) if unexplained.empty else (math.inf, "")
-    fault = _fault(maxima[0], unexplained, uncertainty, remark)
+    error, remark = _likelihood_error(surface) if unexplained.empty else (math.inf, "")
+    fault = _fault(maxima[0], unexplained, error, remark)
     notes = [
         *likelihood.cells.notes,
         *([str(fault)] if fault else filter(None, [remark, maxima[0].note])),
         *_on_the_search(maxima, starts),
-        *_on_the_parameters(parameters, sides, spread),
+        *_on_the_parameters(parameters, sides, uncertainty),
         *_on_the_profiles(ends),
     ]
     outcome = Fit(
@@ -72,7 +72,7 @@ def _unexplained(likelihood: Likelihood) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*conditions, "time", *cells.observed, *["cells"] * cells.is_weighted])
 
 
-def _fault(highest: Maximum, unexplained: pd.DataFrame, uncertainty: float, remark: str) -> SolverError | None:
+def _fault(highest: Maximum, unexplained: pd.DataFrame, error: float, remark: str) -> SolverError | None:
     """Why the values cannot be given as the answer. The texts name no argument, so that the page can show them."""
     surface = highest.surface
     likelihood = surface.at(surface.best)
@@ -91,7 +91,7 @@ def _fault(highest: Maximum, unexplained: pd.DataFrame, uncertainty: float, rema
             highest.note,
         ]
         return SolverError(" ".join(filter(None, sentences)), "cells")
-    if uncertainty > _MOST_UNCERTAIN:
+    if error > _MOST_UNCERTAIN:
         advice = highest.note or "Check the least likely rows, and the model."
         return SolverError(f"{remark} That is too much to fit by. {advice}", "tolerance")
     if highest.promised >= CONVERGED:
@@ -104,7 +104,7 @@ def _fault(highest: Maximum, unexplained: pd.DataFrame, uncertainty: float, rema
     return None
 
 
-def _uncertainty(surface: Surface) -> tuple[float, str]:
+def _likelihood_error(surface: Surface) -> tuple[float, str]:
     """How far the log-likelihood may be off, by its bounds or else by an estimate, and a sentence if they are wide."""
     likelihood = surface.at(surface.best)
     value, low, high = likelihood.exact()
@@ -141,15 +141,15 @@ def _on_the_search(maxima: Sequence[Maximum], starts: int) -> Iterator[str]:
         yield f"{lost} of the {starts} starts could not be solved or reached no maximum. Narrower bounds may help."
 
 
-def _on_the_parameters(parameters: dict[str, float], sides: np.ndarray, spread: Spread) -> Iterator[str]:
+def _on_the_parameters(parameters: dict[str, float], sides: np.ndarray, uncertainty: Uncertainty) -> Iterator[str]:
     names = list(parameters)
-    for name, side, variance in zip(names, sides, np.diag(spread.covariance), strict=True):
+    for name, side, variance in zip(names, sides, np.diag(uncertainty.covariance), strict=True):
         if side:
             end = "lower" if side < 0 else "upper"
             yield f"'{name}' is at its {end} bound, {parameters[name]:.4g}, so it has no standard error."
         elif np.isinf(variance):
             yield f"The cells do not determine '{name}' by itself. Fix it, or observe more."
-    for one, other, correlation in spread.alike[:_PAIRS_NAMED]:
+    for one, other, correlation in uncertainty.alike[:_PAIRS_NAMED]:
         yield (
             f"The data cannot tell '{names[one]}' from '{names[other]}': their correlation is {correlation:.3f}, so a "
             f"rise in one is made up for by a {'rise' if correlation > 0 else 'fall'} in the other. Fix one of them."

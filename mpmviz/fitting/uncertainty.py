@@ -18,12 +18,12 @@ _INVOLVED = 1e-2  # a parameter's share in such a direction
 _ALIKE, _VAGUE = 0.99, 0.1
 
 
-class Spread(NamedTuple):
+class Uncertainty(NamedTuple):
     covariance: np.ndarray  # of the logarithms: NaN for what is held or not determined, but the latter's variance is ∞
     alike: list[tuple[int, int, float]]  # the pairs that the data cannot tell apart, with their correlation
 
 
-def spread_at(surface: Surface, point: np.ndarray, held: np.ndarray) -> Spread:
+def uncertainty_at(surface: Surface, point: np.ndarray, held: np.ndarray) -> Uncertainty:
     centre, moving = surface.at(point), np.flatnonzero(~held)
     supports = [law.values[law.probabilities > 10 * surface.tolerance] for law in centre.laws]
 
@@ -47,4 +47,4 @@ def spread_at(surface: Surface, point: np.ndarray, held: np.ndarray) -> Spread:
         for one, other in itertools.combinations(np.flatnonzero(errors > _VAGUE), 2)
         if abs(correlation := float(finite[one, other] / (errors[one] * errors[other]))) > _ALIKE
     ]
-    return Spread(covariance, alike)
+    return Uncertainty(covariance, alike)

@@ -28,13 +28,13 @@ class Row(NamedTuple):
     is_quoted: bool = False  # the line's first cell is in quotes and some other is not, as R writes a row's name
 
 
-class Grid(NamedTuple):
+class CellGrid(NamedTuple):
     rows: list[Row]
     title: str = ""  # the worksheet's
     separator: str = ""
 
 
-def grids_of(content: bytes) -> list[Grid]:
+def grids_of(content: bytes) -> list[CellGrid]:
     """One grid for each visible worksheet, or one for a text file. Empty rows are left out."""
     if content.startswith(b"PK"):
         return _workbook(content)
@@ -47,7 +47,7 @@ def grids_of(content: bytes) -> list[Grid]:
         lines[0] = ""
     separator = declared[1] if declared else _separator(lines)
     check_cells(len(lines) + text.count(separator))
-    return [Grid(_rows(lines, separator), separator=separator)]
+    return [CellGrid(_rows(lines, separator), separator=separator)]
 
 
 def cell_of(value: object) -> Cell:
@@ -112,7 +112,7 @@ def _separator(lines: list[str]) -> str:
     return max(",\t;| ", key=lambda separator: sum(numbers(separator)))
 
 
-def _workbook(content: bytes) -> list[Grid]:
+def _workbook(content: bytes) -> list[CellGrid]:
     import openpyxl
 
     grids, count = [], 0
@@ -132,7 +132,7 @@ def _workbook(content: bytes) -> list[Grid]:
                 for number, cells in enumerate(_worksheet(sheet, typed[sheet.title], awaits_calculation), 1):
                     check_cells(count := count + 1 + len(cells))
                     rows.append(_row(number, cells))
-                grids.append(Grid([row for row in rows if row.cells], sheet.title))
+                grids.append(CellGrid([row for row in rows if row.cells], sheet.title))
     except ModelError:
         raise
     except Exception as error:  # openpyxl raises whatever its parsers raise on a damaged file

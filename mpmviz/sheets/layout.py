@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
-from mpmviz.sheets.cells import UNCALCULATED, Cell, Grid, Row
+from mpmviz.sheets.cells import UNCALCULATED, Cell, CellGrid, Row
 from mpmviz.sheets.numerals import looks_like_date, looks_numeric, readings
 from solver_core import ModelError
 
@@ -26,13 +26,13 @@ class Layout(NamedTuple):
     hashed: frozenset[int] = frozenset()  # the numbers of the rows that start with #, but have the shape of data
 
     @property
-    def index(self) -> list[int]:
+    def index_columns(self) -> list[int]:
         """The positions of the leading columns without a name, in which pandas and R write the labels of the rows."""
         named = [at for at, name in self.names.items() if not _NO_NAME.fullmatch(name)]
         return [at for at in self.names if named and at < named[0]]
 
 
-def layout_of(grid: Grid, wanted: Sequence[str]) -> Layout | None:
+def layout_of(grid: CellGrid, wanted: Sequence[str]) -> Layout | None:
     """None if the grid holds no numbers. `wanted` names help to tell the header from other text above the table."""
     comments = set(_comments(grid.rows))
     rows = [_as_text(row) if row.number in comments else row for row in grid.rows]

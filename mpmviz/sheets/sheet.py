@@ -117,7 +117,7 @@ def position_of(layout: Layout, column: str | int) -> int:
 
 def _data_columns(layout: Layout) -> list[int]:
     """The positions of the columns after the index. The index of a single column stays, as a series' times."""
-    if not (index := layout.index):
+    if not (index := layout.index_columns):
         return list(layout.names)
     others = [at for at in layout.names if at not in index]
     labels = [value for row in layout.rows for value in readings(cell_at(row, index[-1])) if value is not None]

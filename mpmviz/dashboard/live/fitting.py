@@ -50,7 +50,7 @@ class FitTask:
     def work(self) -> None:
         from mpmviz.fitting.cells import Reading, read_cells
         from mpmviz.fitting.estimate import estimate
-        from mpmviz.fitting.settling import checked_settled
+        from mpmviz.fitting.settled_start import checked_settled
         from mpmviz.fitting.solving import Solver
         from mpmviz.fitting.surface import Surface, checked_free
 

@@ -1,6 +1,8 @@
 import dataclasses
 import io
 import itertools
+import pickle
+from pathlib import Path
 from types import SimpleNamespace
 
 import holoviews as hv
@@ -277,3 +279,9 @@ def test_the_plot_sets_the_cells_against_the_model():
 def test_bad_input_is_refused(options, message):
     with pytest.raises(mv.ModelError, match=message):
         mv.fit(**{"model": ARRIVALS, "cells": CELLS, "free": FREE, **options})
+
+
+def test_a_fit_that_release_72fa3e8_pickled_opens_whole():
+    best = pickle.loads(Path(__file__).with_name("fit_72fa3e8.pickle").read_bytes())
+    assert best.parameters["k"] == pytest.approx(2) and best.cells == 3 and "Each time has one row" in repr(best)
+    assert len(best.plot().traverse(specs=[hv.Histogram])) == 3

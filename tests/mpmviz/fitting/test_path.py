@@ -9,7 +9,7 @@ from scipy import linalg, stats
 import mpmviz as mv
 from mpmviz.fitting.cells import Reading, read_cells
 from mpmviz.fitting.counting import Counting
-from mpmviz.fitting.path import Row, whole_state
+from mpmviz.fitting.path import Observation, whole_state
 from mpmviz.fitting.solving import Solver
 from tests.mpmviz.fitting.simulated import QUEUE
 
@@ -96,7 +96,9 @@ def test_wide_bounds_are_reported_as_they_are_with_an_estimate_beside_them():
     ],
 )
 def test_a_state_is_known_only_if_the_row_and_the_conserved_totals_leave_no_other(change, seen, state):
-    found = whole_state(dataclasses.replace(SIR, **change), Row(1, list(map(Counting.of, seen)), list(seen.values())))
+    found = whole_state(
+        dataclasses.replace(SIR, **change), Observation(1, list(map(Counting.of, seen)), list(seen.values()))
+    )
     assert (found if found is None else found.tolist()) == state
 
 

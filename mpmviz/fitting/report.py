@@ -113,7 +113,7 @@ def _likelihood_error(surface: Surface) -> tuple[float, str]:
     cause = (
         "The solver's error compounds from row to row, and"
         if likelihood.cells.is_path
-        else "Some cells are so unlikely that the solver's error"
+        else "The cells are so many, or some so unlikely, that the solver's error"
     )
     width = f"uncertain by {high - low:.2g}" if low > -math.inf else "with no lower bound"
     remark = f"{cause} leaves the log-likelihood {width}."

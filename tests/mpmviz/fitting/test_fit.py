@@ -153,6 +153,12 @@ def test_a_tighter_solve_that_fails_is_named_and_does_not_lose_the_fit(monkeypat
     assert stop.value.partial.parameters["k"] == pytest.approx(BEST_K, rel=0.01)
 
 
+def test_a_likelihood_that_the_solvers_error_swamps_gives_no_values():
+    queue, cells = mv.loads("=> X; k; X => ; X; X = 0; k = 5"), pd.DataFrame({"time": 2, "X": [3, 5], "n": 1e15})
+    with pytest.raises(mv.SolverError, match=r"log-likelihood uncertain by.*too much to fit by"):
+        mv.fit(queue, cells, {}, weights="n")
+
+
 def test_a_search_that_stalls_gives_no_values():
     model = dataclasses.replace(ARRIVALS, transitions=[mv.Transition("arrive", {"X": 1}, "piecewise(k, k < 3, -1)")])
     with pytest.raises(mv.SolverError, match="reached no maximum: it stalled at k=") as stop:

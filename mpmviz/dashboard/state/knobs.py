@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Self
 
 from solver_core import (
@@ -30,11 +31,15 @@ class Knobs:
         method = checked_method(given)
         return cls(choice_of(method).key, {knob.name: getattr(method, knob.name) for knob in method.knobs})
 
-    @property
+    @cached_property
     def method(self) -> Method:
         return method_for(self.name, self.values)
 
     def texts(self) -> dict[str, str]:
+        return dict(self._texts)
+
+    @cached_property
+    def _texts(self) -> dict[str, str]:
         methods = [*(method_for(key, self.values) for key in CHOICES), self.method]
         texts = {k.name: as_text(getattr(method, k.name)) for method in methods for k in method.knobs if k.name in FREE}
         return {"method": self.name} | texts
@@ -53,7 +58,7 @@ class Knobs:
             key: {name: n for name, n in value.items() if name in species} if KNOBS[key].kind == "counts" else value
             for key, value in self.values.items()
         }
-        return type(self)(self.name, values)
+        return self if values == self.values else type(self)(self.name, values)
 
 
 def fixed_counts(method: Method) -> Mapping[str, int]:

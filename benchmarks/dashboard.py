@@ -1,8 +1,8 @@
-"""The dashboard in a real Chromium: frames a second, latency, full pace, ten tabs, a class, and what stays behind.
+"""The dashboard in a real Chromium: frames a second, dragging, latency, full pace, ten tabs, a class, and leaks.
 
-    python benchmarks/dashboard.py [frames] [latency] [pace] [tabs] [classroom] [leaks]
+    python benchmarks/dashboard.py [frames] [dragging] [latency] [pace] [tabs] [classroom] [leaks]
 
-With no names it measures all six. Server and browser share this machine, so close other programs first.
+With no names it measures all seven. Server and browser share this machine, so close other programs first.
 """
 
 import asyncio
@@ -32,6 +32,28 @@ _FRAMES_A_SECOND = """seconds => new Promise(resolve => {
     if (cells.data.image[0] !== last) { last = cells.data.image[0]; count++ }
     const passed = (performance.now() - began) / 1000
     passed < seconds ? requestAnimationFrame(look) : resolve(count / passed)
+  }
+  look()
+})"""
+# Moves a slider to and fro over five stops, one every 50 ms, and counts the pictures whose cells are not those before.
+_PICTURES_WHILE_DRAGGING = """([slider, seconds]) => new Promise(resolve => {
+  const cells = Bokeh.documents[0].get_model_by_name("cells-main"), began = performance.now(), middle = +slider.value
+  const content = () => cells.data.image[0].reduce((sum, cell, at) => sum + (at + 1) * (cell || 0), 0)
+  let last = content(), seen = cells.data.image[0], count = 0, moves = 0
+  slider.dispatchEvent(new PointerEvent("pointerdown"))
+  const hand = setInterval(() => {
+    slider.value = middle - [0, 1, 2, 3, 4, 3, 2, 1][++moves % 8]
+    slider.dispatchEvent(new Event("input"))
+  }, 50)
+  const look = () => {
+    if (cells.data.image[0] !== seen) {
+      seen = cells.data.image[0]
+      count += last !== (last = content())
+    }
+    const passed = (performance.now() - began) / 1000
+    if (passed < seconds) return requestAnimationFrame(look)
+    clearInterval(hand)
+    resolve(count / passed)
   }
   look()
 })"""
@@ -76,6 +98,21 @@ def frames(bench):
         tab.wait_for("running")
         rate = tab.page.evaluate(_FRAMES_A_SECOND, 12)
         print(f"Frames a second, gene expression, {label}, default pace: {rate:.1f} (target: 10 or more)")
+        tab.page.close()
+
+
+def dragging(bench):
+    runs = {
+        "call centre, method a (previews by Series)": ("example=call_centre", "arrivals", 8),
+        "call centre, Series": ("example=call_centre&method=series", "arrivals", 8),
+        "gene expression, Series": ("method=series", "k1", 3),
+    }
+    for label, (query, rate, target) in runs.items():
+        tab = bench.open(f"{query}&pace=max")
+        tab.run_to_end()
+        slider = tab.page.get_by_label(f"{rate} slider").element_handle()
+        pictures = tab.page.evaluate(_PICTURES_WHILE_DRAGGING, [slider, 10])
+        print(f"Pictures a second while {rate} is dragged, {label}: {pictures:.1f} (target: {target} or more)")
         tab.page.close()
 
 
@@ -188,7 +225,7 @@ def leaks(bench):
 
 
 def main():
-    measures = {measure.__name__: measure for measure in (frames, latency, pace, tabs, classroom, leaks)}
+    measures = {measure.__name__: measure for measure in (frames, dragging, latency, pace, tabs, classroom, leaks)}
     names = sys.argv[1:] or list(measures)
     if not set(names) <= set(measures):
         sys.exit(__doc__)

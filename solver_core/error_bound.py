@@ -1,5 +1,6 @@
 """The bound on a computed distribution's error, by cause."""
 
+import math
 from dataclasses import dataclass, field
 
 UNIT_ROUNDOFF = 2.0**-53  # u: one operation on doubles is off by at most this share of its result
@@ -45,10 +46,15 @@ class ErrorBound:
 
     def __add__(self, other: "ErrorBound") -> "ErrorBound":
         is_absolute = self.absolute_poisson is None and other.absolute_poisson is None
-        absolute = None if is_absolute else self.absolute.poisson + other.absolute.poisson
+        absolute = None if is_absolute else _sum(self.absolute.poisson, other.absolute.poisson)
         return ErrorBound(
-            self.bounding + other.bounding, self.poisson + other.poisson, self.dropped + other.dropped, absolute
-        )
+            _sum(self.bounding, other.bounding), _sum(self.poisson, other.poisson), _sum(self.dropped, other.dropped),
+            absolute,
+        )  # fmt: skip
+
+    def since(self, earlier: "ErrorBound") -> "ErrorBound":
+        """What has been added to an `earlier` bound of the same run."""
+        return ErrorBound(*(now - then for now, then in zip(self.parts.values(), earlier.parts.values(), strict=True)))
 
     def __mul__(self, factor: float) -> "ErrorBound":
         """None of the product counts as relative."""
@@ -56,3 +62,9 @@ class ErrorBound:
 
     def __setstate__(self, values: list[float]) -> None:
         ErrorBound.__init__(self, *values)  # an older pickle lacks the last field
+
+
+def _sum(one: float, other: float) -> float:
+    """Rounded up, since a run adds millions of these."""
+    total = one + other
+    return math.nextafter(total, math.inf) if total - max(one, other) < min(one, other) else total

@@ -1,6 +1,7 @@
 """Running a model: step by step, or to a list of times."""
 
 import numbers
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -48,9 +49,13 @@ def steps(
 
     def generate() -> Iterator[Snapshot]:
         latest: list[Snapshot] = []
+        first_error = core.ErrorBound()
         try:
             for snapshot in snapshots:
+                first_error = first_error if latest else snapshot.error
                 latest = [snapshot]
+                if snapshot.time == until and (overrun := chosen.overrun(snapshot.error.since(first_error))):
+                    warnings.warn(overrun, RuntimeWarning, stacklevel=2)
                 yield snapshot
         except SolverError as error:
             error.partial = Result(model, chosen, latest)

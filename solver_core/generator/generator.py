@@ -149,6 +149,16 @@ class Generator:
         return np.concatenate([moved, edges.landings])
 
     @cached_property
+    def most_terms(self) -> int:
+        """In the sum that a sweep takes for one cell, beside what the cell keeps."""
+        return int(np.diff(self.stencil.first_term).max(initial=0))
+
+    @property
+    def exit_roundings(self) -> int:
+        """The most operations behind one entry of `exit_rates`."""
+        return len(self.rates.channels) + len(self.rates.groups)
+
+    @cached_property
     def can_close(self) -> np.ndarray:
         """By edge: whether a wider set would hold its flow, which is false of the cut tail of a random size."""
         return self.working.cells_of(self.targets_of(self.edges)) == OUTSIDE if self.irregular else np.asarray(True)

@@ -22,8 +22,10 @@ class IrregularJumps:
         self.bursts: list[Chains] = []
         cells, listed, faulty = working.state_cells(), [], {}
         run = np.repeat(np.arange(len(working.origins)), working.runs.highs - working.runs.lows)
+        self._factors: dict[int, np.ndarray] = {}  # by channel and state
         for channel in channels.tolist():
             factors = links.scales[run, channel] * pool[links.pointers[run, channel] + cells - working.origins[run]]
+            self._factors[channel] = factors
             if rates.channels[channel].way.burst is not None:
                 self.bursts.append(Chains(rates, working, channel, factors))
                 faulty[channel] = self.bursts[-1].faulty
@@ -40,6 +42,23 @@ class IrregularJumps:
     def count(self) -> int:
         """At least as many as `all` lists."""
         return len(self._listed.rates) + sum(burst.count for burst in self.bursts)
+
+    @property
+    def most_roundings(self) -> float:
+        return max(self._roundings.values())
+
+    def rounded_flow(self, sizes: np.ndarray, occupancy: np.ndarray) -> float:
+        """Each channel's flow times the roundings that it goes through. `sizes` bounds each group's time factor."""
+        by_state, groups = occupancy[self._working.state_cells()], self._rates.channel_groups
+        return sum(n * float(sizes[groups[c]] * (self._factors[c] @ by_state)) for c, n in self._roundings.items())
+
+    @cached_property
+    def _roundings(self) -> dict[int, float]:
+        """By channel: the mean number in a flow's way through `scatter`. A burst takes four in each of its steps."""
+        rows = self.scatter.rows
+        listed = 16.0 + (np.bincount(rows["cell"]).max() + rows["length"].max() // WIDTH if len(rows) else 0)
+        in_chains = {burst.channel: 4 / (1 - burst.ratios.max()) for burst in self.bursts}
+        return {channel: float(listed + in_chains.get(channel, 0.0)) for channel in self._factors}
 
     def all(self) -> Listed:
         """Every outcome, with the bursts written out."""

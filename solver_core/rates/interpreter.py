@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from solver_core.kernels.compiling import kernel, pasted
-from solver_core.rates import branches, elementary, removable, taylor
-from solver_core.rates.taylor import HIGH, LOW, MIDDLE, REMAINDER, ROUGH, SCALE, SHAPE, SMOOTH
+from solver_core.kernels.compiling import inner, kernel, pasted
+from solver_core.rates import branches, elementary, removable, rounding, taylor
+from solver_core.rates.taylor import HIGH, LOW, MIDDLE, REMAINDER, ROUGH, ROUNDING, SCALE, SHAPE, SMOOTH
 
 (
     CONSTANT, ARGUMENT, CLOCK, ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, EXP, EXPM1, LOG, LOG1P, SIN, COS, ATAN,
@@ -55,10 +55,13 @@ def enclose(
             else:
                 value = data[code[row, 1]] if operation == CONSTANT else arguments[code[row, 1]]
                 taylor.set_range(out, value, value, value, SMOOTH)
+            out[ROUNDING] = rounding.finite(rounding.of_value(out), out) if operation == ARGUMENT else 0.0
             continue
         a = registers[code[row, 1]]
         if operation == TABLE:
-            branches.look_up(out, degree, a, data, code[row, 2])
+            at = code[row, 2]
+            branches.look_up(out, degree, a, data, at)
+            out[ROUNDING] = rounding.finite(rounding.of_table(out, a, max(-data[at + 1], data[at + 2])), out)
             continue
         b, c = registers[code[row, 2]], registers[code[row, 3]]
         if operation <= SUBTRACT:
@@ -94,8 +97,33 @@ def enclose(
             branches.maximum(out, degree, a, b, c)
         else:
             branches.floor(out, a)
+        out[ROUNDING] = rounding.finite(_rounding(operation, out, a, b, c), out)
         if math.isnan(out[SCALE]):
             out[SCALE] = 0.0
         if math.isnan(out[MIDDLE]):  # a guess will do, but no condition may be decided by it
             out[MIDDLE], out[SHAPE] = min(max(out[0], out[LOW]), out[HIGH]), max(out[SHAPE], ROUGH)
     taylor.recentre(registers[last], degree, start, end)
+
+
+@inner
+def _rounding(operation: int, out: np.ndarray, a: np.ndarray, b: np.ndarray, c: np.ndarray) -> float:
+    if operation <= SUBTRACT:
+        return rounding.of_sum(out, a, b)
+    if operation == MULTIPLY:
+        return rounding.of_product(out, a, b)
+    if operation == DIVIDE:
+        return rounding.of_quotient(out, a, b)
+    if operation == POWER:
+        slope = abs(b[LOW]) * rounding.size(out) / rounding.size(a)
+        return rounding.of_function(out, a, slope) if b[LOW] == b[HIGH] else c[ROUNDING]
+    if operation <= EXPM1:
+        return rounding.of_function(out, a, out[HIGH] + (operation == EXPM1))
+    if operation <= LOG1P:
+        return rounding.of_function(out, a, 1 / (a[HIGH] + (operation == LOG1P)))
+    if operation <= ATAN:
+        return rounding.of_function(out, a, 1.0)
+    if operation == SELECT:
+        return rounding.of_choice(b, c, a[LOW] == 1, a[HIGH] == 0)
+    if operation == MAXIMUM:
+        return rounding.of_choice(a, b, c[LOW] >= 0, c[HIGH] <= 0)
+    return 0.0

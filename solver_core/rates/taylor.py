@@ -8,8 +8,9 @@ The stretch is mapped to u in [−1, 1]. A model is one row of floats:
     MIDDLE     the plain value at u = 0
     SHAPE      SMOOTH, ROUGH (not analytic, like √ at 0) or KINKED (a branch may switch within the stretch)
     SCALE      a lower bound on the size of the numbers that were added up, which tells rounding from a true sign
+    ROUNDING   how far rounding may have moved the polynomial, beyond the remainder. The interpreter sets it
 
-Each operation writes to `out`, which is none of its operands. Rounding is not directed: it lies outside the promise.
+Each operation writes to `out`, which is none of its operands.
 """
 
 import math
@@ -20,8 +21,8 @@ from solver_core.kernels.compiling import inner
 from solver_core.model.formula.functions import CANCELLATION, WHOLE_UP_TO
 
 MAX_DEGREE = 12
-REMAINDER, LOW, HIGH, MIDDLE, SHAPE, SCALE = range(MAX_DEGREE + 1, MAX_DEGREE + 7)
-FIELDS = SCALE + 1
+REMAINDER, LOW, HIGH, MIDDLE, SHAPE, SCALE, ROUNDING = range(MAX_DEGREE + 1, MAX_DEGREE + 8)
+FIELDS = ROUNDING + 1
 SMOOTH, ROUGH, KINKED = 0.0, 1.0, 2.0
 EPSILON = 2.0**-52
 NOISE = 32 * EPSILON  # times SCALE: how far rounding alone may take a value below zero

@@ -21,6 +21,7 @@ from solver_core.rates.taylor import (
     MIDDLE,
     NOISE,
     REMAINDER,
+    ROUNDING,
     SCALE,
     SHAPE,
 )
@@ -45,12 +46,13 @@ class Window(NamedTuple):
 
 
 class Enclosures(NamedTuple):
-    """Each instance on one stretch: |function − Σ chebyshev[k]·T_k| ≤ remainder, and low ≤ function ≤ high."""
+    """Each instance on one stretch: |function − Σ chebyshev[k]·T_k| ≤ remainder + rounding, and low ≤ function ≤ high."""
 
     chebyshev: np.ndarray
     remainders: np.ndarray
     lows: np.ndarray
     highs: np.ndarray
+    roundings: np.ndarray
 
 
 def open_window(instances: Instances, start: float, end: float) -> Window:
@@ -62,9 +64,11 @@ def open_window(instances: Instances, start: float, end: float) -> Window:
 def enclosures(instances: Instances, window: Window, start: float, end: float, degree: int) -> Enclosures:
     """A faulty or unused instance is given as zero: the caller stops the run if a state that uses it is reached."""
     if _all_constant(instances):
-        return Enclosures(np.eye(1, degree + 1), np.zeros(1), np.ones(1), np.ones(1))
+        return Enclosures(np.eye(1, degree + 1), np.zeros(1), np.ones(1), np.ones(1), np.zeros(1))
     table = expand(instances, window.fault_times, start, end, degree, to_chebyshev(), True)
-    return Enclosures(table[:, : degree + 1], table[:, REMAINDER], table[:, LOW], table[:, HIGH].copy())
+    return Enclosures(
+        table[:, : degree + 1], table[:, REMAINDER], table[:, LOW], table[:, HIGH].copy(), table[:, ROUNDING]
+    )
 
 
 def _all_constant(instances: Instances) -> bool:
@@ -111,9 +115,14 @@ def expand(
     for instance in range(len(table)):
         if instances.loads[instance] > 0 and math.isnan(fault_times[instance]):
             model = model_of(instances, instance, instances.arguments[instance], start, end, degree, registers)
+            motion = 0.0
             for k in range(degree + 1):
+                motion += abs(model[k]) if k else 0.0
                 for i in range(k + 1):
                     table[instance, i] += model[k] * conversion[k, i]
+            table[instance, ROUNDING] = model[ROUNDING] + (
+                2 * EPSILON * (abs(model[0]) + 2 * motion) if motion else 0.0
+            )
             low, high = model[LOW], model[HIGH]
             if are_rates:
                 low, high = (low if low > 0 else 0.0), (max(high, 0.0) if high < np.inf else np.inf)

@@ -5,17 +5,28 @@ from solver_core.stepping.method import Limits
 HEAD_START = 0.1  # the share of the tolerance that is saved from the outset, for steps too short to have earned any
 FROM_SAVINGS = 0.1  # the share of the savings that a step plans with
 RESERVE = 0.4  # the share that it may use on top, rather than be repeated
-_ROOM = 1 - 1e-9  # for the rounding of the sum of the parts
+_ROOM = 0.98  # the rest is for the rounding of the last step, and of events
+_KEPT_SAVINGS = 0.05  # the share of the tolerance that rounding never takes from the savings
 
 
 class Budget:
+    """No step can avoid its rounding, so that is paid from the savings once they allow. It may pass the tolerance."""
+
     def __init__(self, tolerance: float, limits: Limits) -> None:
         self.tolerance = tolerance * _ROOM
         self._start, self._span = limits.start, limits.until - limits.start
-        self._spent = 0.0
+        self._spent = self._unpaid = 0.0
+        self.rounding = 0.0  # so far
 
     def spend(self, error: float) -> None:
         self._spent += error
+
+    def add_rounding(self, rounding: float, time: float) -> None:
+        """After the step that ends at `time`."""
+        self.rounding += rounding
+        paid = min(self._unpaid + rounding, max(self.savings(time) - _KEPT_SAVINGS * self.tolerance, 0.0))
+        self._unpaid += rounding - paid
+        self._spent += paid
 
     def savings(self, time: float) -> float:
         """What the steps before `time` were allowed and did not use."""

@@ -136,7 +136,7 @@ def first_runs(rates: Rates, states: np.ndarray) -> Runs:
 def better_direction(generator: Generator) -> np.ndarray | None:
     """A change vector along which the set would have far fewer runs, if there is one."""
     (_, _, lows, highs), (targets, shifts, _, _) = generator.working.runs, generator.links
-    if len(lows) < LEAST_RUNS_TO_TURN:
+    if len(lows) < LEAST_RUNS_TO_TURN or not generator.rates.channels:
         return None
     inside = np.minimum(highs[:, None], highs[targets] - shifts) - np.maximum(lows[:, None], lows[targets] - shifts)
     run_counts = generator.working.size - np.where(targets >= 0, np.maximum(inside, 0), 0).sum(axis=0)

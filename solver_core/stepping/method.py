@@ -97,5 +97,8 @@ class Method(Protocol):
 
     def stepper(self, limits: Limits) -> Stepper: ...
 
+    def overrun(self, added: ErrorBound) -> str:
+        """What to tell the user if a run has added more to the error than its tolerance. Otherwise empty."""
+
     def remedy(self, part: str) -> str:
         """What to change so that this part of the error shrinks, as in "a smaller δ". Empty if nothing can."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import ClassVar
 
 from solver_core.checks import whole
+from solver_core.error_bound import ErrorBound
 from solver_core.frozen import FrozenMapping
 from solver_core.methods.knobs import Choice, Knob
 from solver_core.methods.series.settings import TOLERANCE, Series
@@ -48,6 +49,9 @@ class FixedBox:
         from solver_core.methods.fixed_box.stepper import FixedBoxStepper
 
         return FixedBoxStepper(self, limits)
+
+    def overrun(self, added: ErrorBound) -> str:
+        return Series(self.tolerance).overrun(ErrorBound(added.bounding, added.poisson))
 
     def remedy(self, part: str) -> str:
         inside = Series(self.tolerance).remedy(part)

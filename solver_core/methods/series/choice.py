@@ -7,8 +7,9 @@ import numpy as np
 from solver_core.methods.series.implicit import ImplicitScheme
 from solver_core.methods.series.length import StepLength
 from solver_core.methods.series.path import Path, Scheme, Task
-from solver_core.methods.series.rounding import Rounding
+from solver_core.methods.series.rounding import expected_sweep_rounding
 from solver_core.methods.series.sweeping import PoissonScheme, WalkScheme, setup_work
+from solver_core.stepping.budget import Budget
 from solver_core.stepping.method import Limits
 
 # All of these only steer the work.
@@ -17,7 +18,9 @@ IMPLICIT_GAIN = 1.5  # an implicit step is tried at the length at which it would
 FIRST_PATIENCE, MORE_PATIENCE, MOST_PATIENCE = 6.0, 2.0, 24.0  # the work swept before a try, in its own work
 MOST_CHANGE = 0.6  # of p in the 1-norm, that one implicit step can follow
 LEAST_GAIN_IN_ALL = 2e7  # a shorter run would not repay loading the sparse solver
-ROUNDING_GAIN = 1e-2  # in place of IMPLICIT_GAIN, where sweeps would round by more than the tolerance
+ROUNDING_SHARE = 0.4  # of the tolerance: the most that sweeps should round by
+MOST_ROUNDING_FAILURES = 8
+ROUNDING_GAIN = 0.03  # in place of IMPLICIT_GAIN, where they would round by more
 
 
 class Fixed:
@@ -39,14 +42,15 @@ class Fixed:
 
 class Automatic(Fixed):
     def __init__(
-        self, poisson: PoissonScheme, walk: WalkScheme, implicit: ImplicitScheme, rounding: Rounding, until: float
+        self, poisson: PoissonScheme, walk: WalkScheme, implicit: ImplicitScheme, budget: Budget, until: float
     ) -> None:
         super().__init__(poisson)
-        self._rounding = rounding
+        self._budget = budget
         self._poisson, self._walk, self._implicit, self._until = poisson, walk, implicit, until
         self._sweeping: PoissonScheme = poisson
         self._patience, self._swept = FIRST_PATIENCE, 0.0
         self._failures = 0  # of implicit attempts in a row, counting a first try as one
+        self._must_round_less = self._has_lost = False
 
     def restart(self) -> None:
         """An event leaves fast modes behind, which sweeps follow best."""
@@ -57,9 +61,10 @@ class Automatic(Fixed):
         if self.scheme is not self._implicit:
             return False
         self._failures += 1
-        if self._failures > 1:
+        gives_up = self._failures > (MOST_ROUNDING_FAILURES if self._must_round_less else 1)
+        if gives_up:
             self._leave_implicit()
-        return self._failures > 1
+        return gives_up
 
     def learn(self, task: Task, path: Path, work: float, left: float) -> None:
         generator, piece, implicit = task.cloud.generator, task.piece, self._implicit
@@ -68,9 +73,12 @@ class Automatic(Fixed):
         if self.scheme is not self._walk:
             self._walk.rest()
         by_poisson = self._poisson.expected_work(generator, piece, length)
-        by_walk = self._walk.expected_work(generator, piece, length) if self._rounding.walk_room() else math.inf
+        by_walk = self._walk.expected_work(generator, piece, length)
         self._sweeping = self._walk if by_walk * WALK_GAIN < by_poisson else self._poisson
-        gain = ROUNDING_GAIN if self._rounding.threatens(piece) else IMPLICIT_GAIN
+        budget, jumps_left = self._budget, piece.uniformization_rate * (self._until - piece.end)
+        expected = budget.rounding + expected_sweep_rounding(generator, jumps_left)
+        self._must_round_less = expected > ROUNDING_SHARE * budget.tolerance and expected > 1.5 * budget.rounding
+        gain = ROUNDING_GAIN if self._must_round_less else IMPLICIT_GAIN
         pace, step_work = min(by_poisson, by_walk), implicit.expected_work(generator) + setup_work(generator)
         if is_implicit:
             self._failures = 0
@@ -81,24 +89,29 @@ class Automatic(Fixed):
             return
         self.scheme, self._swept = self._sweeping, self._swept + work
         trial = max(gain * step_work / pace, piece.length)
-        if (
-            self._swept > self._patience * step_work
-            and trial <= (left or piece.length)
-            and pace * (self._until - piece.end) > LEAST_GAIN_IN_ALL
-            and np.abs(path.end - task.cloud.vector).sum() * trial / piece.length < MOST_CHANGE
-        ):
+        has_waited = self._swept > self._patience * step_work
+        if self._must_round_less:
+            is_worth_trying = has_waited or not self._has_lost
+        else:
+            is_worth_trying = (
+                has_waited
+                and pace * (self._until - piece.end) > LEAST_GAIN_IN_ALL
+                and np.abs(path.end - task.cloud.vector).sum() * trial / piece.length < MOST_CHANGE
+            )
+        if is_worth_trying and trial <= (left or piece.length):
             self.scheme, implicit.length.meant, self._failures = implicit, trial, 1
 
     def _leave_implicit(self) -> None:
         self._patience, self._swept = min(self._patience * MORE_PATIENCE, MOST_PATIENCE), 0.0
+        self._has_lost = True
         self.restart()
 
 
-def chooser(scheme: str, limits: Limits, rounding: Rounding) -> Fixed:
+def chooser(scheme: str, limits: Limits, budget: Budget) -> Fixed:
     length = StepLength()
-    poisson, walk = PoissonScheme(length, limits.threads), WalkScheme(length, limits.threads, rounding)
+    poisson, walk = PoissonScheme(length, limits.threads), WalkScheme(length, limits.threads)
     implicit = ImplicitScheme(limits.max_states, is_required=scheme == "implicit")
     if scheme == "auto":
-        return Automatic(poisson, walk, implicit, rounding, limits.until)
+        return Automatic(poisson, walk, implicit, budget, limits.until)
     schemes: list[Scheme] = [poisson, walk, implicit]
     return Fixed(next(one for one in schemes if one.name == scheme))

@@ -9,11 +9,11 @@ vanish up to their degree (discontinuous Galerkin). Whatever they are, the step 
 Arrays have a row for each state and a column for each coefficient.
 """
 
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
+from solver_core.error_bound import UNIT_ROUNDOFF
 from solver_core.generator.generator import OUTSIDE, Generator, Jumps
 from solver_core.kernels.compiling import inner, kernel
 from solver_core.methods.series import legendre
@@ -48,6 +48,7 @@ class Factorisation:
 class Solution(NamedTuple):
     coefficients: np.ndarray
     residual: float  # the bound
+    rounding: float  # how far rounding may have moved it, and the path's values
     unsolved: float  # the part of it that a better solve would remove
     terms: np.ndarray  # by coefficient: the 1-norms of J and of the defect, for teaching
     corrections: int
@@ -71,7 +72,11 @@ def solve_step(
     high[:, 0] = start
     for corrections in range(MOST_CORRECTIONS + 1):
         jump = (high[:, 0] - start) + high[:, 1:] @ basis.at_start[1:] + low @ basis.at_start
-        defect = length * reduce(np.add, (_times_generator(*flows, high, low) @ in_time for *flows, in_time in parts))
+        defect, flow_sizes = np.zeros((len(start), len(sizes))), np.zeros(len(sizes))
+        for *flows, in_time in parts:
+            net = length * _times_generator(*flows, high, low)
+            defect += net @ in_time
+            flow_sizes += np.abs(net).sum(axis=0) @ np.abs(in_time)
         defect[:, :TERMS] -= high @ basis.slopes + np.outer(jump, basis.impulse)
         jump_size, costs = np.abs(jump).sum(), np.abs(defect).sum(axis=0) * sizes
         residual, unsolved = basis.jump_cost * jump_size + costs.sum(), costs[:TERMS].sum()
@@ -82,7 +87,13 @@ def solve_step(
         high, low = _two_sum(high, low)
         before = unsolved if corrections else np.inf
     by_state = basis.jump_cost * np.abs(jump) + np.abs(defect) @ sizes if locates else None
-    return Solution(high, float(residual), float(unsolved), np.r_[jump_size, costs / sizes], corrections, by_state)
+    # Only c₀ is large, and it enters the defect through p̃Q alone, which is right to a rounding of its own size.
+    norms = np.abs(high).sum(axis=0)
+    in_defect = flow_sizes @ sizes + norms @ np.abs(basis.slopes) @ sizes[:TERMS]
+    in_jump = 2 * basis.jump_cost * norms[1:].sum()
+    rounding = UNIT_ROUNDOFF * ((TERMS + len(parts) + 4) * (in_defect + in_jump) + (TERMS + 2) * norms.sum())
+    terms = np.r_[jump_size, costs / sizes]
+    return Solution(high, float(residual), float(rounding), float(unsolved), terms, corrections, by_state)
 
 
 def _parts(jumps: Jumps, polynomials: np.ndarray) -> list[tuple[np.ndarray, ...]]:

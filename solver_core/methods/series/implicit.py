@@ -19,7 +19,7 @@ SAFETY, LEAST_RETRY, MOST_RETRY, MOST_STRETCH = 0.95, 0.1, 0.7, 4.0
 LEAST_HELD, MOST_HELD = 0.9, 1.4  # a smaller change is not worth factorising again
 SAME_LENGTH, SAME_RATES = 1e-9, 1e-3
 SLOW_CORRECTIONS = 10
-FLOOR = 2e-15  # of the residual, however short the step: the jump pays for the rounding of p̂
+FLOOR = 2e-15  # of the residual, however short the step: the jump pays for the rounding of p̂. It counts as rounding
 # In sweeps of one state, by the size n of the set and the number w of states across its narrowest middle.
 FIXED_WORK, FACTOR_WORK, FACTOR_WORK_PER_WIDTH, DENSE_WORK = 1.5e6, 2800, 24, 16  # 1, n, n·w and w³
 CORRECTION_WORK, CORRECTION_WORK_PER_WIDTH, FIXED_CORRECTION_WORK, USUAL_CORRECTIONS = 500, 2, 1e5, 2
@@ -30,7 +30,6 @@ _SHOWN = np.linspace(0, 1, 129)
 class ImplicitScheme:
     name = "implicit"
     region_share = 0.03  # what is left behind disturbs the fast modes, and the next jump pays five times for that
-    rounding_share = 0.2
 
     def __init__(self, max_states: int, is_required: bool = True) -> None:
         self._is_required = is_required
@@ -72,13 +71,15 @@ class ImplicitScheme:
                 self._jumps, polynomials, piece.length, vector[cells], solver, task.aim, task.locates
             )
         work = is_new * _factor_work(working.size, width) + found.corrections * _correction_work(working.size, width)
-        if not found.residual <= task.limit:
-            return Attempt(None, work, max(LEAST_RETRY, min(MOST_RETRY, _stretch(found.residual, task.aim))))
+        residual = max(found.residual - FLOOR, 0.0)
+        if not residual <= task.limit:
+            return Attempt(None, work, max(LEAST_RETRY, min(MOST_RETRY, _stretch(residual, task.aim))))
         rows = np.vstack([legendre.values(task.shares), piece.length * legendre.moments(task.moments)])
         end, visits, extras = working.zeros(), working.zeros(), np.zeros((len(rows), working.cells))
         end[cells], extras[:, cells] = found.coefficients.sum(axis=1), rows @ found.coefficients.T
         visits[cells] = piece.length * np.abs(found.coefficients) @ legendre.sizes(legendre.TERMS)
-        path = Path(end, visits, found.residual, legendre.TERMS, *np.split(extras, [len(task.shares)]))
+        rounding = found.rounding + min(found.residual, FLOOR)
+        path = Path(end, visits, residual, rounding, legendre.TERMS, *np.split(extras, [len(task.shares)]))
         if found.by_state is not None:
             path = path._replace(residual_shape=np.bincount(cells, found.by_state, working.cells))
         return Attempt(path, work)
@@ -89,12 +90,6 @@ class ImplicitScheme:
         if self._found.corrections >= SLOW_CORRECTIONS:  # the rates change too much for one factorisation
             return min(stretch, 1.0)
         return 1.0 if self._may_reuse and LEAST_HELD < stretch < MOST_HELD else stretch
-
-    def rounded_jumps(self, piece: Piece) -> float:
-        """Constant rates go through sums in twice the precision. The changes of a rate are added in doubles."""
-        assert self._generator is not None
-        changes = np.abs(piece.powers[:, 1:]).sum(axis=1)
-        return piece.length * float(self._generator.exit_rates(changes).max()) if changes.any() else 0.0
 
     def explain(self, piece: Piece) -> tuple[np.ndarray, np.ndarray]:
         jump, *defects = self._found.terms

@@ -10,11 +10,14 @@ from solver_core.stepping.cloud import Cloud
 from solver_core.stepping.losses import Losses, LossMap, by_source
 
 
-def step_losses(generator: Generator, piece: Piece, path: Path, outflow: float, least_kept: float) -> Losses:
+def step_losses(
+    generator: Generator, piece: Piece, path: Path, rounding: float, outflow: float, least_kept: float
+) -> Losses:
     """Of an accepted path, before its end is pruned at `least_kept`. `outflow` is what its edges were charged."""
     assert path.residual_shape is not None
     bounding = LossMap.of(generator, 2 * generator.exit_rates(piece.remainders) * path.visits)
     residual = LossMap.of(generator, path.residual_shape).scaled_to(path.residual)
+    residual = residual.joined(LossMap.of(generator, path.visits).scaled_to(rounding))
     flows = LossMap.of(generator, by_source(generator, generator.outflow(piece.highs, path.visits))).scaled_to(outflow)
     pruned = LossMap.of(generator, np.where(path.end < least_kept, path.end, 0.0))
     return Losses(bounding, residual, flows.joined(pruned))

@@ -24,6 +24,7 @@ class Path(NamedTuple):
     end: np.ndarray  # p̃(Δ), by cell
     visits: np.ndarray  # at least ∫|p̃|, by cell
     residual: float  # at least ‖p̃(0) − p̂‖₁ + ∫‖p̃′ − p̃Q‖₁ for the polynomial rates, and whatever was left out
+    rounding: float  # what rounding may add to that
     terms: int
     within: np.ndarray  # p̃ at each wanted share, as a row
     moments: np.ndarray  # row m: ∫σᵐ·p̃ ds
@@ -40,7 +41,6 @@ class Scheme(Protocol):
     name: str
     length: StepLength
     region_share: float  # of the allowance, with which the working set is chosen
-    rounding_share: float  # of the allowance: the most that is charged for rounding
 
     def capacity(self, generator: Generator) -> Capacity: ...
 
@@ -48,9 +48,6 @@ class Scheme(Protocol):
 
     def stretch(self, task: Task, path: Path, margin_waste: float) -> float:
         """How many times as long the next step should be."""
-
-    def rounded_jumps(self, piece: Piece) -> float:
-        """The number of jumps in the step whose rounding could add up."""
 
     def explain(self, piece: Piece) -> tuple[np.ndarray, np.ndarray]:
         """The `weights` and `residuals` of the last step, for teaching."""

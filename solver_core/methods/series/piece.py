@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver_core.error_bound import UNIT_ROUNDOFF
 from solver_core.generator.generator import Generator
 from solver_core.rates.taylor import MAX_DEGREE
 from solver_core.rates.timeline import Enclosures, Instances, Window, enclosures, open_window, to_powers
@@ -20,13 +21,15 @@ SMOOTH_EXCESS = 1e8  # past this, a remainder says nothing about how it falls wi
 
 
 class Piece(NamedTuple):
-    """By instance: |λ(start + σ·length) − Σ powers[m]·σ^m| ≤ remainders, and λ ≤ highs."""
+    """By instance: |λ(start + σ·length) − Σ powers[m]·σ^m| ≤ remainders + roundings, and lows ≤ λ ≤ highs."""
 
     end: float
     length: float
     window: Window
     powers: np.ndarray
     remainders: np.ndarray
+    roundings: np.ndarray
+    lows: np.ndarray
     highs: np.ndarray
     degrees: np.ndarray  # by group
     uniformization_rate: float  # Λ
@@ -54,7 +57,7 @@ def fit_piece(
 ) -> Piece:
     """The longest piece up to `end` whose remainders fit `budget(length)`. It may be as short as doubles allow.
 
-    Where rounding alone leaves the time of a jump in doubt, and less than `tolerance` hangs on it, it has no remainder.
+    Where rounding alone leaves the time of a jump in doubt, and less than `tolerance` hangs on it, that is rounding.
     """
     factors = generator.time_factors
     instances, loads = factors.instances, factors.instances.loads[:, None]
@@ -69,7 +72,9 @@ def fit_piece(
         with np.errstate(over="ignore", invalid="ignore"):
             errors = 2 * length * factors.by_group(loads * remainders)
         allowed = budget(length) / max(len(errors) - 1, 1)
+        roundings = enclosed.roundings
         if CHEAP * allowed < errors[:, -1].max() <= tolerance and _is_rounded_jump(instances, window, start, enclosed):
+            roundings = roundings + remainders[:, -1]
             remainders[:, -1] = errors[:, -1] = 0.0
         excess = errors[:, -1].max() / allowed
         if not excess <= 1 and end > shortest:
@@ -78,7 +83,8 @@ def fit_piece(
             continue
         degrees = (errors <= np.maximum(allowed, errors[:, -1:])).argmax(axis=1)
         own = factors.by_instance(degrees)
-        powers = (enclosed.chebyshev * (np.arange(MAX_DEGREE + 1) <= own[:, None])) @ to_powers()
+        chebyshev = enclosed.chebyshev * (np.arange(MAX_DEGREE + 1) <= own[:, None])
+        powers = chebyshev @ to_powers()
         fastest = float(generator.exit_rates(np.maximum(enclosed.highs, np.abs(powers[:, 0]))).max())
         variation = length * factors.by_group(loads[:, 0] * np.abs(powers[:, 1:]).sum(axis=1)).sum()
         excess = max(np.sqrt(variation / capacity.variation), fastest * length / capacity.jumps)
@@ -87,9 +93,14 @@ def fit_piece(
             continue
         rate = max(fastest, 1 / length)  # a larger Λ is always allowed, and μ ≥ 1 keeps the powers of 1/μ tame
         powers = powers[:, : degrees.max() + 1].copy()
+        if degrees.any():  # of the change to powers of σ, and of an implicit step's change back
+            roundings = roundings + 4 * UNIT_ROUNDOFF * (own > 0) * (np.abs(chebyshev) @ np.abs(to_powers())).sum(
+                axis=1
+            )
         return Piece(
-            end, length, window, powers, remainders[np.arange(len(own)), own], enclosed.highs, degrees, rate, variation
-        )
+            end, length, window, powers, remainders[np.arange(len(own)), own], roundings, enclosed.lows, enclosed.highs,
+            degrees, rate, variation,
+        )  # fmt: skip
 
 
 def _is_rounded_jump(instances: Instances, window: Window, start: float, enclosed: Enclosures) -> bool:

@@ -1,50 +1,64 @@
-"""Rounding adds up over the jumps of a run. It is charged as far as the tolerance has room, and the rest is limited.
-
-A state that is left slowly keeps a share just under 1 in each sweep. That share and its products are rounded the same
-way in sweep after sweep. A walk takes so many jumps so quickly that it is used only where it can pay in full.
-"""
+"""What a step of Series is charged for rounding. docs/mathematics.md derives it."""
 
 import math
 
-from solver_core.errors import SolverError
+import numpy as np
+
+from solver_core.error_bound import UNIT_ROUNDOFF
+from solver_core.generator.generator import Generator
 from solver_core.methods.series.piece import Piece
-from solver_core.stepping.method import Limits
+from solver_core.rates.rounding import RATE_ROUNDING
 
-PER_JUMP = 2.0**-52  # over one and a half times the most that `make bench ROWS=rounding` has shown
-MOST_UNCHARGED = 1e-10  # in a run
-POISSON_SHARE = 0.15  # of the tolerance: Poisson's steps can always pay this much
-WALK_HEAD_START, WALK_SHARE = 0.03, 0.25  # of the tolerance: less than the budget has for residuals
-LEAST_WALK_ROOM = 0.004
+_MOST_RELATIVE = 1e-3  # a rate that may be off by a larger share of itself is charged like a remainder
+_LEAST_JUMPS = 0.05  # so is one with fewer jumps in the step, for which that is cheaper
 
 
-class Rounding:
-    def __init__(self, tolerance: float, limits: Limits) -> None:
-        self._tolerance, self._start, self._until = tolerance, limits.start, limits.until
-        self._jumps = self._walked = self._uncharged = 0.0
-        self._time = limits.start
+def sweep_rounding(generator: Generator, piece: Piece, visits: np.ndarray) -> float:
+    """The residual that the rounding of the sweeps may add."""
+    factors, terms, sizes = generator.time_factors, generator.most_terms, np.abs(piece.powers).sum(axis=1)
+    degrees = factors.by_instance(piece.degrees)
+    is_mixed = (degrees > 0) | factors.by_instance(factors.label_rows >= 0)
+    in_mixes = (terms + degrees + 2) * sizes + 2 * degrees * (sizes - np.abs(piece.powers[:, 0]))
+    in_flows = generator.total_flow((generator.exit_roundings + 3) * sizes + 2 * is_mixed * in_mixes, visits)
+    if generator.irregular:
+        in_flows += generator.irregular.rounded_flow(factors.by_group(sizes), visits)
+    return UNIT_ROUNDOFF * ((terms + 3) * piece.uniformization_rate * float(visits.sum()) + in_flows)
 
-    def threatens(self, piece: Piece) -> bool:
-        """Whether sweeping on to the end at this Λ would round by more than can be paid for."""
-        ahead = piece.uniformization_rate * (self._until - piece.end)
-        return PER_JUMP * (self._jumps + ahead) > POISSON_SHARE * self._tolerance + WALK_SHARE * MOST_UNCHARGED
 
-    def walk_room(self) -> float:
-        """How many jumps a walk may take now. Zero if they are too few to be worth it."""
-        passed = (self._time - self._start) / (self._until - self._start)
-        room = self._tolerance * (WALK_HEAD_START + WALK_SHARE * passed) - PER_JUMP * self._walked
-        return room / PER_JUMP / 2 if room > LEAST_WALK_ROOM * self._tolerance else 0.0
+def weight_rounding(jump_mean: float) -> float:
+    """Of the weights of a series and of its weighted sum, as a share of the sum of the terms' sizes."""
+    return UNIT_ROUNDOFF * (25 * math.sqrt(jump_mean) + 20)
 
-    def add(self, piece: Piece, jumps: float, charged: float, is_walk: bool) -> None:
-        self._jumps, self._walked, self._time = self._jumps + jumps, self._walked + is_walk * jumps, piece.end
-        self._uncharged += PER_JUMP * jumps - charged
-        if self._uncharged > MOST_UNCHARGED:
-            raise self.refusal(jumps / piece.length)
 
-    def refusal(self, rate: float) -> SolverError:
-        needed = PER_JUMP * (self._jumps + rate * (self._until - self._time)) / POISSON_SHARE
-        return SolverError(
-            f"By time={self._time:g} the fastest states have made {self._jumps:.1e} jumps, and rounding over the "
-            f"whole run could pass the tolerance. Give tolerance={10.0 ** math.ceil(math.log10(needed)):g}, which it "
-            "can keep, or end the run earlier.",
-            "tolerance",
-        )
+def expected_sweep_rounding(generator: Generator, jumps: float) -> float:
+    """About what sweeping through this many jumps would be charged. This only steers the work."""
+    return UNIT_ROUNDOFF * (generator.most_terms + generator.exit_roundings + 6) * jumps
+
+
+class RateRounding:
+    """The effect of the rounding of the rates themselves, over a whole run.
+
+    Rates that are off by a share η of themselves change the law of F jumps by at most η·√F, by Girsanov's theorem and
+    Pinsker's inequality. On n states that effect levels off below 2nη.
+    """
+
+    def __init__(self) -> None:
+        self._divergence = self._largest_share = self._charged = 0.0
+        self._states = 0
+
+    def add(self, generator: Generator, piece: Piece, visits: np.ndarray) -> float:
+        """The charge for one more step."""
+        share = RATE_ROUNDING + (UNIT_ROUNDOFF * generator.irregular.most_roundings if generator.irregular else 0.0)
+        divergence, absolute = share**2 * piece.jump_mean, 0.0
+        if piece.roundings.any():
+            factors = generator.time_factors
+            jumps = piece.lows * factors.instances.loads * piece.length
+            is_relative = (piece.roundings < _MOST_RELATIVE * piece.lows) & (jumps > _LEAST_JUMPS)
+            shares = np.divide(piece.roundings, piece.lows, out=np.zeros(len(jumps)), where=is_relative)
+            divergence = (math.sqrt(divergence) + math.sqrt(factors.by_group(shares**2 * jumps).sum())) ** 2
+            share += float(shares.max())
+            absolute = 2 * generator.total_flow(piece.roundings * ~is_relative, visits)
+        self._divergence += divergence
+        self._largest_share, self._states = max(self._largest_share, share), max(self._states, generator.working.size)
+        before, self._charged = self._charged, min(math.sqrt(self._divergence), 2 * self._states * self._largest_share)
+        return self._charged - before + absolute

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from solver_core.checks import finite
+from solver_core.error_bound import ErrorBound
 from solver_core.errors import ModelError
 from solver_core.methods.knobs import Choice, Knob, powers_of_ten
+from solver_core.snapshot import bound_text
 from solver_core.stepping.method import Limits, Stepper
 
 SMALLEST_TOLERANCE = 1e-12
@@ -23,7 +25,10 @@ _SCHEME = Knob(
 
 @dataclass(frozen=True)
 class Series:
-    """Uniformization with the time dependence kept as a polynomial. A run adds at most `tolerance` to the error."""
+    """Uniformization with the time dependence kept as a polynomial.
+
+    A run adds at most `tolerance` to the error, unless its rounding alone is about that large. It then warns.
+    """
 
     tolerance: float = 1e-8
     scheme: str = "auto"
@@ -44,7 +49,7 @@ class Series:
         if self.tolerance < SMALLEST_TOLERANCE:
             raise ModelError(
                 f"tolerance is {self.tolerance:g}, which is below what double precision can keep: rounding would "
-                f"exceed the bound. Give {SMALLEST_TOLERANCE:g} or more. For a rare event, use the lower end from "
+                f"exceed it. Give {SMALLEST_TOLERANCE:g} or more. For a rare event, use the lower end from "
                 "Uniformization(epsilon=1e-25, delta=1e-30).",
                 "tolerance",
             )
@@ -58,6 +63,17 @@ class Series:
         from solver_core.stepping.region import Region
 
         return SeriesStepper(self.tolerance, self.scheme, limits, Region(limits.max_states))
+
+    def overrun(self, added: ErrorBound) -> str:
+        if added.total <= self.tolerance:
+            return ""
+        other = (
+            "" if self.scheme == "auto" else f" The scheme '{self.scheme}' was asked for, and 'auto' may round less."
+        )
+        return (
+            f"Rounding has taken this run's error bound to {bound_text(added.total)}, past its tolerance of "
+            f"{self.tolerance:g}. That larger bound holds, and so does every interval.{other}"
+        )
 
     def remedy(self, part: str) -> str:
         return "a smaller tolerance" if self.tolerance > SMALLEST_TOLERANCE else ""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver_core.error_bound import ErrorBound
+from solver_core.error_bound import SUM_ROUNDING, UNIT_ROUNDOFF, ErrorBound
 from solver_core.errors import SolverError
 from solver_core.generator.faults import check_reached, has_faults
 from solver_core.generator.generator import Generator
@@ -15,7 +15,7 @@ from solver_core.methods.series.choice import chooser
 from solver_core.methods.series.losses import left_out, step_losses
 from solver_core.methods.series.path import Path, Scheme, Task
 from solver_core.methods.series.piece import Piece, fit_piece
-from solver_core.methods.series.rounding import PER_JUMP, Rounding
+from solver_core.methods.series.rounding import RateRounding
 from solver_core.methods.series.sweeping import setup_work
 from solver_core.rates.split import Rates
 from solver_core.snapshot import Step
@@ -43,7 +43,6 @@ class _Accepted(NamedTuple):
     bounding: float
     outflow: float
     avoidable: float  # the part of it that the tolerance covers
-    rounding: float  # the part of the residual that pays for it
 
 
 class _Effort:
@@ -59,8 +58,8 @@ class SeriesStepper:
 
     def __init__(self, tolerance: float, scheme: str, limits: Limits, region: Region) -> None:
         self._limits, self._region = limits, region
-        self._budget, self._rounding = Budget(tolerance, limits), Rounding(tolerance, limits)
-        self._chooser = chooser(scheme, limits, self._rounding)
+        self._budget, self._rate_rounding = Budget(tolerance, limits), RateRounding()
+        self._chooser = chooser(scheme, limits, self._budget)
         self._last: tuple[Scheme, Piece] | None = None
         self._leniency = 1.0  # how far the worst case of the bounding, by which degrees are chosen, may pass its aim
 
@@ -81,19 +80,22 @@ class SeriesStepper:
             piece = self._fit(time, max(found, math.nextafter(time, math.inf)))
         generator, scheme, path = self.cloud.generator, self._chooser.scheme, found.path
         allowance = budget.allowance(time, piece.length)
-        self._rounding.add(piece, scheme.rounded_jumps(piece), found.rounding, is_walk=scheme.name == "walk")
+        # The parts are long sums themselves.
+        in_parts = UNIT_ROUNDOFF * (generator.working.cells + path.terms) * (found.bounding + found.outflow + allowance)
+        rounding = path.rounding + self._rate_rounding.add(generator, piece, path.visits) + in_parts
         least_kept, losses = PRUNING_SHARE * allowance / (generator.working.size * (1 + piece.jump_mean)), None
         if behind is not None:
-            losses = step_losses(generator, piece, path, found.outflow, least_kept).with_dropped(behind)
-        # Negative entries go for free, since the truth is not negative. So little else goes that no flow could need it.
+            losses = step_losses(generator, piece, path, rounding, found.outflow, least_kept).with_dropped(behind)
+        # Clip negative entries, which cannot increase the error since p ≥ 0, and those too small to carry any flow.
         pruned = prune(path.end, least_kept)
         budget.spend(found.bounding + path.residual + found.avoidable + pruned)
+        budget.add_rounding(rounding, piece.end)
         scheme.length.learn(piece, scheme.stretch(found.task, path, region.margin_waste), effort.repeats > 0)
         used = (found.avoidable + 2 * left_behind) / (scheme.region_share * allowance)
         region.learn(path.visits, piece.length, effort.widenings, used)
         self._chooser.learn(found.task, path, effort.work, stop - piece.end)
         self.cloud, self._last = Cloud(generator, path.end), (scheme, piece)
-        error = ErrorBound(found.bounding, path.residual, found.outflow + pruned + left_behind)
+        error = ErrorBound(found.bounding, path.residual + rounding, found.outflow + pruned + left_behind)
         step = Step(
             piece.length, piece.uniformization_rate, piece.jump_mean, path.terms, None, effort.largest, effort.repeats,
             scheme=scheme.name,
@@ -125,9 +127,6 @@ class SeriesStepper:
         shares = (frames - time) / piece.length
         task = Task(self.cloud, piece, RESIDUAL_AIM * allowance, limit + reserve, shares, wanted.moments, wanted.losses)
         path, work, retry = scheme.attempt(task)
-        rounding = 0.0 if path is None else PER_JUMP * scheme.rounded_jumps(piece)
-        charged = min(rounding, scheme.rounding_share * allowance)
-        path = path and path._replace(residual=path.residual + charged)
         effort.work += work + setup_work(generator)
         effort.largest = max(effort.largest, generator.working.size)
         if path is not None and has_faults(generator, piece.window):
@@ -155,10 +154,10 @@ class SeriesStepper:
         avoidable = flows * region.avoidable(generator, generator.edges)
         # The flows take |p̃|, and each rate at its highest. The mass that went is often tighter, but known only to
         # within the other two parts.
-        gone = max(float(self.cloud.vector.sum() - path.end.sum()), 0.0) + rounding
+        gone = max(float(self.cloud.vector.sum() - path.end.sum()), 0.0) + path.rounding + 2 * SUM_ROUNDING
         outflow = min(float(flows.sum()), gone + path.residual + bounding)
         if (covered := min(float(avoidable.sum()), outflow)) <= OUTFLOW_SHARE * allowance + reserve:
-            return _Accepted(task, path, frames, bounding, outflow, covered, charged)
+            return _Accepted(task, path, frames, bounding, outflow, covered)
         self.cloud = region.widen(self.cloud, self._stretch(time, piece), path.visits, avoidable, effort.repeats)
         effort.widenings += 1
         halves = piece.jump_mean > HALVING_FROM and (effort.repeats or not self._last)

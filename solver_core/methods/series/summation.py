@@ -17,6 +17,7 @@ from solver_core.kernels.compiling import allocating, kernel
 from solver_core.kernels.poisson import walk_weights
 from solver_core.methods.series.path import Path, Task
 from solver_core.methods.series.piece import Piece
+from solver_core.methods.series.rounding import sweep_rounding, weight_rounding
 
 # Σ w_k·‖v_k‖₁ is 1 without cancellation, and rounding errors grow with it.
 MOST_CANCELLATION = 4.0
@@ -77,7 +78,8 @@ def sum_series(task: Task, drift: float, threads: int) -> Sum:
         generator.release()
         return Sum(None, growth, done)
     extras = vectors.extras.reshape(-1, len(cloud.vector))
-    path = Path(vectors.result, vectors.visits, residual + left_out, terms, *np.split(extras, [len(shares)]))
+    rounding = sweep_rounding(generator, piece, vectors.visits) + weight_rounding(piece.jump_mean) * float(cancellation)
+    path = Path(vectors.result, vectors.visits, residual + left_out, rounding, terms, *np.split(extras, [len(shares)]))
     if locates:  # the residual is what the last terms would have passed on
         numbered = vectors.scratch.reshape(-1, len(cloud.vector))[2 * len(matrices.mixes) :]
         path = path._replace(residual_shape=np.abs(numbered[schedule.writes[terms - 1 : terms + 1]]).sum(axis=0))

@@ -1,7 +1,6 @@
 """The two schemes that sum a series by sweeps: how much they take on, and what they expect it to cost.
 
-`rounding_share` and `rounded_jumps` say what rounding is charged. All else only steers the work: those numbers were
-tuned on the benchmarks, where the work is flat around them.
+All of this only steers the work. The numbers were tuned on the benchmarks, where the work is flat around them.
 """
 
 import math
@@ -13,7 +12,6 @@ from solver_core.kernels.poisson import walk_weights
 from solver_core.methods.series.length import StepLength
 from solver_core.methods.series.path import Attempt, Path, Task
 from solver_core.methods.series.piece import Capacity, Piece
-from solver_core.methods.series.rounding import Rounding
 from solver_core.methods.series.summation import sum_series
 
 MOST_WORK = 3e8  # cells times sweeps in a step, so that snapshots keep coming
@@ -43,7 +41,6 @@ def setup_work(generator: Generator) -> float:
 class PoissonScheme:
     name = "poisson"
     region_share = 1.0
-    rounding_share = 0.2
 
     def __init__(self, length: StepLength, threads: int) -> None:
         self.length, self._threads = length, threads
@@ -81,9 +78,6 @@ class PoissonScheme:
         tail_waste = 1 - needed / (path.terms + setup_work(generator) / sweep_work(generator))
         return math.sqrt(BALANCE * tail_waste / max(margin_waste, LEAST_WASTE))
 
-    def rounded_jumps(self, piece: Piece) -> float:
-        return piece.jump_mean
-
     def explain(self, piece: Piece) -> tuple[np.ndarray, np.ndarray]:
         return walk_weights(piece.jump_mean, (1 - self._used_drift) / 2, 0)[0], np.empty(0)
 
@@ -95,18 +89,11 @@ class WalkScheme(PoissonScheme):
     """
 
     name = "walk"
-    rounding_share = math.inf
 
-    def __init__(self, length: StepLength, threads: int, rounding: Rounding) -> None:
+    def __init__(self, length: StepLength, threads: int) -> None:
         super().__init__(length, threads)
-        self._rounding, self._boldness, self._rate = rounding, BOLD, 0.0
+        self._boldness = BOLD
         self._drift_rate: float | None = None
-
-    def capacity(self, generator: Generator) -> Capacity:
-        capacity, room = super().capacity(generator), self._rounding.walk_room()
-        if not room:
-            raise self._rounding.refusal(self._rate)
-        return capacity._replace(jumps=min(capacity.jumps, room))
 
     def drift(self, rate: float) -> float:
         return FIRST_DRIFT if self._drift_rate is None else min(math.sqrt(self._drift_rate / rate), MOST_DRIFT)
@@ -124,7 +111,6 @@ class WalkScheme(PoissonScheme):
             drift *= 1 - self._boldness * min(drift * piece.jump_mean / self._sweeps, 1.0)
             self._boldness = min(self._boldness * BOLDER, BOLD)
         self._drift_rate = min(drift, MOST_DRIFT) ** 2 * piece.uniformization_rate
-        self._rate = piece.uniformization_rate
         return attempt
 
     def rest(self) -> None:

@@ -12,7 +12,8 @@ import numpy as np
 
 from solver_core.kernels.compiling import allocating, inner, kernel
 from solver_core.kernels.poisson import poisson_weights
-from solver_core.rates.taylor import HIGH, LOW, REMAINDER
+from solver_core.rates.rounding import RATE_ROUNDING
+from solver_core.rates.taylor import HIGH, LOW, REMAINDER, ROUNDING
 from solver_core.rates.timeline import Instances, Window, expand, to_chebyshev, to_powers
 
 DEGREE = 4
@@ -118,6 +119,8 @@ def _enclose(
     count = len(ceilings)
     gaps = np.zeros(DEGREE + 1)
     for instance in range(count):
+        # Rounding that is a small share of the rate all through the step is paid for by scaling the result.
+        models[instance, ROUNDING] = max(models[instance, ROUNDING] - RATE_ROUNDING * models[instance, LOW], 0.0)
         remainder = models[instance, REMAINDER]
         for degree in range(DEGREE, -1, -1):
             gaps[degree] += 2 * scale * ceilings[instance] * remainder
@@ -135,9 +138,9 @@ def _enclose(
             value = 0.0
             for k in range(degree + 1):
                 value += models[instance, k] * bernstein[degree, k, i]
-            noise = 1e-15 * models[instance, HIGH]
+            noise, width = 1e-15 * models[instance, HIGH], remainder + models[instance, ROUNDING]
             lower_dips |= value - remainder < -noise
-            controls[i, lower], controls[i, upper] = max(value - remainder, 0.0), value + remainder
+            controls[i, lower], controls[i, upper] = max(value - width, 0.0), value + width
             if value + remainder <= noise < np.inf:  # or a ratio of two roundings would set u for the whole step
                 controls[i, lower] = controls[i, upper] = 0.0
         # Raising a control point to zero keeps an upper bound, but not a lower one.

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from solver_core.checks import finite, whole
+from solver_core.error_bound import ErrorBound
 from solver_core.errors import ModelError
 from solver_core.methods.knobs import Choice, Knob, powers_of_ten
 from solver_core.stepping.method import Limits, Stepper
@@ -108,6 +109,9 @@ class Uniformization:
         from solver_core.methods.uniformization.stepper import UniformizationStepper
 
         return UniformizationStepper(self, limits)
+
+    def overrun(self, added: ErrorBound) -> str:
+        return ""
 
     def remedy(self, part: str) -> str:
         at_its_end = {"bounding": self.r_star == 1, "poisson": self.epsilon == MIN_EPSILON, "dropped": self.delta == 0}

@@ -103,7 +103,7 @@ class UniformizationStepper:
         max_state = tuple(corner[: len(self._limits.first.species)].tolist())
         step = Step(length, plan.jump_mean / length, plan.jump_mean, found.jumps, max_state, largest, repeats, ell)
         work = (1 + repeats + widenings) * (STEP_WORK + largest * (found.jumps + EXTRA_SWEEPS))
-        error = ErrorBound(float(found.bounding), found.poisson, dropped)
+        error = ErrorBound(float(found.bounding), found.poisson, dropped) + ErrorBound.of_relative(found.rounding)
         return Outcome(plan.end, error, step, work, losses=found.losses)
 
     def explain(self) -> Explanation:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver_core.error_bound import SUM_ROUNDING, UNIT_ROUNDOFF
 from solver_core.generator.generator import Generator
 from solver_core.generator.stencil import TINY
 from solver_core.generator.vectors import prune
@@ -20,6 +21,7 @@ from solver_core.kernels.poisson import poisson_weights
 from solver_core.methods.uniformization.plan import Plan
 from solver_core.methods.uniformization.settings import Uniformization
 from solver_core.methods.uniformization.sweeps import Sweeps, fill, sweeps_for
+from solver_core.rates.rounding import RATE_ROUNDING
 from solver_core.stepping.losses import Losses, LossMap, by_source
 
 
@@ -29,6 +31,7 @@ class Sum(NamedTuple):
     flows: np.ndarray  # by edge
     bounding: float
     poisson: float
+    rounding: float  # each entry of `vector` may lack this share of itself
     pruned: float  # entries below δ
     jumps: int  # R
     losses: Losses | None
@@ -51,6 +54,9 @@ class Summation:
         sweeps = self._sweeps[shape]
         matrices, schedule = sweeps.matrices, sweeps.schedule
         matrices.thresholds[0] = threshold = max(delta, TINY)
+        # Scaling down by the most that rounding can add keeps the result a lower bound.
+        rounding = self._rounding(jumps, plan.jump_mean)
+        weights *= 1 - rounding
         inflows, gaps = fill(sweeps, generator.time_factors.firsts, plan.controls, least, weights, length)
         generator.exit_rates(upper, out=matrices.exits[: len(start)])  # 1 − u_0
         vectors = generator.vectors(start, matrices, schedule)
@@ -74,9 +80,18 @@ class Summation:
                 held_back += generator.exit_rates(gaps[later]) * numbered[source]
             dropped = by_source(generator, flows) + np.maximum(unpruned - vectors.result, 0.0)
             dropped += self._pruned_in_chain(start, sweeps)
-            losses = Losses(*(LossMap.of(generator, part) for part in (held_back, start * tails[jumps], dropped)))
+            cut = start * (tails[jumps] + 2 * rounding / vectors.norms[0])
+            losses = Losses(*(LossMap.of(generator, part) for part in (held_back, cut, dropped)))
         poisson = float(vectors.norms[0] * tails[jumps])
-        return Sum(vectors.result, vectors.visits, flows, bounding, poisson, pruned, jumps, losses)
+        return Sum(vectors.result, vectors.visits, flows, bounding, poisson, 2 * rounding, pruned, jumps, losses)
+
+    def _rounding(self, jumps: int, jump_mean: float) -> float:
+        """The share of itself by which rounding may move an entry. No term is negative, so the shares only add up."""
+        generator, of_rates = self._generator, 2 * RATE_ROUNDING
+        irregular = generator.irregular.most_roundings if generator.irregular else 0.0
+        in_sweep = UNIT_ROUNDOFF * (generator.most_terms + irregular + 6) + of_rates
+        in_exits = UNIT_ROUNDOFF * (generator.exit_roundings + 2) + of_rates
+        return jumps * in_sweep + jump_mean * in_exits + SUM_ROUNDING
 
     def _pruned_in_chain(self, start: np.ndarray, sweeps: Sweeps) -> np.ndarray:
         """By cell, what δ took from the chain. The kernel only sums that, so each sweep runs without δ and with it."""

@@ -42,7 +42,9 @@ class _SourcesCache(FunctionCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        stamp = (self._cache_file._source_stamp, _sources_digest(function.__module__), CHECKS_BOUNDS)
+        # Contents, not the time of the last change: a checkout or an install then keeps what it has not changed.
+        own = hashlib.sha256(Path(function.__code__.co_filename).read_bytes()).hexdigest()
+        stamp = (own, _sources_digest(function.__module__), CHECKS_BOUNDS)
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
 
     def save_overload(self, sig: Any, data: Any) -> None:

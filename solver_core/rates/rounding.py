@@ -24,8 +24,8 @@ def size(a: np.ndarray) -> float:
 
 @inner
 def of_value(a: np.ndarray) -> float:
-    """Of a value that was computed from the state."""
-    return _OF_FUNCTION * size(a)
+    """Of a value that was computed from the state. A whole number is exact."""
+    return 0.0 if a[LOW] == np.floor(a[LOW]) else _OF_FUNCTION * size(a)
 
 
 @inner

@@ -46,7 +46,7 @@ class Window(NamedTuple):
 
 
 class Enclosures(NamedTuple):
-    """Each instance on one stretch: |function − Σ chebyshev[k]·T_k| ≤ remainder + rounding, and low ≤ function ≤ high."""
+    """Each instance λ on one stretch: |λ − Σ chebyshev[k]·T_k| ≤ remainder + rounding, and low ≤ λ ≤ high."""
 
     chebyshev: np.ndarray
     remainders: np.ndarray

@@ -6,35 +6,40 @@ HEAD_START = 0.1  # the share of the tolerance that is saved from the outset, fo
 FROM_SAVINGS = 0.1  # the share of the savings that a step plans with
 RESERVE = 0.4  # the share that it may use on top, rather than be repeated
 _ROOM = 0.98  # the rest is for the rounding of the last step, and of events
-_KEPT_SAVINGS = 0.05  # the share of the tolerance that rounding never takes from the savings
+_MOST_WITHHELD = 0.75  # of a step's own share, for rounding
+_MOST_DEBT = 0.02  # the share of the tolerance that rounding may be ahead by, before that much is withheld
 
 
 class Budget:
-    """No step can avoid its rounding, so that is paid from the savings once they allow. It may pass the tolerance."""
+    """No step can avoid its rounding, so part of each step's share is withheld for it. That may not be enough."""
 
     def __init__(self, tolerance: float, limits: Limits) -> None:
         self.tolerance = tolerance * _ROOM
         self._start, self._span = limits.start, limits.until - limits.start
-        self._spent = self._unpaid = 0.0
+        self._spent = self._withheld = self._withheld_share = 0.0
         self.rounding = 0.0  # so far
 
     def spend(self, error: float) -> None:
         self._spent += error
 
-    def add_rounding(self, rounding: float, time: float) -> None:
-        """After the step that ends at `time`."""
+    def add_rounding(self, rounding: float, start: float, end: float) -> None:
+        """Of the step between these times."""
         self.rounding += rounding
-        paid = min(self._unpaid + rounding, max(self.savings(time) - _KEPT_SAVINGS * self.tolerance, 0.0))
-        self._unpaid += rounding - paid
-        self._spent += paid
+        self._withheld += self._withheld_share * self._own_share(end - start)
+        mean_share = self.rounding / max(self._own_share(end - self._start), _MOST_DEBT * self.tolerance)
+        debt = (self.rounding - self._withheld) / (_MOST_DEBT * self.tolerance)
+        self._withheld_share = min(max(mean_share + debt, 0.0), _MOST_WITHHELD)
 
     def savings(self, time: float) -> float:
         """What the steps before `time` were allowed and did not use."""
-        return self.tolerance * (HEAD_START + (1 - HEAD_START) * (time - self._start) / self._span) - self._spent
+        return HEAD_START * self.tolerance + self._own_share(time - self._start) - self._spent - self._withheld
 
     def allowance(self, time: float, length: float) -> float:
         """A step's own share of the tolerance, and part of the savings."""
-        return self.tolerance * (1 - HEAD_START) * length / self._span + FROM_SAVINGS * self.savings(time)
+        return (1 - self._withheld_share) * self._own_share(length) + FROM_SAVINGS * self.savings(time)
 
     def reserve(self, time: float) -> float:
         return RESERVE * self.savings(time)
+
+    def _own_share(self, length: float) -> float:
+        return self.tolerance * (1 - HEAD_START) * length / self._span

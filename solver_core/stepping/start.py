@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from solver_core.checks import finite, whole
-from solver_core.error_bound import ErrorBound
+from solver_core.error_bound import SUM_ROUNDING, UNIT_ROUNDOFF, ErrorBound
 from solver_core.errors import ModelError
 from solver_core.events.clock import just_after
 from solver_core.events.schedule import schedule_of
@@ -17,7 +17,7 @@ from solver_core.snapshot import Snapshot
 
 MOST_MISSING = 1e-6  # of a given distribution; it counts as dropped
 MOST_UNCOVERED = 1e-9  # the same for a snapshot, beyond its error bound
-MOST_EXCESS, SUM_ROUNDING = 1e-12, 1e-14
+MOST_EXCESS = 1e-12
 
 
 def starting_snapshot(model: Model, start: Any, kind: type[Snapshot]) -> Snapshot:
@@ -98,5 +98,9 @@ def _from_distribution(model: Model, start: Mapping[Any, Any], kind: type[Snapsh
     missing = 1 - math.fsum(probabilities)
     if not -MOST_EXCESS <= missing <= MOST_MISSING:
         raise ModelError(f"The probabilities of start sum to {1 - missing:.15g}. Make them sum to 1.", "start")
-    arrays = sum_duplicates(np.array(states), np.array(probabilities))
-    return kind(model, 0.0, *arrays, ErrorBound(dropped=max(missing, 0.0)), is_lower_bound=True)
+    rows, weights = sum_duplicates(np.array(states), np.array(probabilities))
+    error = ErrorBound(dropped=max(math.fsum([1, *-weights]), 0.0))
+    if math.fsum([-1, *weights]) > 0:  # the law that is meant is smaller by that share
+        share = max(-missing, 0.0) + 4 * UNIT_ROUNDOFF
+        weights, error = weights * (1 - share), ErrorBound.of_relative(2 * share)
+    return kind(model, 0.0, rows, weights, error, is_lower_bound=True)

@@ -162,7 +162,7 @@ class Reference:
             term = (shift * term + np.einsum("gm,mgi->i", coefficients, flows)) / order
 
     def _exponential(self, matrix, length):
-        """By squaring. No entry is negative and each square's rows are made to sum to 1, so small entries stay right."""
+        """By squaring. No entry is negative and each row is made to sum to 1, so small entries stay right."""
         rate, identity = -matrix.diagonal().min(), np.eye(len(matrix), dtype=Real)
         halvings = max(math.ceil(math.log2(float(rate * length) + 1e-9)) + 6, 0)
         short, power = (matrix + rate * identity) * (length / Real(2) ** halvings), identity

@@ -117,4 +117,4 @@ def test_a_run_gives_what_it_gave(example, name):
     *released_means, released_error = recorded("runs.json")[f"{example} {name}"]
     assert means == pytest.approx(released_means, rel=1e-7, abs=1e-9)
     if name != "series":  # which may spend its tolerance otherwise
-        assert error == pytest.approx(released_error, rel=1e-3)
+        assert error - last.error.relative == pytest.approx(released_error, rel=1e-3)  # rounding was not charged

@@ -1,5 +1,7 @@
 """Small models with closed forms, and the means to compare a snapshot with one."""
 
+import math
+
 import numpy as np
 import pytest
 from scipy.integrate import quad
@@ -37,7 +39,13 @@ def assert_follows(snapshot, law, slack=2e-12):
     assert true_error <= snapshot.error.total + slack
     if snapshot.is_lower_bound:
         assert excess <= slack
-        assert snapshot.error.total == pytest.approx(1 - snapshot.probabilities.sum(), abs=slack)
+        assert_lacks_its_error(snapshot)
+
+
+def assert_lacks_its_error(snapshot):
+    """Each part of a lower bound's error is a measured loss, but for its rounding, which is only bounded."""
+    lack, error = 1 - math.fsum(snapshot.probabilities), snapshot.error
+    assert error.absolute.total - 1e-14 <= lack <= error.total + 2e-16
 
 
 def assert_poisson(snapshot, mean, slack=2e-12):

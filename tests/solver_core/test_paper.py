@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mpmviz as mv
-from tests.solver_core.laws import A, arrivals, assert_poisson, every_method
+from tests.solver_core.laws import A, arrivals, assert_lacks_its_error, assert_poisson, every_method
 from tests.solver_core.reference import Reference, compare
 
 T = mv.Transition
@@ -33,7 +33,7 @@ def test_gene_expression_with_method_a(r_star, exact_terms, steps, error):
         count += 1
     assert count == pytest.approx(steps, rel=0.01)
     assert last.error.total == pytest.approx(error, rel=0.02)
-    assert last.error.total == pytest.approx(1 - last.probabilities.sum(), abs=1e-11)
+    assert_lacks_its_error(last)
     assert last.error.poisson <= count * 1e-10
     assert len(last.states) == pytest.approx(KEPT_STATES[r_star], rel=1e-4 if exact_terms == 1 else 0.01)
 
@@ -59,7 +59,7 @@ def test_the_papers_method_lies_below_the_series(name, until, max_state):
     close = mv.solve(model, until, mv.Series(1e-11))[-1]
     truth = dict(zip(map(tuple, close.states), close.probabilities, strict=True))
     assert max(p - truth.get(tuple(x), 0) for x, p in zip(lower.states, lower.probabilities, strict=True)) <= 1e-11
-    assert lower.error.total == pytest.approx(1 - lower.probabilities.sum(), abs=1e-11)
+    assert_lacks_its_error(lower)
 
 
 @every_method

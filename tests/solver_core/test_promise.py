@@ -3,6 +3,7 @@
 import pytest
 
 import mpmviz as mv
+from tests.solver_core.laws import assert_lacks_its_error
 from tests.solver_core.random_models import random_method, random_model
 from tests.solver_core.reference import compare
 
@@ -21,7 +22,7 @@ def worst_ratio(seed):
         assert true_error <= snapshot.error.total + REFERENCE_ERROR, (seed, snapshot, true_error)
         if isinstance(method, mv.Uniformization):
             assert excess <= REFERENCE_ERROR, (seed, snapshot)
-            assert snapshot.error.total == pytest.approx(1 - snapshot.probabilities.sum(), abs=1e-12)
+            assert_lacks_its_error(snapshot)
         if snapshot.error.total > 1000 * REFERENCE_ERROR:
             worst = max(worst, true_error / snapshot.error.total)
     if isinstance(method, mv.Series):

@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
+from solver_core.generator.generator import Generator
 from solver_core.methods.series.implicit import ImplicitScheme
 from solver_core.methods.series.length import StepLength
 from solver_core.methods.series.path import Path, Scheme, Task
+from solver_core.methods.series.piece import Piece
 from solver_core.methods.series.rounding import expected_sweep_rounding
 from solver_core.methods.series.sweeping import PoissonScheme, WalkScheme, setup_work
 from solver_core.stepping.budget import Budget
@@ -19,8 +21,9 @@ FIRST_PATIENCE, MORE_PATIENCE, MOST_PATIENCE = 6.0, 2.0, 24.0  # the work swept 
 MOST_CHANGE = 0.6  # of p in the 1-norm, that one implicit step can follow
 LEAST_GAIN_IN_ALL = 2e7  # a shorter run would not repay loading the sparse solver
 ROUNDING_SHARE = 0.4  # of the tolerance: the most that sweeps should round by
-MOST_ROUNDING_FAILURES = 8
+STEP_ROUNDING_SHARE, ROUNDING_GROWTH = 0.03, 0.25  # in one step: of the tolerance, or of the rounding so far
 ROUNDING_GAIN = 0.03  # in place of IMPLICIT_GAIN, where they would round by more
+LEAST_IMPLICIT_JUMPS = 10  # a shorter implicit step rounds about as much as sweeps do
 
 
 class Fixed:
@@ -31,6 +34,10 @@ class Fixed:
 
     def restart(self) -> None:
         pass
+
+    def most_jumps(self, generator: Generator) -> float:
+        """In the next step, whatever its scheme could take."""
+        return math.inf
 
     def reconsider(self) -> bool:
         """After a failed attempt: whether another scheme now takes the step."""
@@ -50,21 +57,25 @@ class Automatic(Fixed):
         self._sweeping: PoissonScheme = poisson
         self._patience, self._swept = FIRST_PATIENCE, 0.0
         self._failures = 0  # of implicit attempts in a row, counting a first try as one
-        self._must_round_less = self._has_lost = False
+        self._losses = self._steps_swept = 0  # how often implicit steps have been given up, and the steps since
 
     def restart(self) -> None:
         """An event leaves fast modes behind, which sweeps follow best."""
         self._implicit.release()
         self.scheme = self._sweeping
 
+    def most_jumps(self, generator: Generator) -> float:
+        """No one step of sweeps may round by so much that it is then too late to turn to implicit steps."""
+        most = max(STEP_ROUNDING_SHARE * self._budget.tolerance, ROUNDING_GROWTH * self._budget.rounding)
+        return math.inf if self.scheme is self._implicit else most / expected_sweep_rounding(generator, 1.0)
+
     def reconsider(self) -> bool:
         if self.scheme is not self._implicit:
             return False
         self._failures += 1
-        gives_up = self._failures > (MOST_ROUNDING_FAILURES if self._must_round_less else 1)
-        if gives_up:
+        if self._failures > 1:
             self._leave_implicit()
-        return gives_up
+        return self._failures > 1
 
     def learn(self, task: Task, path: Path, work: float, left: float) -> None:
         generator, piece, implicit = task.cloud.generator, task.piece, self._implicit
@@ -75,24 +86,24 @@ class Automatic(Fixed):
         by_poisson = self._poisson.expected_work(generator, piece, length)
         by_walk = self._walk.expected_work(generator, piece, length)
         self._sweeping = self._walk if by_walk * WALK_GAIN < by_poisson else self._poisson
-        budget, jumps_left = self._budget, piece.uniformization_rate * (self._until - piece.end)
-        expected = budget.rounding + expected_sweep_rounding(generator, jumps_left)
-        self._must_round_less = expected > ROUNDING_SHARE * budget.tolerance and expected > 1.5 * budget.rounding
-        gain = ROUNDING_GAIN if self._must_round_less else IMPLICIT_GAIN
         pace, step_work = min(by_poisson, by_walk), implicit.expected_work(generator) + setup_work(generator)
+        must_round_less = self._must_round_less(generator, piece)
         if is_implicit:
             self._failures = 0
-            speeding_up = max(implicit.length.meant / piece.length, 1.0) if length < left else 1.0
-            if min(step_work, work) * min(gain, 1.0) > pace * length * speeding_up or step_work == math.inf:
+            ahead = length * (max(implicit.length.meant / piece.length, 1.0) if length < left else 1.0)
+            rounds_less = path.rounding < expected_sweep_rounding(generator, piece.uniformization_rate * ahead)
+            gain = ROUNDING_GAIN if must_round_less and rounds_less else 1.0
+            if min(step_work, work) * gain > pace * ahead or step_work == math.inf:
                 self._sweeping.length.meant = implicit.length.meant
                 self._leave_implicit()
             return
-        self.scheme, self._swept = self._sweeping, self._swept + work
-        trial = max(gain * step_work / pace, piece.length)
+        self.scheme, self._swept, self._steps_swept = self._sweeping, self._swept + work, self._steps_swept + 1
         has_waited = self._swept > self._patience * step_work
-        if self._must_round_less:
-            is_worth_trying = has_waited or not self._has_lost
+        if must_round_less:
+            trial = max(ROUNDING_GAIN * step_work / pace, LEAST_IMPLICIT_JUMPS / piece.uniformization_rate)
+            is_worth_trying = has_waited or self._steps_swept > self._losses // 4
         else:
+            trial = max(IMPLICIT_GAIN * step_work / pace, piece.length)
             is_worth_trying = (
                 has_waited
                 and pace * (self._until - piece.end) > LEAST_GAIN_IN_ALL
@@ -101,9 +112,15 @@ class Automatic(Fixed):
         if is_worth_trying and trial <= (left or piece.length):
             self.scheme, implicit.length.meant, self._failures = implicit, trial, 1
 
+    def _must_round_less(self, generator: Generator, piece: Piece) -> bool:
+        """Whether sweeping on to the end would round by too much, and by enough to matter beside that so far."""
+        so_far = self._budget.rounding
+        ahead = expected_sweep_rounding(generator, piece.uniformization_rate * (self._until - piece.end))
+        return so_far + ahead > ROUNDING_SHARE * self._budget.tolerance and ahead > so_far / 2
+
     def _leave_implicit(self) -> None:
         self._patience, self._swept = min(self._patience * MORE_PATIENCE, MOST_PATIENCE), 0.0
-        self._has_lost = True
+        self._losses, self._steps_swept = self._losses + 1, 0
         self.restart()
 
 

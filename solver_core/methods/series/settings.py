@@ -67,9 +67,7 @@ class Series:
     def overrun(self, added: ErrorBound) -> str:
         if added.total <= self.tolerance:
             return ""
-        other = (
-            "" if self.scheme == "auto" else f" The scheme '{self.scheme}' was asked for, and 'auto' may round less."
-        )
+        other = "" if self.scheme == "auto" else " The scheme 'auto' may round less."
         return (
             f"Rounding has taken this run's error bound to {bound_text(added.total)}, past its tolerance of "
             f"{self.tolerance:g}. That larger bound holds, and so does every interval.{other}"

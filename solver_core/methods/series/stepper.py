@@ -82,14 +82,14 @@ class SeriesStepper:
         allowance = budget.allowance(time, piece.length)
         # The parts are long sums themselves.
         in_parts = UNIT_ROUNDOFF * (generator.working.cells + path.terms) * (found.bounding + found.outflow + allowance)
-        rounding = path.rounding + self._rate_rounding.add(generator, piece, path.visits) + in_parts
+        rounding = float(path.rounding + self._rate_rounding.add(generator, piece, path.visits) + in_parts)
         least_kept, losses = PRUNING_SHARE * allowance / (generator.working.size * (1 + piece.jump_mean)), None
         if behind is not None:
             losses = step_losses(generator, piece, path, rounding, found.outflow, least_kept).with_dropped(behind)
         # Clip negative entries, which cannot increase the error since p ≥ 0, and those too small to carry any flow.
         pruned = prune(path.end, least_kept)
         budget.spend(found.bounding + path.residual + found.avoidable + pruned)
-        budget.add_rounding(rounding, piece.end)
+        budget.add_rounding(rounding, time, piece.end)
         scheme.length.learn(piece, scheme.stretch(found.task, path, region.margin_waste), effort.repeats > 0)
         used = (found.avoidable + 2 * left_behind) / (scheme.region_share * allowance)
         region.learn(path.visits, piece.length, effort.widenings, used)
@@ -170,7 +170,7 @@ class SeriesStepper:
     def _fit(self, time: float, end: float, most_jumps: float = math.inf) -> Piece:
         generator, budget, aim = self.cloud.generator, self._budget, BOUNDING_AIM * self._leniency
         capacity = self._chooser.scheme.capacity(generator)
-        capacity = capacity._replace(jumps=min(capacity.jumps, most_jumps))
+        capacity = capacity._replace(jumps=min(capacity.jumps, most_jumps, self._chooser.most_jumps(generator)))
         return fit_piece(
             generator, time, end, lambda length: aim * budget.allowance(time, length), capacity,
             budget.tolerance,

@@ -19,6 +19,7 @@ from solver_core.model.model import Model
 from solver_core.questions.envelope import Envelope, envelope_at
 from solver_core.questions.expectation import Discrepancy, Extent, mean_interval, quantile_interval
 from solver_core.questions.interval import ROUNDING, Interval
+from solver_core.questions.repetition import check_steady
 from solver_core.rows import describe_state, sum_duplicates
 from solver_core.stepping.losses import Losses
 
@@ -173,6 +174,8 @@ class Snapshot:
         """A species, a parameter, a rule or any formula, in each kept state."""
         if not isinstance(formula, str):
             raise ModelError(f"{formula!r:.60} is not a formula. Give a species' name or a formula as text.")
+        if self.holds_until > self.time:
+            check_steady(self.model, formula, self.time, self.holds_every)
         return values_in(self, self.model.resolve(formula, {}))
 
     def mean(self, species: str) -> float:
@@ -303,7 +306,7 @@ class Snapshot:
     def _undefined(self, formula: str, state: np.ndarray) -> str:
         return (
             f"The formula '{formula:.200}' is undefined or infinite at {describe_state(self.species, state)}. "
-            "Give it a value there with piecewise, or exclude that state with given."
+            "Give it a value there with piecewise, or condition on the other states."
         )
 
     def _arrays(self) -> Arrays:

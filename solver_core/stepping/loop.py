@@ -151,11 +151,14 @@ def _frames(
 
 
 def _located(snapshot: Snapshot, losses: Losses | None, arrived: Snapshot) -> Snapshot:
-    """With the maps of its step. What the events after the step cut off is spread over the cloud that they met."""
+    """With the maps of its step. What the events after the step added is spread over the cloud that they met."""
     if losses is None:
         return snapshot
-    if (cut := snapshot.error.dropped - arrived.error.dropped) > 0:
-        losses = losses.with_dropped(LossMap(arrived.full_states, arrived.probabilities).scaled_to(cut))
+    if (added := snapshot.error.since(arrived.error)).total > 0:
+        met = LossMap(arrived.full_states, arrived.probabilities)
+        losses = Losses(
+            *(own.joined(met.scaled_to(more)) for own, more in zip(losses, added.parts.values(), strict=True))
+        )
     return snapshot.annotated(losses=losses)
 
 

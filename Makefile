@@ -1,7 +1,7 @@
 PYTHON ?= python3
 PORT ?= 5006
 BIN := .venv/bin
-BROWSERS ?= chromium
+BROWSERS ?= chromium-headless-shell
 KERNEL_TESTS := $(addprefix tests/solver_core/test_,compiling.py kernels.py enclosures.py jumps.py schemes.py)
 
 # The tests start many processes, and each would otherwise compile all that it imports.
@@ -21,7 +21,7 @@ test-bounds: .venv/.installed-dev
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=build/checked-kernels $(BIN)/python -m pytest $(KERNEL_TESTS)
 
 # The browser journeys that `make test` leaves out, the random walks, Firefox and JupyterLab.
-test-browser test-slow firefox: BROWSERS = chromium firefox-esr
+test-browser test-slow firefox: BROWSERS = chromium-headless-shell firefox-esr
 test-browser: browser firefox compiled
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m slow tests/browser
 

@@ -5,7 +5,8 @@ import shutil
 
 TIMEOUT_MS = 1000 * int(os.environ.get("MPMVIZ_TEST_TIMEOUT", 180))  # the first run on a machine compiles the kernels
 _NO_OTHER_HOST = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"
-_NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable", "chrome")
+# The headless shell comes first, as it spends nothing on the windows that no one sees.
+_NAMES = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome", "google-chrome-stable", "chrome")
 
 
 def launch(playwright):

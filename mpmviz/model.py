@@ -2,11 +2,14 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Self, TypeVar
 
 import solver_core as core
 from mpmviz.initial_values import check_may_vary, gives_the_value, initial_values
 from mpmviz.timetable import described
+
+if TYPE_CHECKING:
+    from mpmviz.sheets.sheet import TableSource
 
 AnyModel = TypeVar("AnyModel", bound="Model")
 
@@ -47,7 +50,7 @@ class Model(core.Model):
     def with_table(
         self,
         name: str,
-        path_or_frame: Any,
+        path_or_frame: "TableSource",
         between: str = "step",
         period: float | None = None,
         *,

@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, BinaryIO
 
 import solver_core as core
 from mpmviz.snapshot import Snapshot
 
 if TYPE_CHECKING:
+    import holoviews as hv
     import pandas as pd
 
 
@@ -23,13 +24,13 @@ class Result(core.Result[Snapshot]):
 
         return Columns.checked(self.model, species, totals=totals_in(self)).frame(self)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: str | os.PathLike[str] | BinaryIO) -> None:
         """Write the model, the settings and all snapshots to one file that `load_result` opens."""
         from mpmviz.saving.writer import save_result
 
         save_result(self, path)
 
-    def plot(self, *species: str, quantiles: Iterable[float] | None = None) -> Any:
+    def plot(self, *species: str, quantiles: Iterable[float] | None = None) -> "hv.Overlay":
         """A HoloViews plot of the mean and spread of each species, rule or formula over time.
 
         The band is one deviation wide to either side. With `quantiles`, such as (0.05, 0.95), it lies between those.
@@ -38,7 +39,7 @@ class Result(core.Result[Snapshot]):
 
         return plot_result(self, *species, quantiles=quantiles)
 
-    def plot_error(self) -> Any:
+    def plot_error(self) -> "hv.Overlay":
         """A HoloViews plot of the three error parts over time."""
         from mpmviz.drawing.plots import plot_error
 

@@ -31,15 +31,18 @@ from solver_core.methods.fixed_box.settings import FixedBox
 from solver_core.methods.knobs import Knob
 from solver_core.methods.series.settings import SMALLEST_TOLERANCE, Series
 from solver_core.methods.uniformization.settings import Uniformization
+from solver_core.migrations import alias_moved_modules
 from solver_core.model.formula import (
     CONSTANTS,
     DRAWS,
     FUNCTIONS,
+    INFIX,
     TIME,
     Call,
     Formula,
     Lookup,
     Number,
+    Precedence,
     Symbol,
     call,
     draws_in,
@@ -59,7 +62,6 @@ from solver_core.questions.repetition import KeepsChanging
 from solver_core.questions.stopping import Start, stop_at, stopped_start
 from solver_core.questions.total_names import checked_totals
 from solver_core.questions.totals import Total
-from solver_core.released_paths import keep_released_paths
 from solver_core.result import Result
 from solver_core.rows import distinct_rows, sum_duplicates
 from solver_core.snapshot import Snapshot, Step, bound_text, is_condition, times_text
@@ -96,6 +98,7 @@ __all__ = [
     "CONSTANTS",
     "DRAWS",
     "FUNCTIONS",
+    "INFIX",
     "KNOBS",
     "LARGEST_COUNT",
     "LEAST_OPEN_TOLERANCE",
@@ -123,6 +126,7 @@ __all__ = [
     "Number",
     "OpenEndedRun",
     "Passage",
+    "Precedence",
     "RateInside",
     "Result",
     "Series",
@@ -175,7 +179,7 @@ __all__ = [
     "whole",
 ]
 
-keep_released_paths()
+alias_moved_modules()
 
 
 def __getattr__(name: str) -> Any:

@@ -4,7 +4,7 @@ import argparse
 import math
 import os
 import sys
-from typing import Any, NoReturn
+from typing import Any, NoReturn, cast
 
 import numpy as np
 
@@ -164,7 +164,7 @@ def model_of(options: argparse.Namespace) -> tuple[mv.Model, mv.Result | None]:
         raise ModelError(f"There is no file or example '{options.model:.200}'. {hint}")
     elif _is_saved_run(options.model):
         saved = mv.load_result(options.model)
-        model = saved.model
+        model = cast(mv.Model, saved.model)
     else:
         model = _loaded(options)
     changes = by_name(options.set, "--set")

@@ -9,21 +9,27 @@ import itertools
 from collections.abc import Iterable, Mapping
 from html import escape
 
-from solver_core import Call, Event, Formula, Model, Number, Symbol, Table, Transition, call, draws_in, parse, to_text
+from solver_core import (
+    INFIX,
+    Call,
+    Event,
+    Formula,
+    Model,
+    Number,
+    Precedence,
+    Symbol,
+    Table,
+    Transition,
+    call,
+    draws_in,
+    parse,
+    to_text,
+)
 
 MAX_ROWS = 100
 
-_LOGIC, _RELATION, _SUM, _PRODUCT, _SIGNED, _POWER, _ATOM = range(7)
-_INFIX = {
-    "and": (" and ", _LOGIC),
-    "or": (" or ", _LOGIC),
-    "lt": ("&nbsp;&lt;&nbsp;", _RELATION),
-    "leq": ("&nbsp;≤&nbsp;", _RELATION),
-    "gt": ("&nbsp;&gt;&nbsp;", _RELATION),
-    "geq": ("&nbsp;≥&nbsp;", _RELATION),
-    "eq": ("&nbsp;=&nbsp;", _RELATION),
-    "neq": ("&nbsp;≠&nbsp;", _RELATION),
-}
+_RELATIONS = {"lt": "&lt;", "leq": "≤", "gt": "&gt;", "geq": "≥", "eq": "=", "neq": "≠"}
+_SIGNS = {"and": " and ", "or": " or "} | {name: f"&nbsp;{sign}&nbsp;" for name, sign in _RELATIONS.items()}
 _TIMES = '<span style="padding:0 .12em">·</span><wbr>'
 _MATH = "font-family:'STIX Two Text',Cambria,'Times New Roman',serif;font-size:1.12em"
 _QUIET = "opacity:.72;font-size:.85em"
@@ -67,7 +73,7 @@ def _transition(transition: Transition, species: Mapping[str, int]) -> str:
     for name, step in transition.change.items():
         if isinstance(step, str):
             size, is_taken = _unsigned(parse(step))
-            (left if is_taken else right).append(f"{_html(size, _PRODUCT)}&nbsp;×&nbsp;{_name(name)}")
+            (left if is_taken else right).append(f"{_html(size, Precedence.PRODUCT)}&nbsp;×&nbsp;{_name(name)}")
     rate = formula_html(transition.rate)
     if transition.guard is not None:
         rate += f' <span style="display:inline-block">{_quiet("if")} {formula_html(transition.guard)}</span>'
@@ -149,7 +155,7 @@ def _unseen(text: str) -> str:
     return f'<span style="font-size:0">{text}</span>'
 
 
-def _html(formula: Formula, least_rank: int = _LOGIC) -> str:
+def _html(formula: Formula, least_rank: int = Precedence.LOGIC) -> str:
     html, rank = _ranked(formula)
     return html if rank >= least_rank else f"({html})"
 
@@ -157,13 +163,13 @@ def _html(formula: Formula, least_rank: int = _LOGIC) -> str:
 def _ranked(formula: Formula) -> tuple[str, int]:
     """The HTML, and how tightly it binds."""
     if isinstance(formula, Symbol):
-        return _name(formula.name), _ATOM
+        return _name(formula.name), Precedence.ATOM
     if not isinstance(formula, Call):
         digits, _, exponent = to_text(formula).partition("e") if isinstance(formula, Number) else ("table", "", "")
         if not exponent:
-            return digits, _ATOM
+            return digits, Precedence.ATOM
         power = _raised("10", str(int(exponent)).replace("-", "−"))
-        return (power, _POWER) if digits == "1" else (f"{digits}×{power}", _PRODUCT)
+        return (power, Precedence.POWER) if digits == "1" else (f"{digits}×{power}", Precedence.PRODUCT)
     match formula:  # the solution of a rate rule computes exp(z) − 1 in this way, for accuracy
         case Call("mul", (Call("tanh", (Call("div", (z, Number(2.0))),)), other)) if other == call(
             "add", call("exp", z), 1
@@ -172,29 +178,30 @@ def _ranked(formula: Formula) -> tuple[str, int]:
     function, arguments = formula.function, formula.arguments
     first, *rest = arguments
     if function == "neg":
-        return "−" + _html(first, _POWER), _SIGNED
+        return "−" + _html(first, Precedence.POWER), Precedence.SIGNED
     if function == "not":
-        return f"not({_html(first)})", _ATOM
+        return f"not({_html(first)})", Precedence.ATOM
     if function == "add":
-        return _html(first, _SUM) + "".join(map(_later_term, rest)), _SUM
+        return _html(first, Precedence.SUM) + "".join(map(_later_term, rest)), Precedence.SUM
     if function == "mul":
-        return _TIMES.join(_html(factor, _POWER if at else _PRODUCT) for at, factor in enumerate(arguments)), _PRODUCT
+        factors = [_html(first, Precedence.PRODUCT), *(_html(factor, Precedence.POWER) for factor in rest)]
+        return _TIMES.join(factors), Precedence.PRODUCT
     if function == "div":
-        return _fraction(first, rest[0]), _POWER
+        return _fraction(first, rest[0]), Precedence.POWER
     if function == "pow":
-        return _raised(_html(first, _ATOM), _html(rest[0])), _POWER
+        return _raised(_html(first, Precedence.ATOM), _html(rest[0])), Precedence.POWER
     if function == "piecewise" and rest:
-        return _cases(arguments), _SUM
-    if function in _INFIX and rest:
-        sign, rank = _INFIX[function]
+        return _cases(arguments), Precedence.SUM
+    if function in _SIGNS and rest:
+        sign, rank = _SIGNS[function], INFIX[function]
         return sign.join(_html(argument, rank + 1) for argument in arguments), rank
-    return f"{function}({', '.join(map(_html, arguments))})", _ATOM
+    return f"{function}({', '.join(map(_html, arguments))})", Precedence.ATOM
 
 
 def _later_term(term: Formula) -> str:
     if isinstance(term, Call) and term.function == "neg":
-        return "&nbsp;− " + _html(term.arguments[0], _PRODUCT)
-    return "&nbsp;+ " + _html(term, _PRODUCT)
+        return "&nbsp;− " + _html(term.arguments[0], Precedence.PRODUCT)
+    return "&nbsp;+ " + _html(term, Precedence.PRODUCT)
 
 
 def _raised(base: str, exponent: str) -> str:

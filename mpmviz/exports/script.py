@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from mpmviz.running.solving import output_times
-from solver_core import MAX_STATES, Event, Model, Table, checked_method, checked_time
+from solver_core import MAX_STATES, Event, Method, Model, Table, checked_method, checked_time
 
 _WIDTH = 100
 
@@ -15,7 +15,7 @@ _WIDTH = 100
 def python_script(
     model: Model,
     until: float,
-    method: Any = None,
+    method: Method | None = None,
     *,
     times: Iterable[float] = (),
     condition: str | None = None,

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from mpmviz.formats.limits import Budget
-from mpmviz.formats.lookalikes import lookalike
+from mpmviz.formats.lookalikes import Lookalikes
 from mpmviz.formats.network import IMPLICIT_COMPARTMENT, ONE, Ambiguity, Network, Reaction, Species
 from solver_core import Call, Formula, ModelError, Number, Symbol, call, substitute
 
@@ -78,10 +78,10 @@ def _fill_in(network: Network) -> None:
     empty = [name for name in network.species if name not in defined]
     sizeless = [name for name in network.compartments if name not in defined and name in used]
     remarked = [name for name in empty if name in used or not network.species[name].fixed]
-    spare = _spare_values(network)
+    lookalikes = Lookalikes(_spare_values(network))
     for names, what, default in ((remarked, "initial value", 0), (sizeless, "size", 1)):
         for name in names:
-            if other := lookalike(name, spare):
+            if other := lookalikes.of(name):
                 question = (
                     f"'{name}' has no {what}, and '{other}' has a value that no rate uses. If that value is meant "
                     f"for '{name}', write {name} = {other}, or correct the name. If not, write {name} = {default}."

@@ -1,5 +1,6 @@
 """From a path, an upload or an open file to bytes, and from bytes to text."""
 
+import logging
 import os
 import re
 import stat
@@ -7,6 +8,8 @@ import stat
 from bs4.dammit import UnicodeDammit
 
 from solver_core import ModelError
+
+logging.getLogger("bs4.dammit").addHandler(logging.NullHandler())  # it reports an empty file as damaged
 
 _ENCODINGS = ["utf-8", "windows-1252", "latin-1"]  # for a file with no byte order mark
 # A null, the start of an archive or a document, or no ASCII at all, which no model or table can do without.

@@ -55,7 +55,7 @@ def model_from(record: Record) -> Model:
     )
 
 
-def method_record(method: Any) -> Record:
+def method_record(method: core.Method | None) -> Record:
     method = checked_method(method)
     return {"name": method.name, "settings": settings_of(method)}
 

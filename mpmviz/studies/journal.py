@@ -7,13 +7,14 @@ import json
 import math
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
+from mpmviz.migrations import as_released, was_solved_rightly
 from mpmviz.saving.atomic import replacing, writable_path
 from mpmviz.saving.records import method_record, model_record
 from mpmviz.studies.plan import ID_COLUMN, Plan, Point, shown
 from mpmviz.studies.point import STOPPED, Rows
-from mpmviz.studies.released import as_released, was_solved_rightly
 from solver_core import Model, ModelError
 
 Lines = list[list[str]]
@@ -21,9 +22,9 @@ Points = dict[tuple[str, ...], dict[float, list[str]]]  # the lines by point and
 
 
 class Journal:
-    """Each line ends in an id: a digest of the model, method and times, then one of the limits."""
+    """Each line ends in an id of two digests: one of the model, method and times, and one of the limits."""
 
-    def __init__(self, path: Any, plan: Plan) -> None:
+    def __init__(self, path: str | os.PathLike[str], plan: Plan) -> None:
         self._label, self._path, self._plan = str(path), writable_path(path), plan
         self._header = [*plan.columns, ID_COLUMN]
         self._released = as_released(plan.model)
@@ -66,7 +67,13 @@ class Journal:
             file.write(_encode([self._header, *lines]))
 
     def _is_valid(self, point: Point, line: list[str]) -> bool:
-        return line[-1].startswith(self._study) or was_solved_rightly(self._plan, self._released, point)
+        if line[-1].startswith(self._study):
+            return True
+        try:
+            meant, solved = (plan.at(point)[0] for plan in (self._plan, replace(self._plan, model=self._released)))
+        except ModelError:
+            return False
+        return was_solved_rightly(meant, solved, self._plan.times)
 
     def _read(self) -> Points:
         try:
@@ -100,11 +107,11 @@ class Journal:
 
 def _study_id(model: Model, plan: Plan) -> str:
     parts = [model_record(model) | {"name": "", "notes": ""}, method_record(plan.method), plan.times]
-    # A column has a total's name, and not its formula.
+    # The headings hold only the names of totals, so their formulas go into the id.
     return "s" + _digest([*parts, plan.totals] if plan.totals else parts)
 
 
-def _digest(data: Any) -> str:
+def _digest(data: object) -> str:
     return hashlib.sha256(json.dumps(data, sort_keys=True, default=str).encode()).hexdigest()[:12]
 
 
@@ -112,7 +119,7 @@ def _key(point: Point) -> tuple[str, ...]:
     return tuple(map(_text, shown(point)))
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     return "" if value is None or (isinstance(value, float) and math.isnan(value)) else str(value)
 
 

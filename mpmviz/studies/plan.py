@@ -47,7 +47,7 @@ class Plan:
     def columns(self) -> list[str]:
         return [*(axis.column for axis in self.axes), *self.measured]
 
-    def at(self, point: Point) -> tuple[Model, Any]:
+    def at(self, point: Point) -> tuple[Model, Method]:
         """The model and the method of one point."""
         values: dict[str, dict[str, Any]] = {"parameter": {}, "initial": {}, "setting": dict(vars(self.method))}
         for axis, value in zip(self.axes, point, strict=True):

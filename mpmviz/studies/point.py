@@ -30,7 +30,7 @@ def solve_point(plan: Plan, point: Point) -> Rows:
     return rows
 
 
-def _run(plan: Plan, model: Model, method: Any) -> Iterator[Snapshot]:
+def _run(plan: Plan, model: Model, method: core.Method) -> Iterator[Snapshot]:
     """The point's snapshots. The limit counts this thread's CPU time, so a busy machine fails no point."""
     return core.steps(
         model, plan.times[-1], method, times=plan.times, max_states=plan.max_states, max_seconds=plan.max_seconds,

@@ -4,7 +4,6 @@ import contextlib
 import os
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
-from typing import Any
 
 from tqdm.auto import tqdm
 
@@ -16,14 +15,14 @@ from mpmviz.studies.point import Rows
 from mpmviz.studies.pools import worker_count
 from mpmviz.studies.table import StudyTable, study_table
 from mpmviz.studies.workers import Finished, in_local_processes, in_this_process, on_executor
-from solver_core import MAX_SECONDS, MAX_STATES, Model, checked_method, checked_totals
+from solver_core import MAX_SECONDS, MAX_STATES, Method, Model, checked_method, checked_totals
 
 
 def study(
     model: Model,
     times: Iterable[float] | float,
-    vary: Mapping[str, Iterable[Any]],
-    method: Any = None,
+    vary: Mapping[str, Iterable[float | str | Mapping[str, int] | None]],
+    method: Method | None = None,
     executor: Executor | None = None,
     *,
     conditions: Iterable[str] | str = (),

@@ -1,12 +1,15 @@
 """The table of a study."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from mpmviz.studies.plan import Plan, Point, shown
 from mpmviz.studies.point import Rows
+
+if TYPE_CHECKING:
+    import holoviews as hv
 
 
 class StudyTable(pd.DataFrame):
@@ -16,7 +19,7 @@ class StudyTable(pd.DataFrame):
     def _constructor(self) -> type["StudyTable"]:
         return StudyTable
 
-    def plot_study(self, y: str | None = None, x: str | None = None) -> Any:
+    def plot_study(self, y: str | None = None, x: str | None = None) -> "hv.Overlay":
         """A HoloViews plot of the column `y` against `x`, with a line for each combination of the other axes.
 
         Unless they are given, `y` is the last species' mean and `x` is the first varied column.

@@ -1,4 +1,4 @@
-"""What a program can call, as plain data. The JSON files beside it hold this for release 1671895."""
+"""What a program can call, as plain data. The JSON files beside it hold what the manual of 72fa3e8 shows of it."""
 
 import argparse
 import importlib
@@ -7,7 +7,7 @@ import inspect
 import mpmviz as mv
 from mpmviz import cli, exports
 
-COMMANDS = ("serve", "solve", "study", "fit")
+COMMANDS = ("serve", "solve", "long_run", "passage", "sample", "study", "fit")
 
 
 def parameters(function):
@@ -30,7 +30,7 @@ def signatures():
         for owner in value.__mro__ if inspect.isclass(value) else ():
             if owner.__module__.startswith(("mpmviz", "solver_core")):
                 for member in {*vars(owner), *inspect.get_annotations(owner)}:
-                    if not member.startswith("_") and member != "stepper":  # which only the time loop can call
+                    if not member.startswith("_"):
                         held = getattr(value, member, None)
                         found[f"{name}.{member}"] = parameters(held) if inspect.isroutine(held) else None
     return found

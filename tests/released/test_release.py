@@ -1,4 +1,4 @@
-"""Programs written against release 1671895 keep working, and what it saved opens whole."""
+"""Programs that follow the manual of release 72fa3e8 keep working, and what release 1671895 saved opens whole."""
 
 import json
 import pickle

@@ -4,7 +4,7 @@ from solver_core.model.formula.draws import DRAWS, draws_in
 from solver_core.model.formula.evaluation import evaluate, fold
 from solver_core.model.formula.functions import COMPARISONS, CONSTANTS, FUNCTIONS, LOGIC
 from solver_core.model.formula.parser import parse
-from solver_core.model.formula.printer import to_text
+from solver_core.model.formula.printer import INFIX, Precedence, to_text
 from solver_core.model.formula.tree import TIME, Call, Formula, Lookup, Number, Symbol, call, names_in, substitute
 
 __all__ = [
@@ -12,12 +12,14 @@ __all__ = [
     "CONSTANTS",
     "DRAWS",
     "FUNCTIONS",
+    "INFIX",
     "LOGIC",
     "TIME",
     "Call",
     "Formula",
     "Lookup",
     "Number",
+    "Precedence",
     "Symbol",
     "call",
     "draws_in",

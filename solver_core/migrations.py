@@ -15,6 +15,6 @@ _MOVED = {
 }
 
 
-def keep_released_paths() -> None:
+def alias_moved_modules() -> None:
     for old, new in _MOVED.items():
         sys.modules[f"solver_core.{old}"] = importlib.import_module(f"solver_core.{new}")

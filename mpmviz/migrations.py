@@ -1,7 +1,8 @@
-"""The study files of release 1671895, whose ids are digests of a model as that release loaded it.
+"""Reading what older releases stored. `solver_core.migrations` does the same for pickles.
 
-It turned triggers into times, and initial formulas and stoichiometries into numbers, once and for all. Its rows are
-kept for the points at which that made no difference, and the other points are solved again.
+The id in a study file is a digest of the model. Release 1671895 loaded the same text as another model: it replaced
+triggers by times, and initial formulas and stoichiometries by numbers. Its rows are kept for the points at which that
+made no difference, and the other points are solved again.
 """
 
 import itertools
@@ -9,7 +10,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from mpmviz.studies.plan import Plan, Point
 from mpmviz.timetable import frozen_at_start, names_in, timetable
 from solver_core import Event, Model, ModelError, Number, Transition, evaluate, parse, to_text
 
@@ -25,12 +25,9 @@ def as_released(model: Model) -> Model:
         return model
 
 
-def was_solved_rightly(plan: Plan, released: Model, point: Point) -> bool:
-    try:
-        meant, solved = (replace(plan, model=model).at(point)[0] for model in (plan.model, released))
-    except ModelError:
-        return False
-    return as_released(meant) == solved and _fires_plainly(solved, plan.times)
+def was_solved_rightly(meant: Model, solved: Model, times: tuple[float, ...]) -> bool:
+    """Whether the release's results for `solved`, at these output times, also hold for `meant`."""
+    return as_released(meant) == solved and _fires_plainly(solved, times)
 
 
 def _with_times(model: Model) -> Model:

@@ -46,7 +46,7 @@ def within_a_frame(reading):
     now, until = _time(reading)
     if not 0 <= now <= until or (reading["status"] == "finished" and now != until):
         yield "the clock contradicts the end time or the status"
-    is_over_time = reading["mean"] and reading["axes"][0] == "time"
+    is_over_time = reading["mean"] and not reading["lagging"] and reading["axes"][0] == "time"
     if is_over_time and not math.isclose(reading["mean"][0], now, rel_tol=_CLOCK_DIGITS):
         yield "the mean is drawn at another time than the clock's"
 

@@ -5,9 +5,11 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.browser.chromium import TIMEOUT_MS, launch
+from tests.browser.chromium import TIMEOUT_MS, launch, watchdog
 from tests.browser.server import serving
 from tests.browser.tab import Tab
+
+LONGEST_TEST_SECONDS = 900
 
 
 @pytest.fixture(scope="session")
@@ -40,7 +42,8 @@ def new_page(browser):
         page.on("pageerror", lambda error: problems.append(str(error)))
         return page
 
-    yield open_page
+    with watchdog(LONGEST_TEST_SECONDS):
+        yield open_page
     for context in contexts:
         context.close()
 

@@ -43,7 +43,8 @@ class FirefoxTab:
         return self.find(f'[id="{key}"]')
 
     def type(self, element, *keys):
-        element.send_keys(Keys.CONTROL, "a", Keys.NULL, *keys)
+        element.send_keys(Keys.CONTROL, "a")
+        element.send_keys(*keys)
 
     def press(self, key):
         ActionChains(self.driver).send_keys(key).perform()

@@ -37,7 +37,7 @@ window.walk = (() => {
     return {cells, sum, mean: [meanX, meanY], cell: [width / columns, height / rows]}
   }
 
-  let found = [], asked = 0, answered = 0, painted = 0
+  let found = [], onPong = null
   return {
     all,
 
@@ -61,18 +61,15 @@ window.walk = (() => {
       return {place, width, height}
     },
 
-    // The server takes messages in order, so its answer comes after those to all earlier ones.
-    ping() {
-      if (!asked++) {
-        channel().on("msg:custom", (message) => {
-          if (message !== "pong") return
-          const now = answered = Math.min(answered + 1, asked)
-          requestAnimationFrame(() => requestAnimationFrame(() => { painted = now }))
-        })
-      }
-      channel().send_msg("ping")
+    // The server takes messages in order, so its answer comes after those to all earlier ones. Then the page paints.
+    async answer() {
+      if (!onPong) channel().on("msg:custom", (message) => message === "pong" && onPong())
+      await new Promise((resolve) => {
+        onPong = resolve
+        channel().send_msg("ping")
+      })
+      for (const _ of [1, 2]) await new Promise(requestAnimationFrame)
     },
-    isAnswered: () => painted === asked,
 
     // All in one go, so that no frame arrives in between.
     reading() {

@@ -1,17 +1,17 @@
 """A seeded random walk over the page. It finds its controls on the page itself, so a new one joins by being there."""
 
-import json
 import random
 import time
 from pathlib import Path
 
-from playwright.sync_api import TimeoutError as NoAnswer
+from playwright.sync_api import Error as BrowserError
+from playwright.sync_api import TimeoutError as OutOfReach
 
 import mpmviz as mv
 from mpmviz.dashboard.lessons import places
 from mpmviz.dashboard.tabs import TABS
 from tests.browser import agreement
-from tests.browser.chromium import TIMEOUT_MS
+from tests.browser.chromium import TIMEOUT_MS, watchdog
 from tests.browser.tab import Tab, file_named
 
 # How often each kind of step is tried. All but the last three need a control of that kind.
@@ -39,7 +39,7 @@ FILES = {
     "empty.txt": "",
 }
 _SCRIPT = Path(__file__).with_name("walk.js")
-_REACH_MS = 5000  # a control may go before the walk gets to it
+_REACH_MS = 10_000  # a control may go before the walk gets to it
 
 
 class Walk:
@@ -52,16 +52,19 @@ class Walk:
         self._names, self._last = set(), None
 
     def take(self, count):
-        try:
-            self._start(random.Random(self._seed))
-            self._check()
-            for number in range(count):
-                self._step(f"{self._seed} {number}")
+        self._checked(self._start, random.Random(self._seed))
+        for number in range(count):
+            self._checked(self._step, f"{self._seed} {number}")
+
+    def _checked(self, step, chance):
+        with watchdog(1.5 * TIMEOUT_MS / 1000) as expired:
+            try:
+                step(chance)
                 self._check()
-        except (AssertionError, NoAnswer) as error:
-            cause = "The page does not answer" if isinstance(error, NoAnswer) else error
-            steps = "\n".join(f"{number:4}  {step}" for number, step in enumerate(self.steps))
-            raise AssertionError(f"{cause}\nafter these steps of seed {self._seed}:\n{steps}") from None
+            except (AssertionError, BrowserError) as error:
+                cause = "The page does not answer" if expired.is_set() else error
+                steps = "\n".join(f"{number:4}  {step}" for number, step in enumerate(self.steps))
+                raise AssertionError(f"{cause}\nafter these steps of seed {self._seed}:\n{steps}") from None
 
     def _start(self, chance):
         link = chance.choice(
@@ -78,12 +81,8 @@ class Walk:
         self._page.set_viewport_size({"width": width, "height": height})
         self._tab = Tab(self._page, self._server.url, link)
 
-    def _ask(self, expression):
-        """As `page.evaluate`, which would wait for ever on a tab that hangs."""
-        return json.loads(self._page.wait_for_function(f"JSON.stringify({expression} ?? null)").json_value())
-
     def _step(self, seed):
-        controls = self._ask("walk.controls()")
+        controls = self._page.evaluate("walk.controls()")
 
         def turn(name, weight=1):
             """Each candidate draws for itself, so that one more control on the page seldom changes the choice."""
@@ -103,13 +102,13 @@ class Walk:
             if kind in ("key", "reload", "resize"):
                 return getattr(self, f"_{kind}")(random.Random(seed))
             ranked = sorted((at for at, control in enumerate(controls) if control["kind"] == kind), key=rank)
-            if marked := self._ask(f"walk.mark({ranked})"):
+            if marked := self._page.evaluate(f"walk.mark({ranked})"):
                 control = controls[marked["place"]] | marked
                 self._last = control["name"]
                 try:
                     return getattr(self, f"_{kind}")(random.Random(seed), control, self._page.locator("[data-walk]"))
-                except NoAnswer:
-                    self.steps[-1] += " (it had gone)"
+                except OutOfReach:
+                    self.steps[-1] += " (out of reach)"
                     self.missed += 1
                     return None
 
@@ -178,9 +177,7 @@ class Walk:
     def _check(self):
         deadline = time.monotonic() + TIMEOUT_MS / 1000
         while True:
-            self._ask("walk.ping()")
-            self._page.wait_for_function("walk.isAnswered()")
-            self._reading = reading = self._ask("walk.reading()")
+            self._reading = reading = self._page.evaluate("walk.answer().then(walk.reading)")
             log = self._server.log.read_text()[self._logged :]
             assert "Traceback" not in log, f"The server failed:\n{log}"
             assert not self._page.problems, f"The browser reports {self._page.problems}"

@@ -11,30 +11,30 @@ import param
 from mpmviz.dashboard.lessons import Place
 from mpmviz.dashboard.live.history import Rows
 from mpmviz.dashboard.live.job import message
-from mpmviz.dashboard.live.resolving import Resolver, Target
+from mpmviz.dashboard.live.resolving import Resolver
 from mpmviz.dashboard.live.run import Run
 from mpmviz.dashboard.live.track import Track
 from mpmviz.dashboard.live.tradeoff import TradeOff
 from mpmviz.dashboard.state.background import BackgroundRequests
 from mpmviz.dashboard.state.decision import Decision
+from mpmviz.dashboard.state.dragging import Drag, keeps_the_clock
 from mpmviz.dashboard.state.fault_keys import key_for_fault
 from mpmviz.dashboard.state.fitting import Fitting
+from mpmviz.dashboard.state.frame import PageFrame, is_all_lost
 from mpmviz.dashboard.state.knobs import Knobs, fixed_counts
 from mpmviz.dashboard.state.model_list import ModelList
 from mpmviz.dashboard.state.model_text import without_own_tables
 from mpmviz.dashboard.state.settings import PACES, Settings
 from mpmviz.dashboard.state.source import Source
-from mpmviz.dashboard.state.tracks import keeps_the_clock, preview_for, tracks_for
+from mpmviz.dashboard.state.tracks import tracks_for
 from mpmviz.dashboard.state.undo import Change, with_change
 from mpmviz.dashboard.tabs import TABS
-from mpmviz.dashboard.wording import LARGEST_USEFUL_BOUND
 from mpmviz.result import Result
 from mpmviz.snapshot import Snapshot
 from solver_core import Model, ModelError
 
 _PREVIOUS_POINTS = 300
 _FASTEST_REPLAY_SECONDS = 2.0
-_LEAST_SECONDS = 2.0  # that a preview is given
 _TYPED_FORMULAS = ("question", "given")  # whether one of these is refused depends on other settings
 
 
@@ -55,25 +55,6 @@ class _LastGood(NamedTuple):
     others: dict[str, Settings]
 
 
-class _Drag(NamedTuple):
-    key: str
-    before: Snapshot  # what was shown when it began
-    seconds: float  # that the run had taken to compute
-
-
-class PageFrame(NamedTuple):
-    """The run at one moment. The worker moves on while the views draw, so they all draw this."""
-
-    tracks: dict[str, Track]
-    snapshots: dict[str, Snapshot]  # by role. Where another track has none at the main one's time, its nearest
-    reached: Snapshot  # the furthest that this tab has come
-    status: str
-    playing: bool
-    moving: bool  # whether a later frame may differ
-    lagging: bool  # whether the tracks are of an earlier value, or a preview, while the settings are being solved for
-    before: Snapshot | None  # the distribution at this time before the slider that was moved last
-
-
 class Presence:
     """Whether anyone is looking. Workers hold this and not the session, so that a session is freed when dropped."""
 
@@ -82,11 +63,6 @@ class Presence:
 
     def __call__(self) -> bool:
         return self.check()
-
-
-def is_all_lost(snapshot: Snapshot) -> bool:
-    """Whether the picture is empty, or its bound too large to rule anything out."""
-    return snapshot.error.total > LARGEST_USEFUL_BOUND or not len(snapshot.probabilities)
 
 
 class Session(param.Parameterized):
@@ -123,7 +99,7 @@ class Session(param.Parameterized):
         self.run = Run(list(self.tracks.values()), PACES[settings.pace], self.presence)
         self._hidden: dict[str, Track] = {}  # the right side of Compare, say, while another view is open
         self.resolver = Resolver(self.presence)
-        self._drag: _Drag | None = None
+        self._drag: Drag | None = None
         self._refused: set[str] = set()  # the keys of edits that the settings did not take
         self._started = False
         self._replayed_at: float | None = None  # while the replay plays by itself: when the cursor last moved
@@ -435,14 +411,10 @@ class Session(param.Parameterized):
         if tracks == known:
             return True
         if not self._drag or self._drag.key != good.key:
-            self._drag = _Drag(good.key, shown, self.track.seconds)
+            self._drag = Drag(good.key, shown, self.track.seconds)
             self.previous_errors = self.track.history.rows(_PREVIOUS_POINTS, self.run.time)
-        target = Target(tracks, shown.time, locates=self._shows_maps())
-        if settings.model != old.model and len(tracks) == 1 and not target.locates:
-            seconds = max(self._drag.seconds, _LEAST_SECONDS)
-            target = target._replace(preview=preview_for(settings, shown.time), preview_seconds=seconds)
         self._last_good = good
-        self.resolver.ask(target)
+        self.resolver.ask(self._drag.target(tracks, old, settings, self._shows_maps()))
         return True
 
     def _take_solved(self) -> None:

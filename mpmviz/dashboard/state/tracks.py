@@ -5,13 +5,11 @@ from collections.abc import Mapping
 from mpmviz.dashboard.live.replay import BUDGET_BYTES
 from mpmviz.dashboard.live.sampled import SampledTrack
 from mpmviz.dashboard.live.track import Track
-from mpmviz.dashboard.state.quick import faster_choice
 from mpmviz.dashboard.state.settings import Settings
 from mpmviz.dashboard.tabs import TABS
-from solver_core import TIME, Method, Model, method_for, stop_at
+from solver_core import Method, Model, stop_at
 
 SIDE_BUDGET_BYTES = 48 * 2**20
-_PREVIEW_FRAMES = {True: 48, False: 1}  # by whether the picture is drawn against time
 
 
 def tracks_for(settings: Settings, existing: Mapping[str, Track], stop: float = 0.0) -> dict[str, Track]:
@@ -35,21 +33,3 @@ def tracks_for(settings: Settings, existing: Mapping[str, Track], stop: float = 
         fitting = (track for track in known if track and track.solves(model, settings.until, method))
         tracks[role] = next(fitting, None) or Track(model, settings.until, method, budget, stops)
     return tracks
-
-
-def keeps_the_clock(shown: Settings, new: Settings) -> bool:
-    """Whether the run for `new` can replace the one that is shown, at the same time and in the same charts."""
-
-    def outline(settings: Settings) -> tuple[object, ...]:
-        rival = TABS[settings.view].has_rival and settings.rival.name
-        passage = settings.passage and settings.question
-        return settings.until, settings.knobs.name, rival, passage, settings.lesson, settings.model.tables
-
-    return shown.source is new.source and outline(shown) == outline(new) and not (shown.sampled or new.sampled)
-
-
-def preview_for(settings: Settings, stop: float) -> Track:
-    """The same model with few frames, by a method that takes long steps. It has an error bound of its own."""
-    method = method_for(faster_choice(settings.knobs.method) or settings.knobs.name, settings.knobs.values)
-    stops = (stop,) if stop < settings.until else ()
-    return Track(settings.model, settings.until, method, stops=stops, most_frames=_PREVIEW_FRAMES[settings.x == TIME])

@@ -72,9 +72,9 @@ class FitView(View):
         texts = fitting.filled(model)
         if self.is_new("form", texts, list(fitting.files), model, dict(faults), fitting.question):
             self._form.offer(self._fields(texts))
-            rows = texts.get(choices.ROWS) or ("" if fitting.question else "cells")
-            self._form.fill(texts | {choices.ROWS: rows}, faults)
             answers = fitting.question[1] if fitting.question else []
+            is_open = any(choices.ROWS in answer.answers for answer in answers)
+            self._form.fill(texts | {choices.ROWS: texts.get(choices.ROWS) or ("" if is_open else "cells")}, faults)
             self._answers.offer(Field(f"fit.answer={a.label}", "button", a.label, a.tip) for a in answers)
         search, shown = fitting.search, fitting.shown
         found = search.picture if search else None

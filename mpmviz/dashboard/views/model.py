@@ -6,6 +6,7 @@ from mpmviz.dashboard.elements.boxes import column, row
 from mpmviz.dashboard.elements.editor import Editor
 from mpmviz.dashboard.elements.form import Field, Form
 from mpmviz.dashboard.elements.text import Text
+from mpmviz.dashboard.in_sight import shows_control
 from mpmviz.dashboard.live.job import Job, message
 from mpmviz.dashboard.state.loading import OPEN_MODEL, use_file, use_text
 from mpmviz.dashboard.state.model_text import model_text, without_own_tables
@@ -33,7 +34,7 @@ class ModelView(View):
         super().__init__(session)
         self._editor = Editor(self._on_text)
         self._actions = Form("row", self._act, _ACTIONS, self._on_file, styles={"flex": "none"})
-        self._question = Text(styles={"flex": "none"})
+        self._question = Text(styles={"flex": "none"}, stylesheets=[".notice { margin: 0 !important; }"])
         self._options = Form("row", self._decide, styles={"flex": "none"})
         self._decision = column(self._question, self._options, flex="none", height="auto", gap="6px")
         self._writing = Job()
@@ -65,7 +66,8 @@ class ModelView(View):
             fault_line=(mistake and mistake.line) or (decision and decision.line) or 0,
             locked=self.busy and session.draft is None,
         )
-        undo = [Field("undo", "button", "Undo", session.undo_label)] if session.undo_label else []
+        needs_undo = session.undo_label and not shows_control(settings, "example")  # the side bar has one too
+        undo = [Field("undo", "button", "Undo", session.undo_label)] if needs_undo else []
         self._actions.offer([*_ACTIONS, *undo, _STATE])
         if self.is_new("decision", decision):
             self._decision.visible = decision is not None

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Iterable
 
 from mpmviz.dashboard.elements.boxes import column
 from mpmviz.dashboard.elements.form import Field, Form
@@ -10,8 +11,9 @@ from mpmviz.dashboard.in_sight import shows_control
 from mpmviz.dashboard.live.resolving import Target
 from mpmviz.dashboard.live.slots import SLOTS
 from mpmviz.dashboard.live.warmup import is_compiling, warmup
+from mpmviz.dashboard.state.frame import is_all_lost
 from mpmviz.dashboard.state.quick import faster_choice
-from mpmviz.dashboard.state.session import Session, is_all_lost
+from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.state.settings import RIVAL
 from mpmviz.dashboard.tabs import TABS
 from mpmviz.dashboard.view import View
@@ -67,6 +69,7 @@ class Notices(View):
             self._since = now
         faults = *session.notices[:_MOST_NOTICES], *self._hidden_faults(), *self._losses()
         parts = [notice(text, fault=True) for text in faults]
+        parts += map(notice, self._overruns())
         if session.track.imported and len(session.tracks) > 1:
             parts.append(notice(_BESIDE_SAVED))
         if not TABS[session.settings.view].shows_run:
@@ -99,6 +102,15 @@ class Notices(View):
             if fault.typed is None
             and (settings.view != "watch" if key == "question" else not shows_control(settings, key))
         ]
+
+    def _overruns(self) -> Iterable[str]:
+        """Where rounding has passed the tolerance. A saved run may hold errors from before its start."""
+        solved = {
+            role: track for role, track in self.session.tracks.items() if not (track.imported or track.is_estimate)
+        }
+        return dict.fromkeys(
+            filter(None, (t.method.overrun(self.session.shown(role).error) for role, t in solved.items()))
+        )
 
     def _losses(self) -> list[str]:
         can_act = shows_control(self.session.settings, "method")

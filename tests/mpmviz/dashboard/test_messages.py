@@ -173,3 +173,13 @@ def test_a_limit_is_told_without_the_argument_that_raises_it():
         mv.solve(mv.example("gene_expression"), 3600, max_states=500)
     text = message(caught.value)
     assert "the limit of 500 states" in text and "P spans" in text and "max_states" not in text and "mpmviz" not in text
+
+
+@pytest.mark.parametrize(("tolerance", "is_past"), [("1e-12", True), ("1e-8", False)])
+def test_the_page_says_when_rounding_has_passed_the_tolerance(tolerance, is_past):
+    flips = [mv.Transition("on", {"A": -1, "B": 1}, "3*A"), mv.Transition("off", {"A": 1, "B": -1}, "1e5*B")]
+    texts = {"until": "1", "method": "series", "scheme": "poisson", "tolerance": tolerance}
+    view = Notices(session := finished(mv.Model({"A": 1, "B": 0}, {}, flips), **texts))
+    view.draw()
+    assert (session.status, session.shown().error.total > float(tolerance)) == ("finished", is_past)
+    assert ("past its tolerance" in view._text.html) == is_past

@@ -142,6 +142,7 @@ def test_the_teaching_views(open_tab):
     assert tab.read("support-reached", "[...new Set(model.data.image[0])].sort()") == [0, 1, 2]
 
     tab.press("Compare")
+    tab.click("errors")
     tab.type("vs.delta", "1e-6")
     tab.wait_until("error-parts-rival", "model.data.time.at(-1) === 200 && model.data.dropped.at(-1) > 1e-6")
     tab.wait_for("finished")
@@ -172,11 +173,11 @@ def test_a_lesson_is_one_click_away_and_its_link_opens_the_same_view(open_tab):
     tab.press("never above it")
     tab.set_pace("End")
     expect(tab.page.locator(".finding")).to_contain_text("under a bound of")
-    tab.type("p.swing", "30")
-    expect(tab.page).to_have_url(re.compile("p.swing=30"))
+    tab.type("tolerance", "0.003")
+    expect(tab.page).to_have_url(re.compile("tolerance=0.003"))
     other = open_tab(tab.link)
     expect(other.page.get_by_text("Is the bound honest?")).to_be_visible()
-    expect(other.field("p.swing")).to_have_value("30")
+    expect(other.field("tolerance")).to_have_value("0.003")
     expect(other.field("dark")).to_be_checked()
 
 

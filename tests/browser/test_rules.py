@@ -192,9 +192,12 @@ def test_a_sentence_is_true_of_the_run_on_the_page(open_tab):
     expect(tab.page.get_by_text("Which method needs fewer steps?")).to_be_visible()
     tab.run_to_end()
     expect(tab.page.locator(".finding")).to_contain_text("method b")
-    tab.type("vs.r_star", "40")
-    expect(tab.page.get_by_text("Your settings differ from the lesson")).to_be_visible()
-    tab.press("Watch")
+    altered = open_tab("lesson=4&vs.r_star=40")
+    altered.click("guess=1")
+    expect(altered.page.get_by_text("Your settings differ from the lesson")).to_be_visible()
+    altered.page.close()
+    tab.press("Close")
+    tab.open_view("watch")
     tab.type("delta", "0.1")
     tab.wait_for("all lost")
     expect(tab.page.get_by_text("so the result says nothing. To lose less, use a smaller δ")).to_be_visible()
@@ -247,7 +250,7 @@ def expect_it_to_fit(tab, width, height):
     page.wait_for_function("width => innerWidth === width && document.documentElement.scrollWidth <= width", arg=width)
     assert page.locator(".field, .heading, .figures, .lesson, canvas").evaluate_all(OUTSIDE_THE_PAGE) == []
     expect(tab.clock).to_be_in_viewport(ratio=1)
-    expect(page.locator(".summary")).to_be_visible()
+    expect(page.locator(".summary, .lesson h2").filter(visible=True)).to_have_count(1)
     page.wait_for_function(EVERY_CANVAS_FITS_ITS_PLOT)
     assert width < 900 or page.evaluate("document.documentElement.scrollHeight") <= height
 

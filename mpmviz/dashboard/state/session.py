@@ -177,6 +177,7 @@ class Session(param.Parameterized):
     def revert_draft(self) -> None:
         if self.draft is not None:
             self.changes += (Change("text", self.settings, self.draft),)
+            self._last_good = None  # going back to it would drop this change
         self.type_draft(None)
         self.announce()
 
@@ -357,15 +358,16 @@ class Session(param.Parameterized):
         return PageFrame(self.tracks, snapshots, reached, status, playing, moving, lagging, before)
 
     def _as_last_good(self, key: str, typed: str | None) -> _LastGood:
-        """While a picture lags, the last good run is still the one from before the first edit."""
-        if self.resolver.target and self._last_good:
-            return self._last_good if key == "view" else self._last_good._replace(key=key, typed=typed)
+        """While a picture lags, the last good run is still the one from before that control's first move."""
+        if self.resolver.target and self._last_good and self._last_good.key == key:
+            return self._last_good._replace(typed=typed)
         run = self.settings, self.tracks, self.run.reached, self.previous_errors
         return _LastGood(*run, key, typed, self.changes, dict(self.models.others))
 
     def _undo_revert(self, change: Change) -> None:
         if self.draft is not None:  # the two change places
             self.changes = (Change("text", self.settings, self.draft), *self.changes)
+        self._last_good = None
         self.type_draft(change.draft)
         self.drafted_from, self.draft_model = change.before.source.key, None
         self.edit("view", "model")
@@ -506,13 +508,14 @@ class Session(param.Parameterized):
             self._last_good = None
         if fault is None or fault is self._reported:
             return
+        if good and good.key == "text" and self.draft is not None:  # the editor has no room for that text now
+            good = None
         if good and track and not track.has_stepped:  # nothing to look at, so the last good run comes back
             self.settings = good.settings.replace(view=self.settings.view, theme=self.settings.theme)
             self.changes, self.models.others = good.changes, good.others
             if good.key == "text":
                 self.settings = self.settings.replace(view="model")
-                self.type_draft(good.typed if self.draft is None else self.draft)
-                self.drafted_from = self.settings.source.key
+                self.type_draft(good.typed)
             self.previous_errors = good.previous_errors
             self._take(tracks_for(self.settings, good.tracks), good.reached)
             self.faults[good.key] = ControlFault(message(fault), good.typed or "")

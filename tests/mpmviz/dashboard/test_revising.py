@@ -11,7 +11,7 @@ from mpmviz.dashboard.state.loading import use_file, use_table, use_text
 from mpmviz.dashboard.state.model_text import model_text, without_own_tables
 from mpmviz.dashboard.state.packing import packed
 from mpmviz.dashboard.views.model import ModelView
-from tests.mpmviz.dashboard.driving import answer, reloaded, session_of, settings_of, settle, wait_until
+from tests.mpmviz.dashboard.driving import answer, finished, reloaded, session_of, settings_of, settle, wait_until
 
 TEXT = "make: => X; lam\nlose: X => ; g*X\nlam = 5; g = 1; X = 0\n"
 MOLES = "unit substance = 1e-21 mole\nspecies A = 2\nmake: => A; s\ndecay: A => ; d*A\ns = 1; d = 0.5\n"
@@ -177,3 +177,11 @@ def test_an_old_link_to_an_ambiguous_text_opens_as_it_did_and_says_how():
     keeping.restore(session, session.settings, {"model": packed(text)}, {})
     assert settle(session).settings.model == mv.loads(text, reversible=True)
     assert session.notices[0].endswith("It is taken to run both ways.") and "reversible=" not in session.notices[0]
+
+
+def test_a_text_that_fails_at_once_is_kept_if_the_editor_has_been_typed_in_since():
+    session, negative = finished(mv.loads(TEXT), until="1"), TEXT.replace("lam = 5", "lam = -5")
+    use_text(session, negative)
+    session.type_draft("a later thought")
+    assert (settle(session).settings.source.text, session.draft) == (negative, "a later thought")
+    assert session.status == "stopped" and "'make'" in session.faults["p.lam"].message

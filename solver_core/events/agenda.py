@@ -1,5 +1,6 @@
 """One run's way through a model's events: when the next moment comes, and what moments and jumps do to states."""
 
+import math
 from collections.abc import Mapping
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from solver_core.errors import SolverError
 from solver_core.events.batch import ORIGIN, Batch, Fault, Ledger
 from solver_core.events.cascade import Action, Cascade, held, place_of, spent
 from solver_core.events.clock import Clock, Instant, Stretch, just_after, just_before
+from solver_core.events.laws import TAIL_DEPTH
 from solver_core.events.recipe import Recipe, TooManyOutcomes, make_recipe, new, reads_random_time, too_many_outcomes
 from solver_core.events.regimes import Regimes
 from solver_core.events.schedule import Moment, schedule_of
@@ -59,7 +61,7 @@ class Period:
         self.parameters = {name: value for name, value in values.items() if name not in random}
         self.clock = Stretch(start, agenda.proofs)
         self._changed = {name: values[name] for name in agenda.schedule.initial}
-        self._most_rows, self._rng = agenda.most_rows, agenda.rng
+        self.most_rows, self._rng = agenda.most_rows, agenda.rng
         self._recipes: dict[Transition, Recipe] = {}
         self.regimes, self.relied_until = agenda.regimes, start
         self.jump_rounding = 0.0  # the largest `Outcomes.rounding` that `jump` has given
@@ -104,9 +106,9 @@ class Period:
         recipe = self.recipe(transition)
         before = batch.plus(self.truths(batch.columns)).plus(recipe.first_parts(batch.columns, self.clock))
         try:
-            batch = recipe.finish(before, ledger)
+            batch = recipe.finish(before, ledger, math.exp(-TAIL_DEPTH))
         except TooManyOutcomes:
-            raise too_many_outcomes(f"The jump of '{transition.name}'", ledger) from None
+            raise too_many_outcomes(f"The jump of '{transition.name}'", self.most_rows) from None
         for name in recipe.values:
             sizes = batch.columns[new(name)]
             wrong = ~(is_whole(sizes) & (np.abs(sizes) <= LARGEST_COUNT))
@@ -124,7 +126,7 @@ class Period:
         columns = dict(zip(self.model.variables, np.asarray(states, dtype=float).T, strict=True))
         columns |= {name: np.asarray(value) for name, value in self._changed.items()}
         columns[ORIGIN] = np.arange(len(states), dtype=float) if apart else np.asarray(0.0)
-        ledger = Ledger(self._most_rows, self._rng, np.zeros(len(states) if apart else 1))
+        ledger = Ledger(self.most_rows, self._rng, np.zeros(len(states) if apart else 1))
         return Batch(columns, weights.astype(WIDE)), ledger
 
     def outcomes(self, batch: Batch, ledger: Ledger, merged: bool = True) -> Outcomes:

@@ -129,7 +129,7 @@ class Cascade:
                     after.update({following: [_merged(parts)] for following, parts in after.items()})
                     count = other_rows + sum(len(parts[0].weights) for parts in after.values())
                     if count > most_rows:
-                        raise too_many_outcomes(f"Event '{action.event.name}'", self._ledger)
+                        raise too_many_outcomes(f"Event '{action.event.name}'", self._ledger.most_rows)
             if len(after) > MOST_ORDERS and is_listed:
                 for unfinished, parts in before.items():
                     self._give_up(unfinished, joined(parts), is_endless=False)
@@ -196,7 +196,7 @@ class Cascade:
         try:
             batch = recipe.finish(before.without(recipe.values) if recipe.draws else before, self._ledger)
         except TooManyOutcomes:
-            raise too_many_outcomes(f"Event '{event.name}'", self._ledger) from None
+            raise too_many_outcomes(f"Event '{event.name}'", self._ledger.most_rows) from None
         for target in recipe.values:
             values = batch.columns[new(target)]
             wrong = wrong_counts(values) if target in self._model.species else ~np.isfinite(values)

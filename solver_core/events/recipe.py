@@ -57,16 +57,21 @@ class Recipe(NamedTuple):
     def first_parts(self, columns: Mapping[str, np.ndarray], clock: Clock) -> dict[str, np.ndarray]:
         return {symbol: clock.value(part, columns) for symbol, part in self.parts.items()}
 
-    def finish(self, batch: Batch, ledger: Ledger) -> Batch:
+    def finish(self, batch: Batch, ledger: Ledger, least_weight: float = 0.0) -> Batch:
         """From a batch with the parts as columns to one with `new(target)` in their place.
 
-        A draw with a bad argument gives NaN, which is no fault if a `piecewise` passes it over.
+        A draw with a bad argument gives NaN, which is no fault if a `piecewise` passes it over. Combinations
+        of several draws that weigh less than `least_weight` are cut.
         """
         for position, draw in enumerate(self.draws):
             arguments = np.column_stack([batch.whole(evaluate(part, batch.columns)) for part in draw.arguments])
             later = [part for other in self.draws[position + 1 :] for part in other.arguments]
             spent = self._symbols - names_in([*later, *self.values.values()])
             batch = _drawn(batch.without(spent), draw.symbol, LAWS[draw.law], arguments, ledger)
+            if position and least_weight:
+                is_rare = batch.weights < least_weight
+                ledger.charge(batch, is_rare)
+                batch = batch.take(np.flatnonzero(~is_rare))
         values = {new(target): evaluate(value, batch.columns) for target, value in self.values.items()}
         return batch.without(self._symbols).plus(values)
 
@@ -123,9 +128,9 @@ def reads_random_time(recipe: Recipe, batch: Batch, clock: Clock) -> bool:
     return bool(np.isnan(clock.time)) and any(np.isnan(batch.columns[part]).any() for part in timed)
 
 
-def too_many_outcomes(what: str, ledger: Ledger) -> SolverError:
+def too_many_outcomes(what: str, most_rows: int) -> SolverError:
     return SolverError(
-        f"{what} spreads the distribution over more than {ledger.most_rows:,} outcomes, which is all that max_states "
+        f"{what} spreads the distribution over more than {most_rows:,} outcomes, which is all that max_states "
         "allows. Raise max_states.",
         "max_states",
     )

@@ -5,8 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver_core.events.recipe import too_many_outcomes
+from solver_core.extended import wide_sums
 from solver_core.rates.split import Rates
 from solver_core.space.working_set import OUTSIDE, WorkingSet
+
+# These only steer the work.
+_FIRST_STATES, _ROWS_AT_A_TIME = 128, 250_000
+_MOST_LEAVING, _LEAST_LEAVING_EACH = 500_000, 16  # outcomes that leave the set and are kept apart: in all, and by cell
 
 
 class Listed(NamedTuple):
@@ -32,15 +38,36 @@ def list_outcomes(
     rates: Rates, working: WorkingSet, channel: int, cells: np.ndarray, factors: np.ndarray
 ) -> tuple[Listed, np.ndarray]:
     """The outcomes of a channel whose state factors in `cells` are `factors`, and the cells with a faulty one."""
-    if not len(cells):
-        return together(rates, []), cells
-    states = working.state_at(cells)
-    origins, landings, shares, cut, faults, _ = rates.outcomes(channel, states)
-    targets = working.cells_of(landings)
-    found = Listed(np.full(len(origins), channel), cells[origins], targets, factors[origins] * shares, landings)
-    tails = Listed(np.full(len(cells), channel), cells, np.full(len(cells), OUTSIDE), factors * cut, states)
-    faulty = np.unique(np.concatenate([origins[:0], *(fault.origins for fault in faults)]))
-    return together(rates, [found, tails.where(cut > 0)]), cells[faulty]
+    parts, faulty, rows = [], [cells[:0]], 0
+    first, at_a_time = 0, _FIRST_STATES
+    while first < len(cells):
+        some = slice(first, first + at_a_time)
+        sources, states = cells[some], working.state_at(cells[some])
+        origins, landings, shares, cut, faults, _ = rates.outcomes(channel, states)
+        targets, channels = working.cells_of(landings), np.full(len(origins), channel)
+        found = Listed(channels, sources[origins], targets, factors[some][origins] * shares, landings)
+        found = _with_few_leaving(found, max(_MOST_LEAVING // len(cells), _LEAST_LEAVING_EACH))
+        tails = Listed(np.full(len(cut), channel), sources, np.full(len(cut), OUTSIDE), factors[some] * cut, states)
+        parts += [found, tails.where(cut > 0)]
+        faulty += [sources[fault.origins] for fault in faults]
+        if (rows := rows + len(found.rates)) > rates.period.most_rows:
+            raise too_many_outcomes(f"The jump of '{rates.channels[channel].transition.name}'", rates.period.most_rows)
+        first, at_a_time = some.stop, max(_ROWS_AT_A_TIME * len(sources) // max(len(origins), len(sources)), 1)
+    return together(rates, parts), np.unique(np.concatenate(faulty))
+
+
+def _with_few_leaving(listed: Listed, most: int) -> Listed:
+    """Of each cell's outcomes that leave the set, the `most` likeliest stay apart. The next stands for the rest."""
+    leaving = np.flatnonzero(listed.targets == OUTSIDE)
+    if len(leaving) <= most:
+        return listed
+    leaving = leaving[np.lexsort([-listed.rates[leaving], listed.sources[leaving]])]
+    _, ranks = expanded(np.unique(listed.sources[leaving], return_counts=True)[1])
+    rest, firsts = leaving[ranks >= most], leaving[ranks == most]
+    rates, is_kept = listed.rates.copy(), np.ones(len(listed.rates), dtype=bool)
+    rates[firsts] = wide_sums(np.cumsum(ranks[ranks >= most] == most) - 1, rates[rest], len(firsts))
+    is_kept[leaving[ranks > most]] = False
+    return listed._replace(rates=rates).where(is_kept)
 
 
 def marks(working: WorkingSet, cells: np.ndarray) -> np.ndarray:

@@ -138,3 +138,43 @@ def test_a_state_that_triggers_its_own_reset_counts():
     assert_holds(mv.first_passage(model, "limit == 5 && X == 2", 4), at_least(5, 4))
     assert_holds(mv.first_passage(model, "limit == 5", 4, start=mv.solve(model, 2)[-1]), at_least(3, 4), 5e-8)
     assert_holds(mv.first_passage(model, "X == 4", 4, start={(1, 5): 1.0}), at_least(3, 4))
+
+
+DOSED = {
+    "trigger": [mv.Event("dose", 5, {"X": "X + 9"}), mv.Event("reset", when="X >= 8", set={"X": 1})],
+    "timed": [mv.Event("dose", 5, {"X": "X + 9"}), mv.Event("wash", 5, {"X": 1})],
+    "just after": [mv.Event("dose", when="time >= 5", set={"X": 9}), mv.Event("wash", when="time > 5", set={"X": 1})],
+}
+DECAY = mv.Model({"X": 0}, {"limit": 8}, [mv.Transition("decay", {"X": -1}, "X")])
+
+
+@pytest.mark.parametrize("events", DOSED)
+@pytest.mark.parametrize("is_fresh", [True, False])
+def test_a_state_between_the_events_at_the_start_counts(events, is_fresh):
+    model = dataclasses.replace(DECAY, events=DOSED[events])
+    start = mv.solve(model, 0)[0].with_time(5) if is_fresh else mv.solve(DECAY, 5)[0]
+    assert_holds(mv.first_passage(model, "X >= 8", [5, 6, np.inf], start=start), 1)
+    assert mv.passage_time(model, "X >= 8", start=start).low == 0
+    assert not is_fresh or mv.passage_time(model, "X >= 8", start=start).high == 0
+
+
+@pytest.mark.parametrize("time", [0, 5])
+@pytest.mark.parametrize("assignments", [{"X": 0}, {"limit": 100}])
+def test_a_fresh_start_counts_before_its_events(time, assignments):
+    model = dataclasses.replace(DECAY, events=[mv.Event("undo", time, assignments)])
+    start = mv.solve(DECAY.with_initial(X=9), 0)[0].with_time(time)
+    assert_holds(mv.first_passage(model, "X >= limit", time + 1, start=start), 1)
+    assert_holds(mv.first_passage(model, f"X >= limit && time < {time}", time + 1, start=start), 0)
+
+
+@pytest.mark.parametrize("parameters", [{}, {"limit": 7}])
+def test_events_that_the_start_shows_do_not_count_again(parameters):
+    model = dataclasses.replace(DECAY, events=DOSED["trigger"])
+    start = mv.solve(model, 5)[0]
+    assert_holds(mv.first_passage(model.with_parameters(**parameters), "X >= 8", 6, start=start), 0)
+
+
+@pytest.mark.parametrize("ask", [mv.passage_time, mv.first_passage])
+def test_an_unknown_keyword_names_the_call(ask):
+    with pytest.raises(TypeError, match=rf"{ask.__name__}\(\) got an unexpected keyword argument 'max_time'"):
+        ask(DECAY, "X == 0", 1e-3, max_time=1)

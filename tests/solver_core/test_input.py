@@ -135,3 +135,8 @@ def test_marginals_sum_out_the_other_species():
     values, probabilities = snapshot.marginal("B", "A")
     assert (values.tolist(), probabilities.tolist()) == ([[5, 0], [5, 1]], [0.3, 0.6])
     assert snapshot.mean("A") == pytest.approx(0.6 / 0.9)
+
+
+def test_an_unknown_function_is_answered_with_functions_that_people_type():
+    with pytest.raises(mv.ModelError, match=r"no function 'qqq'\. Known names: exp, log, sqrt"):
+        mv.Transition("arrive", {"X": 1}, "qqq(2)")

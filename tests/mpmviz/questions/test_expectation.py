@@ -185,3 +185,24 @@ def test_what_a_starting_snapshot_lacks_is_charged():
     model = mv.loads("=> X; 1; X = 0")
     last = mv.solve(model, 1, mv.Series(1e-12), start=mv.Snapshot(model, 0, [[0]], [1 - 9e-10]))[-1]
     assert last.probability("X >= 0")[1] == 1
+
+
+@pytest.mark.parametrize(
+    ("rate", "most"),
+    [
+        ("(0.01 + 0.5*piecewise(0, time < 2, 1 - exp(-0.3*(time - 2))))*(2 - On)", 2),
+        ("piecewise(time - 2, time > 2 && On < 9, 0)*(1.5 - On/2)", 3),
+        ("(1 + time - time*sin(time)^2)*(70 - On)", 70),
+    ],
+)
+def test_a_gain_that_closes_limits_the_count_whatever_its_factor_in_time(rate, most):
+    last = mv.solve(mv.loads(f"=> On; {rate}; On => ; 0.2*On; On = 0"), 4)[-1]
+    low, high = last.expectation("On")
+    assert low <= last.mean("On") <= high < low + 1e-5
+    assert last.as_origin(4).box["On"].high.max() == most
+
+
+@pytest.mark.parametrize("more", ["=> 2 On; (On - 2)^2", "=> On; (On - 2)^2; at time >= 0.01: On = 3"])
+def test_a_count_at_which_gains_close_is_no_limit_if_it_can_be_passed(more):
+    last = mv.solve(mv.loads(f"{more}; On = 1"), 0.02)[-1]
+    assert last.probability("On > 2")[0] > 0 and last.expectation("On").high == math.inf

@@ -225,3 +225,40 @@ def test_a_cycle_whose_jump_follows_a_table_settles_and_says_when_it_holds(tmp_p
     assert law.mean("X") == pytest.approx(600 + 600 * math.exp(-6), abs=0.01)
     assert "once every 24" in repr(law)
     assert float(repr(law).split()[2].rstrip(",")) <= law.holds_until
+
+
+SEASON = "(1 + 0.5*sin(time))"
+
+
+@pytest.mark.parametrize(
+    ("season", "more"),
+    [
+        (SEASON, {}),
+        ("k", {"parameters": {"k": 1}, "events": [mv.Event("turn", 1, {"k": "3 - k"}, 1)]}),
+        (SEASON, {"events": [mv.Event("none ill", 1, {"I": "binomial(I, 1)"}, 1)]}),
+    ],
+)
+def test_a_seasonal_outbreak_has_a_final_law(season, more):
+    """A season that scales both rates changes only the pace."""
+    moves = ({"S": -1, "I": 1}, f"2*{season}*S*I/30"), ({"I": -1}, f"{season}*I")
+    law = mv.long_run(model_of({"S": 29, "I": 1}, *moves, **more))
+    assert_settled(law, "S", final_sizes(30, 2))
+    assert law.holds_until == math.inf
+
+
+def test_paths_are_not_at_rest_before_an_event_moves_them():
+    model = model_of({"X": 1, "Y": 0}, ({"X": -1, "Y": 1}, f"{SEASON}*X"), events=[mv.Event("again", 60, {"X": 1})])
+    assert mv.long_run(model).probability("Y == 2")[0] > 1 - 1e-7
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        model_of({"X": 1}, ({"X": -1}, f"{SEASON}*X"), events=[mv.Event("again", 60, {"X": 1}, 60)]),
+        model_of({"X": 1}, ({"X": -1}, "exp(-time)*X")),
+        model_of({"I": 20}, ({"I": 1}, f"3*{SEASON}*I*(60 - I)/60"), ({"I": -1}, "I")),
+    ],
+)
+def test_a_model_whose_paths_do_not_come_to_rest_is_still_refused(model):
+    with pytest.raises(mv.ModelError, match="cannot be shown to settle"):
+        mv.long_run(model)

@@ -11,7 +11,9 @@ import mpmviz as mv
 from solver_core import Table
 from solver_core.questions import absorption, chain, elimination, linear_solvers, passage
 from tests.mpmviz.questions.steady_models import law_after, model_of, steady_model
+from tests.outside_data import DATA, needs
 
+pytestmark = pytest.mark.filterwarnings("error")
 ARRIVALS = ({"X": 1}, 1)
 SPEED_UP = mv.Event("up", when="X >= 2", set={"k": 4})
 
@@ -144,3 +146,44 @@ def test_half_the_slack_of_a_poor_solve_is_too_small(monkeypatch):
     monkeypatch.setattr(absorption, "eliminated", lambda *arguments: None)
     time = mv.passage_time(model_of({"X": 0}, ({"X": 1}, 1, "X < 7")), "X == 7")
     assert time.low <= (time.estimate + time.high) / 2 < 7 <= time.high < 7.001
+
+
+@needs("qvbs")
+@pytest.mark.parametrize(
+    ("kinases", "exact"), [(1, 66.18981054789236), pytest.param(4, 40.676503, marks=pytest.mark.slow)]
+)
+def test_a_cascade_of_22_species_has_its_published_mean(kinases, exact):
+    model = mv.load(DATA / "qvbs" / "mapk_cascade_1.ant").with_initial(k=kinases, kk=kinases, kkk=kinases)
+    low, high = mv.passage_time(model, f"kpp == {kinases}")
+    digits = 1e-13 if kinases == 1 else 1e-8
+    assert low - digits <= exact <= high + digits and high < low * (1 + 1e-6)
+
+
+def test_a_set_too_wide_to_factorise_is_solved_by_iteration(monkeypatch):
+    monkeypatch.setattr(chain, "WIDEST_FACTORED", 0)
+    low, high = mv.passage_time(model_of({"X": 0}, ARRIVALS), "X == 7")
+    assert low <= 7 <= high < low + 1e-9
+
+
+@pytest.mark.parametrize("rate", [1e-300, 1e12, 1e300])
+def test_extreme_rates_give_no_warning(rate):
+    low, high = mv.passage_time(model_of({"X": 0}, ({"X": 1}, rate)), "X == 3")
+    assert low <= 3 / rate <= high < low * (1 + 1e-9)
+
+
+def test_a_mean_past_the_largest_double_gives_no_warning():
+    assert mv.passage_time(endemic(9), "I == 0").high == math.inf
+
+
+def test_a_start_that_is_only_rounded_keeps_a_finite_upper_end():
+    model = model_of({"X": 2}, ARRIVALS, events=[mv.Event("thin", 0, {"X": "binomial(X, 0.25)"})])
+    low, high = mv.passage_time(model, "X == 7")
+    assert low <= 6.5 <= high < low + 1e-9
+
+
+def test_paths_at_rest_never_pass_though_the_rates_keep_changing():
+    rate = "S*(1 + sin(time))"
+    model = model_of({"S": 1, "X": 0}, ({"S": -1, "X": 1}, rate), ({"S": -1}, f"3*{rate}"))
+    (low,), (high,) = mv.first_passage(model, "X == 1", math.inf)
+    assert low <= 0.25 <= high < low + 1e-7
+    assert mv.passage_time(model, "X == 1") == (math.inf, math.inf)

@@ -104,14 +104,14 @@ def test_max_states_binds_where_ties_multiply_the_outcomes(monkeypatch):
 def test_max_seconds_binds_among_the_events_before_a_start(clock):
     clock.ticks_in(cascade.Cascade, "_act")
     model = mv.Model({"X": 0}, {"k": 0}, events=[mv.Event("tick", 0, {"k": "k + 1"}, every=1e-6)])
-    with pytest.raises(mv.SolverError, match="Going through the events|Event 'tick'"):
+    with pytest.raises(mv.SolverError, match=r"Going through the events|Event 'tick'"):
         mv.solve(model, 1001, start=mv.Snapshot(model, 1000, [[0]], [1]), max_seconds=50)
     assert clock.now == 51
 
 
 def test_max_seconds_binds_while_the_states_of_a_passage_are_listed(clock):
     clock.ticks_in(chain, "widened")
-    with pytest.raises(mv.SolverError, match="Listing the states.*max_seconds=2"):
+    with pytest.raises(mv.SolverError, match=r"Listing the states.*max_seconds=2"):
         mv.passage_time(ENDEMIC, "I == 0", max_seconds=2)
     assert clock.now == 3
 

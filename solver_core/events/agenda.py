@@ -10,13 +10,13 @@ import numpy as np
 from solver_core.checks import LARGEST_COUNT, is_whole
 from solver_core.error_bound import UNIT_ROUNDOFF
 from solver_core.errors import SolverError
-from solver_core.events.batch import ORIGIN, Batch, Fault, Ledger
+from solver_core.events.batch import ORIGIN, Batch, Fault, Firing
 from solver_core.events.cascade import Action, Cascade, held, place_of, spent
-from solver_core.events.clock import Clock, Instant, Stretch, just_after, just_before
+from solver_core.events.clock import Clock, Instant, JustAfter, just_after, just_before
 from solver_core.events.laws import TAIL_DEPTH
-from solver_core.events.recipe import Recipe, TooManyOutcomes, make_recipe, new, reads_random_time, too_many_outcomes
 from solver_core.events.regimes import Regimes
 from solver_core.events.schedule import Moment, schedule_of
+from solver_core.events.update import TooManyOutcomes, Update, make_update, new, reads_random_time, too_many_outcomes
 from solver_core.extended import WIDE, WIDE_ROUNDOFF
 from solver_core.model.formula import Formula, Number, fold, substitute
 from solver_core.model.model import Model
@@ -59,10 +59,10 @@ class Period:
         self.model, self.watched = agenda.model, agenda.schedule.watched
         random, values = self.model.random_parameters, {**self.model.parameters, **changed}
         self.parameters = {name: value for name, value in values.items() if name not in random}
-        self.clock = Stretch(start, agenda.proofs)
+        self.clock = JustAfter(start, agenda.proofs)
         self._changed = {name: values[name] for name in agenda.schedule.initial}
         self.most_rows, self._rng = agenda.most_rows, agenda.rng
-        self._recipes: dict[Transition, Recipe] = {}
+        self._updates: dict[Transition, Update] = {}
         self.regimes, self.relied_until = agenda.regimes, start
         self.jump_rounding = 0.0  # the largest `Outcomes.rounding` that `jump` has given
 
@@ -80,12 +80,12 @@ class Period:
         values = {name: Number(self.parameters[name]) for name in formula.names & self.parameters.keys()}
         return fold(substitute(formula, {**values, **self.regimes.formulas}))
 
-    def recipe(self, transition: Transition) -> Recipe:
+    def update(self, transition: Transition) -> Update:
         """The transition's sizes, with all parameters written out that are not random."""
-        if transition not in self._recipes:
+        if transition not in self._updates:
             texts = {name: str(size) for name, size in transition.change.items()}
-            self._recipes[transition] = make_recipe(self.model, texts, self.parameters)
-        return self._recipes[transition]
+            self._updates[transition] = make_update(self.model, texts, self.parameters)
+        return self._updates[transition]
 
     def can_trigger(self, transition: Transition) -> list[Action]:
         """The watched events whose conditions read a count that the transition changes."""
@@ -102,48 +102,48 @@ class Period:
 
         The rate and the guard are the caller's matter. A jump that would make a count negative leaves the state alone.
         """
-        batch, ledger = self.batch(states, np.ones(len(states)), apart=True)
-        recipe = self.recipe(transition)
-        before = batch.plus(self.truths(batch.columns)).plus(recipe.first_parts(batch.columns, self.clock))
+        batch, firing = self.batch(states, np.ones(len(states)), apart=True)
+        update = self.update(transition)
+        before = batch.plus(self.truths(batch.columns)).plus(update.first_parts(batch.columns, self.clock))
         try:
-            batch = recipe.finish(before, ledger, math.exp(-TAIL_DEPTH))
+            batch = update.finish(before, firing, math.exp(-TAIL_DEPTH))
         except TooManyOutcomes:
             raise too_many_outcomes(f"The jump of '{transition.name}'", self.most_rows) from None
-        for name in recipe.values:
+        for name in update.values:
             sizes = batch.columns[new(name)]
             wrong = ~(is_whole(sizes) & (np.abs(sizes) <= LARGEST_COUNT))
-            batch = ledger.refuse(batch, wrong, partial(self._bad_size, transition, name, before, batch))
-        moved = {name: batch.whole(batch.columns[name] + np.rint(batch.columns[new(name)])) for name in recipe.values}
+            batch = firing.refuse(batch, wrong, partial(self._bad_size, transition, name, before, batch))
+        moved = {name: batch.whole(batch.columns[name] + np.rint(batch.columns[new(name)])) for name in update.values}
         possible = np.all([counts >= 0 for counts in moved.values()], axis=0)
         batch = batch.without(map(new, moved)).plus({n: np.where(possible, moved[n], batch.columns[n]) for n in moved})
         if triggers := self.can_trigger(transition):
-            batch = Cascade(self.model, self.watched, self.clock, ledger).run(batch)
-        outcomes = self.outcomes(batch, ledger, merged=bool(triggers))  # a reset takes many outcomes to one state
+            batch = Cascade(self.model, self.watched, self.clock, firing).run(batch)
+        outcomes = self.outcomes(batch, firing, merged=bool(triggers))  # a reset takes many outcomes to one state
         self.jump_rounding = max(self.jump_rounding, outcomes.rounding)
         return outcomes
 
-    def batch(self, states: np.ndarray, weights: np.ndarray, apart: bool) -> tuple[Batch, Ledger]:
+    def batch(self, states: np.ndarray, weights: np.ndarray, apart: bool) -> tuple[Batch, Firing]:
         columns = dict(zip(self.model.variables, np.asarray(states, dtype=float).T, strict=True))
         columns |= {name: np.asarray(value) for name, value in self._changed.items()}
         columns[ORIGIN] = np.arange(len(states), dtype=float) if apart else np.asarray(0.0)
-        ledger = Ledger(self.most_rows, self._rng, np.zeros(len(states) if apart else 1))
-        return Batch(columns, weights.astype(WIDE)), ledger
+        firing = Firing(self.most_rows, self._rng, np.zeros(len(states) if apart else 1))
+        return Batch(columns, weights.astype(WIDE)), firing
 
-    def outcomes(self, batch: Batch, ledger: Ledger, merged: bool = True) -> Outcomes:
+    def outcomes(self, batch: Batch, firing: Firing, merged: bool = True) -> Outcomes:
         names = [ORIGIN, *self.model.variables]
         batch = batch._replace(columns={name: batch.columns[name] for name in names})
         batch = batch.distinct()[0] if merged else batch.take(np.argsort(batch.columns[ORIGIN], kind="stable"))
         origins = batch.whole(batch.columns[ORIGIN]).astype(np.int64)
         rounding = _HIGHER_ORDER * (batch.roundings * WIDE_ROUNDOFF + UNIT_ROUNDOFF) if batch.roundings else 0.0
         states, weights = batch.matrix(self.model.variables), batch.weights.astype(float)
-        return Outcomes(origins, states, weights, ledger.cut, ledger.faults, rounding)
+        return Outcomes(origins, states, weights, firing.cut, firing.faults, rounding)
 
     def _bad_size(self, transition: Transition, species: str, before: Batch, after: Batch, row: int) -> SolverError:
-        recipe, text = self.recipe(transition), f"{transition.change[species]!s:.200}"
+        update, text = self.update(transition), f"{transition.change[species]!s:.200}"
         size = float(after.whole(after.columns[new(species)])[row])
-        if np.isnan(size) and reads_random_time(recipe, before, self.clock):
+        if np.isnan(size) and reads_random_time(update, before, self.clock):
             message = f"changes steadily with time. In {text}, only compare the time, or take a floor(...) of it."
-        elif np.isnan(size) and (bad := recipe.bad_draw(before)) is not None:
+        elif np.isnan(size) and (bad := update.bad_draw(before)) is not None:
             place = place_of(self.model, before, bad.row, self.clock)
             message = f"draws with the {bad.argument} {bad.value:g} {place}. {bad.rule}: check {text}."
         else:
@@ -188,18 +188,18 @@ class Agenda:
             earlier = just_before(time)
             self._passed = self.schedule.count_until(earlier)
             self.period = Period(self, earlier, self.schedule.parameters_after(self._passed))
-        batch, ledger = self.period.batch(states, weights, apart=self.rng is not None)
+        batch, firing = self.period.batch(states, weights, apart=self.rng is not None)
         at_start = {held(at): np.asarray(float(not a.event.at_start)) for at, a in self.schedule.watched.items()}
         batch = batch.plus(self.period.truths(batch.columns) if time else at_start)
-        return self._pass(time, batch, ledger, shown or {})
+        return self._pass(time, batch, firing, shown or {})
 
     def fire(self, states: np.ndarray, weights: np.ndarray) -> Outcomes:
         """Pass the upcoming moment, and open the next period."""
-        batch, ledger = self.period.batch(states, weights, apart=self.rng is not None)
+        batch, firing = self.period.batch(states, weights, apart=self.rng is not None)
         time = self.upcoming()
-        return self._pass(time, batch.plus(self.period.truths(batch.columns)), ledger, {})
+        return self._pass(time, batch.plus(self.period.truths(batch.columns)), firing, {})
 
-    def _pass(self, time: float, batch: Batch, ledger: Ledger, shown: Mapping[int, np.ndarray]) -> Outcomes:
+    def _pass(self, time: float, batch: Batch, firing: Firing, shown: Mapping[int, np.ndarray]) -> Outcomes:
         moment = self.schedule.moment(self._passed, time)
         if moment is None:
             moment = Moment(time, (), {}, frozenset(), {}, None)
@@ -213,10 +213,10 @@ class Agenda:
             batch = batch.plus(
                 {name: np.asarray(parameters[name]) for name in actions[at].event.set if name in parameters}
             )
-        clocks: list[Clock] = [Instant(moment.time), Stretch(moment.time, self.proofs, moment.time)]
+        clocks: list[Clock] = [Instant(moment.time), JustAfter(moment.time, self.proofs, moment.time)]
         for clock, due in zip(clocks, ([at for at in moment.due if at not in shown], []), strict=True):
-            batch = Cascade(self.model, taking_part, clock, ledger).run(batch, due, shown)
-        outcomes = self.period.outcomes(batch, ledger).checked()
+            batch = Cascade(self.model, taking_part, clock, firing).run(batch, due, shown)
+        outcomes = self.period.outcomes(batch, firing).checked()
         self._open(moment.time, outcomes.states)
         return outcomes
 

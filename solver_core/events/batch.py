@@ -79,8 +79,8 @@ class Fault(NamedTuple):
 
 
 @dataclass
-class Ledger:
-    """How chance is dealt with in one firing, and what does not come out of it.
+class Firing:
+    """One firing: how its draws are made, and the probability that goes to cut tails and to faults.
 
     Without `rng`, every outcome becomes a row. With it, each row has one outcome, drawn at random. A fault is noted
     and not raised, because a working set also holds states that the process cannot reach.

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from solver_core.errors import SolverError
-from solver_core.events.batch import Batch, Ledger, joined
+from solver_core.events.batch import Batch, Firing, joined
 from solver_core.events.clock import Clock, as_condition, with_comparisons
 from solver_core.events.laws import wrong_counts
-from solver_core.events.recipe import Recipe, TooManyOutcomes, make_recipe, new, reads_random_time, too_many_outcomes
+from solver_core.events.update import TooManyOutcomes, Update, make_update, new, reads_random_time, too_many_outcomes
 from solver_core.model.formula import TIME, Call, Formula
 from solver_core.model.model import Model
 from solver_core.model.transition import Event
@@ -34,7 +34,7 @@ class Action(NamedTuple):
     event: Event
     condition: Formula | None
     priority: Formula | None
-    recipe: Recipe
+    update: Update
 
     @property
     def keeps_values(self) -> bool:
@@ -65,7 +65,7 @@ def actions_of(model: Model) -> list[Action]:
             event,
             None if event.when is None else as_condition(model.resolve(event.when, constants)),
             None if event.priority is None else with_comparisons(model.resolve(event.priority, constants)),
-            make_recipe(model, event.set, constants),
+            make_update(model, event.set, constants),
         )
         for event in model.events
     ]
@@ -83,8 +83,8 @@ def place_of(model: Model, batch: Batch, row: int, clock: Clock) -> str:
 class Cascade:
     """The `actions` that take part in one moment, by their places in the model. `acted` collects those that did."""
 
-    def __init__(self, model: Model, actions: Mapping[int, Action], clock: Clock, ledger: Ledger) -> None:
-        self._model, self._actions, self._clock, self._ledger = model, actions, clock, ledger
+    def __init__(self, model: Model, actions: Mapping[int, Action], clock: Clock, firing: Firing) -> None:
+        self._model, self._actions, self._clock, self._firing = model, actions, clock, firing
         self._conditions = {at: action.condition for at, action in actions.items() if action.condition is not None}
         self.acted: Counter[int] = Counter()
         self._is_apart = cache(partial(_stands_apart, actions))
@@ -115,12 +115,12 @@ class Cascade:
         for queue, rows in groups:
             before[queue].append(rows)
         after: defaultdict[_Queue, list[Batch]] = defaultdict(list)
-        count, most_rows, is_listed = other_rows, max(self._ledger.most_rows, _LEAST_ROWS), self._ledger.rng is None
+        count, most_rows, is_listed = other_rows, max(self._firing.most_rows, _LEAST_ROWS), self._firing.rng is None
         for queue, parts in before.items():
             for waiting, rows in self._choose(queue, _merged(parts)):
                 action = self._actions[waiting.action]
                 check_time(f"Event '{action.event.name}' and those that act in the same instant")
-                moved = [at for at, test in self._conditions.items() if not test.names.isdisjoint(action.recipe.values)]
+                moved = [at for at, test in self._conditions.items() if not test.names.isdisjoint(action.update.values)]
                 rest = tuple(other for other in queue if other != waiting)
                 for following, outcomes in self._look(rest, self._act(waiting, rows), moved):
                     after[following].append(outcomes)
@@ -129,7 +129,7 @@ class Cascade:
                     after.update({following: [_merged(parts)] for following, parts in after.items()})
                     count = other_rows + sum(len(parts[0].weights) for parts in after.values())
                     if count > most_rows:
-                        raise too_many_outcomes(f"Event '{action.event.name}'", self._ledger.most_rows)
+                        raise too_many_outcomes(f"Event '{action.event.name}'", self._firing.most_rows)
             if len(after) > MOST_ORDERS and is_listed:
                 for unfinished, parts in before.items():
                     self._give_up(unfinished, joined(parts), is_endless=False)
@@ -179,8 +179,8 @@ class Cascade:
         if unranked := [waiting for waiting in queue if waiting not in ranked]:
             chosen &= ranks >= 0
             ranked, chosen = [*ranked, unranked[0]], np.column_stack([chosen, ~chosen.any(axis=1)])
-        if self._ledger.rng is not None:
-            lots = np.where(chosen, self._ledger.rng.random(chosen.shape), -1)
+        if self._firing.rng is not None:
+            lots = np.where(chosen, self._firing.rng.random(chosen.shape), -1)
             chosen = np.arange(len(ranked)) == lots.argmax(axis=1, keepdims=True)
         ties = chosen.sum(axis=1)
         shared = Batch(batch.columns, batch.weights / ties, batch.roundings + bool((ties > 1).any()))
@@ -189,30 +189,30 @@ class Cascade:
                 yield waiting, shared.take(np.flatnonzero(rows))
 
     def _act(self, waiting: _Waiting, batch: Batch) -> Batch:
-        event, _, _, recipe = self._actions[waiting.action]
+        event, _, _, update = self._actions[waiting.action]
         self.acted[waiting.action] += 1
         kept = {name: batch.columns[waiting.kept(name)] for name in self._kept_names(waiting)}
-        before = batch.without(map(waiting.kept, kept)).plus(recipe.first_parts({**batch.columns, **kept}, self._clock))
+        before = batch.without(map(waiting.kept, kept)).plus(update.first_parts({**batch.columns, **kept}, self._clock))
         try:
-            batch = recipe.finish(before.without(recipe.values) if recipe.draws else before, self._ledger)
+            batch = update.finish(before.without(update.values) if update.draws else before, self._firing)
         except TooManyOutcomes:
-            raise too_many_outcomes(f"Event '{event.name}'", self._ledger.most_rows) from None
-        for target in recipe.values:
+            raise too_many_outcomes(f"Event '{event.name}'", self._firing.most_rows) from None
+        for target in update.values:
             values = batch.columns[new(target)]
             wrong = wrong_counts(values) if target in self._model.species else ~np.isfinite(values)
-            batch = self._ledger.refuse(batch, wrong, partial(self._bad_value, waiting.action, target, before, batch))
-        for target, formula in recipe.values.items():
+            batch = self._firing.refuse(batch, wrong, partial(self._bad_value, waiting.action, target, before, batch))
+        for target, formula in update.values.items():
             values = batch.columns[new(target)]
             if target in self._model.species:
                 values = np.rint(values)
-            elif event.when is not None and _is_a_sum(recipe, formula):
+            elif event.when is not None and _is_a_sum(update, formula):
                 values = as_decimals(values)
             batch = batch.without([new(target)]).plus({target: values + 0.0})  # no negative zero
         return batch
 
     def _kept_names(self, waiting: _Waiting) -> frozenset[str]:
         action = self._actions[waiting.action]
-        return action.recipe.reads - {TIME} if action.keeps_values else frozenset()
+        return action.update.reads - {TIME} if action.keeps_values else frozenset()
 
     def _defined(self, batch: Batch, column: str, action: int, part: str) -> Batch:
         event = self._actions[action].event
@@ -225,18 +225,18 @@ class Cascade:
                 event.name,
             )
 
-        return self._ledger.refuse(batch, np.isnan(batch.columns[column]), explain)
+        return self._firing.refuse(batch, np.isnan(batch.columns[column]), explain)
 
     def _bad_value(self, action: int, target: str, before: Batch, after: Batch, row: int) -> SolverError:
-        event, _, _, recipe = self._actions[action]
+        event, _, _, update = self._actions[action]
         value, text = float(after.whole(after.columns[new(target)])[row]), f"{event.set[target]:.200}"
         place = place_of(self._model, after, row, self._clock)
-        if np.isnan(value) and reads_random_time(recipe, before, self._clock):
+        if np.isnan(value) and reads_random_time(update, before, self._clock):
             message = (
                 f"sets '{target}' from the time of a random jump, which no list of states can hold. In {text}, only "
                 "compare the time, or let the event fire at known times."
             )
-        elif np.isnan(value) and (bad := recipe.bad_draw(before)) is not None:
+        elif np.isnan(value) and (bad := update.bad_draw(before)) is not None:
             place = place_of(self._model, before, bad.row, self._clock)
             message = f"gives '{target}' the {bad.argument} {bad.value:g} {place}. {bad.rule}: check {text}."
         elif target in self._model.species:
@@ -262,7 +262,7 @@ class Cascade:
                 cause, remedy = f"and others can act in too many orders {place}", "Give them different priorities."
             return SolverError(f"The events {listed} {cause}. {remedy}", names[0])
 
-        self._ledger.refuse(batch, np.asarray(True), explain)
+        self._firing.refuse(batch, np.asarray(True), explain)
 
 
 def spent(action: int) -> str:
@@ -281,12 +281,12 @@ def as_decimals(values: np.ndarray) -> np.ndarray:
 def _stands_apart(actions: Mapping[int, Action], at: int) -> bool:
     """Whether the action's place in the order changes nothing, which spares going through all orders."""
     own = actions[at]
-    if not _timing(own).isdisjoint(own.recipe.values):
+    if not _timing(own).isdisjoint(own.update.values):
         return False
-    reads, writes = _timing(own) | own.recipe.reads, own.recipe.values.keys()
+    reads, writes = _timing(own) | own.update.reads, own.update.values.keys()
     return all(
-        reads.isdisjoint(other.recipe.values)
-        and writes.isdisjoint({*other.recipe.values, *other.recipe.reads, *_timing(other)})
+        reads.isdisjoint(other.update.values)
+        and writes.isdisjoint({*other.update.values, *other.update.reads, *_timing(other)})
         for place, other in actions.items()
         if place != at
     )
@@ -296,8 +296,8 @@ def _merged(parts: list[Batch]) -> Batch:
     return parts[0] if len(parts) == 1 else joined(parts).distinct()[0]
 
 
-def _is_a_sum(recipe: Recipe, value: Formula) -> bool:
-    written = recipe.parts.get(getattr(value, "name", ""), value)
+def _is_a_sum(update: Update, value: Formula) -> bool:
+    written = update.parts.get(getattr(value, "name", ""), value)
     return isinstance(written, Call) and written.function == "add"
 
 

@@ -109,7 +109,7 @@ class Clock:
         raise NotImplementedError
 
 
-class Stretch(Clock):
+class JustAfter(Clock):
     """The time just after `start`. All that has been read from it holds until `end`, which falls as more is read.
 
     `proofs` keeps what was proved for the stretches that follow.

@@ -22,7 +22,7 @@ class Law(NamedTuple):
     sample: Callable[..., np.ndarray]  # with the random generator first
 
 
-class Table(NamedTuple):
+class Tabulated(NamedTuple):
     """One entry for each value of each law."""
 
     laws: np.ndarray
@@ -85,7 +85,7 @@ def spans(law: Law, arguments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.maximum(mode - reach, 0), mode + reach
 
 
-def tabulate(law: Law, arguments: np.ndarray) -> Table:
+def tabulate(law: Law, arguments: np.ndarray) -> Tabulated:
     """One law for each row of `arguments`.
 
     The probabilities are products of ratios from the mode outward, which lose no digits at large means. Past the cut
@@ -113,4 +113,4 @@ def tabulate(law: Law, arguments: np.ndarray) -> Table:
     total = heights.sum(axis=1) + upper_tail + lower_tail
     rows, places = np.nonzero(~negligible)
     roundings = _ROUNDINGS_PER_HOP * max(lower.shape[1], upper.shape[1])
-    return Table(rows, values[rows, places], heights[rows, places] / total[rows], cut / total, roundings)
+    return Tabulated(rows, values[rows, places], heights[rows, places] / total[rows], cut / total, roundings)

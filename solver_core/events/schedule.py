@@ -18,10 +18,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solver_core.errors import SolverError
-from solver_core.events.batch import ORIGIN, Batch, Ledger
+from solver_core.events.batch import ORIGIN, Batch, Firing
 from solver_core.events.cascade import Action, Cascade, actions_of, as_decimals, held
-from solver_core.events.clock import Instant, Stretch, just_after, just_before
-from solver_core.events.recipe import make_recipe
+from solver_core.events.clock import Instant, JustAfter, just_after, just_before
+from solver_core.events.update import make_update
 from solver_core.model.formula import evaluate
 from solver_core.model.model import Model
 from solver_core.time_limit import check_time
@@ -38,7 +38,7 @@ class Moment(NamedTuple):
     error: SolverError | None  # to be raised by a run that gets this far
 
 
-class Timetable:
+class EventSchedule:
     """The moments of one model, found as they are asked for. Every run and snapshot of the model shares them."""
 
     def __init__(self, model: Model) -> None:
@@ -82,7 +82,7 @@ class Timetable:
         check_time(f"Going through the events after time {max(self._searched, 0):g}")
         try:
             if self._search is None:
-                self._search = _Search(self).moments()
+                self._search = _MomentSearch(self).moments()
             found = next(self._search, math.inf)
         except BaseException:  # such as Ctrl-C. The generator is dead, and must not pass for one that has ended
             self._search = None
@@ -94,11 +94,11 @@ class Timetable:
 
 
 @lru_cache(maxsize=16)
-def _schedule_of(model: Model, order: tuple[Any, ...]) -> Timetable:
-    return Timetable(model)
+def _schedule_of(model: Model, order: tuple[Any, ...]) -> EventSchedule:
+    return EventSchedule(model)
 
 
-def schedule_of(model: Model) -> Timetable:
+def schedule_of(model: Model) -> EventSchedule:
     return _schedule_of(model, model.variables)  # equal models may list their species in another order
 
 
@@ -126,10 +126,10 @@ def timetable(model: Model, until: float) -> Iterator[tuple[float, dict[str, flo
             yield moment.time, parameters_at(model, moment.time)
 
 
-class _Search:
+class _MomentSearch:
     """Plays the scheduled events on the parameters alone."""
 
-    def __init__(self, schedule: Timetable) -> None:
+    def __init__(self, schedule: EventSchedule) -> None:
         model = self._model = schedule.model
         self._parameters, constants = schedule.initial, model.constants
         self._actions: dict[int, Action] = {}
@@ -139,7 +139,7 @@ class _Search:
                 texts = {name: text for name, text in action.event.set.items() if name in schedule.initial}
                 # An event that sets none of these changes nothing here, and its priority may read the state.
                 priority = action.priority if texts else None
-                self._actions[at] = action._replace(priority=priority, recipe=make_recipe(model, texts, constants))
+                self._actions[at] = action._replace(priority=priority, update=make_update(model, texts, constants))
                 for name in _reads(action):
                     self._readers[name].append(at)
         self._truths = {at: float(not a.event.at_start) for at, a in self._actions.items() if a.condition is not None}
@@ -172,26 +172,26 @@ class _Search:
                     self._plan(at, next(self._repeats[at], math.inf))
         unread = list(involved)
         while unread:  # add the conditions that these events can change
-            for name in self._actions[unread.pop()].recipe.values:
+            for name in self._actions[unread.pop()].update.values:
                 unread += (found := set(self._readers[name]) - involved)
                 involved |= found
         actions = {at: self._actions[at] for at in sorted(involved)}
         before = {at: self._truths[at] for at in actions if at in self._truths}
         columns = {ORIGIN: 0.0, **self._parameters, **{held(at): truth for at, truth in before.items()}}
-        batch, ledger = Batch({n: np.asarray(v) for n, v in columns.items()}, np.ones(1)), Ledger(1, None, np.zeros(1))
+        batch, firing = Batch({n: np.asarray(v) for n, v in columns.items()}, np.ones(1)), Firing(1, None, np.zeros(1))
         acted: set[int] = set()
-        for clock, timed in ((Instant(time), sorted(due)), (Stretch(time, self._proofs, time), [])):
-            cascade = Cascade(self._model, actions, clock, ledger)
+        for clock, timed in ((Instant(time), sorted(due)), (JustAfter(time, self._proofs, time), [])):
+            cascade = Cascade(self._model, actions, clock, firing)
             batch = cascade.run(batch, timed)
             acted.update(cascade.acted)
-        if not ledger.faults:
+        if not firing.faults:
             self._parameters = {name: float(batch.whole(batch.columns[name])[0]) for name in self._parameters}
             for at in before:
-                stretch, condition = Stretch(time, self._proofs), actions[at].condition
+                stretch, condition = JustAfter(time, self._proofs), actions[at].condition
                 assert condition is not None
                 self._truths[at] = float(stretch.value(condition, self._parameters))
                 self._plan(at, stretch.end)
-        error = ledger.faults[0].error if ledger.faults else None
+        error = firing.faults[0].error if firing.faults else None
         return Moment(time, tuple(sorted(due)), before, frozenset(acted), self._parameters, error)
 
     def _plan(self, action: int, time: float) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver_core.events.recipe import too_many_outcomes
+from solver_core.events.update import too_many_outcomes
 from solver_core.extended import wide_sums
 from solver_core.rates.split import Rates
 from solver_core.space.working_set import OUTSIDE, WorkingSet

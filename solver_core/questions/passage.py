@@ -29,6 +29,7 @@ _ESCAPE_SHARE = 1e-3  # of the tolerance
 _MOST_WIDENINGS = 60
 _LEAST_DOUBLINGS = 6
 _FIRST_RAY = 16
+_ANY_FLOW = math.ulp(0.0)
 _MOST_WORK = 3e9  # in sweeps of one state, for a model that is followed through time
 _MOST_ITERATED = 300_000  # states of a closed set that is too wide to factorise
 _MOST_LISTED = 2e7  # states, in all the sets that are tried in search of a closed one
@@ -43,6 +44,10 @@ class Passage(NamedTuple):
 
 def passage(run: OpenEndedRun, met: str) -> Passage:
     waited = Interval(0.0, 0.0, 0.0)
+    if (run.last.values(met) == 1).all():  # nothing is left to follow
+        is_whole = (run.last.error.absolute if run.last.is_lower_bound else run.last.error).total == 0
+        chance = Interval(1.0 if is_whole else run.last.probability(met)[0], 1.0, 1.0)
+        return Passage(chance, Interval(0.0, 0.0 if is_whole else math.inf, 0.0))
     with run.limited():
         with suppress(KeepsChanging):
             steady_from = repeats_from(run.last.model, run.last.time)
@@ -79,7 +84,7 @@ def _explored(run: OpenEndedRun, met: str) -> Absorption | None:
         )
         if (found.escapes <= enough and found.slack < 1) or has_stalled:
             return found
-        occupancy, least = (chain.reachable, 1e-300) if found.occupancy is None else (found.occupancy, enough)
+        occupancy, least = (chain.reachable, _ANY_FLOW) if found.occupancy is None else (found.occupancy, enough)
         chain = chain.wider(occupancy, least, _FIRST_RAY << min(widenings, 16))
     # Following the cloud through time needs no factors, and may get further where they did not fit.
     return found if found and (found.escapes < _NEGLIGIBLE or chain is None or len(last.species) < 3) else None
@@ -93,7 +98,7 @@ def _closed(chain: Chain, most_states: int) -> Chain | None:
             is_solvable = chain.size <= _MOST_ITERATED or chain.can_be_factorised
             if chain.reachable.sum() > most_states or listed > _MOST_LISTED or not is_solvable:
                 break
-            if (wider := chain.wider(chain.reachable, 1e-300, _FIRST_RAY << min(widenings, 16))) is None:
+            if (wider := chain.wider(chain.reachable, _ANY_FLOW, _FIRST_RAY << min(widenings, 16))) is None:
                 return chain
             chain, listed = wider, listed + wider.size + _WIDENING_WORK
     return None

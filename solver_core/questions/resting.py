@@ -50,6 +50,7 @@ def never_rests(model: Model, time: float) -> bool:
 def runs_down(model: Model) -> bool:
     """Whether every jump lowers one weighted total of the counts, so that jumps are finitely many. Also no proof."""
     changes = [[transition.change.get(name, 0) for name in model.species] for transition in model.transitions]
-    if not changes or any(isinstance(size, str) for change in changes for size in change):
+    recurs = any((e.when or e.every) and not model.species.keys().isdisjoint(e.set) for e in model.events)
+    if recurs or not changes or any(isinstance(size, str) for change in changes for size in change):
         return False
     return bool(linprog(np.zeros(len(model.species)), A_ub=changes, b_ub=-np.ones(len(changes))).success)

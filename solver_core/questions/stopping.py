@@ -9,7 +9,7 @@ import numpy as np
 from solver_core.checks import whole
 from solver_core.errors import ModelError
 from solver_core.events.agenda import Agenda
-from solver_core.events.clock import Clock, Instant, Stretch, as_condition
+from solver_core.events.clock import Clock, Instant, JustAfter, as_condition
 from solver_core.events.schedule import parameters_at, parameters_before
 from solver_core.model.formula import Call, Formula, Symbol, call, parse, to_text
 from solver_core.model.model import Model
@@ -97,7 +97,7 @@ def _is_met(first: Snapshot, condition: str, has_fired: bool) -> np.ndarray:
     formula = as_condition(model.resolve(condition, model.constants))
     columns: dict[str, Any] = (parameters_at if has_fired else parameters_before)(model, time)
     columns |= zip(model.variables, first.full_states.T.astype(float), strict=True)
-    clocks: list[Clock] = [Instant(time), *[Stretch(time, {}, time)] * has_fired]
+    clocks: list[Clock] = [Instant(time), *[JustAfter(time, {}, time)] * has_fired]
     return np.any([np.broadcast_to(clock.value(formula, columns) == 1, len(first.states)) for clock in clocks], axis=0)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from solver_core.checks import LARGEST_COUNT, is_whole
 from solver_core.events.agenda import Period
-from solver_core.events.recipe import Recipe
+from solver_core.events.update import Update
 from solver_core.model.formula import TIME, Call, Formula, Number, Symbol, call, evaluate, substitute
 from solver_core.model.formula.tree import Computed
 from solver_core.model.transition import Transition
@@ -55,11 +55,11 @@ def _watched(transition: Transition, period: Period) -> tuple[Formula, ...]:
 def _fixed_change(transition: Transition, period: Period) -> dict[str, int] | None:
     if not any(isinstance(size, str) for size in transition.change.values()):
         return {name: int(size) for name, size in transition.change.items()}
-    recipe = period.recipe(transition)
-    if recipe.draws or recipe.reads - {TIME}:
+    update = period.update(transition)
+    if update.draws or update.reads - {TIME}:
         return None
-    parts = recipe.first_parts({}, period.clock)
-    sizes = {name: float(evaluate(size, parts)) for name, size in recipe.values.items()}
+    parts = update.first_parts({}, period.clock)
+    sizes = {name: float(evaluate(size, parts)) for name, size in update.values.items()}
     if not all(abs(size) <= LARGEST_COUNT and is_whole(size) for size in sizes.values()):
         return None  # a fault, but only if it fires
     return {name: round(size) for name, size in sizes.items() if size}
@@ -83,14 +83,14 @@ def _triggers(
 
 
 def _sized_way(transition: Transition, period: Period) -> Way:
-    recipe = period.recipe(transition)
-    lines = _lines(recipe)
+    update = period.update(transition)
+    lines = _lines(update)
     if lines is None or not any(slope for slope, _ in lines.values()):
         return Way({next(iter(transition.change)): 1}, (), is_irregular=True, repeats=True)
     change = {name: slope for name, (slope, _) in lines.items() if slope}
     burst = None
-    if [draw.law for draw in recipe.draws] == ["geometric"]:
-        mean = substitute(recipe.draws[0].arguments[0], recipe.parts)
+    if [draw.law for draw in update.draws] == ["geometric"]:
+        mean = substitute(update.draws[0].arguments[0], update.parts)
         for least in (0, 1):
             fits = all(slope >= 0 and offset == least * slope for slope, offset in lines.values())
             if fits and mean.names.isdisjoint({TIME, *change}):
@@ -98,9 +98,9 @@ def _sized_way(transition: Transition, period: Period) -> Way:
     return Way(change, (), is_irregular=True, burst=burst, repeats=True)
 
 
-def _lines(recipe: Recipe) -> dict[str, tuple[int, int]] | None:
+def _lines(update: Update) -> dict[str, tuple[int, int]] | None:
     """Each size as slope × s + offset in whole numbers, if there is one quantity s for all."""
-    sizes = recipe.values
+    sizes = update.values
     unknowns = {name for size in sizes.values() for name in size.names}
     if len(unknowns) != 1 or not all(map(_is_linear, sizes.values())):
         return None

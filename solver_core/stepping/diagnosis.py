@@ -10,7 +10,7 @@ from solver_core.rates.split import Rates
 from solver_core.snapshot import Snapshot
 from solver_core.space.runs import Runs
 
-_MANY_STATES, _MANY_JUMPS_EACH = 10_000, 1000
+_MANY_STATES, _MANY_JUMPS_EACH = 1000, 1000
 
 
 def widest_spans(species: Sequence[str], runs: Runs) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from solver_core.error_bound import UNIT_ROUNDOFF, ErrorBound
 from solver_core.events.agenda import Agenda, EarlierMoment, Outcomes
-from solver_core.events.clock import Instant, Stretch, just_after
+from solver_core.events.clock import Instant, JustAfter, just_after
 from solver_core.events.schedule import parameters_at, schedule_of
 from solver_core.model.formula import Formula, parse
 from solver_core.model.transition import Event
@@ -18,7 +18,7 @@ from solver_core.stepping.limits import OUTCOMES_PER_STATE
 from solver_core.stepping.method import Limits, Stepper
 
 
-class Course:
+class RunEvents:
     """One run's events. `start` is what the user gave, and `limits.first` the same in this model's terms."""
 
     rates: Rates
@@ -108,7 +108,7 @@ def shown_firings(first: Snapshot, states: np.ndarray, start: Snapshot) -> dict[
     columns |= dict(zip(model.variables, states.T, strict=True))
     for at, action in other.watched.items():
         assert action.condition is not None
-        at_once, just_past = (clock.value(action.condition, columns) for clock in (Instant(time), Stretch(time, {})))
+        at_once, just_past = (clock.value(action.condition, columns) for clock in (Instant(time), JustAfter(time, {})))
         fired[at] = (at_once != 0) | (just_past != 0)
     shown: dict[int, np.ndarray] = {}
     own = schedule_of(model)

@@ -18,7 +18,7 @@ from solver_core.questions.total_names import checked_totals
 from solver_core.questions.totals import Totals
 from solver_core.snapshot import Snapshot
 from solver_core.stepping import diagnosis
-from solver_core.stepping.events import Course, is_lost
+from solver_core.stepping.events import RunEvents, is_lost
 from solver_core.stepping.forecast import Forecast
 from solver_core.stepping.inside import StepInside, inside_later
 from solver_core.stepping.limits import (
@@ -85,14 +85,14 @@ def frames(
     origin = origin_of(first, start)
     sums = Totals(model, checked_totals(model, totals, method), origin, first.time, until)
     locates = losses if callable(losses) else lambda: bool(losses)
-    run = _frames(method.stepper(limits), limits, Course(limits, start), stops, seconds, between, sums, locates)
+    run = _frames(method.stepper(limits), limits, RunEvents(limits, start), stops, seconds, between, sums, locates)
     return (_annotated(frame, origin, sums) for frame in run)
 
 
 def _frames(
     stepper: Stepper,
     limits: Limits,
-    course: Course,
+    course: RunEvents,
     stops: list[float],
     max_seconds: float,
     between: Iterable[float] | None,

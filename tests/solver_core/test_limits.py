@@ -213,6 +213,6 @@ def test_compiling_does_not_count(monkeypatch):
 def test_a_large_epidemic_is_told_that_its_states_are_too_many(clock):
     clock.ticks_in(generator.Generator, "__init__")
     model = mv.loads("S => I; 2*S*I/100000; I => ; I; S = 90000; I = 10000")
-    with pytest.raises(mv.SolverError, match="states are too many: S spans") as caught:
+    with pytest.raises(mv.SolverError, match=r"states are too many: [SI] spans") as caught:
         mv.solve(model, 30, max_seconds=12)
     assert "fastest" not in str(caught.value)

@@ -13,8 +13,8 @@ from numba import njit
 import mpmviz as mv
 import solver_core as core
 from solver_core.model.formula import FUNCTIONS, Symbol, call, evaluate
-from solver_core.questions.sampling.points import PointAssembler, value_of
-from solver_core.questions.sampling.walking import walk
+from solver_core.questions.sampling.direct_method import walk
+from solver_core.questions.sampling.scalar_formulas import ScalarAssembler, value_of
 from tests.mpmviz.test_cases import CASES, model_of
 from tests.outside_data import DATA, needs
 from tests.solver_core.laws import arrivals
@@ -161,9 +161,9 @@ def test_formulas_at_a_point_are_those_on_arrays():
     values = [-2.0, -0.3, 0.0, 0.1 * 3, 1.0, 2.0, 7.0, 6e14, 1 - 6e14, math.inf, math.nan]
     for name, function in FUNCTIONS.items():
         for count in range(function.fewest, min(function.most, 3) + 1):
-            formula, assembler = call(name, *map(Symbol, "abc"[:count])), PointAssembler("abc")
+            formula, assembler = call(name, *map(Symbol, "abc"[:count])), ScalarAssembler("abc")
             assembler.add(formula)
-            points, rows, found = assembler.points(), np.array(list(itertools.product(values, repeat=count))), []
+            points, rows, found = assembler.assembled(), np.array(list(itertools.product(values, repeat=count))), []
             for row in rows:
                 points.registers[:count] = row
                 found.append(compiled(*points, 0))

@@ -1,4 +1,4 @@
-"""A model between two moments of its events, as the tables of numbers that `walking` reads."""
+"""A model between two moments of its events, as the tables of numbers that `direct_method` reads."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -11,10 +11,10 @@ from solver_core.events.clock import quiet_test, stepwise_parts
 from solver_core.events.crossings import Program
 from solver_core.model.formula import TIME, Call, Formula, Number, Symbol, call, names_in, substitute
 from solver_core.model.formula.tree import argument_name
-from solver_core.questions.sampling.points import PointAssembler, Points
+from solver_core.questions.sampling.scalar_formulas import ScalarAssembler, ScalarFormulas
 from solver_core.rates.split import Rates
 
-# Each pair of fields is a range: of `steps`, of `lists`, or of the formulas in `Points`.
+# Each pair of fields is a range: of `steps`, of `lists`, or of the formulas in `ScalarFormulas`.
 REACTION = np.dtype([
     ("channel", "i8"),  # in `Rates`
     ("group", "u8"),
@@ -31,7 +31,7 @@ GROUP = np.dtype([(field, "i8") for field in ("factor", "first_argument", "end_a
 class Network(NamedTuple):
     """There is one *reaction* for each transition that is on. Formula j is the state factor of reaction j."""
 
-    points: Points
+    scalars: ScalarFormulas
     reactions: np.ndarray
     steps: np.ndarray
     lists: np.ndarray
@@ -43,7 +43,7 @@ class Network(NamedTuple):
 
 
 def network_of(rates: Rates) -> Network:
-    period, assembler = rates.period, PointAssembler(rates.period.model.variables)
+    period, assembler = rates.period, ScalarAssembler(rates.period.model.variables)
     firsts: dict[str, int] = {}  # a transition that can trigger an event has a second channel, for where it does
     for index, channel in enumerate(rates.channels):
         firsts.setdefault(channel.transition.name, index)
@@ -79,7 +79,7 @@ def network_of(rates: Rates) -> Network:
             *_extend(lists, [triggers[action.event.name] for action in period.can_trigger(channel.transition)]),
         ))  # fmt: skip
     return Network(
-        assembler.points(), np.array(reactions, REACTION), np.array(steps, STEP), np.array(lists, np.uint64),
+        assembler.assembled(), np.array(reactions, REACTION), np.array(steps, STEP), np.array(lists, np.uint64),
         np.array(groups, GROUP), Program(rates.code, rates.data, rates.spans), crossings, *crossing_range,
     )  # fmt: skip
 
@@ -89,9 +89,9 @@ def settle_clock(period: Period) -> bool:
 
     Return whether something compares the time with the state too. Each path then needs a period of its own.
     """
-    formulas = [part for transition in period.model.transitions for part in period.recipe(transition).parts.values()]
-    for _, condition, priority, recipe in period.watched.values():
-        formulas += [part for part in (condition, priority, *recipe.parts.values()) if part is not None]
+    formulas = [part for transition in period.model.transitions for part in period.update(transition).parts.values()]
+    for _, condition, priority, update in period.watched.values():
+        formulas += [part for part in (condition, priority, *update.parts.values()) if part is not None]
     formulas = [period.in_columns(formula) for formula in formulas if TIME in formula.names]
     for part in (part for formula in formulas for part in stepwise_parts(formula) if part.names == {TIME}):
         period.clock.value(part, {})
@@ -109,7 +109,7 @@ def _is_of(formula: Formula, variables: Sequence[str]) -> bool:
     return not isinstance(formula, Symbol) or formula.name in variables
 
 
-def _with_arguments(assembler: PointAssembler, formula: Formula, arguments: Sequence[Formula]) -> tuple[int, int, int]:
+def _with_arguments(assembler: ScalarAssembler, formula: Formula, arguments: Sequence[Formula]) -> tuple[int, int, int]:
     number = assembler.add(formula)
     for argument in arguments:
         assembler.add(argument)

@@ -1,4 +1,4 @@
-"""The loop around `walking`. It owns events, limits and faults, and asks `Agenda` what each event and draw does."""
+"""The loop around `direct_method`. It owns events, limits and faults, and asks `Agenda` what events and draws do."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -12,9 +12,9 @@ from solver_core.events.agenda import Agenda
 from solver_core.events.clock import SAME_TIME, just_after, just_before
 from solver_core.generator.faults import rate_error
 from solver_core.model.model import Model
-from solver_core.questions.sampling import walking
+from solver_core.questions.sampling import direct_method
+from solver_core.questions.sampling.direct_method import PATH, UNKNOWN, Ensemble, walk
 from solver_core.questions.sampling.network import network_of, settle_clock
-from solver_core.questions.sampling.walking import UNKNOWN, WALKER, Crowd, walk
 from solver_core.rates.split import rates_in
 from solver_core.snapshot import Snapshot
 from solver_core.stepping.diagnosis import fastest_rate
@@ -63,9 +63,9 @@ def sample_paths(
         with run.stopwatch.running():
             run.finish()
     except (SolverError, KeyboardInterrupt) as stop:
-        vars(stop)["partial"] = run.crowd.record[:, : run.crowd.walkers["recorded"].min()]
+        vars(stop)["partial"] = run.ensemble.record[:, : run.ensemble.walkers["recorded"].min()]
         raise
-    return run.crowd.record
+    return run.ensemble.record
 
 
 class _Run:
@@ -82,16 +82,16 @@ class _Run:
     ) -> None:
         self._model, self._until, self._rng, self._report = model, float(times[-1]), rng, report
         start = [*model.species.values(), *(model.parameters[name] for name in model.random_parameters)]
-        walkers = np.zeros(count, WALKER)
+        walkers = np.zeros(count, PATH)
         walkers["wait"], walkers["crossing"] = rng.standard_exponential(count), UNKNOWN
         states = np.tile(np.array(start, float), (count, 1))
-        self.crowd = Crowd(walkers, states, times, np.empty((count, len(times), len(start))))
+        self.ensemble = Ensemble(walkers, states, times, np.empty((count, len(times), len(start))))
         self._forecast, self.stopwatch = Forecast(0.0, self._until, max_seconds), Stopwatch(max_seconds)
         self._work = self._passed = self._start = 0.0
         self._rounds = 0
 
     def finish(self) -> None:
-        walkers, states = self.crowd.walkers, self.crowd.states
+        walkers, states = self.ensemble.walkers, self.ensemble.states
         if self._model.events:
             states[:] = Agenda(self._model, self._until, rng=self._rng).begin(0.0, states, np.ones(len(states))).states
         while True:
@@ -106,7 +106,7 @@ class _Run:
 
     def _open_period(self) -> float:
         """Find the rates from `_start` on, and return the moment that ends them."""
-        agenda = self._agenda_at(self._start, self.crowd.states[:0])
+        agenda = self._agenda_at(self._start, self.ensemble.states[:0])
         self._rates, self._is_apart = rates_in(agenda.period), settle_clock(agenda.period)
         self._network = network = network_of(self._rates)
         self._timed = True if len(network.groups) > 1 or len(network.crossings.spans) > 1 else None
@@ -115,30 +115,30 @@ class _Run:
 
     def _round(self, rows: np.ndarray, moment: float) -> np.ndarray:
         """Give each of these paths a turn, and do what it has stopped for. Return those that have further to go."""
-        walkers, done = self.crowd.walkers, 0
+        walkers, done = self.ensemble.walkers, 0
         while done < len(rows):
-            before = walkers["time"][rows[done : done + walking.SLICE]]
+            before = walkers["time"][rows[done : done + direct_method.SLICE]]
             moved, work = walk(
-                self._network, self.crowd, rows[done : done + walking.SLICE], moment, self._rng, self._timed
+                self._network, self.ensemble, rows[done : done + direct_method.SLICE], moment, self._rng, self._timed
             )
             self._passed += (walkers["time"][rows[done : done + moved]] - before[:moved]).sum()
             done += moved
             self._spend(PROPOSAL_WORK * work)
         statuses = walkers["status"][rows]
-        for row in rows[statuses == walking.FAULTY][:1]:
+        for row in rows[statuses == direct_method.FAULTY][:1]:
             channel = int(self._network.reactions["channel"][walkers["reaction"][row]])
-            state = self._rates.period.regimes.coded(self.crowd.states[row : row + 1])[0]
+            state = self._rates.period.regimes.coded(self.ensemble.states[row : row + 1])[0]
             raise rate_error(self._rates, channel, state, float(walkers["time"][row]))
-        self._jump(rows[statuses == walking.JUMPING])
-        for row in rows[statuses == walking.NEAR_CROSSING]:
-            crossing = self._agenda_at(walkers["time"][row], self.crowd.states[row : row + 1]).upcoming()
+        self._jump(rows[statuses == direct_method.JUMPING])
+        for row in rows[statuses == direct_method.NEAR_CROSSING]:
+            crossing = self._agenda_at(walkers["time"][row], self.ensemble.states[row : row + 1]).upcoming()
             walkers["crossing"][row] = self._onto_output(crossing) if just_after(crossing) < moment else math.inf
             self._spend(CALL_WORK)
-        crossed = rows[statuses == walking.AT_CROSSING]
+        crossed = rows[statuses == direct_method.AT_CROSSING]
         for time in np.unique(walkers["time"][crossed]):
             self._fire(crossed[walkers["time"][crossed] == time], time)
         self._check_counts(rows)
-        rows = rows[(statuses != walking.FINISHED) & (statuses != walking.AT_MOMENT)]
+        rows = rows[(statuses != direct_method.FINISHED) & (statuses != direct_method.AT_MOMENT)]
         time = float(walkers["time"][rows].min(initial=min(moment, self._until)))
         self._forecast.add(time, self._work, 0.0)
         self._work = 0.0
@@ -150,7 +150,7 @@ class _Run:
 
     def _jump(self, rows: np.ndarray) -> None:
         """Fire the reactions whose outcomes only the agenda knows."""
-        walkers, states = self.crowd.walkers, self.crowd.states
+        walkers, states = self.ensemble.walkers, self.ensemble.states
         for reaction in np.unique(walkers["reaction"][rows]):
             transition = self._rates.channels[self._network.reactions["channel"][reaction]].transition
             firing = rows[walkers["reaction"][rows] == reaction]
@@ -163,12 +163,12 @@ class _Run:
 
     def _fire(self, rows: np.ndarray, time: float) -> None:
         """Pass a moment. No condition of these paths has changed since the last of them jumped."""
-        walkers, states = self.crowd.walkers, self.crowd.states[rows]
+        walkers, states = self.ensemble.walkers, self.ensemble.states[rows]
         since = max(self._start, min(walkers["since"][rows].max(), just_before(time)))
         agenda = self._agenda_at(since, states)
         while agenda.upcoming() <= just_after(time):
             states = agenda.fire(states, np.ones(len(states))).states
-        self.crowd.states[rows], walkers["since"][rows], walkers["crossing"][rows] = states, time, UNKNOWN
+        self.ensemble.states[rows], walkers["since"][rows], walkers["crossing"][rows] = states, time, UNKNOWN
         self._spend(CALL_WORK + PROPOSAL_WORK * len(rows))
 
     def _agenda_at(self, time: float, states: np.ndarray) -> Agenda:
@@ -179,7 +179,7 @@ class _Run:
 
     def _onto_output(self, moment: float) -> float:
         """A moment that misses an output time only by rounding is moved onto it, as in a solve."""
-        times = self.crowd.times
+        times = self.ensemble.times
         near = times[min(int(np.searchsorted(times, moment * (1 - SAME_TIME))), len(times) - 1)]
         return float(near) if near <= just_after(moment) and moment <= just_after(near) else moment
 
@@ -188,12 +188,12 @@ class _Run:
         if self.stopwatch.seconds_left < 0:
             raise self._never_finishes()
         if self._report is not None:
-            self._report(min(self._passed / (len(self.crowd.walkers) * self._until), 1.0) if self._until else 1.0)
+            self._report(min(self._passed / (len(self.ensemble.walkers) * self._until), 1.0) if self._until else 1.0)
 
     def _check_counts(self, rows: np.ndarray) -> None:
-        counts = self.crowd.states[rows, : len(self._model.species)]
+        counts = self.ensemble.states[rows, : len(self._model.species)]
         for row, column in np.argwhere(counts > LARGEST_COUNT)[:1]:
-            name, time = self._model.variables[column], self.crowd.walkers["time"][rows[row]]
+            name, time = self._model.variables[column], self.ensemble.walkers["time"][rows[row]]
             raise SolverError(
                 f"At time={time:g} a path has {name}={counts[row, column]:.3g}, and counts end at {LARGEST_COUNT:.0e}. "
                 "If the model does not explode, count in larger units or end the run earlier.",
@@ -202,8 +202,8 @@ class _Run:
 
     def _slowest(self) -> Snapshot:
         """The state of the path that is furthest behind, in the form that the solver's diagnosis reads."""
-        row = self.crowd.walkers["time"].argmin()
-        return Snapshot(self._model, self.crowd.walkers["time"][row], self.crowd.states[row : row + 1], [1.0])
+        row = self.ensemble.walkers["time"].argmin()
+        return Snapshot(self._model, self.ensemble.walkers["time"][row], self.ensemble.states[row : row + 1], [1.0])
 
     def _never_finishes(self) -> SolverError:
         slowest = self._slowest()

@@ -2,6 +2,7 @@
 
 import math
 
+import mpmath
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -262,3 +263,40 @@ def test_paths_are_not_at_rest_before_an_event_moves_them():
 def test_a_model_whose_paths_do_not_come_to_rest_is_still_refused(model):
     with pytest.raises(mv.ModelError, match="cannot be shown to settle"):
         mv.long_run(model)
+
+
+@pytest.mark.parametrize("period", [None, 2])
+def test_a_rule_that_keeps_changing_has_no_mean_over_the_span(period):
+    found = mv.long_run(birth_and_death(rules={"C": "X/(1 + time)", "D": "X*piecewise(3, time < 1, 2)"}), period=period)
+    law = found[0] if period else found
+    for ask in (law.expectation, law.mean, law.marginal, lambda name: law.given("X > 1").quantile(name, 0.5)):
+        with pytest.raises(mv.ModelError, match=r"'C' keeps changing with time.*with_time"):
+            ask("C")
+    low, high = law.expectation("D")
+    assert low <= 10 <= high < low + 1e-3
+    assert law.with_time(49).mean("C") == pytest.approx(0.1)
+
+
+def test_a_formula_with_the_cycles_period_has_its_mean():
+    (law,) = mv.long_run(birth_and_death(), period=2, times=0.5)
+    low, high = law.expectation("X*sin(pi*time)")
+    assert low <= 5 <= high < low + 1e-3
+
+
+def test_a_parameter_that_events_keep_changing_has_no_final_value():
+    model = model_of({"X": 1}, ({"X": -1}, "k*X"), parameters={"k": 1}, events=[mv.Event("turn", 1, {"k": "3 - k"}, 1)])
+    with pytest.raises(mv.ModelError, match="'k' keeps changing"):
+        mv.long_run(model).expectation("k")
+
+
+@pytest.mark.slow
+def test_a_fast_promoter_in_a_dividing_cell_settles_to_its_cycle():
+    moves = ({"G": 1}, "1e5*(1 - G)"), ({"G": -1}, "1e5*G"), ({"X": 1}, "G*(6 - X)"), ({"X": -1}, "X")
+    model = model_of({"G": 0, "X": 0}, *moves, events=[mv.Event("halve", 1, {"X": "binomial(X, 0.5)"}, 1)])
+    (law,) = mv.long_run(model, period=1, times=0)
+    # The means of X·[G = 0] and X·[G = 1] follow two linear equations.
+    with mpmath.workdps(40):
+        step = mpmath.expm(mpmath.matrix([[-100_001, 100_000, 0], [100_000, -100_002, 3], [0, 0, 0]]))
+        exact = float(sum(mpmath.lu_solve(2 * mpmath.eye(2) - step[:2, :2], step[:2, 2])))
+    low, high = law.expectation("X")
+    assert low <= exact <= high < low + 1e-7 and law.error.total <= 1e-8 and law.holds_until > law.time

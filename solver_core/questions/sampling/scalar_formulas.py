@@ -39,14 +39,14 @@ INSTRUCTION = np.dtype([(field, "u4") for field in ("operation", "out", "a", "b"
 FORMULA = np.dtype([(field, "u4") for field in ("first", "end", "out")])
 
 
-class Points(NamedTuple):
+class ScalarFormulas(NamedTuple):
     formulas: np.ndarray  # of FORMULA: its instructions, and the register of its value
     code: np.ndarray  # of INSTRUCTION
     operands: np.ndarray
     registers: np.ndarray
 
 
-class PointAssembler:
+class ScalarAssembler:
     def __init__(self, variables: Sequence[str]) -> None:
         self._columns = {name: column for column, name in enumerate((*variables, TIME))}
         self._registers = [0.0] * len(self._columns)
@@ -66,9 +66,9 @@ class PointAssembler:
         self._formulas.append((first, len(self._code), out))
         return len(self._formulas) - 1
 
-    def points(self) -> Points:
+    def assembled(self) -> ScalarFormulas:
         formulas, code = np.array(self._formulas, FORMULA), np.array(self._code, INSTRUCTION)
-        return Points(formulas, code, np.array(self._operands, np.uint32), np.array(self._registers))
+        return ScalarFormulas(formulas, code, np.array(self._operands, np.uint32), np.array(self._registers))
 
     def _value(self, formula: Formula) -> int:
         if isinstance(formula, Number):
@@ -99,7 +99,7 @@ class PointAssembler:
 
 @inner
 def value_of(formulas: np.ndarray, code: np.ndarray, operands: np.ndarray, registers: np.ndarray, number: int) -> float:
-    """The value of a formula, at the state and the time in the registers. The arrays are those of `Points`."""
+    """The value of a formula, at the state and the time in the registers. The arrays are those of `ScalarFormulas`."""
     formula = formulas[number]
     for row in range(formula.first, formula.end):
         instruction = code[np.uint64(row)]

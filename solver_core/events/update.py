@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver_core.errors import SolverError
-from solver_core.events.batch import Batch, Ledger, joined
+from solver_core.events.batch import Batch, Firing, joined
 from solver_core.events.clock import Clock, with_comparisons
 from solver_core.events.laws import LAWS, Law, spans, tabulate
 from solver_core.model.formula import (
@@ -43,7 +43,7 @@ class BadDraw(NamedTuple):
     rule: str
 
 
-class Recipe(NamedTuple):
+class Update(NamedTuple):
     """Only `parts` read the state. So once they are known, rows that differed only in what is overwritten merge."""
 
     parts: Mapping[str, Formula]
@@ -57,7 +57,7 @@ class Recipe(NamedTuple):
     def first_parts(self, columns: Mapping[str, np.ndarray], clock: Clock) -> dict[str, np.ndarray]:
         return {symbol: clock.value(part, columns) for symbol, part in self.parts.items()}
 
-    def finish(self, batch: Batch, ledger: Ledger, least_weight: float = 0.0) -> Batch:
+    def finish(self, batch: Batch, firing: Firing, least_weight: float = 0.0) -> Batch:
         """From a batch with the parts as columns to one with `new(target)` in their place.
 
         A draw with a bad argument gives NaN, which is no fault if a `piecewise` passes it over. Combinations
@@ -67,10 +67,10 @@ class Recipe(NamedTuple):
             arguments = np.column_stack([batch.whole(evaluate(part, batch.columns)) for part in draw.arguments])
             later = [part for other in self.draws[position + 1 :] for part in other.arguments]
             spent = self._symbols - names_in([*later, *self.values.values()])
-            batch = _drawn(batch.without(spent), draw.symbol, LAWS[draw.law], arguments, ledger)
+            batch = _drawn(batch.without(spent), draw.symbol, LAWS[draw.law], arguments, firing)
             if position and least_weight:
                 is_rare = batch.weights < least_weight
-                ledger.charge(batch, is_rare)
+                firing.charge(batch, is_rare)
                 batch = batch.take(np.flatnonzero(~is_rare))
         values = {new(target): evaluate(value, batch.columns) for target, value in self.values.items()}
         return batch.without(self._symbols).plus(values)
@@ -96,7 +96,7 @@ def new(target: str) -> str:
     return f"#new {target}"
 
 
-def make_recipe(model: Model, texts: Mapping[str, str], constants: Mapping[str, float]) -> Recipe:
+def make_update(model: Model, texts: Mapping[str, str], constants: Mapping[str, float]) -> Update:
     """A rule that draws gets one draw, however often the formulas name it."""
     draws: list[Draw] = []
     meanings: dict[str, Formula] = {}
@@ -119,12 +119,12 @@ def make_recipe(model: Model, texts: Mapping[str, str], constants: Mapping[str, 
 
     values = {target: of_parts(written_out(text)) for target, text in texts.items()}
     taken = tuple(draw._replace(arguments=tuple(map(of_parts, draw.arguments))) for draw in draws)
-    return Recipe({symbol: with_comparisons(part) for part, symbol in parts.items()}, taken, values)
+    return Update({symbol: with_comparisons(part) for part, symbol in parts.items()}, taken, values)
 
 
-def reads_random_time(recipe: Recipe, batch: Batch, clock: Clock) -> bool:
+def reads_random_time(update: Update, batch: Batch, clock: Clock) -> bool:
     """Whether a part is undefined because it reads the time of a jump."""
-    timed = (symbol for symbol, part in recipe.parts.items() if TIME in part.names)
+    timed = (symbol for symbol, part in update.parts.items() if TIME in part.names)
     return bool(np.isnan(clock.time)) and any(np.isnan(batch.columns[part]).any() for part in timed)
 
 
@@ -136,19 +136,19 @@ def too_many_outcomes(what: str, most_rows: int) -> SolverError:
     )
 
 
-def _drawn(batch: Batch, symbol: str, law: Law, arguments: np.ndarray, ledger: Ledger) -> Batch:
+def _drawn(batch: Batch, symbol: str, law: Law, arguments: np.ndarray, firing: Firing) -> Batch:
     wrong = np.any([wrong for _, wrong, _ in law.faults(*arguments.T)], axis=0)
     valid = np.flatnonzero(~wrong)
-    if ledger.rng is not None or not len(valid):
+    if firing.rng is not None or not len(valid):
         values = np.full(len(wrong), np.nan)
-        if ledger.rng is not None:
-            values[valid] = law.sample(ledger.rng, *arguments[valid].T)
+        if firing.rng is not None:
+            values[valid] = law.sample(firing.rng, *arguments[valid].T)
         return batch.plus({symbol: values})
-    spread = _spread(batch.take(valid), symbol, law, arguments[valid], ledger)
+    spread = _spread(batch.take(valid), symbol, law, arguments[valid], firing)
     return joined([*spread, batch.take(np.flatnonzero(wrong)).plus({symbol: np.asarray(np.nan)})])
 
 
-def _spread(batch: Batch, symbol: str, law: Law, arguments: np.ndarray, ledger: Ledger) -> Sequence[Batch]:
+def _spread(batch: Batch, symbol: str, law: Law, arguments: np.ndarray, firing: Firing) -> Sequence[Batch]:
     """Every value of the draw, as the product of two sparse matrices: distinct rows by laws, and laws by values."""
     from scipy.sparse import csc_array, csr_array
 
@@ -158,7 +158,7 @@ def _spread(batch: Batch, symbol: str, law: Law, arguments: np.ndarray, ledger: 
     least, greatest = np.full(len(lines.weights), np.inf), np.zeros(len(lines.weights))
     np.minimum.at(least, line_of, lows[law_of])
     np.maximum.at(greatest, line_of, highs[law_of])
-    if np.minimum(greatest - least + 1, np.bincount(line_of, (highs - lows + 1)[law_of])).sum() > ledger.most_rows:
+    if np.minimum(greatest - least + 1, np.bincount(line_of, (highs - lows + 1)[law_of])).sum() > firing.most_rows:
         raise TooManyOutcomes
     weights = csc_array((batch.weights, (line_of, law_of)), shape=(len(lines.weights), len(laws)))
     found, cut, at_a_time = [], [], max(int(_TABLE_ENTRIES / (highs - lows + 1).max()), 1)
@@ -173,7 +173,7 @@ def _spread(batch: Batch, symbol: str, law: Law, arguments: np.ndarray, ledger: 
         columns = lines.take(product.row).plus({symbol: values[product.col]}).columns
         found.append(Batch(columns, product.data, roundings + table.roundings))
         cut.append(table.cut)
-        if sum(len(part.weights) for part in found) > ledger.most_rows:
+        if sum(len(part.weights) for part in found) > firing.most_rows:
             found = [joined(found).distinct()[0]]
-    ledger.charge(batch, np.concatenate(cut)[law_of])
+    firing.charge(batch, np.concatenate(cut)[law_of])
     return found

@@ -15,7 +15,7 @@ from solver_core.events.crossings import is_quiet
 from solver_core.kernels.compiling import allocating, inlined, inner, kernel
 from solver_core.questions.sampling.ceilings import ceiling
 from solver_core.questions.sampling.network import Network
-from solver_core.questions.sampling.points import value_of
+from solver_core.questions.sampling.scalar_formulas import value_of
 from solver_core.rates.taylor import FIELDS
 
 # Why a path stands still. From AT_CROSSING on, the caller must act before it can move again.
@@ -30,7 +30,7 @@ from solver_core.rates.taylor import FIELDS
     TOO_LARGE,  # a count is
 ) = range(8)
 UNKNOWN = -1.0
-WALKER = np.dtype([
+PATH = np.dtype([
     ("time", "f8"),
     ("lag", "f8"),  # what rounding has taken from `time`
     ("since", "f8"),  # the time of its last jump or event
@@ -46,8 +46,8 @@ TURN, SLICE = 4000, 500_000  # of one path, and of one call: about a fortieth of
 ENCLOSURE_WORK, MOST_REJECTED, REACTIONS_PER_WORK = 30, 32, 10
 
 
-class Crowd(NamedTuple):
-    walkers: np.ndarray  # of WALKER, by path
+class Ensemble(NamedTuple):
+    walkers: np.ndarray  # of PATH, by path
     states: np.ndarray  # by path and variable
     times: np.ndarray  # of the output
     record: np.ndarray  # by path, output time and variable
@@ -66,36 +66,42 @@ class _Room(NamedTuple):
 
 @kernel
 def walk(
-    network: Network, crowd: Crowd, rows: np.ndarray, moment: float, rng: np.random.Generator, timed: bool | None
+    network: Network, ensemble: Ensemble, rows: np.ndarray, moment: float, rng: np.random.Generator, timed: bool | None
 ) -> tuple[int, int]:
     """Give the paths in `rows` a turn each, up to `moment`. Return how many had theirs, and the work.
 
     With None for `timed`, all that encloses is left out of the compiled code.
     """
-    reactions, formulas = len(network.reactions), len(network.points.formulas)
+    reactions, formulas = len(network.reactions), len(network.scalars.formulas)
     models = np.empty((len(network.factors.code) + 1, FIELDS))
     ceilings = np.zeros(len(network.groups), _CEILING)
     room = _Room(np.empty(reactions), np.empty(reactions), ceilings, np.empty(formulas), models, np.empty(formulas))
-    registers, width, work = network.points.registers, crowd.states.shape[1], 0
+    registers, width, work = network.scalars.registers, ensemble.states.shape[1], 0
     for done, row in enumerate(rows):
         if work > SLICE:
             return done, work
         for column in range(width):
-            registers[column] = crowd.states[row, column]
-        work += _turn(network, crowd, row, moment, rng, room, timed)
+            registers[column] = ensemble.states[row, column]
+        work += _turn(network, ensemble, row, moment, rng, room, timed)
         for column in range(width):
-            crowd.states[row, column] = registers[column]
+            ensemble.states[row, column] = registers[column]
     return len(rows), work
 
 
 @allocating
 def _turn(
-    network: Network, crowd: Crowd, row: int, moment: float, rng: np.random.Generator, room: _Room, timed: bool | None
+    network: Network,
+    ensemble: Ensemble,
+    row: int,
+    moment: float,
+    rng: np.random.Generator,
+    room: _Room,
+    timed: bool | None,
 ) -> int:
-    walker, times, reactions = crowd.walkers[row], crowd.times, network.reactions
-    formulas, code, operands, registers = network.points
+    walker, times, reactions = ensemble.walkers[row], ensemble.times, network.reactions
+    formulas, code, operands, registers = network.scalars
     factors, bounds, ceilings = room.factors, room.bounds, room.ceilings
-    last, clock, step_work = min(moment, times[-1]), crowd.states.shape[1], 1 + len(reactions) // REACTIONS_PER_WORK
+    last, clock, step_work = min(moment, times[-1]), ensemble.states.shape[1], 1 + len(reactions) // REACTIONS_PER_WORK
     for reaction in range(len(reactions)):
         factors[reaction] = _sound(value_of(formulas, code, operands, registers, reaction))
     for group in range(len(ceilings)):
@@ -107,7 +113,7 @@ def _turn(
         if walker.time >= stop:
             walker.status = AT_MOMENT if stop == moment else AT_CROSSING if stop == walker.crossing else FINISHED
             if walker.status == FINISHED:
-                _record(crowd, row, registers, np.inf)
+                _record(ensemble, row, registers, np.inf)
             break
         if timed is not None:
             _weigh_groups(reactions, factors, ceilings)
@@ -136,7 +142,7 @@ def _turn(
                 if not _stays_quiet(network, room, walker.time, time):
                     walker.status = NEAR_CROSSING
                     break
-        _record(crowd, row, registers, time)
+        _record(ensemble, row, registers, time)
         walker.lag, walker.time = 0.0 if arrives else lag - (time - walker.time), time
         if arrives:
             walker.wait -= to_stop
@@ -161,7 +167,7 @@ def _turn(
 @inlined
 def _jump(network: Network, room: _Room, reaction: int) -> int:
     """Make a jump of fixed size, unless it triggers an event. Return the path's status."""
-    formulas, code, operands, registers = network.points
+    formulas, code, operands, registers = network.scalars
     fired, lists, status = network.reactions[reaction], network.lists, MOVING
     for at in range(fired.first_trigger, fired.end_trigger):
         room.truths[lists[at]] = value_of(formulas, code, operands, registers, np.int64(lists[at]))
@@ -206,18 +212,18 @@ def _stays_quiet(network: Network, room: _Room, start: float, end: float) -> boo
 
 @inner
 def _set_arguments(network: Network, room: _Room, first: int, end: int) -> None:
-    formulas, code, operands, registers = network.points
+    formulas, code, operands, registers = network.scalars
     for number in range(first, end):
         room.arguments[number - first] = value_of(formulas, code, operands, registers, number)
 
 
 @inlined
-def _record(crowd: Crowd, row: int, registers: np.ndarray, end: float) -> None:
+def _record(ensemble: Ensemble, row: int, registers: np.ndarray, end: float) -> None:
     """The path stays in its state until `end`."""
-    walker = crowd.walkers[row]
-    while walker.recorded < len(crowd.times) and crowd.times[walker.recorded] < end:
-        for column in range(crowd.states.shape[1]):
-            crowd.record[row, walker.recorded, column] = registers[column]
+    walker = ensemble.walkers[row]
+    while walker.recorded < len(ensemble.times) and ensemble.times[walker.recorded] < end:
+        for column in range(ensemble.states.shape[1]):
+            ensemble.record[row, walker.recorded, column] = registers[column]
         walker.recorded += 1
 
 

@@ -83,8 +83,6 @@ def test_pick_run_edit_ask_type_a_model_download_and_reload(tab, server, tmp_pat
     Select(tab.field("example")).select_by_value("gene_expression")
     tab.settled("ready", "t = 0 of 3,600")
     tab.type(tab.field("until"), "200", Keys.ENTER)
-    tab.settled("finished", "t = 200 of 200")
-    tab.field("reset").click()
     tab.settled("ready", "t = 0 of 200")
     tab.field("step").click()
     tab.settled("paused", " of 200")

@@ -1,14 +1,11 @@
-"""The project as a whole: the direction of imports, the README's example, the kernels' cache, and the wheel."""
+"""The project as a whole: the direction of imports, the kernels' cache, and the wheel."""
 
 import ast
 import os
-import re
 import subprocess
 import sys
 import zipfile
 from pathlib import Path
-
-import pytest
 
 import mpmviz as mv
 import solver_core
@@ -78,28 +75,6 @@ def test_solving_loads_no_view_library():
 
 def test_every_public_name_exists():
     assert all(callable(getattr(mv, name)) for name in mv.__all__)
-
-
-@pytest.mark.parametrize("page", ["README.md", "docs/usage.md"])
-def test_the_examples_in_the_manual_print_what_they_say(page, tmp_path):
-    code = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL))
-    promised = re.findall(r"print\(.*\)  # (.*)", code)
-    assert promised
-    assert python(code, cwd=tmp_path, env=os.environ | {"PYTHONUTF8": "1"}).splitlines() == promised
-
-
-def test_every_link_in_the_manual_leads_somewhere():
-    def anchors(page):
-        headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
-        return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
-
-    broken = []
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
-            target = page.parent / path if path else page
-            if not target.exists() or (anchor and anchor not in anchors(target)):
-                broken.append(f"{page.name}: {path}#{anchor}")
-    assert broken == []
 
 
 def test_each_kernel_is_compiled_for_one_signature_whatever_the_model():

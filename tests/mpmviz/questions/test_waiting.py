@@ -1,6 +1,7 @@
 """The mean time until a condition, and the chance of ever meeting it."""
 
 import math
+import re
 from fractions import Fraction
 
 import numpy as np
@@ -153,7 +154,9 @@ def test_half_the_slack_of_a_poor_solve_is_too_small(monkeypatch):
     ("kinases", "exact"), [(1, 66.18981054789236), pytest.param(4, 40.676503, marks=pytest.mark.slow)]
 )
 def test_a_cascade_of_22_species_has_its_published_mean(kinases, exact):
-    model = mv.load(DATA / "qvbs" / "mapk_cascade_1.ant").with_initial(k=kinases, kk=kinases, kkk=kinases)
+    text = (DATA / "qvbs" / "mapk_cascade_1.ant").read_text(encoding="utf-8")
+    text = re.sub(r"^a\d:.*", rf"\g<0>/{kinases}", text, flags=re.MULTILINE)  # the binding rates are 1/N
+    model = mv.loads(text).with_initial(k=kinases, kk=kinases, kkk=kinases)
     low, high = mv.passage_time(model, f"kpp == {kinases}")
     digits = 1e-13 if kinases == 1 else 1e-8
     assert low - digits <= exact <= high + digits and high < low * (1 + 1e-6)

@@ -3,13 +3,14 @@
 import math
 import threading
 from collections.abc import Callable, Mapping
-from time import monotonic, sleep
+from time import monotonic, sleep, thread_time
 from typing import NamedTuple
 
 from mpmviz.dashboard.live.slots import SLOTS
 from mpmviz.dashboard.live.track import Track
 
 # If every new value ended the solve before it, a slider in steady motion would never get a picture.
+# It is the worker's own processor time, so that a busy machine gets fewer pictures and not none.
 GRACE_SECONDS = 0.5
 _REST_SECONDS = 0.25  # a slider that has stood still for this long gets more than a preview
 _SLEEP_SECONDS = 0.005
@@ -71,10 +72,10 @@ class Resolver:
                     self._serve(target)
 
     def _serve(self, target: Target) -> None:
-        began = monotonic()
+        began, worked = monotonic(), thread_time()
 
         def is_wanted(grace: float) -> bool:
-            is_recent = self.target is not None and monotonic() < began + grace
+            is_recent = self.target is not None and thread_time() < worked + grace
             return (self.target is target or is_recent) and self._watched()
 
         if not (preview := target.preview):

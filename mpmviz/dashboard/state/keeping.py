@@ -47,7 +47,7 @@ def kept(session: Session, opening: Settings) -> tuple[str, list[str]]:
 
 def _worth_keeping(session: Session) -> list[Change]:
     """The changes that replaced a text or a table which the list of models does not hold, the latest first."""
-    held, changes = [session.settings, *session.models.others.values()], []
+    held, changes = [session.settings, *session.models.others.values()], list[Change]()
     for change in reversed(session.changes):
         if change.draft is None and len(changes) < _MOST_VERSIONS and all(holds_more(change.before, w) for w in held):
             held.append(change.before)
@@ -67,7 +67,7 @@ def restore(session: Session, opening: Settings, link: Mapping[str, str], stored
         session.later(FILE, kept_counts, lambda found: session.fitting.restore(*found))
 
     def read() -> _Found:
-        current, others, changes = None, [], []
+        current, others, changes = None, [], list[Change]()
         messages: list[str] = []
         for record in json.loads(stored.get("works") or "[]"):
             work, faults = _work(record, opening)

@@ -8,9 +8,10 @@ from mpmviz.dashboard.live.slots import SLOTS
 from mpmviz.dashboard.state.quick import faster_choice
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.wording import bound, clock, number, rounded
+from mpmviz.model import Model
 from mpmviz.running.settling import long_run
 from mpmviz.snapshot import Snapshot
-from solver_core import KeepsChanging, Model, ModelError, SolverError, as_text
+from solver_core import KeepsChanging, ModelError, SolverError, as_text
 
 KEY = "long_run"
 _MOST_SECONDS = 30.0  # the search cannot be cancelled

@@ -29,9 +29,10 @@ from mpmviz.dashboard.state.source import Source
 from mpmviz.dashboard.state.tracks import tracks_for
 from mpmviz.dashboard.state.undo import Change, with_change
 from mpmviz.dashboard.tabs import TABS
+from mpmviz.model import Model
 from mpmviz.result import Result
 from mpmviz.snapshot import Snapshot
-from solver_core import Model, ModelError
+from solver_core import ModelError
 
 _PREVIOUS_POINTS = 300
 _FASTEST_REPLAY_SECONDS = 2.0

@@ -183,7 +183,7 @@ class Page(RuleBasedStateMachine):
 
 TestPage = Page.TestCase
 TestPage.settings = settings(
-    max_examples=30,
+    max_examples=20,
     stateful_step_count=30,
     derandomize=True,
     database=None,

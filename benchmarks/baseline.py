@@ -18,8 +18,8 @@ from scipy.stats import binom
 
 import mpmviz as mv
 from solver_core.events.schedule import timetable
+from solver_core.formula import Formula, Number, Symbol, evaluate
 from solver_core.generator.state_factors import state_factor
-from solver_core.model.formula import Formula, Number, Symbol, evaluate
 from solver_core.rates.split import split_rates
 from solver_core.rows import distinct_rows
 from solver_core.space.runs import first_equal

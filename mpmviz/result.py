@@ -4,16 +4,16 @@ import os
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, BinaryIO
 
-import solver_core as core
 from mpmviz.snapshot import Snapshot
+from mpmviz.trajectory import Trajectory
 
 if TYPE_CHECKING:
     import holoviews as hv
     import pandas as pd
 
 
-class Result(core.Result[Snapshot]):
-    __doc__ = core.Result.__doc__
+class Result(Trajectory[Snapshot]):
+    __doc__ = Trajectory.__doc__
 
     def to_frame(self, *species: str) -> "pd.DataFrame":
         """One row for each snapshot: the time, means and deviations, any totals, and the error parts.

@@ -1,22 +1,67 @@
-"""The snapshot as users hold it: the core's snapshot, with its plot and its display."""
+"""The snapshot as users hold it: the core's distribution, with its plots and its display."""
 
+import dataclasses
 from typing import TYPE_CHECKING, Self
 
-import solver_core as core
+from numpy.typing import ArrayLike
+
+from solver_core import Distribution, ErrorBound, Model, Step
 
 if TYPE_CHECKING:
     import holoviews as hv
 
+_FIELDS = [field.name for field in dataclasses.fields(Distribution)]
 
-class Snapshot(core.Snapshot):
-    __doc__ = core.Snapshot.__doc__
+
+class Snapshot(Distribution):
+    __doc__ = Distribution.__doc__
+
+    def __init__(
+        self,
+        model: Model,
+        time: float,
+        states: ArrayLike,
+        probabilities: ArrayLike,
+        error: ErrorBound | None = None,
+        step: Step | None = None,
+        is_lower_bound: bool = False,
+    ) -> None:
+        self._take(Distribution.of(model, time, states, probabilities, error, step, is_lower_bound))
 
     @classmethod
-    def of(cls, snapshot: core.Snapshot) -> Self:
-        """The same snapshot as one of this class."""
-        law = snapshot.full_states, snapshot.probabilities
-        same = cls(snapshot.model, snapshot.time, *law, snapshot.error, snapshot.step, snapshot.is_lower_bound)
-        return same.annotated(**snapshot.annotations)
+    def wrapping(cls, record: Distribution) -> Self:
+        """The core's record as a snapshot. They share their states, listed or not."""
+        snapshot = cls.__new__(cls)
+        snapshot._take(record)
+        return snapshot
+
+    @property
+    def record(self) -> Distribution:
+        """The core's plain record, for `dataclasses.replace`."""
+        return Distribution(*(getattr(self, name) for name in _FIELDS))
+
+    def _take(self, record: Distribution) -> None:
+        Distribution.__init__(self, *(getattr(record, name) for name in _FIELDS))
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"A snapshot is read-only, so '{name}' cannot be set.")
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """Pickles are a stored format, so they hold the constructor's arguments and not the record's layout."""
+        arguments = self.model, self.time, *self.listing.arrays(), self.error, self.step, self.is_lower_bound
+        names = "awaits_events", "holds_until", "holds_every", "origin", "totals"
+        return type(self), arguments, {name: getattr(self, name) for name in names}
+
+    def given(self, condition: str) -> Self:
+        """The law conditional on `condition`, with a bound of its own: about 2·error.total/P(condition)."""
+        return self.wrapping(super().given(condition))
+
+    def with_time(self, time: float) -> Self:
+        """The same law and error at another time, to start a new experiment's clock.
+
+        A run from it is a fresh start: events at exactly that time fire, as those at time 0 do in any new run.
+        """
+        return self.wrapping(super().with_time(time))
 
     def plot(self, *species: str) -> "hv.Element":
         """A HoloViews plot of the marginal of one species, rule or formula, or a heatmap of two."""

@@ -1,26 +1,15 @@
-"""A mapping that is read-only, hashable and picklable, which `types.MappingProxyType` is not."""
+"""A read-only mapping from names, which prints as a plain dictionary does."""
 
-from collections.abc import Iterator, Mapping
 from typing import TypeVar
+
+from frozendict import frozendict
 
 Value = TypeVar("Value")
 
 
-class FrozenMapping(Mapping[str, Value]):
-    def __init__(self, items: Mapping[str, Value]) -> None:
-        self._items = dict(items)
-
-    def __getitem__(self, key: str) -> Value:
-        return self._items[key]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._items)
-
-    def __len__(self) -> int:
-        return len(self._items)
-
-    def __hash__(self) -> int:
-        return hash(frozenset(self._items.items()))
-
+class FrozenMapping(frozendict[str, Value]):
     def __repr__(self) -> str:
-        return repr(self._items)
+        return repr(dict(self))
+
+    def __setstate__(self, state: dict[str, dict[str, Value]]) -> None:
+        dict.update(self, state["_items"])  # as releases up to 0.1.0 pickled it

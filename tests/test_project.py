@@ -25,7 +25,16 @@ def test_the_core_imports_no_file_format_and_no_view():
                 imported |= {alias.name.split(".")[0] for alias in node.names}
             elif isinstance(node, ast.ImportFrom):
                 imported.add(node.module.split(".")[0])
-    assert imported - sys.stdlib_module_names == {"solver_core", "numpy", "scipy", "numba", "llvmlite", "lark"}
+    assert imported - sys.stdlib_module_names == {
+        "solver_core",
+        "numpy",
+        "scipy",
+        "numba",
+        "llvmlite",
+        "lark",
+        "frozendict",
+        "lazy_loader",
+    }
 
 
 def test_nothing_that_a_result_or_a_snapshot_imports_leads_back_to_them():

@@ -1,6 +1,7 @@
 """Going on from a saved run, so that its rows and the new ones make one table."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from mpmviz.snapshot import Snapshot
 from solver_core import FrozenMapping, ModelError, Total
@@ -26,4 +27,4 @@ def with_earlier_totals(snapshot: Snapshot, last: Snapshot) -> Snapshot:
         name: total.after(last.totals[name]) if name in last.totals and isinstance(total, Total) else total
         for name, total in snapshot.totals.items()
     }
-    return snapshot.annotated(totals=FrozenMapping(totals))
+    return Snapshot.wrapping(replace(snapshot.record, totals=FrozenMapping(totals)))

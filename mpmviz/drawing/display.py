@@ -8,7 +8,8 @@ from typing import Any
 
 from mpmviz.drawing import grid, palette
 from mpmviz.drawing.typeset import reactions_html
-from solver_core import Model, Number, Result, Snapshot, bound_text, times_text, to_text
+from mpmviz.trajectory import Trajectory
+from solver_core import Distribution, Model, Number, bound_text, times_text, to_text
 
 _MOST_VALUES = 60  # in a model's lists of counts and parameters
 _MOST_SPECIES = 12  # rows of a snapshot's table
@@ -29,7 +30,7 @@ def model_html(model: Model) -> str:
     )
 
 
-def snapshot_html(snapshot: Snapshot) -> str:
+def snapshot_html(snapshot: Distribution) -> str:
     shown = snapshot.species[:_MOST_SPECIES]
     rows = [
         [escape(name), *_moments(snapshot, name), _kept_counts(snapshot, name), _sparkline(snapshot, name)]
@@ -42,7 +43,7 @@ def snapshot_html(snapshot: Snapshot) -> str:
     ]
     totals = [[escape(name), f"{total.estimate:.6g}", *map(repr, total)] for name, total in snapshot.totals.items()]
     return _card(
-        f"Snapshot at time {times_text(snapshot)}",
+        f"Distribution at time {times_text(snapshot)}",
         f"{_counted(len(snapshot.probabilities), 'state')} kept",
         f"<div><b>error ≤ {bound_text(snapshot.error.total)}</b> &ensp;{' &ensp;'.join(parts)}</div>",
         _table(["species", "mean", "deviation", "counts kept", "marginal"], rows),
@@ -51,9 +52,9 @@ def snapshot_html(snapshot: Snapshot) -> str:
     )
 
 
-def result_html(result: Result) -> str:
+def result_html(result: Trajectory) -> str:
     if not result:
-        return _card("Result", "no snapshots")
+        return _card("Trajectory", "no snapshots")
     shown = tuple(result.model.species)[:_MOST_COLUMNS]
     headings = ["time", *map(escape, shown), "states", "error ≤"]
     if len(result) <= 2 * _ROWS_AT_EACH_END + 1:
@@ -64,7 +65,7 @@ def result_html(result: Result) -> str:
     method: Any = result.method
     settings = ", ".join(f"{name}={value}" for name, value in dataclasses.asdict(method).items() if value is not None)
     return _card(
-        f"Result of {result.model.name}" if result.model.name else "Result",
+        f"Trajectory of {result.model.name}" if result.model.name else "Trajectory",
         _counted(len(result), "snapshot"),
         _note(f"{type(method).__name__}: {settings}"),
         _table(headings, rows),
@@ -72,7 +73,7 @@ def result_html(result: Result) -> str:
     )
 
 
-def _result_rows(snapshots: Iterable[Snapshot], species: Sequence[str]) -> list[list[str]]:
+def _result_rows(snapshots: Iterable[Distribution], species: Sequence[str]) -> list[list[str]]:
     return [
         [
             f"{snapshot.time:g}",
@@ -84,17 +85,17 @@ def _result_rows(snapshots: Iterable[Snapshot], species: Sequence[str]) -> list[
     ]
 
 
-def _moments(snapshot: Snapshot, species: str) -> list[str]:
+def _moments(snapshot: Distribution, species: str) -> list[str]:
     moments = snapshot.mean(species), math.sqrt(snapshot.variance(species))
     return ["–" if math.isnan(value) else f"{value:,.0f}" if value >= 1000 else f"{value:.4g}" for value in moments]
 
 
-def _kept_counts(snapshot: Snapshot, species: str) -> str:
+def _kept_counts(snapshot: Distribution, species: str) -> str:
     low, high = grid.extent([snapshot], species)
     return f"{low:,} to {high:,}" if len(snapshot.probabilities) else "none"
 
 
-def _sparkline(snapshot: Snapshot, species: str) -> str:
+def _sparkline(snapshot: Distribution, species: str) -> str:
     """The marginal over the kept counts, as a small picture."""
     heights = grid.marginal(snapshot, species, _SPARK_BINS).probabilities
     outline = "".join(f"V{1 - height:.3f}h1" for height in heights / (heights.max() or 1))

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from mpmviz.names import unused_name
-from solver_core import Model, ModelError, Snapshot, suggestion, whole
+from solver_core import Distribution, Model, ModelError, suggestion, whole
 
 BUDGET = 400
 
@@ -69,13 +69,13 @@ class Grid:
         return Marginal(self.y, self.probabilities.sum(axis=1))
 
 
-def marginal(snapshot: Snapshot, species: str, bins: int | Axis = BUDGET) -> Marginal:
+def marginal(snapshot: Distribution, species: str, bins: int | Axis = BUDGET) -> Marginal:
     """The distribution of one species. `bins` is a budget, or an axis beyond which states are left out."""
     axis, places = _places(counts(snapshot, species), bins)
     return Marginal(axis, _sums(places, snapshot.probabilities, axis.bins + 2)[1:-1])
 
 
-def joint(snapshot: Snapshot, x: str, y: str, x_bins: int | Axis = BUDGET, y_bins: int | Axis = BUDGET) -> Grid:
+def joint(snapshot: Distribution, x: str, y: str, x_bins: int | Axis = BUDGET, y_bins: int | Axis = BUDGET) -> Grid:
     """The joint distribution of two species, with the others summed out. The bins are given as for `marginal`."""
     x_axis, columns = _places(counts(snapshot, x), x_bins)
     y_axis, cells = _places(counts(snapshot, y), y_bins)
@@ -107,18 +107,18 @@ def time_edges(times: np.ndarray) -> np.ndarray:
     return np.concatenate([times[:1], (times[1:] + times[:-1]) / 2, times[-1:]])
 
 
-def counts(snapshot: Snapshot, species: str) -> np.ndarray:
+def counts(snapshot: Distribution, species: str) -> np.ndarray:
     """One species' count in each kept state."""
     return snapshot.states[:, _column(snapshot.model, species)]
 
 
-def extent(snapshots: Sequence[Snapshot], species: str) -> tuple[int, int]:
+def extent(snapshots: Sequence[Distribution], species: str) -> tuple[int, int]:
     """The least and the greatest count that any of the snapshots keeps."""
     columns = [column for column in (counts(snapshot, species) for snapshot in snapshots) if column.size]
     return int(min((c.min() for c in columns), default=0)), int(max((c.max() for c in columns), default=0))
 
 
-def chosen_species(snapshot: Snapshot, species: Sequence[str | None] = ()) -> tuple[str, ...]:
+def chosen_species(snapshot: Distribution, species: Sequence[str | None] = ()) -> tuple[str, ...]:
     """The one or two species of a picture, x first: those asked for, or else the two that spread widest."""
     named = tuple(name for name in species if name is not None)
     for name in named:
@@ -129,7 +129,7 @@ def chosen_species(snapshot: Snapshot, species: Sequence[str | None] = ()) -> tu
     return named or tuple(sorted(spreads, key=lambda name: -spreads[name])[:2])
 
 
-def probability_name(snapshot: Snapshot) -> str:
+def probability_name(snapshot: Distribution) -> str:
     """A name for a column or an axis of probabilities that no species has."""
     return unused_name("probability", snapshot.model.variables)
 

@@ -6,7 +6,7 @@ from bokeh.colors import RGB
 
 from mpmviz.drawing import grid, palette
 from mpmviz.drawing.plots import load_bokeh
-from solver_core import ModelError, Snapshot, suggestion
+from solver_core import Distribution, ModelError, suggestion
 
 _BINS = 256
 _DECADES = 4  # of a map's colour scale, down from its peak
@@ -20,7 +20,7 @@ _FRAME = {
 }
 
 
-def loss_weights(snapshot: Snapshot, part: str) -> Snapshot:
+def loss_weights(snapshot: Distribution, part: str) -> Distribution:
     """One map in the form that `grid` bins. Its `probabilities` are amounts of error, and no distribution."""
     if part not in palette.ERROR_LABELS:
         raise ModelError(f"The error has no part {part!r:.60}. {suggestion(str(part), palette.ERROR_LABELS)}", "part")
@@ -30,7 +30,7 @@ def loss_weights(snapshot: Snapshot, part: str) -> Snapshot:
             "that a step has led to.",
             "losses",
         )
-    return Snapshot(snapshot.model, snapshot.time, *getattr(snapshot.losses, part))
+    return Distribution.of(snapshot.model, snapshot.time, *getattr(snapshot.losses, part))
 
 
 def shades(colour: str, least: float = 0.08, most: float = 1.0) -> list[str]:
@@ -40,7 +40,7 @@ def shades(colour: str, least: float = 0.08, most: float = 1.0) -> list[str]:
     ]
 
 
-def plot_losses(snapshot: Snapshot, *species: str, part: str | None = None) -> hv.Layout | hv.Overlay:
+def plot_losses(snapshot: Distribution, *species: str, part: str | None = None) -> hv.Layout | hv.Overlay:
     """The map of one part, or those of all three side by side on the same axes."""
     maps = {name: loss_weights(snapshot, name) for name in (palette.ERROR_LABELS if part is None else [part])}
     shown = [weights for weights in (snapshot, *maps.values()) if len(weights.probabilities)]
@@ -58,7 +58,7 @@ def plot_losses(snapshot: Snapshot, *species: str, part: str | None = None) -> h
     return hv.Layout(panels).opts(title=f"Where the step to time {snapshot.time:g} lost probability", backend="bokeh")
 
 
-def _images(cloud: Snapshot, weights: Snapshot, axes: dict[str, grid.Axis], part: str) -> hv.Overlay:
+def _images(cloud: Distribution, weights: Distribution, axes: dict[str, grid.Axis], part: str) -> hv.Overlay:
     (x, across), (y, up) = axes.items()
     bounds = across.span[0], up.span[0], across.span[1], up.span[1]
 
@@ -86,7 +86,7 @@ def _images(cloud: Snapshot, weights: Snapshot, axes: dict[str, grid.Axis], part
     return hv.Overlay(layers)
 
 
-def _bars(cloud: Snapshot, weights: Snapshot, axes: dict[str, grid.Axis], part: str) -> hv.Overlay:
+def _bars(cloud: Distribution, weights: Distribution, axes: dict[str, grid.Axis], part: str) -> hv.Overlay:
     """The cloud is drawn as high as the map, since their sizes are many decades apart."""
     ((x, axis),) = axes.items()
     p, lost = (grid.marginal(source, x, axis).probabilities for source in (cloud, weights))

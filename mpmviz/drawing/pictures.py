@@ -10,7 +10,7 @@ from PIL import Image, ImageColor
 from mpmviz.drawing import palette
 from mpmviz.drawing.history import Errors, Times
 from mpmviz.drawing.scene import Scene, check_playing_time
-from solver_core import Snapshot, whole
+from solver_core import Distribution, whole
 
 _PNG_WIDTH, _GIF_WIDTH = 1920, 960
 _HOLD_MS = 1500  # on the last frame
@@ -21,7 +21,7 @@ _DRAWING = threading.Lock()
 
 
 def figure_png(
-    snapshots: Snapshot | Iterable[Snapshot],
+    snapshots: Distribution | Iterable[Distribution],
     x: str | None = None,
     y: str | None = None,
     *,
@@ -41,7 +41,7 @@ def figure_png(
 
 
 def animation_gif(
-    snapshots: Iterable[Snapshot],
+    snapshots: Iterable[Distribution],
     x: str | None = None,
     y: str | None = None,
     *,

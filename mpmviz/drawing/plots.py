@@ -10,7 +10,8 @@ import numpy as np
 from mpmviz.drawing import grid, palette
 from mpmviz.drawing.rulers import Ruler, as_counts
 from mpmviz.drawing.script_cell import ScriptCell
-from solver_core import ModelError, Result, Snapshot, bound_text, finite
+from mpmviz.trajectory import Trajectory
+from solver_core import Distribution, ModelError, bound_text, finite
 
 _BINS = 512
 _FEW_TIMES = 25  # up to here each time gets a dot, because the lines between them are only a guide
@@ -19,7 +20,7 @@ _CHART = {**_FRAME, "show_grid": True, "legend_position": "right", "padding": (0
 _SCRIPT_CELL = ScriptCell()
 
 
-def plot_snapshot(snapshot: Snapshot, *species: str) -> hv.Element:
+def plot_snapshot(snapshot: Distribution, *species: str) -> hv.Element:
     """A `Histogram` of one species or rule, or an `Image` of two with the first along x."""
     shown, rulers = as_counts(snapshot, [name for name in species if name is not None])
     if not snapshot.probabilities.any():
@@ -29,7 +30,7 @@ def plot_snapshot(snapshot: Snapshot, *species: str) -> hv.Element:
     return plot.relabel(f"time {snapshot.time:g}")
 
 
-def plot_result(result: Result, *species: str, quantiles: Any = None) -> hv.Overlay:
+def plot_result(result: Trajectory, *species: str, quantiles: Any = None) -> hv.Overlay:
     """Each species' mean over time, in a band of one deviation to either side, or in bands between `quantiles`."""
     times, pairs = _times(result), _pairs(quantiles)
     names = dict.fromkeys(species or result.model.species)
@@ -53,7 +54,7 @@ def plot_result(result: Result, *species: str, quantiles: Any = None) -> hv.Over
     return hv.Overlay(layers).opts(title=f"Mean, with {bands}" if pairs else "Mean ± deviation", **_CHART)
 
 
-def plot_error(result: Result) -> hv.Overlay:
+def plot_error(result: Trajectory) -> hv.Overlay:
     """The three parts of the bound on a log axis. A part has no line while it is zero."""
     times = _times(result)
     load_bokeh()
@@ -82,7 +83,7 @@ def _band(data: tuple[Any, ...], name: str, colour: str) -> hv.Element:
     return hv.ErrorBars(*data, label=name).opts(line_color=colour, backend="bokeh")
 
 
-def _histogram(snapshot: Snapshot, x: Ruler) -> hv.Histogram:
+def _histogram(snapshot: Distribution, x: Ruler) -> hv.Histogram:
     bars = grid.marginal(snapshot, x.column, _BINS)
     data = x.value_at(bars.axis.edges), bars.probabilities
     plot = hv.Histogram(data, kdims=_dimension(x), vdims=_probability(snapshot, (x, bars.axis)))
@@ -91,7 +92,7 @@ def _histogram(snapshot: Snapshot, x: Ruler) -> hv.Histogram:
     return plot.opts(title=title, alpha=0.7, line_alpha=0, tools=["hover"], **_FRAME)
 
 
-def _heatmap(snapshot: Snapshot, x: Ruler, y: Ruler) -> hv.Image:
+def _heatmap(snapshot: Distribution, x: Ruler, y: Ruler) -> hv.Image:
     cells = grid.joint(snapshot, x.column, y.column, _BINS, _BINS)
     (left, right), (bottom, top) = x.value_at(np.array(cells.x.span)), y.value_at(np.array(cells.y.span))
     probability, image = _probability(snapshot, (x, cells.x), (y, cells.y)), _blank_at_zero(cells.probabilities)[::-1]
@@ -113,7 +114,7 @@ def _dimension(ruler: Ruler) -> hv.Dimension:
     return hv.Dimension(ruler.column, label=ruler.label)
 
 
-def _probability(snapshot: Snapshot, *axes: tuple[Ruler, grid.Axis]) -> hv.Dimension:
+def _probability(snapshot: Distribution, *axes: tuple[Ruler, grid.Axis]) -> hv.Dimension:
     name = grid.probability_name(snapshot)
     binned = f"probability of a bin of {' × '.join(f'{ruler.unit * axis.width:.6g}' for ruler, axis in axes)}"
     return hv.Dimension(name, label=name if all(axis.width == 1 for _, axis in axes) else binned)
@@ -128,7 +129,7 @@ def _blank_at_zero(values: np.ndarray) -> np.ndarray:
     return np.where(values > 0, values, np.nan)
 
 
-def _times(result: Result) -> np.ndarray:
+def _times(result: Trajectory) -> np.ndarray:
     if not result:
         raise ModelError("The result has no snapshots to plot. Solve for at least one time.")
     return np.array(result.times)

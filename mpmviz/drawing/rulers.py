@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpmviz.drawing import grid
-from solver_core import Model, ModelError, Snapshot
+from solver_core import Distribution, Model, ModelError
 
 _FINEST = 2**16  # marks over the range of a formula whose values are not evenly spaced
 
@@ -23,7 +23,7 @@ class Ruler(NamedTuple):
         return self.zero + self.unit * counts
 
 
-def as_counts(snapshot: Snapshot, formulas: Sequence[str]) -> tuple[Snapshot, list[Ruler]]:
+def as_counts(snapshot: Distribution, formulas: Sequence[str]) -> tuple[Distribution, list[Ruler]]:
     """A snapshot with a species for each axis of the picture, and what their counts stand for."""
     if all(name in snapshot.species for name in formulas):
         return snapshot, [Ruler(name, name) for name in grid.chosen_species(snapshot, formulas)]
@@ -37,7 +37,7 @@ def as_counts(snapshot: Snapshot, formulas: Sequence[str]) -> tuple[Snapshot, li
         rulers.append(ruler := Ruler(axis, " ".join(formula.split()), *_marks(values)))
         columns.append(np.rint((values - ruler.zero) / ruler.unit))
     model = Model({ruler.column: 0 for ruler in rulers})
-    return Snapshot(model, snapshot.time, np.column_stack(columns), snapshot.probabilities), rulers
+    return Distribution.of(model, snapshot.time, np.column_stack(columns), snapshot.probabilities), rulers
 
 
 def _marks(values: np.ndarray) -> tuple[float, float]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mpmviz.drawing import grid
 from mpmviz.drawing.history import Errors, Times, history_arrays
-from solver_core import ModelError, Snapshot, finite
+from solver_core import Distribution, ModelError, finite
 
 _BINS = 400
 _DECADES = 15  # the most that the error chart spans
@@ -17,16 +17,20 @@ _DECADES = 15  # the most that the error chart spans
 
 @dataclass(frozen=True)
 class Scene:
-    snapshots: tuple[Snapshot, ...]  # in order of time
+    snapshots: tuple[Distribution, ...]  # in order of time
     species: tuple[str, ...]  # x and y, or the one that is drawn against time
     error_times: np.ndarray
     error_parts: np.ndarray
 
     @classmethod
     def of(
-        cls, run: Snapshot | Iterable[Snapshot], x: str | None, y: str | None, history: tuple[Times, Errors] | None
+        cls,
+        run: Distribution | Iterable[Distribution],
+        x: str | None,
+        y: str | None,
+        history: tuple[Times, Errors] | None,
     ) -> "Scene":
-        snapshots = (run,) if isinstance(run, Snapshot) else tuple(sorted(run, key=lambda snapshot: snapshot.time))
+        snapshots = (run,) if isinstance(run, Distribution) else tuple(sorted(run, key=lambda snapshot: snapshot.time))
         if not snapshots:
             raise ModelError("There is no snapshot to draw. Run the model first.")
         times, errors = history or ([s.time for s in snapshots], [s.error for s in snapshots])
@@ -82,7 +86,7 @@ class Scene:
         foot = math.floor(math.log10(final[final > 0].min())) - 2
         return 10.0 ** max(foot, top - _DECADES), 10.0**top
 
-    def box(self, snapshot: Snapshot) -> tuple[int, ...] | None:
+    def box(self, snapshot: Distribution) -> tuple[int, ...] | None:
         """x^max of the drawn species, where the method has one."""
         if snapshot.step is None or snapshot.step.max_state is None:
             return None

@@ -11,10 +11,10 @@ import numpy as np
 from mpmviz.drawing.grid import probability_name
 from mpmviz.drawing.history import Errors, Times, history_arrays
 from mpmviz.drawing.palette import ERROR_LABELS
-from solver_core import Snapshot
+from solver_core import Distribution
 
 
-def distribution_csv(snapshot: Snapshot) -> str:
+def distribution_csv(snapshot: Distribution) -> str:
     """One row for each kept state, in order: its counts and random parameters, then its probability."""
     headings = [*snapshot.model.variables, probability_name(snapshot)]
     order = np.lexsort(snapshot.full_states.T[::-1])

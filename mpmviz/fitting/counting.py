@@ -12,9 +12,9 @@ from solver_core import (
     LARGEST_COUNT,
     TIME,
     Call,
+    Distribution,
     Model,
     ModelError,
-    Snapshot,
     SolverError,
     distinct_rows,
     draws_in,
@@ -67,7 +67,7 @@ class Counting(NamedTuple):
             "observed",
         )
 
-    def columns(self, snapshot: Snapshot) -> np.ndarray:
+    def columns(self, snapshot: Distribution) -> np.ndarray:
         """The arguments in each kept state."""
         columns = np.column_stack([snapshot.values(argument) for argument in self.arguments])
         size, share = columns[:, 0], columns[:, -1]
@@ -108,7 +108,7 @@ class Counting(NamedTuple):
         largest = max(greatest_count, float(columns[:, 0].max(initial=0))) + 2
         return 16 * EPSILON * (largest * (1 + math.log(largest)) + _UNDERFLOW)
 
-    def greatest_chance(self, count: float, snapshot: Snapshot) -> float:
+    def greatest_chance(self, count: float, snapshot: Distribution) -> float:
         """A bound on the probability of seeing `count` that holds in every state, kept or not."""
         if self.law == "poisson":
             return self._greatest(count, np.array([[count]]))
@@ -137,7 +137,7 @@ def check_observed(model: Model, text: str) -> None:
         )
 
 
-def as_counted(snapshot: Snapshot, row_values: Sequence[tuple[str, float]]) -> Snapshot:
+def as_counted(snapshot: Distribution, row_values: Sequence[tuple[str, float]]) -> Distribution:
     """The snapshot with the parameters that hold for one row: its own, and none from events that have yet to fire."""
     if not row_values and not snapshot.awaits_events:
         return snapshot
@@ -145,10 +145,10 @@ def as_counted(snapshot: Snapshot, row_values: Sequence[tuple[str, float]]) -> S
     own = [model.parameters[name] for name in model.random_parameters]
     if snapshot.awaits_events and (states[:, len(model.species) :] == own).all():
         model, states = dataclasses.replace(model, events=()), snapshot.states
-    return Snapshot(model, snapshot.time, states, snapshot.probabilities, snapshot.error)
+    return Distribution.of(model, snapshot.time, states, snapshot.probabilities, snapshot.error)
 
 
-def observed_law(snapshot: Snapshot, countings: Sequence[Counting]) -> Law:
+def observed_law(snapshot: Distribution, countings: Sequence[Counting]) -> Law:
     """The joint law of the columns, which are counted independently given the state."""
     arguments = np.column_stack([counting.columns(snapshot) for counting in countings])
     if not snapshot.probabilities.any():

@@ -1,8 +1,6 @@
 """The solve of one experiment: one set of parameters under one setting of the conditions. It may run in a worker."""
 
-import math
 import re
-import time as clock
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -14,7 +12,7 @@ from mpmviz.fitting.counting import Counting, Law, as_counted, observed_law
 from mpmviz.fitting.likelihood import Bounded
 from mpmviz.fitting.path import Observation, follow
 from mpmviz.fitting.settled_start import settled_law
-from solver_core import Model, Series, Snapshot, SolverError
+from solver_core import Distribution, Model, Series, SolverError
 
 
 class Experiment(NamedTuple):
@@ -23,13 +21,13 @@ class Experiment(NamedTuple):
     method: Series
     settled: Mapping[str, float] | None  # the parameters that differ while it settles; None if it does not
     limits: Mapping[str, Any]
-    near: Snapshot | None  # its settled law at other values, if an estimate from that will do
+    near: Distribution | None  # its settled law at other values, if an estimate from that will do
 
 
 class SolvedExperiment(NamedTuple):
     laws: list[Law]  # one for each sample
     stretches: list[Bounded]  # if they are a path
-    settled: Snapshot | None
+    settled: Distribution | None
 
 
 def solve_experiment(experiment: Experiment, watch: Callable[[], object] = lambda: None) -> SolvedExperiment:
@@ -53,47 +51,39 @@ def _solve(experiment: Experiment, watch: Callable[[], object]) -> SolvedExperim
     law = None if settled is None else settled_law(model.with_parameters(**settled), method.tolerance, limits, near)
     start = law and law.with_time(0)
     countings = [[Counting.of(text) for text in cells.counted(sample)] for sample in cells.samples]
-    began = math.inf
+    times, pairs = [sample.model_time for sample in cells.samples], list(zip(cells.samples, countings, strict=True))
+    if cells.is_path:
+        path = core.PathFilter(start, lambda start: core.Run(model, times[-1], method, start=start, **limits))
 
-    def snapshots(start: Snapshot | None, times: list[float]) -> Iterator[Snapshot]:
-        nonlocal began
+        def predict(time: float) -> Distribution:
+            is_before_events = cells.before_events and time == 0
+            return _before_first_events(model, path.start) if is_before_events else path.predict(time, watch)
+
+        rows = [Observation(sample.model_time, own, sample.values[0], sample.row_values) for sample, own in pairs]
+        return SolvedExperiment(*follow(rows, path, predict, start), law)
+
+    def snapshots() -> Iterator[Distribution]:
         wanted = set(times)
         if cells.before_events and 0 in wanted:
             wanted.remove(0)
             yield _before_first_events(model, start)
         for snapshot in core.steps(model, times[-1], method, times=times, start=start, **limits):
             watch()
-            if cells.is_path and snapshot.step is not None:  # its runs share one limit, less the first step's compiling
-                began = min(began, clock.thread_time())
-                _check_seconds(clock.thread_time() - began, limits.get("max_seconds"), snapshot.time)
             if snapshot.time in wanted:
                 yield snapshot
 
-    pairs = list(zip(cells.samples, countings, strict=True))
-    if cells.is_path:
-        rows = [Observation(sample.model_time, own, sample.values[0], sample.row_values) for sample, own in pairs]
-        return SolvedExperiment(*follow(rows, start, lambda start, time: next(snapshots(start, [time]))), law)
     laws: list[Law] = []
-    for snapshot in snapshots(start, [sample.model_time for sample in cells.samples]):
+    for snapshot in snapshots():
         while len(laws) < len(pairs) and (sample := cells.samples[len(laws)]).model_time == snapshot.time:
             laws.append(observed_law(as_counted(snapshot, sample.row_values), countings[len(laws)]))
     return SolvedExperiment(laws, [], law)
 
 
-def _before_first_events(model: Model, settled: Snapshot | None) -> Snapshot:
+def _before_first_events(model: Model, settled: Distribution | None) -> Distribution:
     if settled is None:
-        return Snapshot(model, 0, [list(model.species.values())], [1.0]).with_time(0)
+        return Distribution.of(model, 0, [list(model.species.values())], [1.0]).with_time(0)
     columns = [
         settled.values(name) if name in settled.model.changing else np.full(len(settled.states), model.parameters[name])
         for name in model.variables
     ]
-    return Snapshot(model, 0, np.column_stack(columns), settled.probabilities, settled.error).with_time(0)
-
-
-def _check_seconds(seconds: float, max_seconds: float | None, time: float) -> None:
-    if seconds > (max_seconds or math.inf):
-        raise SolverError(
-            f"The solve of the path has only reached time={time:g} within max_seconds={max_seconds:g}. Raise "
-            "max_seconds, or leave out the latest rows.",
-            "max_seconds",
-        )
+    return Distribution.of(model, 0, np.column_stack(columns), settled.probabilities, settled.error).with_time(0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from mpmviz.fitting.cells import Cells, Sample
 from mpmviz.fitting.counting import EPSILON, Law
-from solver_core import Snapshot
+from solver_core import Distribution
 
 _STRICT = 1e-6  # the height of the strict tail, as a share of the tolerance
 
@@ -31,7 +31,7 @@ class Likelihood:
     laws: list[Law]  # one for each sample. On a path it is the law of that row, given the earlier ones
     tolerance: float
     stretches: tuple[Bounded, ...] = ()  # of the paths, from one state that is known whole to the next
-    settled: tuple[Snapshot | None, ...] = ()  # the law that each experiment starts from, if it has settled
+    settled: tuple[Distribution | None, ...] = ()  # the law that each experiment starts from, if it has settled
     is_estimate: bool = False  # whether those laws are, so that the errors of `laws` are no bounds
 
     def exact(self) -> Bounded:

@@ -1,21 +1,14 @@
-"""One population through time: each row is weighed by the law that the earlier rows leave.
+"""One population through time: the likelihood of each row in each state, for the core's filter."""
 
-Write α for the joint probability of the state and of the rows so far. A solve adds its error to that of α, and a row
-multiplies α by its likelihood ℓ(x), so it multiplies the error by at most max ℓ. The likelihood of the rows is Σα.
-Where a row gives the whole state, the past no longer matters, and a new stretch starts with no error.
-"""
-
-import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+import solver_core as core
 from mpmviz.fitting.counting import EPSILON, Counting, Law, as_counted, observed_law
 from mpmviz.fitting.likelihood import Bounded
-from solver_core import Model, Snapshot, Symbol
-
-_UNDERFLOW = 1e-300  # more than all weights that round to 0 can add up to
+from solver_core import Distribution, Model, Symbol
 
 
 class Observation(NamedTuple):
@@ -25,34 +18,16 @@ class Observation(NamedTuple):
     values: Sequence[tuple[str, float]] = ()  # of the parameters that are set by row
 
 
-class _Stretch(NamedTuple):
-    """The logarithms of the computed Σα and of the bound on ‖α − α̂‖₁, which would underflow themselves."""
-
-    mass: float = 0.0
-    error: float = -math.inf
-    rounding: float = 0.0  # the most by which either logarithm is off
-
-    def after(self, solve_error: float, chance: float, greatest: float, rounding: float) -> "_Stretch":
-        """`rounding` is the relative error of the row's weights, which later solves and rows carry on unchanged."""
-        error = float(np.logaddexp(self.error, self.mass + _log(solve_error + _UNDERFLOW))) + _log(greatest)
-        mass = self.mass + _log(chance)
-        size = max(abs(log) for log in (1.0, mass, error) if log > -math.inf)
-        return _Stretch(mass, error, self.rounding + rounding + 4 * EPSILON * size)
-
-    def bounded(self) -> Bounded:
-        least, error = self.mass - self.rounding, self.error + self.rounding
-        low = least + math.log(-math.expm1(error - least)) if error < least else -math.inf
-        return Bounded(self.mass, low, min(float(np.logaddexp(self.mass + self.rounding, error)), 0.0))
-
-
 def follow(
-    rows: Sequence[Observation], start: Snapshot | None, advance: Callable[[Snapshot | None, float], Snapshot]
+    rows: Sequence[Observation],
+    path: "core.PathFilter",
+    predict: Callable[[float], Distribution],
+    start: Distribution | None,
 ) -> tuple[list[Law], list[Bounded]]:
-    """The law of each row given the earlier ones, and the log-likelihood of each stretch."""
-    laws, stretches, stretch = [], [], _Stretch()
-    reachable = None if start is None else start.states[0]
+    """The law of each row given the earlier ones, and the log-likelihood of each segment of the path."""
+    laws, reachable = [], None if start is None else start.states[0]
     for row in rows:
-        before = advance(start, row.time)
+        before = predict(row.time)
         counted = as_counted(before, row.values)
         laws.append(observed_law(counted, row.countings))
         weights, greatest, rounding = before.probabilities, 1.0, (len(before.probabilities) + 4) * EPSILON
@@ -61,17 +36,8 @@ def follow(
             weights = weights * counting.chances(count, columns)[:, 0]
             greatest *= counting.greatest_chance(count, counted)
             rounding += counting.rounding(count, columns)
-        stretch = stretch.after(before.error.total, float(weights.sum()), greatest, rounding)
-        if (state := whole_state(before.model, row, reachable)) is not None:
-            stretches.append(stretch.bounded())
-            start, stretch = Snapshot(before.model, row.time, [state], [1.0]), _Stretch()
-        else:
-            if not weights.any():  # α̂ is 0 from here on, whatever follows. The row is passed over to guide the search
-                weights = before.probabilities
-            kept = weights > 0
-            start = Snapshot(before.model, row.time, before.full_states[kept], weights[kept] / weights.sum())
-        start = start.with_time(0) if before.awaits_events else start
-    return laws, [*stretches, stretch.bounded()]
+        path.update(before, weights, greatest, rounding, whole_state(before.model, row, reachable))
+    return laws, [Bounded(*segment.log_likelihood()) for segment in path.segments]
 
 
 def whole_state(model: Model, row: Observation, reachable: np.ndarray | None = None) -> np.ndarray | None:
@@ -101,7 +67,3 @@ def _moves(model: Model) -> np.ndarray:
     loose = {name for t in model.transitions for name, size in t.change.items() if isinstance(size, str)}
     loose |= {name for event in model.events for name in event.set}
     return np.vstack([*fixed, np.diag([float(name in loose) for name in model.species])]).T
-
-
-def _log(value: float) -> float:
-    return math.log(value) if value > 0 else -math.inf

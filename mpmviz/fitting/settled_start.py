@@ -11,10 +11,10 @@ from solver_core import (
     LEAST_OPEN_TOLERANCE,
     MAX_STATES,
     TIME,
+    Distribution,
     Model,
     ModelError,
     Number,
-    Snapshot,
     draws_in,
     evaluate,
     parse,
@@ -41,7 +41,7 @@ def checked_settled(model: Model, settled: bool | Mapping[str, float]) -> Mappin
     return before
 
 
-def settled_law(model: Model, tolerance: float, limits: Mapping[str, Any], near: Snapshot | None) -> Snapshot:
+def settled_law(model: Model, tolerance: float, limits: Mapping[str, Any], near: Distribution | None) -> Distribution:
     """With `near`, the settled law at other values, it may be an estimate, which takes a tenth of the time."""
     held, tolerance = _held(model), max(tolerance, LEAST_OPEN_TOLERANCE)
     if near is not None and near.model != held:
@@ -50,7 +50,7 @@ def settled_law(model: Model, tolerance: float, limits: Mapping[str, Any], near:
 
 
 @functools.lru_cache(16)
-def _long_run(model: Model, tolerance: float, limits: tuple[tuple[str, Any], ...]) -> Snapshot:
+def _long_run(model: Model, tolerance: float, limits: tuple[tuple[str, Any], ...]) -> Distribution:
     """Kept, because the experiments share it, and so do all values of the parameters that act only after time 0."""
     return long_run(model, tolerance, **dict(limits))
 

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from solver_core import Interval, Model, Snapshot
+from solver_core import Distribution, Interval, Model
 
 ERROR_PARTS = ("total", "bounding", "poisson", "dropped")
 _INTERVAL_PARTS = ("", "_low", "_high")
@@ -36,7 +36,7 @@ class Columns:
         quantiles: Iterable[tuple[str, float]] = (),
     ) -> Self:
         """Each kind is one text or several. Mistakes are refused here, before any solve."""
-        empty = Snapshot(model, 0, np.empty((0, len(model.variables))), [])
+        empty = Distribution.of(model, 0, np.empty((0, len(model.variables))), [])
         for formula, share in (quantiles := tuple(dict.fromkeys(quantiles))):
             empty.quantile(formula, share)
         shown = _texts(species, empty.values) or model.variables
@@ -52,7 +52,7 @@ class Columns:
         intervals = [f"{kind}{part}[{text}]" for kind, text in asked for part in _INTERVAL_PARTS]
         return ["time", *moments, *probabilities, *intervals, *(f"error_{part}" for part in ERROR_PARTS), "states"]
 
-    def row(self, snapshot: Snapshot) -> list[float]:
+    def row(self, snapshot: Distribution) -> list[float]:
         moments = [value for n in self.species for value in (snapshot.mean(n), math.sqrt(snapshot.variance(n)))]
         probabilities = [float(end) for condition in self.conditions for end in snapshot.probability(condition)]
         answers = [snapshot.expectation(formula) for formula in self.means]
@@ -62,7 +62,7 @@ class Columns:
         errors = [float(getattr(snapshot.error, part)) for part in ERROR_PARTS]
         return [float(snapshot.time), *moments, *probabilities, *intervals, *errors, len(snapshot.probabilities)]
 
-    def frame(self, snapshots: Sequence[Snapshot]) -> pd.DataFrame:
+    def frame(self, snapshots: Sequence[Distribution]) -> pd.DataFrame:
         """Settled laws get one more column, since their bounds hold beyond their time."""
         table = pd.DataFrame(map(self.row, snapshots), columns=self.names)
         if any(snapshot.holds_until > snapshot.time for snapshot in snapshots):
@@ -70,7 +70,7 @@ class Columns:
         return table
 
 
-def totals_in(snapshots: Iterable[Snapshot]) -> Mapping[str, None]:
+def totals_in(snapshots: Iterable[Distribution]) -> Mapping[str, None]:
     """The names of the totals that any of them holds."""
     return dict.fromkeys(name for snapshot in snapshots for name in snapshot.totals)
 

@@ -35,13 +35,13 @@ def long_run(
     """
     if period is None and times is not None:
         raise ModelError("times are times into a cycle. Give period= too, or leave them out.", "times")
-    run = core.OpenEndedRun(model, tolerance, start, max_seconds, max_states, threads, kind=Snapshot)
+    run = core.OpenEndedRun(model, tolerance, start, max_seconds, max_states, threads)
     if period is None:
-        return core.settled_law(run)
+        return Snapshot.wrapping(core.settled_law(run))
     if not (period := finite(period, "period", "period")) > 0:
         raise ModelError(f"period is {period:g}. Give a positive time.", "period")
     phases = np.linspace(0, period, _PHASES + 1) if times is None else np.array(output_times(times))
     if phases[-1] > period:
         raise ModelError(f"times has {phases[-1]:g}, which is past the period. Give times up to {period:g}.", "times")
-    cycle: Any = core.settled_cycle(run, period, phases)
+    cycle = map(Snapshot.wrapping, core.settled_cycle(run, period, phases))
     return Result(model, checked_method(None), cycle)

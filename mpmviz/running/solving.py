@@ -44,14 +44,14 @@ def steps(
     chosen = checked_method(method)
     snapshots = core.steps(
         model, until, chosen, times=times, start=start, max_states=max_states, max_seconds=max_seconds, threads=threads,
-        totals=totals, losses=losses, kind=Snapshot,
+        totals=totals, losses=losses,
     )  # fmt: skip
 
     def generate() -> Iterator[Snapshot]:
         latest: list[Snapshot] = []
         first_error = core.ErrorBound()
         try:
-            for snapshot in snapshots:
+            for snapshot in map(Snapshot.wrapping, snapshots):
                 first_error = first_error if latest else snapshot.error
                 latest = [snapshot]
                 if snapshot.time == until and (overrun := chosen.overrun(snapshot.error.since(first_error))):

@@ -5,7 +5,7 @@ from mpmviz.saving.records import Record
 from solver_core import Envelope, ErrorBound, FrozenMapping, Interval, Total
 
 
-def annotations_record(snapshot: core.Snapshot) -> Record:
+def annotations_record(snapshot: core.Distribution) -> Record:
     """A key is left out while it says nothing. JSON has no infinity, so numbers that may be infinite are text."""
     record = {
         "awaits_events": snapshot.awaits_events,

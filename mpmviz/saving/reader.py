@@ -6,6 +6,7 @@ import math
 import os
 import zipfile
 import zlib
+from dataclasses import replace
 from tokenize import TokenError
 from typing import Any, BinaryIO
 
@@ -126,7 +127,7 @@ def _result(archive: zipfile.ZipFile, header: dict[str, Any]) -> Result:
             raise ValueError(f"'probabilities_{index}' sums to {probabilities.sum():g}")
         step, is_lower_bound = step_from(record["step"]), record["is_lower_bound"] is True
         snapshot = Snapshot(own, times[index], states, probabilities, error, step, is_lower_bound)
-        snapshots.append(snapshot.annotated(**annotations_from(record, own)))
+        snapshots.append(Snapshot.wrapping(replace(snapshot.record, **annotations_from(record, own))))
     return Result(model, _method(**header["method"]), snapshots)
 
 

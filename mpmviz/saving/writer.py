@@ -11,11 +11,12 @@ import numpy as np
 from mpmviz.saving.annotations import annotations_record
 from mpmviz.saving.atomic import replacing
 from mpmviz.saving.records import FORMAT, method_record, model_record, step_record
+from mpmviz.trajectory import Trajectory
 from mpmviz.version import __version__
-from solver_core import ModelError, Result
+from solver_core import ModelError
 
 
-def save_result(result: Result, target: str | os.PathLike[str] | BinaryIO) -> None:
+def save_result(result: Trajectory, target: str | os.PathLike[str] | BinaryIO) -> None:
     """Write `result` to a path, atomically and under exactly that name, or to a binary file object."""
     if isinstance(target, str | os.PathLike) or not hasattr(target, "write"):
         with replacing(target) as file:
@@ -31,14 +32,14 @@ def save_result(result: Result, target: str | os.PathLike[str] | BinaryIO) -> No
         raise ModelError(f"Cannot write the run: {error.strerror or error}. Choose another file.", "path") from None
 
 
-def _write(result: Result, file: BinaryIO) -> None:
+def _write(result: Trajectory, file: BinaryIO) -> None:
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         for name, array in _arrays(result):
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, array, version=(1, 0), allow_pickle=False)
 
 
-def _arrays(result: Result) -> Iterator[tuple[str, np.ndarray]]:
+def _arrays(result: Trajectory) -> Iterator[tuple[str, np.ndarray]]:
     yield "header", np.array(json.dumps(_header(result), default=lambda scalar: scalar.item()).encode("ascii"))
     yield "times", np.array(result.times, dtype="<f8")
     errors = [(s.error.bounding, s.error.poisson, s.error.dropped) for s in result]
@@ -50,14 +51,14 @@ def _arrays(result: Result) -> Iterator[tuple[str, np.ndarray]]:
         yield f"probabilities_{index}", np.ascontiguousarray(snapshot.probabilities, dtype="<f8")
 
 
-def _version(result: Result) -> int:
+def _version(result: Trajectory) -> int:
     """The reader of version 1 would accept these things and leave them out. All else that is new, it refuses."""
     models = [result.model, *(snapshot.model for snapshot in result)]
     has_formulas = any(getattr(model, "initial_formulas", ()) for model in models)
     return 2 if has_formulas or any(snapshot.awaits_events for snapshot in result) else 1
 
 
-def _header(result: Result) -> dict[str, Any]:
+def _header(result: Trajectory) -> dict[str, Any]:
     def is_own(model: Any) -> bool:
         return model == result.model and list(model.species) == list(result.model.species)
 

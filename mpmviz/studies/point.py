@@ -6,7 +6,7 @@ from typing import Any
 
 import solver_core as core
 from mpmviz.studies.plan import Plan, Point
-from solver_core import Model, ModelError, Snapshot, SolverError
+from solver_core import Distribution, Model, ModelError, SolverError
 
 # Every failure starts with one of these, so no user's text can start a spreadsheet formula.
 STOPPED = "Stopped: "  # by the model or a limit: it would happen again
@@ -30,7 +30,7 @@ def solve_point(plan: Plan, point: Point) -> Rows:
     return rows
 
 
-def _run(plan: Plan, model: Model, method: core.Method) -> Iterator[Snapshot]:
+def _run(plan: Plan, model: Model, method: core.Method) -> Iterator[Distribution]:
     """The point's snapshots. The limit counts this thread's CPU time, so a busy machine fails no point."""
     return core.steps(
         model, plan.times[-1], method, times=plan.times, max_states=plan.max_states, max_seconds=plan.max_seconds,

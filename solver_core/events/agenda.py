@@ -18,7 +18,7 @@ from solver_core.events.regimes import Regimes
 from solver_core.events.schedule import Moment, schedule_of
 from solver_core.events.update import TooManyOutcomes, Update, make_update, new, reads_random_time, too_many_outcomes
 from solver_core.extended import WIDE, WIDE_ROUNDOFF
-from solver_core.model.formula import Formula, Number, fold, substitute
+from solver_core.formula import Formula, Number, fold, substitute
 from solver_core.model.model import Model
 from solver_core.model.transition import Transition
 

@@ -17,7 +17,7 @@ from solver_core.events.batch import Batch, Firing, joined
 from solver_core.events.clock import Clock, as_condition, with_comparisons
 from solver_core.events.laws import wrong_counts
 from solver_core.events.update import TooManyOutcomes, Update, make_update, new, reads_random_time, too_many_outcomes
-from solver_core.model.formula import TIME, Call, Formula
+from solver_core.formula import TIME, Call, Formula
 from solver_core.model.model import Model
 from solver_core.model.transition import Event
 from solver_core.rows import describe_state

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from solver_core.model.formula import (
+from solver_core.formula import (
     COMPARISONS,
     FUNCTIONS,
     LOGIC,
@@ -24,7 +24,7 @@ from solver_core.model.formula import (
     call,
     evaluate,
 )
-from solver_core.model.formula.tree import argument_name, with_arguments
+from solver_core.formula.tree import argument_name, with_arguments
 from solver_core.rows import distinct_rows
 
 if TYPE_CHECKING:
@@ -212,8 +212,8 @@ def _threshold(template: Formula, arguments: Any) -> np.ndarray | None:
 
 @lru_cache(maxsize=4096)
 def _program(template: Formula) -> "Program":
+    from solver_core.enclosures.assembler import assemble
     from solver_core.events.crossings import Program
-    from solver_core.rates.assembler import assemble
 
     return Program(*assemble([template, *dict.fromkeys(_gaps(template))]))
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver_core.enclosures.interpreter import model_of
+from solver_core.enclosures.taylor import EPSILON, FIELDS, HIGH, KINKED, LOW, SCALE, SHAPE
 from solver_core.kernels.compiling import allocating, kernel
-from solver_core.rates.interpreter import model_of
-from solver_core.rates.taylor import EPSILON, FIELDS, HIGH, KINKED, LOW, SCALE, SHAPE
 
 DEGREE = 4
 MOST_PIECES = 20_000  # of one proof; past that, the quiet stretch ends where the proof has got to

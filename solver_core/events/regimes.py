@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from solver_core.model.formula.tree import Computed
+from solver_core.formula.tree import Computed
 from solver_core.model.model import Model
 from solver_core.rows import distinct_rows
 

@@ -22,7 +22,7 @@ from solver_core.events.batch import ORIGIN, Batch, Firing
 from solver_core.events.cascade import Action, Cascade, actions_of, as_decimals, held
 from solver_core.events.clock import Instant, JustAfter, just_after, just_before
 from solver_core.events.update import make_update
-from solver_core.model.formula import evaluate
+from solver_core.formula import evaluate
 from solver_core.model.model import Model
 from solver_core.time_limit import check_time
 

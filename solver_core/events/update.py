@@ -9,7 +9,7 @@ from solver_core.errors import SolverError
 from solver_core.events.batch import Batch, Firing, joined
 from solver_core.events.clock import Clock, with_comparisons
 from solver_core.events.laws import LAWS, Law, spans, tabulate
-from solver_core.model.formula import (
+from solver_core.formula import (
     TIME,
     Call,
     Formula,
@@ -22,7 +22,7 @@ from solver_core.model.formula import (
     parse,
     substitute,
 )
-from solver_core.model.formula.draws import Draw, take_draws
+from solver_core.formula.draws import Draw, take_draws
 from solver_core.model.model import Model
 from solver_core.rows import distinct_rows
 from solver_core.time_limit import check_time

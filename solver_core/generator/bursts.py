@@ -9,10 +9,10 @@ import numpy as np
 
 from solver_core.checks import LARGEST_COUNT
 from solver_core.events.laws import TAIL_DEPTH
+from solver_core.formula import evaluate
 from solver_core.generator.links import Links, follow
 from solver_core.generator.listed import Listed, expanded, list_outcomes, marks, together
 from solver_core.generator.scatter import BURST_CELL, BURST_RUN
-from solver_core.model.formula import evaluate
 from solver_core.rates.split import Rates
 from solver_core.space.runs import FAR, project
 from solver_core.space.working_set import OUTSIDE, WorkingSet

@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
+from solver_core.enclosures.timeline import Window
 from solver_core.errors import SolverError
+from solver_core.formula import TIME, evaluate
 from solver_core.generator.generator import Generator
 from solver_core.generator.state_factors import state_factor
-from solver_core.model.formula import TIME, evaluate
 from solver_core.rates.split import Rates
-from solver_core.rates.timeline import Window
 
 
 def has_faults(generator: Generator, window: Window) -> bool:

@@ -17,10 +17,10 @@ from solver_core.generator.stencil import RUNNING_SUMS_AT, Matrices, Schedule, V
 from solver_core.generator.threads import run_sweeps
 from solver_core.generator.time_factors import find_time_factors
 from solver_core.generator.vectors import outflow_of, weigh_exits
+from solver_core.limits import TooManyStates
 from solver_core.rates.split import Rates
 from solver_core.space.runs import FAR, Runs, island_borders, project
 from solver_core.space.working_set import OUTSIDE, lay_out
-from solver_core.stepping.limits import TooManyStates
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -10,9 +10,9 @@ from solver_core.generator.scatter import NO_SCATTER, Scatter
 from solver_core.generator.state_factors import StateFactor, StateFactors
 from solver_core.generator.stencil import NO_ROW, TERM, Stencil
 from solver_core.kernels.lanes import WIDTH
+from solver_core.limits import TooManyStates
 from solver_core.rates.split import Rates
 from solver_core.space.working_set import WorkingSet, aligned
-from solver_core.stepping.limits import TooManyStates
 
 # Blocks are long enough for the processor to read ahead, and many enough for two threads to share.
 LEAST_BLOCK_CELLS, MOST_BLOCKS = 1024, 100

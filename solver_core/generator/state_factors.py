@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver_core.model.formula import Formula, evaluate
+from solver_core.formula import Formula, evaluate
 from solver_core.rates.split import Channel
 from solver_core.space.runs import Runs
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver_core.model.formula import evaluate
+from solver_core.enclosures.timeline import Instances
+from solver_core.formula import evaluate
 from solver_core.rates.split import Rates
-from solver_core.rates.timeline import Instances
 from solver_core.space.runs import classes_of
 from solver_core.space.working_set import WorkingSet
 

@@ -6,9 +6,9 @@ from typing import Any
 
 from solver_core.errors import ModelError
 from solver_core.methods.fixed_box.settings import FixedBox
-from solver_core.methods.knobs import Choice
 from solver_core.methods.series.settings import Series
 from solver_core.methods.uniformization.settings import Uniformization
+from solver_core.stepping.knobs import Choice
 from solver_core.stepping.method import Method
 
 METHODS: Mapping[str, Any] = {kind.name: kind for kind in (Uniformization, Series, FixedBox)}

@@ -11,8 +11,7 @@ from typing import Self
 
 from solver_core.checks import finite, suggestion, whole
 from solver_core.errors import ModelError
-from solver_core.frozen import FrozenMapping
-from solver_core.model.formula import (
+from solver_core.formula import (
     CONSTANTS,
     DRAWS,
     TIME,
@@ -26,7 +25,8 @@ from solver_core.model.formula import (
     parse,
     substitute,
 )
-from solver_core.model.table import Table
+from solver_core.formula.table import Table
+from solver_core.frozen import FrozenMapping
 from solver_core.model.transition import Event, Transition, as_mapping, formula_text
 
 _NAME = re.compile(r"[^\W\d]\w*")

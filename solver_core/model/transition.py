@@ -7,8 +7,8 @@ from typing import Any, Self
 
 from solver_core.checks import finite, whole
 from solver_core.errors import ModelError
+from solver_core.formula import Number, fold, parse, to_text
 from solver_core.frozen import FrozenMapping
-from solver_core.model.formula import Number, fold, parse, to_text
 
 
 def formula_text(value: Any, what: str, subject: str) -> str:

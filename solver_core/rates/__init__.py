@@ -1,1 +1,1 @@
-"""Rates split into state and time factors, and guaranteed polynomials for the time factors."""
+"""Rates, split into a factor of the state and a factor of time."""

@@ -4,8 +4,8 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 
-from solver_core.model.formula import TIME, Call, Formula, Number, call
-from solver_core.model.formula.evaluation import fold
+from solver_core.formula import TIME, Call, Formula, Number, call
+from solver_core.formula.evaluation import fold
 
 ONE = Number(1.0)
 

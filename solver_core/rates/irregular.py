@@ -9,8 +9,8 @@ import numpy as np
 from solver_core.checks import LARGEST_COUNT, is_whole
 from solver_core.events.agenda import Period
 from solver_core.events.update import Update
-from solver_core.model.formula import TIME, Call, Formula, Number, Symbol, call, evaluate, substitute
-from solver_core.model.formula.tree import Computed
+from solver_core.formula import TIME, Call, Formula, Number, Symbol, call, evaluate, substitute
+from solver_core.formula.tree import Computed
 from solver_core.model.transition import Transition
 
 

@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver_core.enclosures.assembler import assemble
 from solver_core.events.agenda import Agenda, Outcomes, Period
-from solver_core.model.formula import TIME, Call, Formula, Number, call
-from solver_core.model.formula.tree import Computed, with_arguments
+from solver_core.formula import TIME, Call, Formula, Number, call
+from solver_core.formula.tree import Computed, with_arguments
 from solver_core.model.model import Model
 from solver_core.model.transition import Transition
-from solver_core.rates.assembler import assemble
 from solver_core.rates.factors import ONE, collected, factors_of, product_of
 from solver_core.rates.irregular import Way, ways_of
 from solver_core.rows import describe_state

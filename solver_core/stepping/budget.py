@@ -1,7 +1,5 @@
 """How a run spreads its tolerance over its steps. This decides what a step may lose, never what it is charged."""
 
-from solver_core.stepping.method import Limits
-
 HEAD_START = 0.1  # the share of the tolerance that is saved from the outset, for steps too short to have earned any
 FROM_SAVINGS = 0.1  # the share of the savings that a step plans with
 RESERVE = 0.4  # the share that it may use on top, rather than be repeated
@@ -13,9 +11,9 @@ _MOST_DEBT = 0.02  # the share of the tolerance that rounding may be ahead by, b
 class Budget:
     """No step can avoid its rounding, so part of each step's share is withheld for it. That may not be enough."""
 
-    def __init__(self, tolerance: float, limits: Limits) -> None:
+    def __init__(self, tolerance: float, start: float, until: float) -> None:
         self.tolerance = tolerance * _ROOM
-        self._start, self._span = limits.start, limits.until - limits.start
+        self._start, self.until, self._span = start, until, until - start
         self._spent = self._withheld = self._withheld_share = 0.0
         self.rounding = 0.0  # so far
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from solver_core.distribution.record import Distribution
 from solver_core.errors import SolverError
-from solver_core.model.formula import TIME, evaluate
+from solver_core.formula import TIME, evaluate
 from solver_core.rates.split import Rates
-from solver_core.snapshot import Snapshot
 from solver_core.space.runs import Runs
 
 _MANY_STATES, _MANY_JUMPS_EACH = 1000, 1000
@@ -22,7 +22,7 @@ def _spans(species: Sequence[str], least: np.ndarray, greatest: np.ndarray) -> s
     return ", ".join(f"{species[k]} spans {least[k]:,} to {greatest[k]:,}" for k in widest)
 
 
-def too_many_states(last: Snapshot, runs: Runs, max_states: int) -> SolverError:
+def too_many_states(last: Distribution, runs: Runs, max_states: int) -> SolverError:
     spans = widest_spans(last.species, runs)
     if last.model.random_parameters:
         regimes = len(np.unique(runs.bases[:, -1]))
@@ -36,7 +36,7 @@ def too_many_states(last: Snapshot, runs: Runs, max_states: int) -> SolverError:
     )
 
 
-def never_finishes(last: Snapshot, rates: Rates, until: float, max_seconds: float) -> SolverError:
+def never_finishes(last: Distribution, rates: Rates, until: float, max_seconds: float) -> SolverError:
     """Large counts make both the states and the jumps many. Rates are blamed only if each individual is fast."""
     length = "" if last.step is None else f" in steps of {last.step.length:.2g} on {len(last.states):,} states"
     jumps_left = 0.0 if last.step is None else last.step.uniformization_rate * (until - last.time)
@@ -53,14 +53,14 @@ def never_finishes(last: Snapshot, rates: Rates, until: float, max_seconds: floa
     )
 
 
-def step_too_short(last: Snapshot, rates: Rates) -> SolverError:
+def step_too_short(last: Distribution, rates: Rates) -> SolverError:
     return SolverError(
         f"At time={last.time:.17g} the error bound needs a step shorter than double precision can tell. "
         f"{fastest_rate(last, rates)} Check that rate, accept a larger error, or rescale time."
     )
 
 
-def fastest_rate(last: Snapshot, rates: Rates) -> str:
+def fastest_rate(last: Distribution, rates: Rates) -> str:
     if not rates.channels or not len(last.states):
         return ""
     states = rates.period.regimes.coded(last.full_states)

@@ -2,20 +2,21 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
+from solver_core.distribution.record import Distribution
 from solver_core.error_bound import UNIT_ROUNDOFF, ErrorBound
 from solver_core.events.agenda import Agenda, EarlierMoment, Outcomes
 from solver_core.events.clock import Instant, JustAfter, just_after
 from solver_core.events.schedule import parameters_at, schedule_of
-from solver_core.model.formula import Formula, parse
+from solver_core.formula import Formula, parse
+from solver_core.limits import OUTCOMES_PER_STATE
 from solver_core.model.transition import Event
 from solver_core.rates.split import Rates, rates_in
-from solver_core.snapshot import Snapshot
-from solver_core.stepping.limits import OUTCOMES_PER_STATE
-from solver_core.stepping.method import Limits, Stepper
+from solver_core.stepping.method import RunSettings, Stepper
+from solver_core.stepping.start import Start
 
 
 class RunEvents:
@@ -23,29 +24,29 @@ class RunEvents:
 
     rates: Rates
 
-    def __init__(self, limits: Limits, start: Any) -> None:
+    def __init__(self, limits: RunSettings, start: Start) -> None:
         self._first, self._start = limits.first, start
         self._agenda = Agenda(limits.first.model, limits.until, OUTCOMES_PER_STATE * limits.max_states)
         self._is_current = False
 
-    def begin(self) -> Snapshot:
+    def begin(self) -> Distribution:
         """The first snapshot, after the events at its time that it does not show yet."""
         first, start = self._first, self._start
-        goes_on = isinstance(start, Snapshot) and not start.awaits_events
-        if not first.model.events or (goes_on and start.model == first.model):
+        earlier = start if isinstance(start, Distribution) and not start.awaits_events else None
+        if not first.model.events or (earlier and earlier.model == first.model):
             self._agenda.resume(first.time, first.full_states)
             return first
         states, probabilities = occupied_states(first)
-        shown = shown_firings(first, states, start) if goes_on else {}
+        shown = shown_firings(first, states, earlier) if earlier else {}
         return after_events(first, self._agenda.begin(first.time, states, probabilities, shown))
 
-    def fire(self, last: Snapshot) -> Snapshot:
+    def fire(self, last: Distribution) -> Distribution:
         """The snapshot after the moments that have come."""
         while not is_lost(last) and self._agenda.upcoming() <= just_after(last.time):
             last, self._is_current = after_events(last, self._agenda.fire(*occupied_states(last))), False
         return last
 
-    def renew(self, last: Snapshot, stepper: Stepper) -> bool:
+    def renew(self, last: Distribution, stepper: Stepper) -> bool:
         """If `rates` are out of date, find the new ones and start the stepper again with them."""
         if self._is_current:
             return False
@@ -57,6 +58,13 @@ class RunEvents:
         self._is_current = True
         return True
 
+    def condition(self, law: Distribution, stepper: Stepper) -> None:
+        """Hand the stepper another law at the present time. It keeps its generator if that has room for the law."""
+        states, probabilities = occupied_states(law)
+        if not (self._is_current and stepper.reweigh(self.rates.period.regimes.coded(states), probabilities)):
+            self._agenda.resume(law.time, states)
+            self._is_current = False
+
     def end_by(self, stop: float) -> float:
         """Where a step must end. A moment that misses an output time only by rounding is moved onto it."""
         moment = self._agenda.upcoming()
@@ -64,7 +72,7 @@ class RunEvents:
         return end
 
     @contextmanager
-    def watching(self, last: Snapshot) -> Iterator[None]:
+    def watching(self, last: Distribution) -> Iterator[None]:
         """Abandon a step if its working set grows to a state whose condition changes before the step's end."""
         try:
             yield
@@ -74,17 +82,17 @@ class RunEvents:
                 self._agenda.resume(last.time, occupied_states(last)[0])
 
 
-def is_lost(snapshot: Snapshot) -> bool:
+def is_lost(snapshot: Distribution) -> bool:
     """Whether no probability is left, which the bound then says."""
     return snapshot.error.total > 0.5 and not snapshot.probabilities.any()
 
 
-def occupied_states(snapshot: Snapshot) -> tuple[np.ndarray, np.ndarray]:
+def occupied_states(snapshot: Distribution) -> tuple[np.ndarray, np.ndarray]:
     occupied = snapshot.probabilities > 0
     return snapshot.full_states[occupied], snapshot.probabilities[occupied]
 
 
-def after_events(last: Snapshot, outcomes: Outcomes) -> Snapshot:
+def after_events(last: Distribution, outcomes: Outcomes) -> Distribution:
     """A lower bound is lowered by the most that rounding can have raised it, so that it stays one."""
     weights, error = outcomes.weights, last.error + ErrorBound(dropped=float(outcomes.cut.sum()))
     if outcomes.rounding and last.is_lower_bound:
@@ -92,11 +100,10 @@ def after_events(last: Snapshot, outcomes: Outcomes) -> Snapshot:
         weights, error = weights * (1 - share), error + ErrorBound.of_relative(2 * share)
     elif outcomes.rounding:
         error += ErrorBound(poisson=outcomes.rounding * float(weights.sum()))
-    after = type(last)(last.model, last.time, outcomes.states, weights, error, last.step, last.is_lower_bound)
-    return after.annotated(**last.annotations)
+    return replace(last, listing=Distribution.of(last.model, last.time, outcomes.states, weights).listing, error=error)
 
 
-def shown_firings(first: Snapshot, states: np.ndarray, start: Snapshot) -> dict[int, np.ndarray]:
+def shown_firings(first: Distribution, states: np.ndarray, start: Distribution) -> dict[int, np.ndarray]:
     """By event and state: whether the other model's run has just made the same assignments to the state."""
     model, other, time = first.model, schedule_of(start.model), first.time
 

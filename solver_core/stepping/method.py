@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
+from solver_core.distribution.losses import Losses
+from solver_core.distribution.record import Distribution, Step
 from solver_core.error_bound import ErrorBound
-from solver_core.snapshot import Snapshot, Step
-from solver_core.stepping.losses import Losses
+from solver_core.stepping.knobs import Choice, Knob
 
-if TYPE_CHECKING:
-    from solver_core.methods.knobs import Choice, Knob
+if TYPE_CHECKING:  # these load numba
     from solver_core.rates.split import Rates
     from solver_core.stepping.cloud import Cloud
 
@@ -18,10 +18,10 @@ _NOTHING = np.empty(0)
 _MOST_FRAME_CELLS = 20_000_000  # in one step. A step with more frames than fit gives only some
 
 
-class Limits(NamedTuple):
+class RunSettings(NamedTuple):
     """The span of a run, and what it may use."""
 
-    first: Snapshot
+    first: Distribution
     until: float
     max_states: int
     threads: int
@@ -31,9 +31,10 @@ class Limits(NamedTuple):
         return self.first.time
 
 
-class Wanted(NamedTuple):
+class StepRequest(NamedTuple):
     """What a step should give beside its end. Frames and moments need a method that knows p̃ all through it."""
 
+    end: float  # the step must not pass this time
     frames: np.ndarray = _NOTHING  # times, in order
     moments: int = 0  # how many of ∫p̃, ∫σ·p̃, ..., where σ is the share of the step that has passed
     losses: bool = False
@@ -76,8 +77,14 @@ class Stepper(Protocol):
     def restart(self, rates: "Rates", states: np.ndarray, probabilities: np.ndarray) -> None:
         """Take up a distribution: at the start, and after events."""
 
-    def advance(self, time: float, stop: float, wanted: Wanted) -> Outcome:
-        """Move `cloud` one step on from `time`, to `stop` at most."""
+    def reweigh(self, states: np.ndarray, probabilities: np.ndarray) -> bool:
+        """Take up another distribution on the same working set. Return False if that has no room for it."""
+
+    def allot(self, start: float, until: float) -> None:
+        """Spread the method's tolerance, if it has one, over this span. The loop calls this before its first step."""
+
+    def advance(self, time: float, request: StepRequest) -> Outcome:
+        """Move `cloud` one step on from `time`."""
 
     def explain(self) -> Explanation:
         """Only the page's view of one step asks for this."""
@@ -87,15 +94,15 @@ class Method(Protocol):
     """A frozen dataclass with one field for each knob."""
 
     name: ClassVar[str]  # in saved files
-    knobs: ClassVar[tuple["Knob", ...]]
-    choices: ClassVar[tuple["Choice", ...]]
+    knobs: ClassVar[tuple[Knob, ...]]
+    choices: ClassVar[tuple[Choice, ...]]
     takes_long_steps: ClassVar[bool]  # too few to make a film of: a view must ask for the times of its frames
 
     @property
     def least_kept(self) -> float:
         """About the smallest probability that a snapshot holds, for a colour scale to end on."""
 
-    def stepper(self, limits: Limits) -> Stepper: ...
+    def stepper(self, limits: RunSettings) -> Stepper: ...
 
     def overrun(self, added: ErrorBound) -> str:
         """What to tell the user if a run has added more to the error than its tolerance. Otherwise empty."""

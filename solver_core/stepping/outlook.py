@@ -8,15 +8,15 @@ import math
 import numpy as np
 
 from solver_core.checks import LARGEST_COUNT
-from solver_core.model.formula import TIME, evaluate
+from solver_core.distribution.record import Distribution
+from solver_core.formula import TIME, evaluate
 from solver_core.rates.split import Rates
-from solver_core.snapshot import Snapshot
 from solver_core.stepping.forecast import Outlook
 
 MOST_STEPS = 300  # after these, the model is taken to stay as busy as it has been
 
 
-def look_ahead(last: Snapshot, rates: Rates, until: float) -> Outlook:
+def look_ahead(last: Distribution, rates: Rates, until: float) -> Outlook:
     from scipy.integrate import BDF
 
     def flows(time: float, counts: np.ndarray) -> np.ndarray:

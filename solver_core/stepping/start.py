@@ -7,33 +7,34 @@ from typing import Any
 import numpy as np
 
 from solver_core.checks import finite, whole
+from solver_core.distribution.record import Distribution
 from solver_core.error_bound import SUM_ROUNDING, UNIT_ROUNDOFF, ErrorBound
 from solver_core.errors import ModelError
 from solver_core.events.clock import just_after
 from solver_core.events.schedule import schedule_of
 from solver_core.model.model import Model
 from solver_core.rows import sum_duplicates
-from solver_core.snapshot import Snapshot
 
+Start = Distribution | Mapping[Any, float] | None  # a key of the mapping is a count, or a tuple of them
 MOST_MISSING = 1e-6  # of a given distribution; it counts as dropped
 MOST_UNCOVERED = 1e-9  # the same for a snapshot, beyond its error bound
 MOST_EXCESS = 1e-12
 
 
-def starting_snapshot(model: Model, start: Any, kind: type[Snapshot]) -> Snapshot:
+def starting_distribution(model: Model, start: Start) -> Distribution:
     if start is None:
-        return kind(model, 0.0, [list(model.species.values())], [1.0], is_lower_bound=True)
-    if isinstance(start, Snapshot):
-        return _from_snapshot(model, start, kind)
+        return Distribution.of(model, 0.0, [list(model.species.values())], [1.0], is_lower_bound=True)
+    if isinstance(start, Distribution):
+        return _from_snapshot(model, start)
     if isinstance(start, Mapping):
-        return _from_distribution(model, start, kind)
+        return _from_distribution(model, start)
     raise ModelError(
         f"start is {start!r:.60}. Give a snapshot such as result[-1], or a distribution such as {{(0, 3): 1.0}}.",
         "start",
     )
 
 
-def _from_snapshot(model: Model, start: Snapshot, kind: type[Snapshot]) -> Snapshot:
+def _from_snapshot(model: Model, start: Distribution) -> Distribution:
     if set(start.species) != set(model.species):
         raise ModelError(
             f"start has the species {', '.join(start.species)}, but the model has {', '.join(model.species)}. "
@@ -54,10 +55,10 @@ def _from_snapshot(model: Model, start: Snapshot, kind: type[Snapshot]) -> Snaps
             "start",
         )
     error = start.error + ErrorBound(dropped=uncovered) if uncovered > SUM_ROUNDING else start.error
-    return kind(model, start.time, *sum_duplicates(states, probabilities), error, None, start.is_lower_bound)
+    return Distribution.of(model, start.time, *sum_duplicates(states, probabilities), error, None, start.is_lower_bound)
 
 
-def _carried(model: Model, name: str, start: Snapshot) -> np.ndarray:
+def _carried(model: Model, name: str, start: Distribution) -> np.ndarray:
     """A random parameter is part of the state, so it goes on from what events made of it in the earlier run."""
     if name in start.model.changing:
         if not np.isfinite(values := start.values(name)).all():
@@ -76,7 +77,7 @@ def _carried(model: Model, name: str, start: Snapshot) -> np.ndarray:
     return np.full(len(start.probabilities), model.parameters[name])
 
 
-def _from_distribution(model: Model, start: Mapping[Any, Any], kind: type[Snapshot]) -> Snapshot:
+def _from_distribution(model: Model, start: Mapping[Any, Any]) -> Distribution:
     states, probabilities, own_values = [], [], [model.parameters[name] for name in model.random_parameters]
     for key, value in start.items():
         state = key if isinstance(key, tuple) else (key,)
@@ -103,4 +104,21 @@ def _from_distribution(model: Model, start: Mapping[Any, Any], kind: type[Snapsh
     if math.fsum([-1, *weights]) > 0:  # the law that is meant is smaller by that share
         share = max(-missing, 0.0) + 4 * UNIT_ROUNDOFF
         weights, error = weights * (1 - share), ErrorBound.of_relative(2 * share)
-    return kind(model, 0.0, rows, weights, error, is_lower_bound=True)
+    return Distribution.of(model, 0.0, rows, weights, error, is_lower_bound=True)
+
+
+def check_model(model: Any) -> None:
+    if not isinstance(model, Model):
+        raise ModelError(f"{model!r:.60} is not a model. Make one with Model, load, loads or example.", "model")
+
+
+def check_tables(model: Model, start: float, until: float) -> None:
+    for name, table in model.tables.items():
+        first, last = table.span
+        if start < first or until > last * (1 + 1e-12):
+            raise ModelError(
+                f"The table of '{name}' covers time {first:g} to {last:g}, but the run goes from {start:g} to "
+                f"{until:g}, past its {'start' if start < first else 'end'}. Add rows, give it a period, or shorten "
+                "the run.",
+                name,
+            )

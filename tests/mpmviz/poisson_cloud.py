@@ -4,7 +4,7 @@ import numpy as np
 from scipy.stats import poisson
 
 import mpmviz as mv
-from solver_core.snapshot import ErrorBound, Step
+from solver_core.distribution.record import ErrorBound, Step
 
 MODEL = mv.Model(
     {"M": 0, "P": 0}, {"k": 1}, [mv.Transition("m", {"M": 1}, "k"), mv.Transition("p", {"P": 1}, "10*k")], name="Cloud"

@@ -1,7 +1,7 @@
 import pytest
 
 import mpmviz as mv
-from solver_core.snapshot import ErrorBound
+from solver_core.distribution.record import ErrorBound
 
 MODEL = mv.Model({"states": 0, "P": 0})
 COLUMNS = [

@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 import mpmviz as mv
-from solver_core.model.table import Table
+from solver_core.formula.table import Table
 
 METHODS = [(mv.Series(), 3e-8), (mv.Uniformization("a", r_star=5), 2e-3), (mv.Uniformization("b", r_star=5), 2e-3)]
 ARRIVALS = mv.Model({"X": 0}, {"limit": 3}, [mv.Transition("arrive", {"X": 1}, 1)])

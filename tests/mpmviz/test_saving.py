@@ -11,8 +11,8 @@ import pytest
 from scipy import stats
 
 import mpmviz as mv
-from solver_core.model.table import Table
-from solver_core.snapshot import ErrorBound, Step
+from solver_core.distribution.record import ErrorBound, Step
+from solver_core.formula.table import Table
 from tests.mpmviz.stopping import STOPS, kill
 
 VERSION_1 = Path(__file__).parents[1] / "released" / "saved_run_version_1.npz"
@@ -200,13 +200,14 @@ def test_saving_again_keeps_links_and_permissions(tmp_path):
 
 STALLED_SAVE = """
 import sys, time, numpy as np, mpmviz as mv
+from solver_core.distribution.record import Distribution, Listing
 def stall():
     print("writing", flush=True)
     while True:  # one long wait would miss a Ctrl-C that came just before it began
         time.sleep(0.01)
 model, size = mv.Model({"X": 0}), 100_000
 large = mv.Snapshot(model, 0, np.arange(size)[:, None], np.random.default_rng(0).random(size) / size)
-stalled = mv.Snapshot.deferred(model, 1, stall, large.error, None, False)
+stalled = mv.Snapshot.wrapping(Distribution(model, 1, Listing(stall), large.error))
 mv.Result(model, mv.Series(), [large, stalled]).save(sys.argv[1])
 """
 

@@ -10,7 +10,7 @@ from scipy.linalg import expm
 from scipy.stats import binom, multinomial, poisson
 
 import mpmviz as mv
-from solver_core.model.table import Table
+from solver_core.formula.table import Table
 from tests.solver_core.laws import A, arrivals, assert_follows, assert_poisson, distance, every_method, integral
 
 T = mv.Transition

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import mpmviz as mv
-from solver_core.model.formula import FUNCTIONS, TIME, evaluate
-from solver_core.rates.assembler import assemble
-from solver_core.rates.interpreter import enclose
-from solver_core.rates.taylor import FIELDS, HIGH, LOW, REMAINDER
-from solver_core.rates.timeline import Instances, open_window
+from solver_core.enclosures.assembler import assemble
+from solver_core.enclosures.interpreter import enclose
+from solver_core.enclosures.taylor import FIELDS, HIGH, LOW, REMAINDER
+from solver_core.enclosures.timeline import Instances, open_window
+from solver_core.formula import FUNCTIONS, TIME, evaluate
 
 MODEL = mv.Model({"X": 0})
 OF_TIME = sorted(set(FUNCTIONS) - {"factorial"})

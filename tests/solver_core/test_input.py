@@ -6,7 +6,7 @@ import pickle
 import pytest
 
 import mpmviz as mv
-from solver_core.model.formula import evaluate, parse, to_text
+from solver_core.formula import evaluate, parse, to_text
 from tests.solver_core.laws import arrivals, every_method
 
 T = mv.Transition

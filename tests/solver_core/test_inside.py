@@ -8,7 +8,7 @@ import pytest
 import mpmviz as mv
 import solver_core as core
 from solver_core.rates.split import split_rates
-from solver_core.stepping.method import Limits, Wanted
+from solver_core.stepping.method import RunSettings, StepRequest
 from tests.solver_core.laws import arrivals, assert_poisson, every_method, every_scheme, integral
 
 MODEL = arrivals("40 + 20*sin(time)", "X")
@@ -32,10 +32,10 @@ def test_frames_keep_the_promise_and_change_no_step(method):
 @every_scheme
 def test_the_moments_of_a_step_integrate_the_distribution(method):
     first = mv.solve(MODEL, 1)[0]
-    stepper, time = method.stepper(Limits(first, 6, 10**6, 1)), 1.0
+    stepper, time = method.stepper(RunSettings(first, 6, 10**6, 1)), 1.0
     stepper.restart(split_rates(MODEL, {}), first.states, first.probabilities)
     while time < 6:
-        outcome, working = stepper.advance(time, 6.0, Wanted(moments=3)), stepper.cloud.generator.working
+        outcome, working = stepper.advance(time, 6.0, StepRequest(moments=3)), stepper.cloud.generator.working
         length = outcome.time - time
         for power, moment in enumerate(outcome.moments):
             exact = length * integral(lambda s, t=time, d=length, m=power: s**m * mean(t + s * d), 0, 1)

@@ -9,6 +9,7 @@ from scipy.special import pdtrc
 from scipy.stats import poisson, skellam
 
 import mpmviz as mv
+from solver_core.formula import TIME, evaluate
 from solver_core.generator import pool, threads
 from solver_core.generator.generator import Generator
 from solver_core.generator.stencil import MIX, UNMIXED, Matrices, Schedule
@@ -17,7 +18,6 @@ from solver_core.kernels.poisson import poisson_weights, walk_weights
 from solver_core.methods.uniformization.max_state import ceilings
 from solver_core.methods.uniformization.moments import forecast_spread
 from solver_core.methods.uniformization.plan import largest_jump_mean
-from solver_core.model.formula import TIME, evaluate
 from solver_core.rates.split import split_rates
 from solver_core.space.runs import first_equal, runs_through
 from solver_core.stepping.cloud import Cloud

@@ -7,7 +7,7 @@ import pytest
 
 import mpmviz as mv
 import solver_core as core
-from solver_core.stepping.losses import LossMap
+from solver_core.distribution.losses import LossMap
 from tests.solver_core.laws import arrivals
 
 PARTS = ("bounding", "poisson", "dropped")
@@ -71,7 +71,8 @@ def test_maps_are_switched_during_a_run_and_none_is_found_while_they_are_off(mon
     monkeypatch.setattr(LossMap, "of", lambda *arguments: made.append(1) or of(*arguments))
     for method in METHODS:
         is_on[0] = False
-        run = core.steps(MODELS["changing"], 2, method, times=[0.5, 1, 1.5], losses=lambda: is_on[0])
+        frames = core.frames(MODELS["changing"], 2, method, None, times=[0.5, 1, 1.5], losses=lambda: is_on[0])
+        run = (frame.snapshot for frame in frames)
         assert next(run).losses is None
         for is_on[0] in (False, True, False):
             made.clear()
@@ -79,7 +80,7 @@ def test_maps_are_switched_during_a_run_and_none_is_found_while_they_are_off(mon
 
 
 def test_frames_inside_a_step_have_its_maps():
-    frames = list(core.frames(MODELS["changing"], 1, mv.Series(), [0.31, 0.77], losses=True))
+    frames = list(core.frames(MODELS["changing"], 1, mv.Series(), [0.31, 0.77], losses=lambda: True))
     inner = [(frame, after) for frame, after in itertools.pairwise(frames) if not frame.ends_step]
     assert len(inner) == 2
     assert all(frame.snapshot.losses is after.snapshot.losses is not None for frame, after in inner)

@@ -12,9 +12,9 @@ from numba import njit
 
 import mpmviz as mv
 import solver_core as core
-from solver_core.model.formula import FUNCTIONS, Symbol, call, evaluate
-from solver_core.questions.sampling.direct_method import walk
-from solver_core.questions.sampling.scalar_formulas import ScalarAssembler, value_of
+from solver_core.formula import FUNCTIONS, Symbol, call, evaluate
+from solver_core.sampling.direct_method import walk
+from solver_core.sampling.scalar_formulas import ScalarAssembler, value_of
 from tests.mpmviz.test_cases import CASES, model_of
 from tests.outside_data import DATA, needs
 from tests.solver_core.laws import arrivals

@@ -7,8 +7,8 @@ import signal
 import pytest
 
 import mpmviz as mv
+from solver_core.formula.table import Table
 from solver_core.generator import threads
-from solver_core.model.table import Table
 from solver_core.stepping import forecast
 from tests.solver_core.laws import arrivals, assert_poisson, every_method
 

@@ -12,7 +12,7 @@ from mpmviz.dashboard.charts.heatmap_figure import empty_image, framed_figure, i
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.wording import Key, heading, number
 from mpmviz.drawing import grid, palette
-from solver_core import Model, RateInside, Snapshot, StepInside, as_text
+from solver_core import Distribution, Model, RateInside, StepInside, as_text
 
 REACHED = "#d99000"
 _KEPT = "#9fb6dc"  # lighter than either fringe, so that the edge shows without telling hues apart
@@ -43,7 +43,7 @@ class SupportChart(Chart):
         self.heading.styles = {"flex": "none", "min-height": "36px"}
         self.mount(figure, "1 1 0", phone_height=300)
 
-    def show(self, title: str, inside: StepInside, kept: Snapshot, fringe: Fringe | None) -> None:
+    def show(self, title: str, inside: StepInside, kept: Distribution, fringe: Fringe | None) -> None:
         settings = self.session.settings
         names = settings.species_shown
         corner = inside.after.step.max_state if inside.after.step else None
@@ -70,8 +70,8 @@ class SupportChart(Chart):
         self.heading.html = heading(title) + heading("", keys)
 
 
-def _flat(like: Snapshot, states: np.ndarray) -> Snapshot:
-    return Snapshot(Model(like.model.species), like.time, states, np.ones(len(states)))
+def _flat(like: Distribution, states: np.ndarray) -> Distribution:
+    return Distribution.of(Model(like.model.species), like.time, states, np.ones(len(states)))
 
 
 def _padded(span: tuple[float, float], edges: Sequence[float]) -> list[float]:
@@ -80,7 +80,7 @@ def _padded(span: tuple[float, float], edges: Sequence[float]) -> list[float]:
 
 
 def _bars(
-    inside: StepInside, kept: Snapshot, behind: Snapshot, name: str, axis: grid.Axis
+    inside: StepInside, kept: Distribution, behind: Distribution, name: str, axis: grid.Axis
 ) -> tuple[list[np.ndarray], tuple[float, float]]:
     """For one species: kept states as bars as high as their log probability, and the others as low stubs."""
     least = min(snapshot.probabilities.min(initial=1) for snapshot in (inside.before, inside.after))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpmviz.snapshot import Snapshot
+from solver_core import Distribution
 
 MAX_ROWS = 2**18
 
@@ -66,7 +67,7 @@ class History:
         chosen = np.unique(np.searchsorted(times, np.linspace(times[0], times[-1], most)).clip(max=count - 1))
         return Rows(*table[chosen].T.copy())
 
-    def has(self, snapshot: Snapshot) -> bool:
+    def has(self, snapshot: Distribution) -> bool:
         """Whether the run had a row at exactly this time, with this error."""
         last = self.rows(2, snapshot.time)
         return snapshot.time in last.time[-1:] and math.isclose(last.total[-1], snapshot.error.total, rel_tol=1e-9)

@@ -159,7 +159,6 @@ class Track:
         times = [time for time in self.stops if (start.time if start else 0) < time < until]
         return core.frames(
             self.model, until, self.method, between, times=times, start=start, threads=threads, losses=losses,
-            kind=Snapshot,
         )  # fmt: skip
 
     def _compute(self) -> None:
@@ -182,7 +181,7 @@ class Track:
         return step is None or self.method.takes_long_steps or self._solved.time + 1.5 * step.length >= due
 
     def _record(self, frame: "core.Frame") -> None:
-        self._solved = snapshot = frame.snapshot
+        self._solved = snapshot = Snapshot.wrapping(frame.snapshot)
         self.history.add(snapshot, frame.ends_step)
         if self._locates and not self._locates_now and snapshot.time < self._next_stop():
             return

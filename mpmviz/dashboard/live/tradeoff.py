@@ -89,7 +89,7 @@ class TradeOff:
                 seconds += time.thread_time() - began
                 point, self.seconds_left = (
                     Point(method, last.error.total, seconds, steps),
-                    last.step and last.step.seconds_left,
+                    last.step.seconds_left if last.step else None,
                 )
                 yield
                 began = time.thread_time()  # it may go on in another thread

@@ -1,6 +1,7 @@
 """The mean of a formula in each frame of a run."""
 
 import math
+from dataclasses import replace
 
 from mpmviz.snapshot import Snapshot
 from solver_core import Envelope
@@ -21,8 +22,8 @@ class Means:
             ahead = self._until / 2 ** math.floor(math.log2(self._until / snapshot.holds_until))
             ahead = max(ahead, snapshot.holds_until)
             if ahead not in self._proofs or self._proofs[ahead][0] is not snapshot.origin:
-                later = snapshot.annotated(holds_until=ahead)
+                later = replace(snapshot.record, holds_until=ahead)
                 self._proofs[ahead] = snapshot.origin, later.as_origin(math.nextafter(ahead, math.inf))
-            snapshot = snapshot.annotated(origin=self._proofs[ahead][1])
+            snapshot = Snapshot.wrapping(replace(snapshot.record, origin=self._proofs[ahead][1]))
         mean = snapshot.expectation(self._formula)
         return *mean, mean.estimate

@@ -48,7 +48,7 @@ class Retracer:
                 frame = self._walk(past_start, time)
             if frame and not frame.inside:
                 raise ModelError("No probability is left at this time, so there is no step to show.")
-            return Retraced(frame.snapshot, frame.inside()) if frame and frame.inside else None
+            return Retraced(Snapshot.wrapping(frame.snapshot), frame.inside()) if frame and frame.inside else None
 
     def _restart(self, start: Snapshot | None) -> None:
         track = self._track

@@ -19,7 +19,7 @@ from PIL import Image, ImageColor
 from mpmviz.drawing import grid, palette
 from mpmviz.drawing.history import Errors, Times
 from mpmviz.drawing.scene import Scene, check_playing_time
-from solver_core import ModelError, Snapshot, bound_text, whole
+from solver_core import Distribution, ModelError, bound_text, whole
 
 MAX_BYTES = 8_000_000
 _LONGEST_TITLE = 200
@@ -28,7 +28,7 @@ _SHADES = palette.HEATMAP[1:]  # a PNG has 256 colours, and the first is clear
 
 
 def replay_html(
-    snapshots: Snapshot | Iterable[Snapshot],
+    snapshots: Distribution | Iterable[Distribution],
     x: str | None = None,
     y: str | None = None,
     *,

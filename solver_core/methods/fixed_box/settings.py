@@ -7,10 +7,10 @@ from typing import ClassVar
 from solver_core.checks import whole
 from solver_core.error_bound import ErrorBound
 from solver_core.frozen import FrozenMapping
-from solver_core.methods.knobs import Choice, Knob
 from solver_core.methods.series.settings import TOLERANCE, Series
 from solver_core.model.transition import as_mapping
-from solver_core.stepping.method import Limits, Stepper
+from solver_core.stepping.knobs import Choice, Knob
+from solver_core.stepping.method import RunSettings, Stepper
 
 
 @dataclass(frozen=True)
@@ -45,10 +45,10 @@ class FixedBox:
     def least_kept(self) -> float:
         return Series(self.tolerance).least_kept
 
-    def stepper(self, limits: Limits) -> Stepper:
+    def stepper(self, limits: RunSettings) -> Stepper:
         from solver_core.methods.fixed_box.stepper import FixedBoxStepper
 
-        return FixedBoxStepper(self, limits)
+        return FixedBoxStepper(self.box, self.tolerance, limits)
 
     def overrun(self, added: ErrorBound) -> str:
         return Series(self.tolerance).overrun(ErrorBound(added.bounding, added.poisson))

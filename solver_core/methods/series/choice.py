@@ -12,7 +12,7 @@ from solver_core.methods.series.piece import Piece
 from solver_core.methods.series.rounding import expected_sweep_rounding
 from solver_core.methods.series.sweeping import PoissonScheme, WalkScheme, setup_work
 from solver_core.stepping.budget import Budget
-from solver_core.stepping.method import Limits
+from solver_core.stepping.method import RunSettings
 
 # All of these only steer the work.
 WALK_GAIN = 1.1  # the walk is a little less predictable, so it must promise this much
@@ -28,6 +28,8 @@ LEAST_IMPLICIT_JUMPS = 10  # a shorter implicit step rounds about as much as swe
 
 class Fixed:
     """The user has named the scheme."""
+
+    budget: Budget
 
     def __init__(self, scheme: Scheme) -> None:
         self.scheme = scheme
@@ -48,12 +50,9 @@ class Fixed:
 
 
 class Automatic(Fixed):
-    def __init__(
-        self, poisson: PoissonScheme, walk: WalkScheme, implicit: ImplicitScheme, budget: Budget, until: float
-    ) -> None:
+    def __init__(self, poisson: PoissonScheme, walk: WalkScheme, implicit: ImplicitScheme) -> None:
         super().__init__(poisson)
-        self._budget = budget
-        self._poisson, self._walk, self._implicit, self._until = poisson, walk, implicit, until
+        self._poisson, self._walk, self._implicit = poisson, walk, implicit
         self._sweeping: PoissonScheme = poisson
         self._patience, self._swept = FIRST_PATIENCE, 0.0
         self._failures = 0  # of implicit attempts in a row, counting a first try as one
@@ -66,7 +65,7 @@ class Automatic(Fixed):
 
     def most_jumps(self, generator: Generator) -> float:
         """No one step of sweeps may round by so much that it is then too late to turn to implicit steps."""
-        most = max(STEP_ROUNDING_SHARE * self._budget.tolerance, ROUNDING_GROWTH * self._budget.rounding)
+        most = max(STEP_ROUNDING_SHARE * self.budget.tolerance, ROUNDING_GROWTH * self.budget.rounding)
         return math.inf if self.scheme is self._implicit else most / expected_sweep_rounding(generator, 1.0)
 
     def reconsider(self) -> bool:
@@ -106,7 +105,7 @@ class Automatic(Fixed):
             trial = max(IMPLICIT_GAIN * step_work / pace, piece.length)
             is_worth_trying = (
                 has_waited
-                and pace * (self._until - piece.end) > LEAST_GAIN_IN_ALL
+                and pace * (self.budget.until - piece.end) > LEAST_GAIN_IN_ALL
                 and np.abs(path.end - task.cloud.vector).sum() * trial / piece.length < MOST_CHANGE
             )
         if is_worth_trying and trial <= (left or piece.length):
@@ -114,9 +113,9 @@ class Automatic(Fixed):
 
     def _must_round_less(self, generator: Generator, piece: Piece) -> bool:
         """Whether sweeping on to the end would round by too much, and by enough to matter beside that so far."""
-        so_far = self._budget.rounding
-        ahead = expected_sweep_rounding(generator, piece.uniformization_rate * (self._until - piece.end))
-        return so_far + ahead > ROUNDING_SHARE * self._budget.tolerance and ahead > so_far / 2
+        so_far = self.budget.rounding
+        ahead = expected_sweep_rounding(generator, piece.uniformization_rate * (self.budget.until - piece.end))
+        return so_far + ahead > ROUNDING_SHARE * self.budget.tolerance and ahead > so_far / 2
 
     def _leave_implicit(self) -> None:
         self._patience, self._swept = min(self._patience * MORE_PATIENCE, MOST_PATIENCE), 0.0
@@ -124,11 +123,11 @@ class Automatic(Fixed):
         self.restart()
 
 
-def chooser(scheme: str, limits: Limits, budget: Budget) -> Fixed:
+def chooser(scheme: str, limits: RunSettings) -> Fixed:
     length = StepLength()
     poisson, walk = PoissonScheme(length, limits.threads), WalkScheme(length, limits.threads)
     implicit = ImplicitScheme(limits.max_states, is_required=scheme == "implicit")
     if scheme == "auto":
-        return Automatic(poisson, walk, implicit, budget, limits.until)
+        return Automatic(poisson, walk, implicit)
     schemes: list[Scheme] = [poisson, walk, implicit]
     return Fixed(next(one for one in schemes if one.name == scheme))

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from solver_core.distribution.losses import Losses, LossMap, by_source
 from solver_core.generator.generator import Generator
 from solver_core.methods.series.path import Path
 from solver_core.methods.series.piece import Piece
 from solver_core.space.working_set import OUTSIDE
 from solver_core.stepping.cloud import Cloud
-from solver_core.stepping.losses import Losses, LossMap, by_source
 
 
 def step_losses(

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver_core.enclosures.taylor import MAX_DEGREE
+from solver_core.enclosures.timeline import Enclosures, Instances, Window, enclosures, open_window, to_powers
 from solver_core.error_bound import UNIT_ROUNDOFF
 from solver_core.generator.generator import Generator
-from solver_core.rates.taylor import MAX_DEGREE
-from solver_core.rates.timeline import Enclosures, Instances, Window, enclosures, open_window, to_powers
 
 SLIVER_ULPS = 256  # the rounding of a formula may move the time of its jump by this many doubles
 LEVEL = 1e-6  # a rate is level where it changes by no more than this share of its size

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from solver_core.enclosures.rounding import RATE_ROUNDING
 from solver_core.error_bound import UNIT_ROUNDOFF
 from solver_core.generator.generator import Generator
 from solver_core.methods.series.piece import Piece
-from solver_core.rates.rounding import RATE_ROUNDING
 
 _MOST_RELATIVE = 1e-3  # a rate that may be off by a larger share of itself is charged like a remainder
 _LEAST_JUMPS = 0.05  # so is one with fewer jumps in the step, for which that is cheaper

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from solver_core.checks import finite
+from solver_core.distribution.record import bound_text
 from solver_core.error_bound import ErrorBound
 from solver_core.errors import ModelError
-from solver_core.methods.knobs import Choice, Knob, powers_of_ten
-from solver_core.snapshot import bound_text
-from solver_core.stepping.method import Limits, Stepper
+from solver_core.stepping.knobs import Choice, Knob, powers_of_ten
+from solver_core.stepping.method import RunSettings, Stepper
 
 SMALLEST_TOLERANCE = 1e-12
 _KEPT_BELOW_TOLERANCE = 1e-6
@@ -58,7 +58,7 @@ class Series:
     def least_kept(self) -> float:
         return self.tolerance * _KEPT_BELOW_TOLERANCE
 
-    def stepper(self, limits: Limits) -> Stepper:
+    def stepper(self, limits: RunSettings) -> Stepper:
         from solver_core.methods.series.stepper import SeriesStepper
         from solver_core.stepping.region import Region
 

@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver_core.distribution.record import Step
 from solver_core.error_bound import SUM_ROUNDING, UNIT_ROUNDOFF, ErrorBound
 from solver_core.errors import SolverError
 from solver_core.generator.faults import check_reached, has_faults
 from solver_core.generator.generator import Generator
 from solver_core.generator.vectors import prune
+from solver_core.limits import StepTooShort
 from solver_core.methods.series.choice import chooser
 from solver_core.methods.series.losses import left_out, step_losses
 from solver_core.methods.series.path import Path, Scheme, Task
@@ -18,12 +20,10 @@ from solver_core.methods.series.piece import Piece, fit_piece
 from solver_core.methods.series.rounding import RateRounding
 from solver_core.methods.series.sweeping import setup_work
 from solver_core.rates.split import Rates
-from solver_core.snapshot import Step
-from solver_core.space.working_set import WorkingSet
+from solver_core.space.working_set import OUTSIDE, WorkingSet
 from solver_core.stepping.budget import Budget
 from solver_core.stepping.cloud import Cloud
-from solver_core.stepping.limits import StepTooShort
-from solver_core.stepping.method import Explanation, Limits, Outcome, Wanted
+from solver_core.stepping.method import Explanation, Outcome, RunSettings, StepRequest
 from solver_core.stepping.region import Region, Stretch
 
 # That a run keeps its tolerance rests on these shares of a step's allowance, which sum to 1. The first is for the
@@ -33,6 +33,7 @@ TIME_SHARE, OUTFLOW_SHARE, PRUNING_SHARE = 0.39, 0.6, 0.01
 RESIDUAL_AIM = BOUNDING_AIM = 0.1
 LENIENCY_SHARE, MOST_LENIENCY = 0.5, 1e4
 FIRST_JUMPS = 10.0
+MOST_KEPT_STATES = 2000  # a conditioned law soon spreads again, so a set up to this size is not cut down to fit it
 HALVING_FROM = 60  # a step of more jumps is also halved when its set proves too small
 
 
@@ -56,10 +57,10 @@ class SeriesStepper:
     is_lower_bound = False
     cloud: Cloud
 
-    def __init__(self, tolerance: float, scheme: str, limits: Limits, region: Region) -> None:
+    def __init__(self, tolerance: float, scheme: str, limits: RunSettings, region: Region) -> None:
         self._limits, self._region = limits, region
-        self._budget, self._rate_rounding = Budget(tolerance, limits), RateRounding()
-        self._chooser = chooser(scheme, limits, self._budget)
+        self._tolerance, self._chooser = tolerance, chooser(scheme, limits)
+        self._keeps_set = False
         self._last: tuple[Scheme, Piece] | None = None
         self._leniency = 1.0  # how far the worst case of the bounding, by which degrees are chosen, may pass its aim
 
@@ -67,15 +68,29 @@ class SeriesStepper:
         self._chooser.restart()
         self._region.restart()
         self.cloud, self._last = Cloud.of(rates, states, probabilities, self._limits.max_states), None
-        self._leniency = 1.0
+        self._leniency, self._keeps_set = 1.0, False
 
-    def advance(self, time: float, stop: float, wanted: Wanted) -> Outcome:
+    def reweigh(self, states: np.ndarray, probabilities: np.ndarray) -> bool:
+        generator = self.cloud.generator
+        if (generator.working.cells_of(states) == OUTSIDE).any():
+            return False
+        self._chooser.restart()
+        self._region.restart()
+        self.cloud = Cloud(generator, generator.working.vector_of(states, probabilities))
+        self._keeps_set = generator.working.size <= MOST_KEPT_STATES
+        return True
+
+    def allot(self, start: float, until: float) -> None:
+        self._budget = self._chooser.budget = Budget(self._tolerance, start, until)
+        self._rate_rounding = RateRounding()
+
+    def advance(self, time: float, request: StepRequest) -> Outcome:
         budget, region, effort = self._budget, self._region, _Effort()
         before = self.cloud
-        piece, left_behind = self._prepare(time, stop)
-        behind = left_out(before, self.cloud.generator, left_behind) if wanted.losses else None
+        piece, left_behind = self._prepare(time, request.end)
+        behind = left_out(before, self.cloud.generator, left_behind) if request.losses else None
         del before
-        while isinstance(found := self._attempt(time, stop, piece, wanted, effort), float):
+        while isinstance(found := self._attempt(time, piece, request, effort), float):
             effort.repeats += 1
             piece = self._fit(time, max(found, math.nextafter(time, math.inf)))
         generator, scheme, path = self.cloud.generator, self._chooser.scheme, found.path
@@ -93,7 +108,7 @@ class SeriesStepper:
         scheme.length.learn(piece, scheme.stretch(found.task, path, region.margin_waste), effort.repeats > 0)
         used = (found.avoidable + 2 * left_behind) / (scheme.region_share * allowance)
         region.learn(path.visits, piece.length, effort.widenings, used)
-        self._chooser.learn(found.task, path, effort.work, stop - piece.end)
+        self._chooser.learn(found.task, path, effort.work, request.end - piece.end)
         self.cloud, self._last = Cloud(generator, path.end), (scheme, piece)
         error = ErrorBound(found.bounding, path.residual + rounding, found.outflow + pruned + left_behind)
         step = Step(
@@ -112,20 +127,25 @@ class SeriesStepper:
         """Choose the step's length and move to a set that fits it. Return the mass left behind too."""
         end = self._chooser.scheme.length.end(time, stop)
         piece, before = self._fit(time, end, math.inf if self._last else FIRST_JUMPS), self.cloud
+        if self._keeps_set:
+            self._keeps_set = False
+            return piece, 0.0
         self.cloud, left_behind = self._region.follow(before, self._stretch(time, piece), self._budget.savings(time))
         self._budget.spend(left_behind)
         return piece if self.cloud is before else self._fit(time, piece.end), left_behind
 
-    def _attempt(self, time: float, stop: float, piece: Piece, wanted: Wanted, effort: _Effort) -> _Accepted | float:
+    def _attempt(self, time: float, piece: Piece, request: StepRequest, effort: _Effort) -> _Accepted | float:
         """The step, or the time at which the next attempt should end."""
         generator, scheme, region = self.cloud.generator, self._chooser.scheme, self._region
         allowance, reserve = self._budget.allowance(time, piece.length), self._budget.reserve(time)
         is_shortest = piece.end <= math.nextafter(time, math.inf)
         if is_shortest and not piece.jump_mean <= 2 * scheme.capacity(generator).jumps:
             raise StepTooShort
-        frames, limit = wanted.frames_in(time, piece.end, generator.working.cells), TIME_SHARE * allowance
+        frames, limit = request.frames_in(time, piece.end, generator.working.cells), TIME_SHARE * allowance
         shares = (frames - time) / piece.length
-        task = Task(self.cloud, piece, RESIDUAL_AIM * allowance, limit + reserve, shares, wanted.moments, wanted.losses)
+        task = Task(
+            self.cloud, piece, RESIDUAL_AIM * allowance, limit + reserve, shares, request.moments, request.losses
+        )
         path, work, retry = scheme.attempt(task)
         effort.work += work + setup_work(generator)
         effort.largest = max(effort.largest, generator.working.size)
@@ -139,7 +159,7 @@ class SeriesStepper:
         # Bounding draws on the reserve only where the step cannot be shorter.
         if path is None or not (bounding <= limit or is_shortest) or not path.residual + bounding <= task.limit:
             if path is None and self._chooser.reconsider():
-                return self._chooser.scheme.length.end(time, min(stop, piece.end))
+                return self._chooser.scheme.length.end(time, min(request.end, piece.end))
             if path is not None and was_lenient:
                 self._leniency = 1.0
                 return piece.end

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver_core.formula import TIME, evaluate
 from solver_core.kernels.compiling import kernel
-from solver_core.model.formula import TIME, evaluate
 from solver_core.stepping.cloud import Cloud
 
 SUBSTEPS = 2

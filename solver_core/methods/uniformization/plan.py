@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver_core.enclosures.rounding import RATE_ROUNDING
+from solver_core.enclosures.taylor import HIGH, LOW, REMAINDER, ROUNDING
+from solver_core.enclosures.timeline import Instances, Window, expand, to_chebyshev, to_powers
 from solver_core.kernels.compiling import allocating, inner, kernel
 from solver_core.kernels.poisson import poisson_weights
-from solver_core.rates.rounding import RATE_ROUNDING
-from solver_core.rates.taylor import HIGH, LOW, REMAINDER, ROUNDING
-from solver_core.rates.timeline import Instances, Window, expand, to_chebyshev, to_powers
 
 DEGREE = 4
 MOST_GAP = 1e-7  # what the gap between L and U may lose in a step, as a share of the largest μ

@@ -6,8 +6,8 @@ from typing import ClassVar
 from solver_core.checks import finite, whole
 from solver_core.error_bound import ErrorBound
 from solver_core.errors import ModelError
-from solver_core.methods.knobs import Choice, Knob, powers_of_ten
-from solver_core.stepping.method import Limits, Stepper
+from solver_core.stepping.knobs import Choice, Knob, powers_of_ten
+from solver_core.stepping.method import RunSettings, Stepper
 
 MAX_R_STAR, MIN_EPSILON = 1000, 1e-200
 _KNOBS = (
@@ -105,7 +105,7 @@ class Uniformization:
     def least_kept(self) -> float:
         return self.delta
 
-    def stepper(self, limits: Limits) -> Stepper:
+    def stepper(self, limits: RunSettings) -> Stepper:
         from solver_core.methods.uniformization.stepper import UniformizationStepper
 
         return UniformizationStepper(self, limits)

@@ -2,28 +2,31 @@
 
 import math
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from solver_core.distribution.record import Step
+from solver_core.enclosures.timeline import Window, open_window
 from solver_core.error_bound import ErrorBound
 from solver_core.generator.faults import check_reached, has_faults
 from solver_core.generator.state_factors import state_factor
 from solver_core.generator.stencil import TINY
 from solver_core.kernels.poisson import poisson_weights
+from solver_core.limits import StepTooShort
 from solver_core.methods.uniformization.max_state import ceilings, greatest_counts
 from solver_core.methods.uniformization.moments import forecast_spread
 from solver_core.methods.uniformization.plan import Plan, bernstein_basis, largest_jump_mean, plan_step
-from solver_core.methods.uniformization.settings import Uniformization
 from solver_core.methods.uniformization.summation import Sum, Summation
 from solver_core.model.conservation import conserved_limits
 from solver_core.rates.split import Rates
-from solver_core.rates.timeline import Window, open_window
 from solver_core.rows import distinct_rows
-from solver_core.snapshot import Step
 from solver_core.stepping.cloud import Cloud
 from solver_core.stepping.growth import Reach, widened
-from solver_core.stepping.limits import StepTooShort
-from solver_core.stepping.method import Explanation, Limits, Outcome, Wanted
+from solver_core.stepping.method import Explanation, Outcome, RunSettings, StepRequest
+
+if TYPE_CHECKING:
+    from solver_core.methods.uniformization.settings import Uniformization
 
 # These only steer the work. The bound rests on none of them.
 STEP_WORK, EXTRA_SWEEPS = 100_000, 6  # what a step costs beside its chain, in sweeps of one state and of all
@@ -40,7 +43,7 @@ class UniformizationStepper:
     _window: Window
     _renew_at: float
 
-    def __init__(self, settings: Uniformization, limits: Limits) -> None:
+    def __init__(self, settings: "Uniformization", limits: RunSettings) -> None:
         self._settings, self._limits = settings, limits
         self._most_jump_mean = largest_jump_mean(settings.r_star, settings.epsilon)
         self._ell, self._delta = settings.ell, settings.delta
@@ -55,8 +58,14 @@ class UniformizationStepper:
         self._adopt(Cloud.of(rates, states, probabilities, self._limits.max_states))
         self._support = states.max(axis=0)
 
-    def advance(self, time: float, stop: float, wanted: Wanted) -> Outcome:
-        settings, spread = self._settings, None
+    def reweigh(self, states: np.ndarray, probabilities: np.ndarray) -> bool:
+        return False  # x^max and Λ follow the support, so nothing would be saved
+
+    def allot(self, start: float, until: float) -> None:
+        self._span = until - start
+
+    def advance(self, time: float, request: StepRequest) -> Outcome:
+        settings, spread, stop = self._settings, None, request.end
         self._steps_here += 1
         if self._steps_here > REFIT_STEPS:
             self._refit(self.cloud.vector, hops=1)
@@ -74,7 +83,7 @@ class UniformizationStepper:
                 corner = corner.astype(np.int64)
             plan, generator = self._plan(time, stop, corner), self.cloud.generator
             length, largest = plan.end - time, max(largest, generator.working.size)
-            found = self._summation.sum(self.cloud.vector, plan, length, self._delta, wanted.losses)
+            found = self._summation.sum(self.cloud.vector, plan, length, self._delta, request.losses)
             support = self._greatest(found.vector)
             if spread is not None:
                 reach = np.maximum(support, self._greatest(found.visits))
@@ -119,7 +128,7 @@ class UniformizationStepper:
 
     def _within_rho(self, dropped: float, length: float) -> bool:
         rho = self._settings.rho
-        return rho is None or self._delta == 0 or dropped <= rho * length / (self._limits.until - self._limits.start)
+        return rho is None or self._delta == 0 or dropped <= rho * length / self._span
 
     def _greatest(self, vector: np.ndarray) -> np.ndarray:
         return greatest_counts(*self.cloud.generator.working.trimmed(vector, 0.0))

@@ -9,20 +9,22 @@ jump times given N = 2 are not the first two jump times given N = 5, so it canno
 Throughout, flow into a state uses the lower polynomial L of its time factor, and flow out the upper one.
 """
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from solver_core.distribution.losses import Losses, LossMap, by_source
+from solver_core.enclosures.rounding import RATE_ROUNDING
 from solver_core.error_bound import SUM_ROUNDING, UNIT_ROUNDOFF
 from solver_core.generator.generator import Generator
 from solver_core.generator.stencil import TINY
 from solver_core.generator.vectors import prune
 from solver_core.kernels.poisson import poisson_weights
 from solver_core.methods.uniformization.plan import Plan
-from solver_core.methods.uniformization.settings import Uniformization
 from solver_core.methods.uniformization.sweeps import Sweeps, fill, sweeps_for
-from solver_core.rates.rounding import RATE_ROUNDING
-from solver_core.stepping.losses import Losses, LossMap, by_source
+
+if TYPE_CHECKING:
+    from solver_core.methods.uniformization.settings import Uniformization
 
 
 class Sum(NamedTuple):
@@ -40,7 +42,7 @@ class Sum(NamedTuple):
 class Summation:
     """The steps on one working set."""
 
-    def __init__(self, generator: Generator, settings: Uniformization, threads: int) -> None:
+    def __init__(self, generator: Generator, settings: "Uniformization", threads: int) -> None:
         self._generator, self._settings, self._threads = generator, settings, threads
         self._sweeps: dict[tuple[int, int], Sweeps] = {}
 

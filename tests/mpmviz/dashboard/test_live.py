@@ -17,7 +17,7 @@ from mpmviz.dashboard.live.run import Run
 from mpmviz.dashboard.live.slots import Slots
 from mpmviz.dashboard.live.track import Track
 from mpmviz.dashboard.state.tracks import SIDE_BUDGET_BYTES
-from solver_core.snapshot import ErrorBound
+from solver_core.distribution.record import Distribution, ErrorBound, Listing
 from tests.mpmviz.dashboard.driving import run_through, wait_until
 
 GENE = mv.example("gene_expression")
@@ -39,7 +39,7 @@ def snapshot_at(time, states=1, listed=None):
             listed.append(time)
         return np.zeros((states, 2), dtype=np.int64), np.ones(states)
 
-    return mv.Snapshot.deferred(GENE, time, arrays, ErrorBound(dropped=time), None, True)
+    return mv.Snapshot.wrapping(Distribution(GENE, time, Listing(arrays), ErrorBound(dropped=time), None, True))
 
 
 def test_a_run_gives_the_snapshots_of_steps_however_it_is_interrupted():

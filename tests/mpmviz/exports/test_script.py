@@ -6,7 +6,7 @@ import pytest
 
 import mpmviz as mv
 from mpmviz.exports import python_script
-from solver_core.model.table import Table
+from solver_core.formula.table import Table
 
 HOURS = np.arange(48) / 8
 MODEL = mv.Model(

@@ -17,7 +17,7 @@ import mpmviz as mv
 import solver_core
 from mpmviz.fitting.likelihood import _bounded
 from mpmviz.fitting.surface import Surface
-from solver_core.model.table import Table
+from solver_core.formula.table import Table
 
 ARRIVALS = mv.Model({"X": 0}, {"k": 1, "other": 1}, [mv.Transition("arrive", {"X": 1}, "k*other")])
 CELLS = pd.DataFrame({"time": np.repeat([1.0, 3.0], 100)})

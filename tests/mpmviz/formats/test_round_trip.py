@@ -7,8 +7,8 @@ import pytest
 
 import mpmviz as mv
 from mpmviz import Event, Model, Transition
-from solver_core.model.formula import FUNCTIONS, evaluate
-from solver_core.model.table import Table
+from solver_core.formula import FUNCTIONS, evaluate
+from solver_core.formula.table import Table
 
 BIRTH = Model({"X": 0}, {"k": 1}, [Transition("birth", {"X": 1}, "k")])
 MODELS = {

@@ -5,7 +5,7 @@ import pytest
 
 import mpmviz as mv
 from mpmviz.formats import read_model
-from solver_core.model.formula import evaluate
+from solver_core.formula import evaluate
 
 PACKAGES = "http://www.sbml.org/sbml/level3/version1"
 

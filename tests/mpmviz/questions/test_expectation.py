@@ -4,6 +4,7 @@ import dataclasses
 import math
 import pickle
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,8 +12,8 @@ from scipy import stats
 
 import mpmviz as mv
 from solver_core import FUNCTIONS, ErrorBound, evaluate
-from solver_core.questions.envelope import envelope_at
-from solver_core.questions.ranges import Range, range_of
+from solver_core.distribution.envelope import envelope_at
+from solver_core.formula.ranges import Range, range_of
 from tests.solver_core.random_models import NAMES, random_method, random_model
 
 
@@ -110,7 +111,9 @@ def test_a_halved_bound_is_caught(share):
     last = mv.solve(model_of({"X": 0}, ({"X": 1}, "X == 0")), 1, mv.Uniformization(delta=1e-2, r_star=5))[-1]
     kept = last.states[:, 0] == 0
     error = ErrorBound(dropped=share * (1 - last.probabilities[kept].sum()))
-    cut = mv.Snapshot(last.model, 1, last.states[kept], last.probabilities[kept], error).annotated(origin=last.origin)
+    cut = replace(
+        mv.Snapshot(last.model, 1, last.states[kept], last.probabilities[kept], error).record, origin=last.origin
+    )
     assert (cut.expectation("X").high >= 1 - 1 / math.e) == (share == 1)
     assert (cut.quantile("-X", 0.5).low <= -1) == (share == 1)
 

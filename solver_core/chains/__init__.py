@@ -1,0 +1,1 @@
+"""Linear algebra on finite sets of states with constant rates: absorption, stationary laws and elimination."""

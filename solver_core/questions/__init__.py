@@ -1,1 +1,0 @@
-"""Answers beyond one probability, each as an interval that holds the truth. See docs/bounds.md."""

@@ -32,7 +32,9 @@ def signatures():
                 for member in {*vars(owner), *inspect.get_annotations(owner)}:
                     if not member.startswith("_"):
                         held = getattr(value, member, None)
-                        found[f"{name}.{member}"] = parameters(held) if inspect.isroutine(held) else None
+                        found[f"{name}.{member}"] = (
+                            parameters(held) if callable(held) and inspect.isroutine(held) else None
+                        )
     return found
 
 

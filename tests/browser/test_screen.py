@@ -87,27 +87,28 @@ def test_no_tick_labels_overprint_in_a_lecture(open_tab, query):
     tab.run_to_end()
     tab.wait_until("weights" if "inside" in query else "cells-rival", "model.get_length()")
     record = f"""async () => {{
-        const boxes = new Map(), plots = {_PLOTS}, fillText = CanvasRenderingContext2D.prototype.fillText
-        CanvasRenderingContext2D.prototype.fillText = function (text, x, y) {{
-            const size = this.measureText(text), upright = Math.abs(this.getTransform().b) < 1e-9
-            const box = [x - size.actualBoundingBoxLeft, x + size.actualBoundingBoxRight,
-                         y - size.actualBoundingBoxAscent, y + size.actualBoundingBoxDescent]
-            if (!boxes.has(this)) boxes.set(this, new Map())
-            if (upright) boxes.get(this).set(String(box), [text, ...box])
+        const boxes = new Map(), context = CanvasRenderingContext2D.prototype, {{fillText, clearRect}} = context
+        context.clearRect = function (...area) {{
+            boxes.set(this, [])
+            clearRect.apply(this, area)
+        }}
+        context.fillText = function (text, x, y) {{
+            const size = this.measureText(text), {{b: tilt, e: right, f: down}} = this.getTransform()
+            const box = [x + right - size.actualBoundingBoxLeft, x + right + size.actualBoundingBoxRight,
+                         y + down - size.actualBoundingBoxAscent, y + down + size.actualBoundingBoxDescent]
+            if (!tilt) boxes.get(this)?.push([text, ...box])
             fillText.call(this, text, x, y)
         }}
-        for (const plot of plots) plot.request_repaint()
-        await Promise.all(plots.map(plot => plot.ready))
-        await {_PAINTED}
-        return [...boxes.values()].map(each => [...each.values()])
+        for (const plot of {_PLOTS}) plot.request_repaint()
+        while ([...boxes.values()].flat().length < 10) await {_PAINTED}
+        return [...boxes.values()]
     }}"""
     painted(tab)
     plots = tab.page.evaluate(record)
-    assert sum(map(len, plots)) > 10
     for labels in plots:
         for at, (text, left, right, top, bottom) in enumerate(labels):
             over = [b[0] for b in labels[:at] if b[1] < right - 1 and left + 1 < b[2] and b[3] < bottom and top < b[4]]
-            assert not over, text
+            assert not over, labels
 
 
 @pytest.mark.parametrize("theme", ["light", "dark"])

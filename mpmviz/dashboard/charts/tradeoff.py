@@ -31,7 +31,7 @@ def _is_coarse(method: Any) -> bool:
 def _label(method: Any) -> str:
     """Only one line of those that lie close together is labelled."""
     if method.takes_long_steps:
-        return f"tolerance {tidy(f'{method.tolerance:.0e}')}"
+        return tidy(f"{method.tolerance:.0e}")
     return f"R* = {method.r_star}" if choice_of(method) == _CHOICES[-1] and not _is_coarse(method) else ""
 
 
@@ -58,7 +58,9 @@ class TradeOffChart(Chart):
             "x", "y", source=self._dots, size=12, color="colour", fill_alpha="fill", line_width=2, nonselection_alpha=1
         )
         font = {"text_font": {"value": FONT}, "text_font_size": "13px", "text_baseline": "middle"}
-        self._labels = figure.text("x", "y", "label", source=self._dots, x_offset=14, y_offset=-8, **font).glyph
+        self._labels = figure.text(
+            "x", "y", "label", source=self._dots, x_offset="offset", text_align="align", **font
+        ).glyph
         figure.add_tools(HoverTool(tooltips="@words", renderers=[dots, crosses]), TapTool(renderers=[dots]))
         self._dots.selected.on_change("indices", self._load)
         self.mount(figure, "1 1 0", phone_height=420)
@@ -70,7 +72,7 @@ class TradeOffChart(Chart):
             return
         self._dots.data = data = self._dot_data()
         papers = paper_errors(settings.model, settings.until) if self.points else {}
-        left, right = decades(min(data["x"], default=0.01) / 1.2, 2 * max(data["x"], default=4))
+        left, right = decades(min(data["x"], default=0.02) / 2, 2 * max(data["x"], default=4))
         self.set_range(self.figure.x_range, left, right)
         self.set_range(self.figure.y_range, *decades(min([1e-10, *data["y"]]) / 2, max([0.5, *data["y"]]), by=2))
         self._show_lines()
@@ -84,6 +86,7 @@ class TradeOffChart(Chart):
             "words": [f"{method_words(method)}: the paper reports {error:.2e}" for method, error in papers.items()],
         }
         keys = [Key(choice.title, colour, "dot") for choice, colour in zip(_CHOICES, _COLOURS, strict=True)]
+        keys[0] = keys[0]._replace(label=f"{keys[0].label}, by tolerance")
         coarse = max(getattr(method, "delta", 0) for method in GRID)
         keys += [
             Key(f"δ = {as_text(_FINEST_DELTA)}", "var(--muted)", "dot"),
@@ -101,6 +104,9 @@ class TradeOffChart(Chart):
             "colour": [_colour(point.method) for point in points],
             "fill": [0 if _is_coarse(point.method) else 1 for point in points],
             "label": [_label(point.method) for point in points],
+            # The methods with long steps are the quickest, so there is room on their left.
+            "offset": [-12 if point.method.takes_long_steps else 12 for point in points],
+            "align": ["right" if point.method.takes_long_steps else "left" for point in points],
             "words": [f"{method_words(p.method)}: error ≤ {bound(p.error)} in {p.steps:,} steps" for p in points],
         }
 

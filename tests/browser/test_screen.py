@@ -106,7 +106,7 @@ def test_no_tick_labels_overprint_in_a_lecture(open_tab, query):
     painted(tab)
     plots = tab.page.evaluate(record)
     for labels in plots:
-        for at, (text, left, right, top, bottom) in enumerate(labels):
+        for at, (_, left, right, top, bottom) in enumerate(labels):
             over = [b[0] for b in labels[:at] if b[1] < right - 1 and left + 1 < b[2] and b[3] < bottom and top < b[4]]
             assert not over, labels
 

@@ -116,7 +116,7 @@ def check_reading(reading: Any, settings: Settings) -> None:
     elif kind == "in_bulk":
         read_choice(argument, "The part", ERROR_LABELS)
     else:
-        _OF_A_SNAPSHOT[kind](Track(settings.model, 0, None).latest, argument)
+        _OF_A_SNAPSHOT[kind](Track(settings.model, 0, settings.knobs.method).latest, argument)
 
 
 def _method_at(link: str) -> Any:

@@ -1,5 +1,6 @@
 """The card of the open lesson: its question, what to watch, a prediction, and what the run found."""
 
+from dataclasses import replace
 from html import escape
 from typing import Any
 
@@ -63,7 +64,7 @@ class LessonCard(View):
         count = f" · step {place.number} of {len(lesson.steps)}" if len(lesson.steps) > 1 else ""
         title = f"<small>{escape(lesson.title)}{count}</small><h2>{escape(lesson.question)}</h2>"
         self._told.html = f'<div class="lesson">{title}<p>{escape(step.watch)}</p></div>'
-        self._buttons.offer(field for field in _BUTTONS if place.moved(_MOVES.get(field.key, 0)))
+        self._buttons.offer(replace(field, disabled=not place.moved(_MOVES.get(field.key, 0))) for field in _BUTTONS)
         self._options.offer(Field(f"guess={n}", "button", text) for n, text in enumerate(step.options, 1) if asking)
 
     def _found(self, place: Place) -> str:

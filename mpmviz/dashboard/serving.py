@@ -6,7 +6,7 @@ import sys
 from typing import Any
 
 from mpmviz.dashboard.app import Dashboard
-from mpmviz.dashboard.lessons.syllabus import add_lessons
+from mpmviz.dashboard.lessons.own_lessons import add_lessons
 from mpmviz.dashboard.live.warmup import warmup
 
 _LOOPBACK = "127.0.0.1"

@@ -9,7 +9,7 @@ import panel as pn
 
 from mpmviz.dashboard.closed_tabs import hush_writes_to_closed_tabs
 from mpmviz.dashboard.elements.boxes import PAGE_CONTAINER, column
-from mpmviz.dashboard.elements.channel import Channel
+from mpmviz.dashboard.elements.channel import BrowserChannel
 from mpmviz.dashboard.elements.theme import page_styles
 from mpmviz.dashboard.live.frame_timer import Delay, FrameTimer
 from mpmviz.dashboard.live.memory import release_soon
@@ -40,7 +40,7 @@ class Stage:
         self, session: Session, make_view: MakeView, height: int | None = None, address: Address | None = None
     ) -> None:
         self._session, self._address = session, address
-        self._channel = Channel(self._on_signal, own_page=address is not None)
+        self._channel = BrowserChannel(self._on_signal, own_page=address is not None)
         self._view = make_view(session)
         self._theme = ("", False)
         self._kept: tuple[Any, ...] = ()

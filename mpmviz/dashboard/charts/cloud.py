@@ -7,9 +7,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from mpmviz.dashboard.charts.count_range import CountRange
 from mpmviz.dashboard.charts.levels import Levels
-from mpmviz.dashboard.charts.spill import LONGEST
-from mpmviz.dashboard.charts.window import Window
+from mpmviz.dashboard.charts.outflow import LONGEST
 from mpmviz.dashboard.live.replay import FRAMES
 from mpmviz.dashboard.live.track import Track
 from mpmviz.dashboard.readings.curve import Curve
@@ -40,7 +40,7 @@ class Picture(NamedTuple):
     box: Line  # the largest counts allowed; empty for a method that sets none
 
 
-class Cloud:
+class Projection:
     """One track on one pair of axes. It remembers what it has summed, so that a frame costs one snapshot's work."""
 
     def __init__(self, track: Track, x: str, y: str, levels: Levels, given: str = "") -> None:
@@ -52,7 +52,7 @@ class Cloud:
     def reach(self, snapshot: Snapshot, name: str) -> tuple[int, int]:
         """The counts of one species that the picture must hold, the box included."""
         low, high = grid.extent([self.levels.as_counts(snapshot)], name)
-        corner = self._corner(snapshot, name) * (1 + LONGEST * bool(fixed_counts(self.track.method)))  # for its spill
+        corner = self._corner(snapshot, name) * (1 + LONGEST * bool(fixed_counts(self.track.method)))  # for its outflow
         if self.x == TIME:
             *_, lows, highs, _ = self.path.columns()
             low, high = int(lows.min(initial=low)), int(highs.max(initial=high))
@@ -60,7 +60,7 @@ class Cloud:
         return low, high if math.isnan(corner) else int(max(high, min(corner, 3 * high - 2 * low + 25)))
 
     def likely_reach(self, snapshot: Snapshot, name: str) -> tuple[int, int]:
-        """As `reach`, but without the tails, which a linear scale leaves blank, and a box that moves with them."""
+        """As `reach`, but without the tails, which a linear scale hardly shows, and a box that moves with them."""
         counts = grid.marginal(self.levels.as_counts(snapshot), name)
         held = counts.probabilities.cumsum()
         if self.x == TIME or name in fixed_counts(self.track.method) or not held[-1]:
@@ -68,7 +68,7 @@ class Cloud:
         first, last = np.searchsorted(held, [_TAIL * held[-1], (1 - _TAIL) * held[-1]])
         return math.ceil(counts.axis.edges[first]), math.floor(counts.axis.edges[last + 1])
 
-    def picture(self, snapshot: Snapshot, rows: Window) -> Picture:
+    def picture(self, snapshot: Snapshot, rows: CountRange) -> Picture:
         known = self.path.columns()
         now = np.array(self.path.row(snapshot))
         times, xs, ys, _, _, corners = np.column_stack([known[:, known[0] < snapshot.time], now])

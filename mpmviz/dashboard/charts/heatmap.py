@@ -8,13 +8,13 @@ import numpy as np
 
 from mpmviz.dashboard.charts.caption import ColourScale, caption
 from mpmviz.dashboard.charts.chart import Chart
-from mpmviz.dashboard.charts.cloud import Cloud, Picture
+from mpmviz.dashboard.charts.cloud import Picture, Projection
+from mpmviz.dashboard.charts.count_range import CountRange
 from mpmviz.dashboard.charts.heatmap_figure import HeatmapFigure, clear
 from mpmviz.dashboard.charts.layers import Layers
 from mpmviz.dashboard.charts.levels import Levels
 from mpmviz.dashboard.charts.outlines import silhouette
 from mpmviz.dashboard.charts.region import is_fixed, region
-from mpmviz.dashboard.charts.window import Window
 from mpmviz.dashboard.charts.zero_bands import band_width, zero_bands
 from mpmviz.dashboard.in_sight import hidden_marks
 from mpmviz.dashboard.state.knobs import fixed_counts
@@ -43,12 +43,12 @@ class Heatmaps:
         self.look = Look()
         self._session, self._roles = session, roles
         self.charts = [_Heatmap(session, self, role, marginals=len(roles) == 1) for role in roles]
-        self.clouds: dict[str, Cloud] = {}
+        self.clouds: dict[str, Projection] = {}
         self.shown: dict[str, Snapshot] = {}
         self.pictures: dict[str, Picture] = {}
         self.before: dict[str, Picture] = {}  # from before a slider was dragged
         self._before_of: Snapshot | None = None
-        self.windows = (Window(0, 1), Window(0, 1))
+        self.windows = (CountRange(0, 1), CountRange(0, 1))
         self.scale = (-15.0, 0.0)
         self.levels = Levels({})
         self._levels_of: Any = None
@@ -70,9 +70,9 @@ class Heatmaps:
             cloud, track = self.clouds.get(role), session.tracks[role]
             axes = settings.x, settings.y, self.levels, self.look.given
             if cloud is None or (cloud.x, cloud.y, cloud.levels, cloud.given) != axes:
-                self.clouds[role], self._fitting, self.before = Cloud(track, *axes), None, {}
+                self.clouds[role], self._fitting, self.before = Projection(track, *axes), None, {}
             elif cloud.track is not track:  # under a dragged slider, the axes stay where they are
-                self.clouds[role], self._fitting = Cloud(track, *axes), self._fitting if self.before else None
+                self.clouds[role], self._fitting = Projection(track, *axes), self._fitting if self.before else None
             self.clouds[role].path.advance()
         fitting = settings.follow, self.look.show in ("linear", "paths")
         inputs = (self.shown, fitting, [(cloud, len(cloud.path)) for cloud in self.clouds.values()])
@@ -102,18 +102,18 @@ class Heatmaps:
             held = {*self.shown.values(), *(frame for track in tracks for frame in track.frames)}
             self.levels, self._searched = self.levels.including(held - self._searched), held
 
-    def _window(self, window: Window, name: str, restart: bool) -> Window:
+    def _window(self, window: CountRange, name: str, restart: bool) -> CountRange:
         settings = self._session.settings
         is_linear = self.look.show in ("linear", "paths")
-        reach = Cloud.likely_reach if is_linear else Cloud.reach
+        reach = Projection.likely_reach if is_linear else Projection.reach
         lows, highs = zip(*(reach(self.clouds[role], self.shown[role], name) for role in self._roles), strict=True)
         low, high = min(lows) if settings.follow else 0, max(highs)
         if name in self.levels.values:
-            return Window(0, max(len(self.levels.values[name]) - 1, 0))
+            return CountRange(0, max(len(self.levels.values[name]) - 1, 0))
         room = _ROOM if high > 2 or has_no_ceiling(settings.model, name) else 1
         room = min(room, max(_ROOM - high, _ROOM // 3)) if is_linear else room
         if restart:
-            return Window.around(low, high, room)
+            return CountRange.around(low, high, room)
         follows = settings.follow and settings.x != TIME and not self.before
         return (window.following if follows else window.growing)(low, high, room)
 
@@ -175,7 +175,7 @@ class _Heatmap(Chart):
         bands = (0.0, 0.0) if group.look.part else (band_width(picture.top, columns), band_width(picture.side, rows))
         self._show_bands(picture, *bands)
         if self.is_new("look", group.look.show):
-            figure.dress(group.look)
+            figure.style_marginals(group.look)
         self._show_marginals(self._layers.marginals or picture, *bands)
         self._show_before()
         self._show_heading()

@@ -14,7 +14,7 @@ from bokeh.models import (
 
 from mpmviz.dashboard.charts.caption import ColourScale
 from mpmviz.dashboard.charts.chart import LEFT_BORDER, plain_figure, whole_ticks
-from mpmviz.dashboard.charts.spill import COLUMNS
+from mpmviz.dashboard.charts.outflow import COLUMNS
 from mpmviz.dashboard.state.look import Look
 from mpmviz.drawing import palette
 from mpmviz.drawing.losses import shades
@@ -91,10 +91,10 @@ class HeatmapFigure:
         self.trail = ColumnDataSource({"x": [], "y": []}, name=f"trail-{role}")
         self.marks = ColumnDataSource({"x": [], "y": [], "box_x": [], "box_y": []}, name=f"marks-{role}")
         self.under = ColumnDataSource(empty_image(), name=f"under-{role}")  # the cloud, beneath a loss map
-        self.rings = _source(f"rings-{role}", "x0", "y0", "x1", "y1", "width")
+        self.outlines = _source(f"outlines-{role}", "x0", "y0", "x1", "y1", "width")
         self.before = _source(f"before-{role}", "x0", "y0", "x1", "y1")  # the cloud from before a drag
-        self.paths, self.walkers = _source(f"paths-{role}", "x", "y"), _source(f"walkers-{role}", "x", "y")
-        self.spill = _source(f"spill-{role}", *COLUMNS)
+        self.paths, self.path_ends = _source(f"paths-{role}", "x", "y"), _source(f"path-ends-{role}", "x", "y")
+        self.outflow = _source(f"outflow-{role}", *COLUMNS)
         self.faint = LinearColorMapper(palette=shades(palette.BOX, 0.1, 0.3), nan_color="#00000000")
         self.scale = ColourScale("probability", (), -15, 0)
         self._bars: list[Any] = []
@@ -129,13 +129,13 @@ class HeatmapFigure:
         """A fixed box has solid walls. Dashes are for the box that a method draws anew for each step."""
         self._box.visible, self._box.glyph.line_dash = visible, [] if is_fixed else [7, 4]
 
-    def dress(self, look: Look) -> None:
+    def style_marginals(self, look: Look) -> None:
         for bars in self._bars:
             bars.visible = look.show != "paths"
             bars.glyph.fill_color = palette.ERROR_COLOURS[look.part] if look.part else palette.MARGINAL
 
     def ink_outlines(self, colour: str) -> None:
-        self._ring_glyph.line_color = colour
+        self._outline_glyph.line_color = colour
 
     def name_rows(self, across: list[str], upward: list[str]) -> None:
         """Where an axis is a parameter, the value of each of its rows."""
@@ -173,11 +173,11 @@ class HeatmapFigure:
         main, dropped = self.main, palette.ERROR_COLOURS["dropped"]
         before = main.segment("x0", "y0", "x1", "y1", source=self.before, line_width=2.5, line_alpha=0.4)
         self.before_glyph = before.glyph
-        self._ring_glyph = main.segment("x0", "y0", "x1", "y1", source=self.rings, line_width="width").glyph
-        main.segment("x0", "y0", "x1", "y1", source=self.spill, line_color=dropped, line_width=4)
-        main.scatter("x1", "y1", source=self.spill, marker="triangle", angle="angle", size=12, color=dropped)
+        self._outline_glyph = main.segment("x0", "y0", "x1", "y1", source=self.outlines, line_width="width").glyph
+        main.segment("x0", "y0", "x1", "y1", source=self.outflow, line_color=dropped, line_width=4)
+        main.scatter("x1", "y1", source=self.outflow, marker="triangle", angle="angle", size=12, color=dropped)
         main.line("x", "y", source=self.paths, line_color=palette.PATH, line_width=1.3, line_alpha=0.85)
-        main.scatter("x", "y", source=self.walkers, size=7, fill_color=palette.PATH, line_color=palette.LIGHT.ink)
+        main.scatter("x", "y", source=self.path_ends, size=7, fill_color=palette.PATH, line_color=palette.LIGHT.ink)
 
     def _marginals(self) -> list[tuple[Any, int, int]]:
         """Each is drawn as a share of its own peak, so that its range never changes."""

@@ -1,4 +1,4 @@
-"""What a look puts on the heatmap: the colours, a loss map in their place, outlines, paths, and a box's spill."""
+"""What a look puts on the heatmap: the colours, a loss map in their place, outlines, paths, and a box's outflow."""
 
 import math
 from typing import Any
@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from mpmviz.dashboard.charts.caption import ColourScale
-from mpmviz.dashboard.charts.cloud import BINS, Cloud, Picture
+from mpmviz.dashboard.charts.cloud import BINS, Picture, Projection
 from mpmviz.dashboard.charts.heatmap_figure import HeatmapFigure, clear, image_data
+from mpmviz.dashboard.charts.outflow import outflow
 from mpmviz.dashboard.charts.outlines import LINES, outlines
-from mpmviz.dashboard.charts.spill import spill
 from mpmviz.dashboard.elements.theme import COLOURS
 from mpmviz.dashboard.readings.losses import LossFinder
 from mpmviz.dashboard.readings.paths import Paths
@@ -49,7 +49,9 @@ class Layers(View):
     def busy(self) -> bool:
         return self._waiting
 
-    def show(self, cloud: Cloud, look: Look, snapshot: Snapshot, picture: Picture, scale: tuple[float, float]) -> None:
+    def show(
+        self, cloud: Projection, look: Look, snapshot: Snapshot, picture: Picture, scale: tuple[float, float]
+    ) -> None:
         box = fixed_counts(cloud.track.method) if self._alone and not look.part else {}
         self.keys, self._waiting = [], False
         if self._finder and not (look.part or box):
@@ -66,10 +68,10 @@ class Layers(View):
         if self.is_new("ink", look.show, theme := self.session.settings.theme):
             self._figure.ink_outlines(palette.LIGHT.ink if look.show == "log" else COLOURS[theme].ink)
         self.keys += [Key(share, "var(--ink)", LINES[share][1]) for share in self._outlined]
-        self._show_spill(cloud, look, snapshot, located if box else None)
+        self._show_outflow(cloud, look, snapshot, located if box else None)
         self._show_paths(cloud, look, snapshot)
 
-    def _located(self, cloud: Cloud, snapshot: Snapshot) -> Snapshot | None:
+    def _located(self, cloud: Projection, snapshot: Snapshot) -> Snapshot | None:
         if self._finder is None or self._finder.track is not cloud.track:
             self._finder = LossFinder(cloud.track)
         self._finder.ask(snapshot)
@@ -93,7 +95,7 @@ class Layers(View):
 
     def _show_map(
         self,
-        cloud: Cloud,
+        cloud: Projection,
         look: Look,
         part: str,
         snapshot: Snapshot,
@@ -130,25 +132,25 @@ class Layers(View):
         if not total:
             self.title = f"This step adds nothing to the {label} part"
 
-    def _show_outlines(self, cloud: Cloud, look: Look, picture: Picture) -> None:
+    def _show_outlines(self, cloud: Projection, look: Look, picture: Picture) -> None:
         if look.outlines:
-            self._figure.rings.data, self._outlined = outlines(picture, cloud.x == TIME, bool(look.given))
+            self._figure.outlines.data, self._outlined = outlines(picture, cloud.x == TIME, bool(look.given))
         else:
             self._outlined = []
-            clear(self._figure.rings)
+            clear(self._figure.outlines)
 
-    def _show_spill(self, cloud: Cloud, look: Look, snapshot: Snapshot, located: Snapshot | None) -> None:
+    def _show_outflow(self, cloud: Projection, look: Look, snapshot: Snapshot, located: Snapshot | None) -> None:
         if located and located.step:
             colour = palette.ERROR_COLOURS["dropped"]
             self.keys.append(Key("leaving the box", colour))
-            if self.is_new("spill", cloud, snapshot, located):
+            if self.is_new("outflow", cloud, snapshot, located):
                 weights = cloud.levels.as_counts(look.restricted(loss_weights(located, "dropped")))
                 box, runs = fixed_counts(cloud.track.method), cloud.track.until / located.step.length
-                self._figure.spill.data = spill(weights, box, (cloud.x, cloud.y), snapshot.time, runs)
-        elif self.is_new("spill"):
-            clear(self._figure.spill)
+                self._figure.outflow.data = outflow(weights, box, (cloud.x, cloud.y), snapshot.time, runs)
+        elif self.is_new("outflow"):
+            clear(self._figure.outflow)
 
-    def _show_paths(self, cloud: Cloud, look: Look, snapshot: Snapshot) -> None:
+    def _show_paths(self, cloud: Projection, look: Look, snapshot: Snapshot) -> None:
         figure, trails = self._figure, None
         if look.has_paths:
             if self._paths is None or self._paths.track is not cloud.track:
@@ -160,7 +162,7 @@ class Layers(View):
             self.keys.append(Key(label, palette.PATH, "dot"))
         if trails is None:
             self.is_new("paths")
-            clear(figure.paths, figure.walkers)
+            clear(figure.paths, figure.path_ends)
         elif self.is_new("paths", cloud, snapshot):
             times, states = trails
             now = Snapshot(snapshot.model, snapshot.time, states[:, -1], np.ones(len(states)))
@@ -168,10 +170,10 @@ class Layers(View):
             xs, ys = (_places(cloud, name, times, states) for name in (cloud.x, cloud.y))
             gap = np.full((len(states), 1), np.nan)  # one line with gaps travels as one buffer, unlike many lines
             figure.paths.data = {n: np.hstack([v, gap]).ravel().astype(np.float32) for n, v in (("x", xs), ("y", ys))}
-            figure.walkers.data = {"x": xs[:, -1].copy(), "y": ys[:, -1].copy()}
+            figure.path_ends.data = {"x": xs[:, -1].copy(), "y": ys[:, -1].copy()}
 
 
-def _places(cloud: Cloud, name: str, times: np.ndarray, states: np.ndarray) -> Any:
+def _places(cloud: Projection, name: str, times: np.ndarray, states: np.ndarray) -> Any:
     if name == TIME:
         return np.broadcast_to(times, states.shape[:2])
     values, known = states[:, :, cloud.track.model.variables.index(name)], cloud.levels.values.get(name)

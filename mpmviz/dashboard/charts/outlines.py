@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mpmviz.dashboard.charts.cloud import Picture
-from mpmviz.dashboard.charts.region import Region
+from mpmviz.dashboard.charts.region import CellMask
 
 SHARES = {"50%": 0.5, "95%": 0.95, "99.9%": 0.999}
 LINES = {"50%": (3.0, "thick"), "95%": (1.8, "medium"), "99.9%": (0.8, "thin")}  # pixels, and the legend's style
@@ -44,7 +44,7 @@ def silhouette(picture: Picture, over_time: bool, with_rim: bool) -> dict[str, n
 def _around(mask: np.ndarray, picture: Picture) -> dict[str, np.ndarray]:
     (height, width), (left, right), (bottom, top) = mask.shape, picture.x, picture.y
     across, up = (right - left) / width, (top - bottom) / height
-    return Region(np.pad(mask, 1), (left - across, right + across), (bottom - up, top + up)).outline()
+    return CellMask(np.pad(mask, 1), (left - across, right + across), (bottom - up, top + up)).outline()
 
 
 def _joined(pieces: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpmviz.dashboard.charts.cloud import BINS, Cloud, Span
-from mpmviz.dashboard.charts.window import Window
+from mpmviz.dashboard.charts.cloud import BINS, Projection, Span
+from mpmviz.dashboard.charts.count_range import CountRange
 from mpmviz.dashboard.live.replay import FRAMES
 from mpmviz.drawing import grid
 from mpmviz.snapshot import Snapshot
@@ -14,7 +14,7 @@ from solver_core import TIME, Model, evaluate, parameters_at
 _MOST_CELLS = 2_000_000
 
 
-class Region(NamedTuple):
+class CellMask(NamedTuple):
     mask: np.ndarray  # (rows, columns)
     x: Span
     y: Span
@@ -51,7 +51,7 @@ def is_fixed(model: Model, condition: str, x: str, y: str) -> bool:
     return model.resolve(condition).names <= {x, y} and not model.events
 
 
-def region(cloud: Cloud, snapshot: Snapshot, condition: str, columns: Window, rows: Window) -> Region:
+def region(cloud: Projection, snapshot: Snapshot, condition: str, columns: CountRange, rows: CountRange) -> CellMask:
     """The cells that hold a state which meets the condition.
 
     Where the axes do not decide that, they are the cells with such a kept state: against time, in each frame so far.
@@ -67,11 +67,11 @@ def region(cloud: Cloud, snapshot: Snapshot, condition: str, columns: Window, ro
         values: dict[str, Any] = {TIME: snapshot.time, y: _counts(up)[:, None]}
         values[x] = (_counts(across) + 0.5) * span[1] / FRAMES if x == TIME else _counts(across)
         holds = np.broadcast_to(np.nan_to_num(evaluate(formula, values)) != 0, (up.bins * up.width, len(values[x])))
-        return Region(holds.reshape(shape).max(axis=(1, 3)), span, up.span)
+        return CellMask(holds.reshape(shape).max(axis=(1, 3)), span, up.span)
     if x == TIME:
         counts, span = cloud.over_time(snapshot, up, condition)
-        return Region(counts > 0, span, up.span)
-    return Region(grid.joint(cloud.meeting(snapshot, condition), x, y, across, up).probabilities > 0, span, up.span)
+        return CellMask(counts > 0, span, up.span)
+    return CellMask(grid.joint(cloud.meeting(snapshot, condition), x, y, across, up).probabilities > 0, span, up.span)
 
 
 def _counts(axis: grid.Axis) -> np.ndarray:

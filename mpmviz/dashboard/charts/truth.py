@@ -4,7 +4,7 @@ import numpy as np
 from bokeh.models import ColumnDataSource, Range1d
 
 from mpmviz.dashboard.charts.chart import POINTS, Chart, TimeChart, decades, plain_figure, positive, whole_ticks
-from mpmviz.dashboard.charts.window import Window
+from mpmviz.dashboard.charts.count_range import CountRange
 from mpmviz.dashboard.readings.curve import Curve
 from mpmviz.dashboard.readings.truth import Truth
 from mpmviz.dashboard.state.session import Session
@@ -64,7 +64,7 @@ class LawChart(Chart):
         keys = [Key("exact", "var(--ink)"), Key("computed", palette.MARGINAL, "area")]
         self.heading.html = heading("By state", [*keys, Key("difference", palette.MEAN, "dot")])
         self.truth: Truth | None = None
-        self._window = Window(0, 1)
+        self._window = CountRange(0, 1)
         self.mount(figure, "1 1 0")
 
     def plot(self) -> None:

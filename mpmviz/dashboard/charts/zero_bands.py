@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mpmviz.dashboard.charts.cloud import Picture, Span
-from mpmviz.dashboard.charts.window import Window
+from mpmviz.dashboard.charts.count_range import CountRange
 from mpmviz.drawing import grid
 
 _SHARE_OF_AXIS = 0.025
@@ -16,7 +16,7 @@ _LEAST_PROBABILITY = 0.05
 _ZERO_EDGE = -0.5
 
 
-def band_width(marginal: grid.Marginal | None, window: Window) -> float:
+def band_width(marginal: grid.Marginal | None, window: CountRange) -> float:
     """In counts. It is 0 unless count 0 is on the axis, holds much probability, and has a thin cell."""
     if marginal is None or window.low > 0 or marginal.axis.first > 0:
         return 0.0

@@ -10,7 +10,7 @@ from mpmviz.dashboard.elements.assets import asset
 from mpmviz.dashboard.elements.element import Element
 
 
-class Channel(Element):
+class BrowserChannel(Element):
     """The browser asks for each frame, and for no more than one between two paints, so frames never queue.
 
     It needs no timer on the server or in a kernel, and a hidden or closed tab asks for nothing. `on_signal` gets

@@ -4,7 +4,7 @@ import functools
 from pathlib import Path
 from typing import NamedTuple
 
-from mpmviz.dashboard.lessons.format import Lesson, Step, read_lesson
+from mpmviz.dashboard.lessons.format import Lesson, LessonStep, read_lesson
 from solver_core import read_choice
 
 
@@ -27,7 +27,7 @@ class Place(NamedTuple):
         return self.lesson.key if self.number == 1 else f"{self.lesson.key}.{self.number}"
 
     @property
-    def step(self) -> Step:
+    def step(self) -> LessonStep:
         return self.lesson.steps[self.number - 1]
 
     def moved(self, by: int) -> "Place | None":
@@ -39,7 +39,7 @@ class Place(NamedTuple):
 
 @functools.cache
 def lessons() -> dict[str, Lesson]:
-    """By key, in the order of their files. There is one list for the whole process, and `syllabus` adds to it."""
+    """By key, in the order of their files. There is one list for the whole process, and `own_lessons` adds to it."""
     return {lesson.key: lesson for lesson in map(read_lesson, sorted(Path(__file__).parent.glob("*.toml")))}
 
 

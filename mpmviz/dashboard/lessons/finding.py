@@ -9,7 +9,7 @@ from urllib.parse import parse_qsl
 import numpy as np
 
 from mpmviz.dashboard.lessons import Place
-from mpmviz.dashboard.lessons.format import Lesson, Step
+from mpmviz.dashboard.lessons.format import Lesson, LessonStep
 from mpmviz.dashboard.live.track import Track
 from mpmviz.dashboard.live.tradeoff import GRID, Point
 from mpmviz.dashboard.readings.truth import Truth
@@ -90,7 +90,7 @@ def finding(place: Place, tracks: Mapping[str, Track], points: Sequence[Point] =
     return Finding(QUOTED.sub(lambda match: texts[match[1]], step.finding), failed)
 
 
-def quoted(step: Step) -> set[str]:
+def quoted(step: LessonStep) -> set[str]:
     return set(QUOTED.findall(step.finding))
 
 

@@ -30,7 +30,7 @@ _SET_ELSEWHERE = ("lesson", "example", "model")
 
 
 @dataclass(frozen=True)
-class Step:
+class LessonStep:
     watch: str
     predict: str = ""  # a question, asked before the run
     options: list[str] = field(default_factory=list)
@@ -46,7 +46,7 @@ class Step:
 class Lesson:
     title: str
     question: str
-    steps: list[Step]
+    steps: list[LessonStep]
     key: str = ""  # in links. By default the file's name
     example: str = ""
     model: str = ""  # a file, from the lesson's folder
@@ -77,10 +77,10 @@ def read_lesson(path: Path, reserved: Container[str] = ()) -> Lesson:
     _check_keys(data, Lesson)
     if not data["steps"]:
         raise ModelError("steps: There is none. Add one under [[steps]].")
-    steps: list[Step] = []
+    steps: list[LessonStep] = []
     for number, step in enumerate(data["steps"], 1):
         with at_key(f"step {number}"):
-            steps.append(_step(step, steps[-1] if steps else Step("")))
+            steps.append(_step(step, steps[-1] if steps else LessonStep("")))
     stem = re.sub(r"[^\w-]", "-", path.stem)
     key = data.get("key") or (f"own-{stem}" if stem in reserved else stem)
     if not re.fullmatch(r"[\w-]{1,60}", key):
@@ -98,13 +98,13 @@ def _source(path: Path) -> Source:
     return Source.of_model(read_model(text).model, text, path.name)
 
 
-def _step(data: Any, before: Step) -> Step:
-    _check_keys(data, Step)
+def _step(data: Any, before: LessonStep) -> LessonStep:
+    _check_keys(data, LessonStep)
     for key in ("options", "claims", *_CARRIED_ON):
         if not all(isinstance(each, str) for each in data.get(key, ())):
             raise ModelError(f"{key}: Each entry must be text in quotes.")
     carried = {key: getattr(before, key) for key in _CARRIED_ON}
-    step = Step(**carried | data | {"settings": dict(_texts(data.get("settings", {})))})
+    step = LessonStep(**carried | data | {"settings": dict(_texts(data.get("settings", {})))})
     with at_key("hide"):
         for name in step.hide:
             read_choice(name, "An entry", HIDEABLE)

@@ -65,6 +65,7 @@ class LessonCard(View):
         title = f"<small>{escape(lesson.title)}{count}</small><h2>{escape(lesson.question)}</h2>"
         self._told.html = f'<div class="lesson">{title}<p>{escape(step.watch)}</p></div>'
         self._buttons.offer(replace(field, disabled=not place.moved(_MOVES.get(field.key, 0))) for field in _BUTTONS)
+        self._options.visible = asking
         self._options.offer(Field(f"guess={n}", "button", text) for n, text in enumerate(step.options, 1) if asking)
 
     def _found(self, place: Place) -> str:

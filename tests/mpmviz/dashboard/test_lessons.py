@@ -10,7 +10,7 @@ from mpmviz.dashboard.elements.form import Form
 from mpmviz.dashboard.elements.text import Text
 from mpmviz.dashboard.lessons import Place, lessons, places
 from mpmviz.dashboard.lessons.finding import finding
-from mpmviz.dashboard.lessons.syllabus import add_lessons, check
+from mpmviz.dashboard.lessons.own_lessons import add_lessons, check
 from mpmviz.dashboard.live.tradeoff import TradeOff
 from mpmviz.dashboard.state.loading import use_text
 from mpmviz.dashboard.views.lesson import LessonCard

@@ -87,14 +87,14 @@ def test_paths_lie_in_the_cloud_of_the_time_shown():
     screen = Screen(finished(method="series", tolerance="1e-4", until="600", paths="on", outlines="on"))
     for time in (600, 200):
         screen.session.scrub(time)
-        shown, walkers = screen.session.shown(), screen.data("walkers-main")
-        assert len(walkers["x"]) == 40
-        assert abs(np.mean(walkers["x"]) - shown.mean("P")) < 4 * np.sqrt(shown.variance("P") / 40)
+        shown, path_ends = screen.session.shown(), screen.data("path-ends-main")
+        assert len(path_ends["x"]) == 40
+        assert abs(np.mean(path_ends["x"]) - shown.mean("P")) < 4 * np.sqrt(shown.variance("P") / 40)
     assert re.findall(r">([\d.]+%)</span>", screen.html) == ["50%", "95%", "99.9%"]
 
 
 def test_arrows_leave_a_box_only_through_the_wall_that_leaks():
-    arrows = Screen(finished(method="box", box="P=15, M=60", until="600", tolerance="1e-4")).data("spill-main")
+    arrows = Screen(finished(method="box", box="P=15, M=60", until="600", tolerance="1e-4")).data("outflow-main")
     assert set(arrows["x0"]) == {15.5}
     assert min(arrows["x1"]) > 15.5
 

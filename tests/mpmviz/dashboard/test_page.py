@@ -9,10 +9,10 @@ from bokeh.document import Document
 from bokeh.models import ColumnDataSource
 
 import mpmviz as mv
-from mpmviz.dashboard.charts.cloud import Cloud
+from mpmviz.dashboard.charts.cloud import Projection
+from mpmviz.dashboard.charts.count_range import CountRange
 from mpmviz.dashboard.charts.levels import Levels
 from mpmviz.dashboard.charts.region import region
-from mpmviz.dashboard.charts.window import Window
 from mpmviz.dashboard.elements.text import Text
 from mpmviz.dashboard.stage import Stages
 from mpmviz.dashboard.tabs import TABS
@@ -65,7 +65,7 @@ def test_one_species_is_drawn_against_time_and_wide_counts_are_summed():
 
 
 def test_the_axes_move_seldom_while_the_cloud_grows_and_always_hold_it():
-    window, seen = Window.around(0, 0, 15), set()
+    window, seen = CountRange.around(0, 0, 15), set()
     for high in range(700):
         window = window.following(high // 4, high, 15)
         assert window.low <= high // 4 <= high <= window.high
@@ -84,10 +84,10 @@ def test_the_region_is_where_the_condition_holds():
     session = finished(until="100", question="P >= 4 && M < 2")
     p, m = np.meshgrid(np.arange(15), np.arange(15))
     assert (marked(Screen(session), p, m) == ((p >= 4) & (m < 2))).all()
-    cloud, snapshot = Cloud(session.track, "P", "M", Levels({})), session.shown()
-    found = region(cloud, snapshot, "P >= 4 && M < 2", Window(0, 9), Window(0, 4))
+    cloud, snapshot = Projection(session.track, "P", "M", Levels({})), session.shown()
+    found = region(cloud, snapshot, "P >= 4 && M < 2", CountRange(0, 9), CountRange(0, 4))
     assert sorted(zip(*found.outline().values(), strict=True)) == [(3.5, 3.5, -0.5, 1.5), (3.5, 9.5, 1.5, 1.5)]
-    narrow = region(cloud, snapshot, "P == 1001", Window(0, 3000), Window(0, 4))
+    narrow = region(cloud, snapshot, "P == 1001", CountRange(0, 3000), CountRange(0, 4))
     assert narrow.mask.any(axis=0).sum() == 1
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from mpmviz.dashboard.lessons import lessons
 from mpmviz.dashboard.lessons.finding import QUOTED, check_measure, check_reading, quoted
-from mpmviz.dashboard.lessons.format import Lesson, Step, at_key, read_lesson
+from mpmviz.dashboard.lessons.format import Lesson, LessonStep, at_key, read_lesson
 from mpmviz.dashboard.state import knobs
 from mpmviz.dashboard.state.settings import COUNT, PARAMETER, RIVAL, Settings
 from solver_core import TIME, Model, ModelError, is_condition, parse, read_choice, suggestion
@@ -69,7 +69,7 @@ def _control_keys(settings: Settings) -> list[str]:
     return ["question", "until", "long_run", "sampled", *knobs.KEYS, *(RIVAL + k for k in knobs.KEYS), *of_the_model]
 
 
-def _mistakes(step: Step, settings: Settings) -> Iterator[str]:
+def _mistakes(step: LessonStep, settings: Settings) -> Iterator[str]:
     if stray := re.search(r"\S*[{}]\S*", QUOTED.sub(" ", step.finding)):
         yield f"finding: '{stray[0]:.40}' has a brace without its partner. Write a measure as in {{error}}."
     for claim in step.claims:

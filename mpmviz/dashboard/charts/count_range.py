@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple, Self
 
 
-class Window(NamedTuple):
+class CountRange(NamedTuple):
     low: int
     high: int
 
@@ -14,18 +14,18 @@ class Window(NamedTuple):
         span = high - low
         return cls(max(low - max(math.ceil(0.3 * span), room), 0), high + max(math.ceil(0.3 * span), room))
 
-    def following(self, low: int, high: int, room: int = 1) -> "Window":
+    def following(self, low: int, high: int, room: int = 1) -> "CountRange":
         """This window while the counts `low` to `high` lie inside and fill a fair part of it."""
         fresh = self.around(low, high, room)
         fits = self.low <= low and high <= self.high
         return self if fits and self.high - self.low < 1.6 * (fresh.high - fresh.low) else fresh
 
-    def growing(self, low: int, high: int, room: int = 1) -> "Window":
+    def growing(self, low: int, high: int, room: int = 1) -> "CountRange":
         """This window, widened if need be."""
         if self.low <= low and high <= self.high:
             return self
         fresh = self.around(min(low, self.low), max(high, self.high), room)
-        return Window(self.low if self.low <= low else fresh.low, self.high if high <= self.high else fresh.high)
+        return CountRange(self.low if self.low <= low else fresh.low, self.high if high <= self.high else fresh.high)
 
     @property
     def edges(self) -> tuple[float, float]:

@@ -15,7 +15,7 @@ LONGEST = 0.2  # of the box's side
 _SHORTEST = 0.1  # of the longest. Less is not drawn
 
 
-def spill(
+def outflow(
     dropped: Snapshot, box: Mapping[str, int], axes: tuple[str, str], time: float, runs: float
 ) -> dict[str, list[float]]:
     """`dropped` is the step's map, and `runs` is how many such steps a whole run would be.

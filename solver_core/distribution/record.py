@@ -82,18 +82,18 @@ class Distribution:
     `losses` says where the error of `step` arose, if the run was asked for that. It is not saved.
     """
 
-    model: Model
-    time: float
+    model: Model  # the model that was solved
+    time: float  # in the model's unit
     listing: Listing
-    error: ErrorBound = NO_ERROR
-    step: Step | None = None
+    error: ErrorBound = NO_ERROR  # the bound, by cause
+    step: Step | None = None  # the step that led here; None at the start
     is_lower_bound: bool = False
     awaits_events: bool = False
-    holds_until: float = 0.0
-    holds_every: float | None = None
-    totals: Mapping[str, Interval] = _NO_TOTALS
+    holds_until: float = 0.0  # the bound holds at every time from `time` to this one
+    holds_every: float | None = None  # the period of a settled cycle
+    totals: Mapping[str, Interval] = _NO_TOTALS  # by name, the intervals that `totals=` asked for
     origin: Envelope | None = None
-    losses: Losses | None = None
+    losses: Losses | None = None  # where the error of `step` arose, if `losses=True`
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "holds_until", max(self.holds_until, self.time))
@@ -128,6 +128,7 @@ class Distribution:
 
     @property
     def species(self) -> tuple[str, ...]:
+        """The names of the columns of `states`."""
         return tuple(self.model.species)
 
     @cached_property

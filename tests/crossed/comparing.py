@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 import mpmviz as mv
+from solver_core import Run
 from tests.crossed.dense import AREA, FIRINGS, FOR_EVER, TIME_SPENT, Reference, TooLong
 from tests.crossed.models import CAP, Real, random_case
 
@@ -58,6 +59,9 @@ class _Crossing:
                 self.check_run(start, self.reference.fired(law) if awaits else law)
                 with self.reporting("passage"):
                     self.check_passage(start, law, awaits)
+        self.start, self.method = "conditioned", self.random_method()
+        with self.reporting("legs"):
+            self.check_legs()
 
     @contextmanager
     def reporting(self, question):
@@ -138,6 +142,16 @@ class _Crossing:
         with suppress(_Refused):
             self.check_snapshot(*self.given(result[-1], law, self.draw.choice(list(CONDITIONS))))
 
+    def check_legs(self):
+        """One run that is conditioned on its way, as in the fit of a path."""
+        reference, until = self.reference, self.case.until
+        run, law = Run(self.model, until, self.method), reference.fired(reference.start({self.case.initial: 1}))
+        for time in (0.25, 0.5, until):
+            *_, last = run.steps([time])
+            self.check_snapshot(last, law := reference.advance(law, time))
+            last, law = self.given(last, law, self.draw.choice(list(CONDITIONS)[:4]))
+            run.condition(last)
+
     def check_snapshot(self, snapshot, law):
         truth, computed = law.probabilities[:-1], np.zeros(self.reference.size, Real)
         states = zip(*snapshot.states.T.tolist(), snapshot.values("k").tolist(), strict=True)
@@ -174,7 +188,8 @@ class _Crossing:
             law = reference.advance(law, time)
             self.inside("first_passage", ends, law.probabilities[-1], law, law.absolute + 1e-60, text)
         law = reference.advance(law, FOR_EVER)
-        if law.absolute < _USELESS:
+        still_arriving = reference.advance(law, 2 * FOR_EVER).probabilities[-1] - law.probabilities[-1]
+        if law.absolute < _USELESS and still_arriving <= law.relative * law.probabilities[-1]:
             with _refusals("max_seconds"):
                 ends = mv.first_passage(self.model, text, math.inf, start=start, max_seconds=20)
                 self.inside("ever", np.ravel(ends), law.probabilities[-1], law, law.absolute + 1e-60, text)

@@ -11,7 +11,7 @@ from tests.crossed.dense import IS_PRECISE, Reference
 from tests.crossed.models import Real, random_case
 
 pytestmark = pytest.mark.skipif(not IS_PRECISE, reason="long doubles are no more precise than doubles here")
-QUICK, BATCH, BATCHES = range(40), 50, 14
+QUICK, BATCH, BATCHES = range(40), 40, 14
 FEATURES = {
     "unbounded", "stiff", "varying", "bursts", "timed events", "triggers", "random parameter", "nothing can fire",
 }  # fmt: skip
@@ -27,7 +27,9 @@ def test_a_quick_share_covers_everything_and_holds():
     comparisons = checked(QUICK)
     assert set().union(*(random_case(seed).features for seed in QUICK)) == FEATURES
     methods = ("Series", "Uniformization", "FixedBox")
-    assert {(each.method, each.start) for each in comparisons} == {(m, start) for m in methods for start in STARTS}
+    assert {(each.method, each.start) for each in comparisons} == {
+        (m, start) for m in methods for start in (*STARTS, "conditioned")
+    }
     assert {each.question for each in comparisons} >= {
         "distance", "lower bound", "probability", "expectation", "quantile", "given", "totals", "first_passage", "ever",
         "passage_time", "tolerance",

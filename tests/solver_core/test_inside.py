@@ -34,8 +34,9 @@ def test_the_moments_of_a_step_integrate_the_distribution(method):
     first = mv.solve(MODEL, 1)[0]
     stepper, time = method.stepper(RunSettings(first, 6, 10**6, 1)), 1.0
     stepper.restart(split_rates(MODEL, {}), first.states, first.probabilities)
+    stepper.allot(0, 6)
     while time < 6:
-        outcome, working = stepper.advance(time, 6.0, StepRequest(moments=3)), stepper.cloud.generator.working
+        outcome, working = stepper.advance(time, StepRequest(6.0, moments=3)), stepper.cloud.generator.working
         length = outcome.time - time
         for power, moment in enumerate(outcome.moments):
             exact = length * integral(lambda s, t=time, d=length, m=power: s**m * mean(t + s * d), 0, 1)

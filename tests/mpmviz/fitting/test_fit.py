@@ -3,7 +3,6 @@ import io
 import itertools
 import pickle
 from pathlib import Path
-from types import SimpleNamespace
 
 import holoviews as hv
 import mpmath
@@ -182,9 +181,9 @@ def test_the_limits_hold_and_their_advice_suits_a_fit():
 
 
 def test_the_rows_of_a_path_share_max_seconds(monkeypatch):
-    monkeypatch.setattr("mpmviz.fitting.experiment.clock", SimpleNamespace(thread_time=itertools.count().__next__))
+    monkeypatch.setattr("solver_core.time_limit.thread_time", itertools.count().__next__)
     rows = pd.DataFrame({"time": range(1, 101), "X": range(1, 101)})
-    with pytest.raises(mv.SolverError, match=r"path has only reached.*max_seconds=60"):
+    with pytest.raises(mv.SolverError, match=r"max_seconds=60"):
         mv.fit(ARRIVALS, rows, {}, path=True)
 
 

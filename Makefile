@@ -7,7 +7,7 @@ KERNEL_TESTS := $(addprefix tests/solver_core/test_,compiling.py kernels.py encl
 # The tests start many processes, and each would otherwise compile all that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-bounds test-browser test-slow lint bench debian-browsers browser firefox compiled
+.PHONY: run test test-bounds test-browser test-slow lint bench reference debian-browsers browser firefox compiled
 
 run: .venv/.installed
 	$(BIN)/panel serve apps/dashboard.py --address 127.0.0.1 --port $(PORT) \
@@ -36,6 +36,9 @@ lint: .venv/.installed-dev
 
 bench: .venv/.installed-dev browser
 	$(BIN)/python -m benchmarks $(ROWS)
+
+reference: .venv/.installed-dev
+	$(BIN)/python -m docs.make_reference
 
 # Once, or each process that the tests start would do it for itself.
 compiled: .venv/.installed-dev

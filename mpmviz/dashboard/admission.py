@@ -22,7 +22,8 @@ def refusal() -> Viewable | None:
     if document is None or request is None or is_admitted(request):
         return None
     # In the page's own HTML, because Bokeh sends all else over a websocket, which it refuses to such a browser.
-    document.template = f"{{% block inner_body %}}<p role=alert style='margin: 2em'>{REFUSAL}</p>{{% endblock %}}"
+    body = f"{{% block inner_body %}}<p role=alert style='margin: 2em'>{REFUSAL}</p>{{% endblock %}}"
+    document.template = body  # type: ignore[assignment]  # Bokeh also takes the text of a template
     return pn.pane.HTML(REFUSAL)
 
 

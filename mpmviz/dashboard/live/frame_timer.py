@@ -4,7 +4,7 @@ from collections.abc import Callable
 from time import monotonic
 from typing import NamedTuple
 
-from mpmviz.dashboard.live.run import Run, runs_playing
+from mpmviz.dashboard.live.run import LiveRun, runs_playing
 from mpmviz.dashboard.live.slots import SLOTS
 from mpmviz.dashboard.live.warmup import warmup
 
@@ -34,7 +34,7 @@ class FrameTimer:
         self._turn = 0.0
         self._last = clock(), 1.0  # when the last frame was drawn, and the share of its run that was done
 
-    def wait(self, run: Run, cost: float) -> Delay:
+    def wait(self, run: LiveRun, cost: float) -> Delay:
         """`cost` is the seconds that the frame just drawn took."""
         seconds_left = self._seconds_left(run)
         if run.place_in_queue or warmup().pending:
@@ -45,7 +45,7 @@ class FrameTimer:
         wait = min(wait, SLOWEST_MS)
         return Delay(round(wait), round(self._in_turn(wait)) if runs_playing() > 1 else 0)
 
-    def took(self, run: Run, seconds: float) -> None:
+    def took(self, run: LiveRun, seconds: float) -> None:
         """Note how long the server was taken up by a frame, its sending included."""
         if run.playing and runs_playing() > 1:  # other frames are cheaper, and would promise too many turns
             FrameTimer._frame_seconds += _FORGETTING * (seconds - FrameTimer._frame_seconds)
@@ -59,7 +59,7 @@ class FrameTimer:
             )
         return max(1000 * (self._turn - now), FASTEST_MS)
 
-    def _seconds_left(self, run: Run) -> float:
+    def _seconds_left(self, run: LiveRun) -> float:
         """At the run's speed since the last frame, or 0 if it has not moved on."""
         now, done = self._clock(), run.time / (run.tracks[0].until or 1)
         (then, before), self._last = self._last, (now, done)

@@ -17,10 +17,10 @@ _WAIT_FOR_ANOTHER = 0.04  # while another tab's worker computes the step that th
 _LONGEST_WAIT = 0.1
 _LARGEST_LAG = 0.25  # a run that fell behind its pace does not race to catch up
 
-_PLAYED: weakref.WeakSet["Run"] = weakref.WeakSet()
+_PLAYED: weakref.WeakSet["LiveRun"] = weakref.WeakSet()
 
 
-class Run:
+class LiveRun:
     """Moves `reached` along the first track, and computes what no one has computed yet. The other tracks keep up.
 
     Tabs with the same settings hold the same tracks, so a track may be far ahead of a run. A run has a thread only

@@ -12,7 +12,7 @@ from mpmviz.dashboard.lessons import Place
 from mpmviz.dashboard.live.history import Rows
 from mpmviz.dashboard.live.job import message
 from mpmviz.dashboard.live.resolving import Resolver
-from mpmviz.dashboard.live.run import Run
+from mpmviz.dashboard.live.run import LiveRun
 from mpmviz.dashboard.live.track import Track
 from mpmviz.dashboard.live.tradeoff import TradeOff
 from mpmviz.dashboard.state.background import BackgroundRequests
@@ -97,7 +97,7 @@ class Session(param.Parameterized):
         self.requests = BackgroundRequests()
         self.fitting = Fitting(self.presence)
         self.tracks = tracks_for(settings, {})
-        self.run = Run(list(self.tracks.values()), PACES[settings.pace], self.presence)
+        self.run = LiveRun(list(self.tracks.values()), PACES[settings.pace], self.presence)
         self._hidden: dict[str, Track] = {}  # the right side of Compare, say, while another view is open
         self.resolver = Resolver(self.presence)
         self._drag: Drag | None = None
@@ -469,8 +469,8 @@ class Session(param.Parameterized):
             self.tracks, self.run = tracks, self._run_of(tracks, self.run.reached)
         self.run.play()
 
-    def _run_of(self, tracks: dict[str, Track], start: Snapshot | None) -> Run:
-        run = Run(list(tracks.values()), PACES[self.settings.pace], self.presence, start=start)
+    def _run_of(self, tracks: dict[str, Track], start: Snapshot | None) -> LiveRun:
+        run = LiveRun(list(tracks.values()), PACES[self.settings.pace], self.presence, start=start)
         run.locates = self._shows_maps()
         return run
 

@@ -13,7 +13,7 @@ from mpmviz.dashboard.closed_tabs import hush_writes_to_closed_tabs
 from mpmviz.dashboard.live.history import History
 from mpmviz.dashboard.live.job import Job
 from mpmviz.dashboard.live.replay import BUDGET_BYTES, FRAMES, Replay
-from mpmviz.dashboard.live.run import Run
+from mpmviz.dashboard.live.run import LiveRun
 from mpmviz.dashboard.live.slots import Slots
 from mpmviz.dashboard.live.track import Track
 from mpmviz.dashboard.state.tracks import SIDE_BUDGET_BYTES
@@ -26,7 +26,7 @@ CRAWL = 1e6  # a pace at which no run ends during a test
 
 
 def run_of(until=50, seconds=0, slots=None, watched=lambda: True, methods=(PAPER,)):
-    return Run([Track(GENE, until, method) for method in methods], seconds, watched, slots or Slots(4))
+    return LiveRun([Track(GENE, until, method) for method in methods], seconds, watched, slots or Slots(4))
 
 
 def steps_taken(run):

@@ -82,7 +82,7 @@ def _model(name: str, text: str) -> Model:
 
 
 def _entry(text: str) -> dict[str, Any]:
-    from mpmviz.formats import loads
+    from mpmviz.loading import loads  # slow to import, and not needed while parsed.json is up to date
 
     return {"checksum": zlib.crc32(text.encode()), "model": model_record(loads(text))}
 

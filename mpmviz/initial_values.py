@@ -2,14 +2,62 @@
 
 import graphlib
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Self, TypeVar
 
-from solver_core import TIME, Model, ModelError, evaluate, parse, whole
+from solver_core import TIME, Model, ModelError, Table, evaluate, parse, whole
 
 AT_START = "_at_start"  # the rule `x` solves a rate rule if it reads the parameter `x_at_start`
 
 
-def initial_values(model: Model, formulas: Mapping[str, str]) -> dict[str, float]:
+AnyModel = TypeVar("AnyModel", bound="ModelWithFormulas")
+
+
+@dataclass(frozen=True)
+class ModelWithFormulas(Model):
+    """The model as the file formats read and write it. The public `Model` adds those formats to it."""
+
+    # Each name that a file starts at a formula, with that formula. A value given in any other way overrules it.
+    initial_formulas: tuple[tuple[str, str], ...] = field(default=(), kw_only=True, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        valid = tuple((name, text) for name, text in self.initial_formulas if _gives_the_value(self, name, text))
+        object.__setattr__(self, "initial_formulas", valid)
+
+    def with_parameters(self, /, **values: float) -> Self:
+        """A copy with other parameter values. What the model's file computes from them is computed again.
+
+        A parameter that followed a table or started at a formula becomes a plain constant.
+        """
+        return starting_at(super().with_parameters(**values), self._formulas_without(values))
+
+    def with_initial(self, /, **counts: int) -> Self:
+        """A copy with other initial counts. What the model's file computes from them is computed again."""
+        return starting_at(super().with_initial(**counts), self._formulas_without(counts))
+
+    def following(self, name: str, table: Table) -> Self:
+        """A copy in which the parameter `name` follows `table`."""
+        _check_may_vary(self, name)
+        return starting_at(super().following(name, table), self._formulas_without([name]))
+
+    def _formulas_without(self, names: Collection[str]) -> list[tuple[str, str]]:
+        return [(name, formula) for name, formula in self.initial_formulas if name not in names]
+
+
+def starting_at(model: AnyModel, formulas: Iterable[tuple[str, str]]) -> AnyModel:
+    """A copy in which just these counts and parameters start at a formula."""
+    formulas = tuple(formulas)
+    if not formulas and not model.initial_formulas:
+        return model
+    values = _initial_values(model, dict(formulas))
+    species = {name: values.get(name, count) for name, count in model.species.items()}
+    parameters = {name: values.get(name, value) for name, value in model.parameters.items()}
+    return replace(model, species=species, parameters=parameters, initial_formulas=formulas)  # type: ignore[arg-type]
+
+
+def _initial_values(model: Model, formulas: Mapping[str, str]) -> dict[str, float]:
     """The value of each formula at time 0. One may read the name that another is for."""
     values: dict[str, float] = {TIME: 0.0, **model.species, **model.parameters}
     resolved = {name: model.resolve(text, {}) for name, text in formulas.items()}
@@ -20,7 +68,7 @@ def initial_values(model: Model, formulas: Mapping[str, str]) -> dict[str, float
     return {name: values[name] for name in formulas}
 
 
-def gives_the_value(model: Model, name: str, formula: str) -> bool:
+def _gives_the_value(model: Model, name: str, formula: str) -> bool:
     values = {TIME: 0.0, **model.species, **model.parameters}
     try:
         return name in values and math.isclose(evaluate(model.resolve(formula), values), values[name], rel_tol=2e-9)
@@ -28,7 +76,7 @@ def gives_the_value(model: Model, name: str, formula: str) -> bool:
         return False
 
 
-def check_may_vary(model: Model, parameter: str) -> None:
+def _check_may_vary(model: Model, parameter: str) -> None:
     """The solution of a rate rule holds only while its coefficients are constant."""
     for rule, text in model.rules.items():
         solves_a_rate_rule = any(name.rstrip("_") == rule + AT_START for name in parse(text).names)

@@ -1,4 +1,4 @@
-"""Reading what older releases stored. `solver_core.migrations` does the same for pickles.
+"""Reading what older releases stored. `solver_core.migrations` does the same for the core's pickles.
 
 The id in a study file is a digest of the model. Release 1671895 loaded the same text as another model: it replaced
 triggers by times, and initial formulas and stoichiometries by numbers. Its rows are kept for the points at which that
@@ -7,14 +7,29 @@ made no difference, and the other points are solved again.
 
 import itertools
 import math
+import sys
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 from mpmviz.timetable import frozen_at_start, names_in, timetable
 from solver_core import Event, Model, ModelError, Number, Transition, evaluate, parse, to_text
 
 _MOST_FIRINGS = 100_000  # that are checked in one point
 _SAME_TIME = 1e-13  # relative
+
+
+class Doubt(NamedTuple):
+    """The fits that release 72fa3e8 pickled refer to this. Their `warnings` hold the same findings as text."""
+
+    finding: str
+    argument: str
+    column: str = ""
+    parameter: str = ""
+
+
+def alias_moved_modules() -> None:
+    sys.modules["mpmviz.fitting.doubts"] = sys.modules[__name__]
 
 
 def as_released(model: Model) -> Model:

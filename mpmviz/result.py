@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, BinaryIO
 
+from mpmviz import drawing, saving, sheets
 from mpmviz.snapshot import Snapshot
 from mpmviz.trajectory import Trajectory
 
@@ -20,32 +21,22 @@ class Result(Trajectory[Snapshot]):
 
         `species` may also be rules or formulas. With none, all of the model's species are shown.
         """
-        from mpmviz.running.frames import Columns, totals_in
-
-        return Columns.checked(self.model, species, totals=totals_in(self)).frame(self)
+        return sheets.Columns.checked(self.model, species, totals=sheets.totals_in(self)).frame(self)
 
     def save(self, path: str | os.PathLike[str] | BinaryIO) -> None:
         """Write the model, the settings and all snapshots to one file that `load_result` opens."""
-        from mpmviz.saving.writer import save_result
-
-        save_result(self, path)
+        saving.save_result(self, path)
 
     def plot(self, *species: str, quantiles: Iterable[float] | None = None) -> "hv.Overlay":
         """A HoloViews plot of the mean and spread of each species, rule or formula over time.
 
         The band is one deviation wide to either side. With `quantiles`, such as (0.05, 0.95), it lies between those.
         """
-        from mpmviz.drawing.plots import plot_result
-
-        return plot_result(self, *species, quantiles=quantiles)
+        return drawing.plot_result(self, *species, quantiles=quantiles)
 
     def plot_error(self) -> "hv.Overlay":
         """A HoloViews plot of the three error parts over time."""
-        from mpmviz.drawing.plots import plot_error
-
-        return plot_error(self)
+        return drawing.plot_error(self)
 
     def _repr_html_(self) -> str:
-        from mpmviz.drawing.display import result_html
-
-        return result_html(self)
+        return drawing.result_html(self)

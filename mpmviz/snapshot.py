@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Self
 
 from numpy.typing import ArrayLike
 
+from mpmviz import drawing
 from solver_core import Distribution, ErrorBound, Model, Step
 
 if TYPE_CHECKING:
@@ -53,11 +54,11 @@ class Snapshot(Distribution):
         return type(self), arguments, {name: getattr(self, name) for name in names}
 
     def given(self, condition: str) -> Self:
-        """The law conditional on `condition`, with a bound of its own: about 2·error.total/P(condition)."""
+        """The distribution conditional on `condition`, with a bound of its own: about 2·error.total/P(condition)."""
         return self.wrapping(super().given(condition))
 
     def with_time(self, time: float) -> Self:
-        """The same law and error at another time, to start a new experiment's clock.
+        """The same distribution and error at another time, to start a new experiment's clock.
 
         A run from it is a fresh start: events at exactly that time fire, as those at time 0 do in any new run.
         """
@@ -65,20 +66,14 @@ class Snapshot(Distribution):
 
     def plot(self, *species: str) -> "hv.Element":
         """A HoloViews plot of the marginal of one species, rule or formula, or a heatmap of two."""
-        from mpmviz.drawing.plots import plot_snapshot
-
-        return plot_snapshot(self, *species)
+        return drawing.plot_snapshot(self, *species)
 
     def plot_losses(self, *species: str, part: str | None = None) -> "hv.Layout | hv.Overlay":
         """A HoloViews plot of where the step to this snapshot lost probability. The run needs `losses=True`.
 
-        Each part of the error, or only `part`, is drawn in its colour over a faint cloud, on one or two species.
+        Each part of the error, or only `part`, is drawn in its colour over the distribution of one or two species.
         """
-        from mpmviz.drawing.losses import plot_losses
-
-        return plot_losses(self, *species, part=part)
+        return drawing.plot_losses(self, *species, part=part)
 
     def _repr_html_(self) -> str:
-        from mpmviz.drawing.display import snapshot_html
-
-        return snapshot_html(self)
+        return drawing.snapshot_html(self)

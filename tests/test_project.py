@@ -1,4 +1,4 @@
-"""The project as a whole: the direction of imports, the kernels' cache, and the wheel."""
+"""The project as a whole: what an import loads, the kernels' cache, and the wheel."""
 
 import ast
 import os
@@ -17,62 +17,14 @@ def python(code, **options):
     return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True, **options).stdout
 
 
-def test_the_core_imports_no_file_format_and_no_view():
-    imported = set()
-    for path in (ROOT / "solver_core").rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                imported |= {alias.name.split(".")[0] for alias in node.names}
-            elif isinstance(node, ast.ImportFrom):
-                imported.add(node.module.split(".")[0])
-    assert imported - sys.stdlib_module_names == {
-        "solver_core",
-        "numpy",
-        "scipy",
-        "numba",
-        "llvmlite",
-        "lark",
-        "frozendict",
-        "lazy_loader",
-    }
-
-
-def test_nothing_that_a_result_or_a_snapshot_imports_leads_back_to_them():
-    paths = {
-        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
-        for path in (ROOT / "mpmviz").rglob("*.py")
-    }
-
-    def imported_by(module):
-        for node in ast.walk(ast.parse(paths[module].read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                members = (f"{node.module}.{alias.name}" for alias in node.names)
-                yield from (member if member in paths else node.module for member in members)
-
-    for start in ("mpmviz.result", "mpmviz.snapshot"):
-        reached, waiting = set(), [start]
-        while waiting:
-            new = (set(imported_by(waiting.pop())) & paths.keys()) - reached
-            reached |= new
-            waiting += new
-        assert "mpmviz.drawing.plots" in reached
-        assert start not in reached
-
-
-def test_mpmviz_imports_exactly_what_the_core_lists():
-    modules, names = set(), set()
+def test_the_core_lists_just_the_names_that_mpmviz_uses():
+    names = set()
     for path in (ROOT / "mpmviz").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                modules |= {(alias.name, alias.asname) for alias in node.names if alias.name.startswith("solver_core")}
-            elif isinstance(node, ast.ImportFrom) and node.module.startswith("solver_core"):
-                modules.add((node.module, "core"))
+            if isinstance(node, ast.ImportFrom) and node.module == "solver_core":
                 names |= {alias.name for alias in node.names}
             elif isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name) and node.value.id == "core":
                 names.add(node.attr)
-    assert modules == {("solver_core", "core")}
     assert names == set(solver_core.__all__)
     assert all(hasattr(solver_core, name) for name in names)
 

@@ -16,7 +16,7 @@ from solver_core import ModelError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from mpmviz.running.frames import Columns
+    from mpmviz.sheets.snapshot_table import Columns
 
 _NAMED_FORMULA = re.compile(r"\s*(\w[\w ]*?)\s*=(?!=)(.*)", re.DOTALL)
 
@@ -47,7 +47,7 @@ def totals_of(options: argparse.Namespace) -> dict[str, str]:
 
 
 def columns_of(options: argparse.Namespace, model: mv.Model, totals: Sequence[str] = ()) -> "Columns":
-    from mpmviz.running.frames import Columns
+    from mpmviz.sheets.snapshot_table import Columns
 
     Columns.checked(model, conditions=() if options.given is None else options.given)
     return Columns.checked(model, options.species, options.event, totals, options.mean, options.quantile)

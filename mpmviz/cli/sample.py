@@ -39,7 +39,7 @@ def run(options: argparse.Namespace) -> int:
     try:
         table = mv.sample(model, times, options.paths, options.seed, max_seconds=limit, progress=not options.quiet)
     except (SolverError, KeyboardInterrupt) as stop:
-        table = vars(stop).get("partial")
+        table = getattr(stop, "partial", None)
         if table is None or not table["time"].any():  # nothing worth a file
             raise
         status = output.INCOMPLETE if isinstance(stop, SolverError) else output.INTERRUPTED

@@ -77,7 +77,7 @@ def _axis(text: str) -> tuple[str, list[Any]]:
 
 
 def _check_plot_column(options: argparse.Namespace, model: mv.Model) -> None:
-    from mpmviz.running.frames import Columns
+    from mpmviz.sheets.snapshot_table import Columns
 
     asked = Columns.checked(model, options.species, options.event, questions.totals_of(options))
     known = [*asked.names[1:], "steps", "working_states"]

@@ -1,10 +1,13 @@
 """The dashboard as users hold it."""
 
 import copy
+import os
 from typing import Any
 
 import panel as pn
 from panel.io.resources import get_dist_path
+from panel.io.server import Server
+from panel.io.threads import StoppableThread
 from panel.viewable import Viewable, Viewer
 
 from mpmviz.dashboard.admission import refusal
@@ -20,7 +23,7 @@ from mpmviz.dashboard.views.page import ControlPanel, Page
 from mpmviz.dashboard.views.watch import CloudView, ErrorView
 from mpmviz.drawing.script_cell import ScriptCell
 from mpmviz.result import Result
-from solver_core import checked_time
+from solver_core import Method, Model, checked_time
 
 TITLE = "mpmviz"
 _CELL_HEIGHT = 720
@@ -60,7 +63,12 @@ class Dashboard(_Embeddable):
     """
 
     def __init__(
-        self, model: Any = None, until: float | None = None, method: Any = None, *, theme: str = "light"
+        self,
+        model: Model | Result | str | os.PathLike[str] | None = None,
+        until: float | None = None,
+        method: Method | None = None,
+        *,
+        theme: str = "light",
     ) -> None:
         super().__init__()
         self._saved = model if isinstance(model, Result) else None
@@ -100,24 +108,51 @@ class Dashboard(_Embeddable):
         self._session.play()
 
     def pause(self) -> None:
+        """Press Pause. `run` goes on from there."""
         self._session.pause()
 
     def __panel__(self) -> Viewable:
         return _staged(self._stages, Page, _CELL_HEIGHT)
 
-    def servable(self, title: str | None = TITLE, *args: Any, **kwargs: Any) -> Viewable:
-        """Fill the page under `panel serve`, with the settings in its URL."""
+    def servable(  # type: ignore[override]
+        self, title: str | None = TITLE, location: bool = True, area: str = "main", target: str | None = None
+    ) -> Viewable:
+        """Fill the page under `panel serve`, with the settings in its URL. The arguments are Panel's."""
         served = pn.state.curdoc is not None and pn.state.curdoc.session_context is not None
-        return self._page().servable(title, *args, **kwargs) if served else self  # type: ignore[return-value]
+        return self._page().servable(title, location, area, target) if served else self  # type: ignore[return-value]
 
-    def show(self, title: str | None = TITLE, port: int = 0, address: str | None = "localhost", **kwargs: Any) -> Any:  # type: ignore[override]
-        """Serve the page and open it in a browser. The first tab is this dashboard, and each later one a fresh copy."""
+    def show(  # type: ignore[override]
+        self,
+        title: str | None = TITLE,
+        port: int = 0,
+        address: str | None = "localhost",
+        *,
+        websocket_origin: str | list[str] | None = None,
+        open: bool = True,
+        threaded: bool = False,
+        start: bool = True,
+        verbose: bool = True,
+    ) -> Server | StoppableThread:
+        """Serve the page and open it in a browser. The first tab is this dashboard, and each later one a fresh copy.
+
+        `open=False` opens no browser. The other arguments are those of `panel.serve`.
+        """
         unused = [self]
 
         def page() -> Viewable:
             return (unused.pop() if unused else self._fresh())._page()
 
-        return pn.serve(page, port=port, address=address, title=title, show=kwargs.pop("open", True), **kwargs)
+        return pn.serve(
+            page,
+            port=port,
+            address=address,
+            title=title,
+            show=open,
+            websocket_origin=websocket_origin,
+            threaded=threaded,
+            start=start,
+            verbose=verbose,
+        )
 
     def _open(self) -> None:
         self._session = Session(self._opening)

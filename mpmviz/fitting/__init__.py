@@ -2,5 +2,7 @@
 
 from mpmviz.fitting.estimate import fit
 from mpmviz.fitting.outcome import Fit
+from mpmviz.migrations import alias_moved_modules
 
 __all__ = ["Fit", "fit"]
+alias_moved_modules()

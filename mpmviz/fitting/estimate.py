@@ -77,7 +77,7 @@ def fit(
     path         True if the rows are one population followed through time, and False if they are independent
     before_events  whether a row at the very time of an event was counted before it
     lead_in      how long the model runs before the table's time 0, so that model time = table time + lead_in
-    settled      start from the law to which the model settles with its rates of time 0. A mapping gives the
+    settled      start from the distribution to which the model settles with its rates of time 0. A mapping gives the
                  parameters that have other values while it settles, as in {"dose": 0}
     starts       how many searches to make. All but the first start at points spread over the bounds
     profile      True, or some names, for 95% intervals by profile likelihood
@@ -148,7 +148,7 @@ def estimate(first: Surface, watch: Callable[[Surface], object], starts: int = 1
         stop.partial = highest().model(highest().best)
         raise stop from error
     except KeyboardInterrupt as interrupt:
-        vars(interrupt)["partial"] = highest().model(highest().best)
+        interrupt.partial = highest().model(highest().best)  # type: ignore[attr-defined]
         raise
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,19 +10,24 @@ import pandas as pd
 from mpmviz.fitting.likelihood import Likelihood
 from solver_core import Model
 
+if TYPE_CHECKING:
+    import holoviews as hv
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
+    """The result of `fit`: the estimates, their uncertainty and the fitted model. Print it for a report."""
+
     model: Model  # with the fitted values
-    parameters: dict[str, float]
+    parameters: dict[str, float]  # the estimates of the free parameters
     standard_errors: dict[str, float]  # NaN at a bound, and ∞ where the cells do not determine the value
     log_likelihood: float  # −∞ if a cell lies outside the computed support
     log_likelihood_bounds: tuple[float, float]  # hold the true value at these parameters, whatever the solver's error
-    converged: bool
-    warnings: tuple[str, ...]
+    converged: bool  # whether the search reached a maximum
+    warnings: tuple[str, ...]  # reasons to distrust the estimates
     unexplained: pd.DataFrame  # the cells whose probability the solver cannot tell from 0
     tolerance: float  # the solver's, as tightened
-    solves: int
+    solves: int  # how many the search took
     _likelihood: Likelihood = field(kw_only=True)
     covariance: pd.DataFrame = field(kw_only=True)  # of the estimates
     maxima: pd.DataFrame = field(kw_only=True)  # the distinct ones that the starts led to, the highest first
@@ -30,10 +35,12 @@ class Fit:
 
     @property
     def cells(self) -> int:
+        """How many cells were fitted, or for a path how many rows."""
         return self._likelihood.cells.total
 
     @property
     def observed(self) -> tuple[str, ...]:
+        """The species or formula that each column of counts stands for."""
         return self._likelihood.cells.observed
 
     @property
@@ -41,8 +48,8 @@ class Fit:
         """Akaike's criterion. Of two fits to the same cells, the lower is better."""
         return 2 * len(self.parameters) - 2 * self.log_likelihood
 
-    def plot(self, *observed: str) -> Any:
-        """A HoloViews layout of the cells' histograms under the model's law, or of a path among its forecasts."""
+    def plot(self, *observed: str) -> "hv.Layout":
+        """A HoloViews layout of the histograms with the fitted distributions, or of a path among its forecasts."""
         from mpmviz.fitting.plot import plot_fit
 
         return plot_fit(self._likelihood, *observed)
@@ -61,7 +68,7 @@ class Fit:
         ends_text = f"[{np.floor(1000 * low) / 1000:.3f}, {np.ceil(1000 * high) / 1000:.3f}]"  # rounded outwards
         yield f"log-likelihood {self.log_likelihood:.3f}, within {ends_text} despite the solver's error"
         yield f"AIC {self.aic:.2f}"
-        maxima = vars(self).get("maxima")  # a fit that release 1671895 pickled has none
+        maxima = getattr(self, "maxima", None)  # a fit that release 1671895 pickled has none
         if maxima is not None and maxima.iloc[:, -1].sum() > 1:
             yield "Maxima:"
             yield maxima.to_string(index=False, float_format="{:.6g}".format)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import solver_core as core
-from mpmviz.running.settling import long_run
+from mpmviz.running.long_run import long_run
 from solver_core import (
     LEAST_OPEN_TOLERANCE,
     MAX_STATES,

@@ -1,84 +1,8 @@
-"""Models from Antimony text and SBML.
+"""Reading and writing Antimony text and SBML.
 
-Antimony text is translated to SBML, SBML is read into a `Network`, and `assembly` makes that a `Model`.
+Antimony text is translated to SBML, SBML is read into a `Network`, and `assembly` makes that a model.
 """
 
-import os
-import re
-import warnings
-from typing import NamedTuple
+import lazy_loader
 
-from mpmviz.formats.files import decode, is_path, read_bytes
-from mpmviz.formats.limits import MAX_SBML_BYTES, check_limit
-from mpmviz.formats.readers import other_format, reader_for
-from mpmviz.formats.refusals import AMOUNTS
-from mpmviz.model import Model
-from solver_core import ModelError
-
-_FENCE = re.compile(r"\A(\s*)```\w*(.*?)```\s*\Z", re.DOTALL)  # round a model copied from a README
-
-
-class Reading(NamedTuple):
-    model: Model
-    warnings: tuple[str, ...]  # what had to be assumed
-
-
-def load(path: str | os.PathLike[str], *, amounts: str | None = None, reversible: bool | None = None) -> Model:
-    """The model in an Antimony or SBML file. The two are told apart by content. The keywords are as for `loads`."""
-    if not is_path(path) and not hasattr(path, "read"):
-        raise ModelError(f"{path!r:.60} is not a file's path. Give a path, or give a model's text to loads.", "path")
-    if isinstance(path, str) and any(sign in path for sign in ("\n", "->", "=>", "<sbml")):
-        raise ModelError(f"{path!r:.60} is a model's text, not a file's path. Give it to loads.", "path")
-    return _announced(read_model(read_bytes(path, MAX_SBML_BYTES), amounts=amounts, reversible=reversible))
-
-
-def loads(text: str | bytes, *, amounts: str | None = None, reversible: bool | None = None) -> Model:
-    """The model that Antimony or SBML text describes. A `ModelError` gives the mistake's `line` where it is known.
-
-    Text with two readings is refused until an edit or one of these says which is meant:
-
-    amounts     "counts": every species is a count, in formulas too, whatever its unit and compartment
-                "items": amounts are numbers of items whatever their unit, and a concentration is amount/size
-                "moles": amounts and rates are converted to molecules
-    reversible  whether a reaction such as `-> X; k - g*X` runs both ways, or one way at its whole rate
-    """
-    return _announced(read_model(text, amounts=amounts, reversible=reversible))
-
-
-def read_model(
-    text: str | bytes, *, amounts: str | None = None, reversible: bool | None = None, strict: bool = True
-) -> Reading:
-    """As `loads`, but warnings are returned, not issued: Python's warning filters are shared by all threads.
-
-    `strict=False` is for the text in a stored link. It takes the reading that the link was made with, and warns.
-    """
-    from mpmviz.formats.assembly import assemble
-
-    if not isinstance(text, str | bytes | bytearray):
-        raise ModelError(f"{text!r:.60} is not a model's text. Give Antimony or SBML, or give a path to load.", "text")
-    if amounts is not None and amounts not in tuple(AMOUNTS):
-        raise ModelError(f"amounts is {amounts!r:.60}. Use 'counts', 'items' or 'moles', or leave it out.", "amounts")
-    if reversible not in (None, True, False):
-        raise ModelError(f"reversible is {reversible!r:.60}. Use True or False, or leave it out.", "reversible")
-    check_limit(len(text), MAX_SBML_BYTES, "bytes")
-    text = decode(text, "Save the model as Antimony text or as plain SBML, and unpack it if it is in an archive.")
-    text = _FENCE.sub(r"\1\2", text) if text.lstrip().startswith("```") else text
-    try:
-        network = reader_for(text).read(text, amounts)
-        model = assemble(network, amounts, reversible)
-        if strict and network.ambiguities:
-            raise network.ambiguities[0].refusal
-        assumed = (f"{getattr(each.refusal, 'finding', each.refusal)} {each.default}" for each in network.ambiguities)
-        return Reading(model, (*assumed, *network.warnings))
-    except ModelError as error:
-        if advice := other_format(text):
-            raise ModelError(advice, "text") from None
-        if error.line is not None:
-            error.args = (f"Line {error.line}: {error}", *error.args[1:])
-        raise error from None
-
-
-def _announced(reading: Reading) -> Model:
-    for warning in reading.warnings:
-        warnings.warn(warning, stacklevel=3)
-    return reading.model
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -11,13 +11,14 @@ from mpmviz.formats.rate_rules import solve_rate_rules
 from mpmviz.formats.refusals import choice_needed
 from mpmviz.formats.sides import Side, counted, net_change
 from mpmviz.formats.start import Start
-from mpmviz.model import Model, starting_at
+from mpmviz.initial_values import AnyModel, starting_at
 from mpmviz.names import unused_name
 from solver_core import (
     LARGEST_COUNT,
     TIME,
     Formula,
     Lookup,
+    Model,
     ModelError,
     Number,
     Symbol,
@@ -31,11 +32,11 @@ from solver_core import (
 _UNREMARKED_ROUNDING = 1e-3  # molecules
 
 
-def assemble(network: Network, amounts: str | None, reversible: bool | None) -> Model:
+def assemble(network: Network, amounts: str | None, reversible: bool | None, model_class: type[AnyModel]) -> AnyModel:
     solve_rate_rules(network)
     _write_out_stoichiometries(network)
     to_amounts(network)
-    return _Assembly(network, amounts, reversible).model()
+    return _Assembly(network, amounts, reversible).model(model_class)
 
 
 def _write_out_stoichiometries(network: Network) -> None:
@@ -67,7 +68,7 @@ class _Assembly:
         self._fixed = {name for name, kind in network.species.items() if kind.fixed}
         self._labels = {self._label(reaction.name) for reaction in network.reactions}
 
-    def model(self) -> Model:
+    def model(self, model_class: type[AnyModel]) -> AnyModel:
         network, start = self._network, self._start
         transitions: list[Transition] = []
         for reaction in network.reactions:
@@ -75,7 +76,7 @@ class _Assembly:
                 transitions += self._transitions(reaction)
         parameters, rules = self._definitions()
         with network.about():
-            model = Model(
+            model = model_class(
                 species={name: self._initial_count(name) for name in self._counts},  # type: ignore[misc]
                 parameters=parameters,
                 transitions=transitions,

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from mpmviz.formats.limits import Budget
 from mpmviz.formats.network import Network
-from mpmviz.model import Model
+from mpmviz.initial_values import ModelWithFormulas
 from solver_core import (
     CONSTANTS,
     TIME,
@@ -77,7 +77,7 @@ def _in_order(definitions: Mapping[str, Formula]) -> list[str]:
         raise ModelError(f"Values define each other: {' → '.join(circle):.300}. Break the circle.", circle[0]) from None
 
 
-def held_as_species(model: Model) -> list[str]:
+def held_as_species(model: ModelWithFormulas) -> list[str]:
     """The parameters to write as boundary species, since one that is computed from constants would load as a rule."""
     formulas = {name: text for name, text in model.initial_formulas if name not in model.changing}
     return [name for name, text in formulas.items() if model.resolve(text, {}).names.isdisjoint(model.changing)]

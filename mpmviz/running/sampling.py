@@ -39,7 +39,7 @@ def sample(
             states = core.sample_paths(model, wanted, paths, seed, max_seconds=max_seconds, report=report)
     except (SolverError, KeyboardInterrupt) as error:
         if (partial := getattr(error, "partial", None)) is not None:
-            vars(error)["partial"] = _table(model, wanted, partial)
+            error.partial = _table(model, wanted, partial)  # type: ignore[union-attr]
         raise
     return _table(model, wanted, states)
 

@@ -3,24 +3,35 @@
 import numbers
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
 
 import solver_core as core
 from mpmviz.result import Result
 from mpmviz.snapshot import Snapshot
-from solver_core import MAX_SECONDS, MAX_STATES, Model, ModelError, SolverError, checked_method, checked_time
+from solver_core import (
+    MAX_SECONDS,
+    MAX_STATES,
+    FixedBox,
+    Method,
+    Model,
+    ModelError,
+    Series,
+    SolverError,
+    Start,
+    Uniformization,
+    checked_method,
+    checked_time,
+)
 
-if TYPE_CHECKING:
-    from solver_core import Method
+__all__ = ["FixedBox", "Series", "SolverError", "Uniformization", "output_times", "solve", "steps"]
 
 
 def steps(
     model: Model,
     until: float,
-    method: "Method | None" = None,
+    method: Method | None = None,
     *,
     times: Iterable[float] = (),
-    start: Any = None,
+    start: Start = None,
     totals: Mapping[str, str] | Iterable[str] | None = None,
     max_states: int = MAX_STATES,
     max_seconds: float | None = MAX_SECONDS,
@@ -67,9 +78,9 @@ def steps(
 def solve(
     model: Model,
     times: Iterable[float] | float,
-    method: "Method | None" = None,
+    method: Method | None = None,
     *,
-    start: Any = None,
+    start: Start = None,
     totals: Mapping[str, str] | Iterable[str] | None = None,
     max_states: int = MAX_STATES,
     max_seconds: float | None = MAX_SECONDS,
@@ -89,7 +100,7 @@ def solve(
         threads=threads, totals=totals, losses=losses,
     )  # fmt: skip
     if progress:
-        from mpmviz.running.progress import with_progress
+        from mpmviz.running.progress import with_progress  # tqdm is slow to import
 
         run = with_progress(run, wanted[-1])
     kept: list[Snapshot] = []
@@ -100,12 +111,12 @@ def solve(
             if snapshot.time == wanted[len(kept)]:
                 kept.append(passing.pop())
     except (SolverError, KeyboardInterrupt) as error:
-        vars(error)["partial"] = Result(model, chosen, kept + passing)
+        error.partial = Result(model, chosen, kept + passing)  # type: ignore[union-attr]
         raise
     return Result(model, chosen, kept)
 
 
-def output_times(times: Any) -> list[float]:
+def output_times(times: Iterable[float] | float) -> list[float]:
     """One time or several, checked, sorted and without repeats."""
     listed = [times] if isinstance(times, numbers.Real | str) or not isinstance(times, Iterable) else times
     wanted = sorted({checked_time(time, "times") for time in listed})

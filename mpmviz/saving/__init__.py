@@ -1,6 +1,5 @@
 """Saved runs: one `.npz` file that NumPy alone can open. docs/saved-runs.md defines the format."""
 
-from mpmviz.saving.reader import load_result
-from mpmviz.saving.writer import save_result
+import lazy_loader
 
-__all__ = ["load_result", "save_result"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

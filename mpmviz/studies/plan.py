@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpmviz.running.frames import Columns
+from mpmviz.sheets.snapshot_table import Columns
 from solver_core import Method, Model, ModelError, as_text, choices_with, method_for, suggestion
 
 MAX_POINTS = 100_000
@@ -49,12 +49,16 @@ class Plan:
 
     def at(self, point: Point) -> tuple[Model, Method]:
         """The model and the method of one point."""
-        values: dict[str, dict[str, Any]] = {"parameter": {}, "initial": {}, "setting": dict(vars(self.method))}
+        values: dict[str, dict[str, Any]] = {"parameter": {}, "initial": {}, "setting": _settings(self.method)}
         for axis, value in zip(self.axes, point, strict=True):
             held = values[axis.kind]
             held[axis.name] = {**held[axis.name], axis.entry: value} if axis.entry else value
         model = self.model.with_initial(**values["initial"]).with_parameters(**values["parameter"])
         return model, type(self.method)(**values["setting"])
+
+
+def _settings(method: Method) -> dict[str, Any]:
+    return {knob.name: getattr(method, knob.name) for knob in method.knobs}
 
 
 def shown(point: Point) -> Point:
@@ -112,6 +116,6 @@ def _values(plan: Plan, axis: Axis, given: Any) -> list[Any]:
     alone, held = dataclasses.replace(plan, axes=(axis,)), []
     for value in listed:
         model, method = alone.at((value.item() if isinstance(value, np.generic) else value,))
-        holder = {"setting": vars(method), "initial": model.species, "parameter": model.parameters}[axis.kind]
+        holder = {"setting": _settings(method), "initial": model.species, "parameter": model.parameters}[axis.kind]
         held.append(holder[axis.name][axis.entry] if axis.entry else holder[axis.name])
     return list(dict.fromkeys(held))

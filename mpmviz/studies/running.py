@@ -7,8 +7,8 @@ from concurrent.futures import Executor
 
 from tqdm.auto import tqdm
 
-from mpmviz.running.frames import Columns
 from mpmviz.running.solving import output_times, steps
+from mpmviz.sheets.snapshot_table import Columns
 from mpmviz.studies.journal import Journal
 from mpmviz.studies.plan import Plan, Point, spread
 from mpmviz.studies.point import Rows
@@ -69,7 +69,7 @@ def study(
                     journal.add(point, rows)
                 bar.update()
     except KeyboardInterrupt as interrupt:
-        vars(interrupt)["partial"] = study_table(plan, points, done)
+        interrupt.partial = study_table(plan, points, done)  # type: ignore[attr-defined]
         raise
     if journal:
         journal.tidy(points)

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import mpmviz as mv
-from mpmviz.formats import read_model
+from mpmviz.loading import read_model
 
 CASES = [
     case

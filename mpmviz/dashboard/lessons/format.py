@@ -12,8 +12,8 @@ from typing import Any, get_args, get_origin
 
 from mpmviz.dashboard.state.source import Source
 from mpmviz.drawing.palette import ERROR_LABELS
-from mpmviz.formats import read_model
 from mpmviz.formats.files import decode, read_bytes
+from mpmviz.loading import read_model
 from solver_core import ModelError, as_text, read_choice, suggestion
 
 _MOST_BYTES, _MOST_MODEL_BYTES = 2**18, 2**24

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mpmviz.dashboard.state.decision import Answer
-from mpmviz.formats import read_model
+from mpmviz.loading import read_model
 from mpmviz.model import Model
 from solver_core import ModelError, as_text, read_number
 

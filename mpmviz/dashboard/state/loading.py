@@ -13,8 +13,8 @@ from mpmviz.dashboard.state.session import ControlFault, Session
 from mpmviz.dashboard.state.settings import Settings
 from mpmviz.dashboard.state.source import Source, is_antimony
 from mpmviz.dashboard.state.tables import Sheet
-from mpmviz.formats import Reading
 from mpmviz.formats.files import decode
+from mpmviz.loading import LoadedModel
 from mpmviz.result import Result
 from mpmviz.saving import load_result
 from solver_core import ModelError
@@ -30,7 +30,7 @@ def use_text(session: Session, text: str, play: bool = False, answers: Answers |
     session.decision, given, base, began = None, answers or {}, _base(session), session.draft_model
     is_current = base is session.settings
 
-    def read() -> Reading | Undecided | None:
+    def read() -> LoadedModel | Undecided | None:
         """None if it is the text of the model in use."""
         with suppress(ModelError):
             if base and is_current and text == model_text(base.source, without_own_tables(base)):
@@ -43,7 +43,7 @@ def use_text(session: Session, text: str, play: bool = False, answers: Answers |
         except Undecided as undecided:
             return undecided
 
-    def adopt(outcome: Reading | Undecided | None) -> None:
+    def adopt(outcome: LoadedModel | Undecided | None) -> None:
         try:
             settings = _with_text(session, text, outcome, given)
         except Undecided as undecided:
@@ -54,7 +54,7 @@ def use_text(session: Session, text: str, play: bool = False, answers: Answers |
         if session.draft == text:
             session.type_draft(None)
         session.apply(settings.replace(view="watch"), "text", text)
-        if isinstance(outcome, Reading):
+        if isinstance(outcome, LoadedModel):
             session.notices += outcome.warnings
             session.drafted_from, session.draft_model = settings.source.key, outcome.model  # of any later typing
         if play and not session.run.playing:
@@ -69,7 +69,7 @@ def _base(session: Session) -> Settings | None:
     return session.settings if is_current else session.models.others.get(session.drafted_from or "")
 
 
-def _with_text(session: Session, text: str, outcome: Reading | Undecided | None, answers: Answers) -> Settings:
+def _with_text(session: Session, text: str, outcome: LoadedModel | Undecided | None, answers: Answers) -> Settings:
     if isinstance(outcome, Undecided):
         raise outcome
     current, base = session.settings, _base(session)
@@ -97,7 +97,7 @@ def use_file(session: Session, name: str, content: bytes, answers: Answers | Non
     """A model or a saved run, told apart by content."""
     session.decision, given = None, answers or {}
 
-    def read() -> Reading | Result | Undecided | ModelError:
+    def read() -> LoadedModel | Result | Undecided | ModelError:
         try:
             return _model_or_run(content, given)
         except Undecided as undecided:
@@ -107,11 +107,11 @@ def use_file(session: Session, name: str, content: bytes, answers: Answers | Non
                 raise ModelError(f"{name:.80} is a table. Open it with '{OPEN_TABLE}', under Tables.") from None
             return error
 
-    def adopt(outcome: Reading | Result | Undecided | ModelError) -> None:
+    def adopt(outcome: LoadedModel | Result | Undecided | ModelError) -> None:
         text = _text(content)
         if isinstance(outcome, Result):
             session.open(outcome, name)
-        elif isinstance(outcome, Reading):
+        elif isinstance(outcome, LoadedModel):
             source = session.models.named(Source.of_model(outcome.model, text, name, read_as(given)), session.settings)
             session.apply(session.settings.opening(source).replace(view="watch"), "file")
             session.notices += outcome.warnings
@@ -148,7 +148,7 @@ def use_table(session: Session, key: str, name: str, content: bytes, parameter: 
     session.later(key, read, adopt)
 
 
-def _model_or_run(content: bytes, answers: Answers | None = None) -> Reading | Result:
+def _model_or_run(content: bytes, answers: Answers | None = None) -> LoadedModel | Result:
     if content.startswith(_ZIP):
         return load_result(content, max_bytes=MAX_RUN_BYTES)
     return read_or_ask(content, answers or {})

@@ -9,7 +9,7 @@ from mpmviz.dashboard.state.quick import faster_choice
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.wording import bound, clock, number, rounded
 from mpmviz.model import Model
-from mpmviz.running.settling import long_run
+from mpmviz.running.long_run import long_run
 from mpmviz.snapshot import Snapshot
 from solver_core import KeepsChanging, ModelError, SolverError, as_text
 

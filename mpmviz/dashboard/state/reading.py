@@ -2,8 +2,8 @@
 
 from mpmviz.dashboard.state.decision import Answer, Answers, Undecided
 from mpmviz.dashboard.state.source import ReadAs
-from mpmviz.formats import Reading, read_model
 from mpmviz.formats.refusals import ChoiceNeeded
+from mpmviz.loading import LoadedModel, read_model
 
 _LABELS: dict[str | bool, str] = {
     "counts": "Read amounts as counts",
@@ -18,7 +18,7 @@ def read_as(answers: Answers) -> ReadAs:
     return ReadAs(answers.get("amounts") or None, {"True": True, "False": False}.get(answers.get("reversible", "")))
 
 
-def read_or_ask(text: str | bytes, answers: Answers) -> Reading:
+def read_or_ask(text: str | bytes, answers: Answers) -> LoadedModel:
     amounts, reversible = read_as(answers)
     try:
         return read_model(text, amounts=amounts, reversible=reversible)

@@ -5,8 +5,9 @@ import os
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
-from mpmviz import catalogue, formats
+from mpmviz import catalogue
 from mpmviz.dashboard.state.packing import packed, unpacked
+from mpmviz.loading import LoadedModel, load, read_model
 from mpmviz.model import Model
 from mpmviz.result import Result
 from solver_core import TIME, ModelError, read_choice
@@ -23,9 +24,9 @@ class ReadAs(NamedTuple):
     amounts: str | None = None
     reversible: bool | None = None
 
-    def read(self, text: str) -> formats.Reading:
+    def read(self, text: str) -> LoadedModel:
         """Text that was in use before. Where it has since become ambiguous, it is read as it was then."""
-        return formats.read_model(text, amounts=self.amounts, reversible=self.reversible, strict=False)
+        return read_model(text, amounts=self.amounts, reversible=self.reversible, strict=False)
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ class Source:
         if given is None or (isinstance(given, str) and given in catalogue.examples()):
             return cls.of_example(given or OPENING_EXAMPLE)
         if isinstance(given, str | os.PathLike):
-            return cls.of_model(formats.load(given))
+            return cls.of_model(load(given))
         if not isinstance(given, Model):
             raise ModelError(f"The model is {given!r:.60}. Give a Model, a Result, a file or an example's name.")
         if given.name in catalogue.examples() and given == catalogue.example(given.name):

@@ -11,12 +11,12 @@ from mpmviz.formats.network import IMPLICIT_COMPARTMENT, MADE_UP_STOICHIOMETRY, 
 from mpmviz.formats.sides import Size, sides_of
 from mpmviz.formats.start import held_as_species
 from mpmviz.formats.table_formula import table_parts
-from mpmviz.model import Model
+from mpmviz.initial_values import ModelWithFormulas
 from mpmviz.names import unused_name
 from solver_core import CONSTANTS, TIME, Number, Table, Transition, to_text
 
 
-def to_antimony(model: Model) -> str:
+def to_antimony(model: ModelWithFormulas) -> str:
     taken = {TIME, *CONSTANTS, *model.species, *model.parameters, *model.rules, *model.tables}
     titles: list[str] = []
 
@@ -71,7 +71,7 @@ def to_antimony(model: Model) -> str:
     return text
 
 
-def _events(model: Model, labels: list[str]) -> Iterator[str]:
+def _events(model: ModelWithFormulas, labels: list[str]) -> Iterator[str]:
     for label, event, written in zip(labels, model.events, written_events(model), strict=True):
         options = {
             "priority": written.priority and _one_line(written.priority),

@@ -14,7 +14,7 @@ from mpmviz.formats.sbml.math_writer import math_element
 from mpmviz.formats.sbml.xml_screen import DISTRIB
 from mpmviz.formats.sides import Size, sides_of
 from mpmviz.formats.start import held_as_species
-from mpmviz.model import Model
+from mpmviz.initial_values import ModelWithFormulas
 from mpmviz.names import unused_name
 from solver_core import TIME, Event, Formula, Lookup, ModelError, Transition, draws_in, parse, to_text
 
@@ -22,7 +22,7 @@ _CORE = "http://www.sbml.org/sbml/level3/version2/core"
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def to_sbml(model: Model) -> str:
+def to_sbml(model: ModelWithFormulas) -> str:
     _check_draws(model)
     root = Element("sbml", xmlns=_CORE, level="3", version="2")
     if any(draws_in(parse(text)) for event in model.events for text in event.set.values()):
@@ -35,7 +35,7 @@ def to_sbml(model: Model) -> str:
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{text}\n'
 
 
-def _check_draws(model: Model) -> None:
+def _check_draws(model: ModelWithFormulas) -> None:
     """SBML gives a draw a meaning in an event's assignment, but none in a rule or at each firing of a reaction."""
     for transition in model.transitions:
         if any(draws_in(model.resolve(str(size), may_draw=True)) for size in transition.change.values()):
@@ -56,7 +56,7 @@ def _truth(value: bool) -> str:
 
 
 class _Writer:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: ModelWithFormulas) -> None:
         self._model = model
         self._typed = Element("typed", xmlns=OWN_NAMESPACE)
         self._boundary = held_as_species(model)

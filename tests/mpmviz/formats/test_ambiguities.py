@@ -7,7 +7,7 @@ import pytest
 import mpmviz as mv
 from mpmviz.dashboard.state.packing import packed
 from mpmviz.dashboard.state.source import Source
-from mpmviz.formats import read_model
+from mpmviz.loading import read_model
 
 OUTBREAK = "S => I; b*S*I; I => ; I; b = 0.03; S = 99; "
 FIRST, SECOND = "model a\n=> X; 1; X = 0\nend\n", "model b\n=> X; 2; X = 0\nend\n"

@@ -6,8 +6,8 @@ import pytest
 
 import mpmviz as mv
 from mpmviz.cli import main
-from mpmviz.formats import read_model
 from mpmviz.formats.functions import AVOGADRO
+from mpmviz.loading import read_model
 from solver_core import evaluate
 
 MOLAR = "compartment cell = 1e-15; species P in cell = 1e-8; P => ; cell*P"

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import mpmviz as mv
-from mpmviz.formats import read_model
+from mpmviz.loading import read_model
 from solver_core.formula import evaluate
 
 CLEAN = "# decay\nbirth: => X; k*(2 - 1/(1 + X))\ndeath: X => ; g*X\nk = 1.5e-3\ng = 0.25\nX = 4\n"

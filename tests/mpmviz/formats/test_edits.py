@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mpmviz as mv
-from mpmviz.formats import read_model
+from mpmviz.loading import read_model
 from mpmviz.saving.records import model_from, model_record
 
 # Values on both sides of whatever a reader might be tempted to decide: zero, signs, order, ties and fractions.

@@ -3,7 +3,7 @@
 import pytest
 
 import mpmviz as mv
-from mpmviz.formats import read_model
+from mpmviz.loading import read_model
 
 VALUES = "; A = 5; B = 1; a = 1; b = 2; K = 9; N = 9; compartment V = 2"
 

@@ -4,7 +4,7 @@ import libsbml
 import pytest
 
 import mpmviz as mv
-from mpmviz.formats import read_model
+from mpmviz.loading import read_model
 from solver_core.formula import evaluate
 
 PACKAGES = "http://www.sbml.org/sbml/level3/version1"

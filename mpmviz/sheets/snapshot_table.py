@@ -1,9 +1,9 @@
 """Snapshots as rows of a table."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -29,10 +29,10 @@ class Columns:
     def checked(
         cls,
         model: Model,
-        species: Any = (),
-        conditions: Any = (),
+        species: Iterable[str] | str = (),
+        conditions: Iterable[str] | str = (),
         totals: Iterable[str] = (),
-        means: Any = (),
+        means: Iterable[str] | str = (),
         quantiles: Iterable[tuple[str, float]] = (),
     ) -> Self:
         """Each kind is one text or several. Mistakes are refused here, before any solve."""
@@ -63,7 +63,7 @@ class Columns:
         return [float(snapshot.time), *moments, *probabilities, *intervals, *errors, len(snapshot.probabilities)]
 
     def frame(self, snapshots: Sequence[Distribution]) -> pd.DataFrame:
-        """Settled laws get one more column, since their bounds hold beyond their time."""
+        """Stationary distributions get one more column, since their bounds hold beyond their time."""
         table = pd.DataFrame(map(self.row, snapshots), columns=self.names)
         if any(snapshot.holds_until > snapshot.time for snapshot in snapshots):
             table.insert(1, "holds_until", [snapshot.holds_until for snapshot in snapshots])
@@ -75,7 +75,7 @@ def totals_in(snapshots: Iterable[Distribution]) -> Mapping[str, None]:
     return dict.fromkeys(name for snapshot in snapshots for name in snapshot.totals)
 
 
-def _texts(given: Any, check: Any) -> tuple[str, ...]:
+def _texts(given: Iterable[str] | str, check: Callable[[str], object]) -> tuple[str, ...]:
     """Each on one line, and without repeats."""
     listed = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     for text in listed:

@@ -1,7 +1,7 @@
-"""What a model settles to: one law, or a cycle."""
+"""What a model settles to: a stationary distribution, or a cycle."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import overload
 
 import numpy as np
 
@@ -11,9 +11,33 @@ from mpmviz.running.solving import output_times
 from mpmviz.snapshot import Snapshot
 from solver_core import MAX_STATES, OPEN_ENDED_SECONDS, Model, ModelError, Start, checked_method, finite
 
-_PHASES = 48  # stretches of a cycle, unless times are given
+_PHASES = 48  # intervals into which a cycle is cut, unless times are given
 
 
+@overload
+def long_run(
+    model: Model,
+    tolerance: float = ...,
+    *,
+    period: None = ...,
+    times: None = ...,
+    start: Start = ...,
+    max_states: int = ...,
+    max_seconds: float | None = ...,
+    threads: int | None = ...,
+) -> Snapshot: ...
+@overload
+def long_run(
+    model: Model,
+    tolerance: float = ...,
+    *,
+    period: float,
+    times: Iterable[float] | float | None = ...,
+    start: Start = ...,
+    max_states: int = ...,
+    max_seconds: float | None = ...,
+    threads: int | None = ...,
+) -> Result: ...
 def long_run(
     model: Model,
     tolerance: float = 1e-8,
@@ -24,8 +48,8 @@ def long_run(
     max_states: int = MAX_STATES,
     max_seconds: float | None = OPEN_ENDED_SECONDS,
     threads: int | None = None,
-) -> Any:
-    """The law that the model settles to, as a snapshot whose bound holds at every time from `time` to `holds_until`.
+) -> Snapshot | Result:
+    """The distribution that the model settles to, as a snapshot whose bound holds from `time` to `holds_until`.
 
     With `period`, the settled cycle, as a `Result` over one period that begins at a whole multiple of it. `times` are
     then times into the period, and each snapshot holds at that time of every period up to its `holds_until`.

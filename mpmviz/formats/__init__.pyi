@@ -1,0 +1,3 @@
+from .antimony.writer import to_antimony as to_antimony
+from .assembly import assemble as assemble
+from .sbml.writer import to_sbml as to_sbml

@@ -27,6 +27,8 @@ from solver_core import Method, Model, checked_time
 
 TITLE = "mpmviz"
 _CELL_HEIGHT = 720
+# A closed tab's run stops at once. These decide how soon its replay frames are freed as well.
+_SWEEP_MS, _UNUSED_MS = 3000, 15000
 _SCRIPT_CELL = ScriptCell()
 
 
@@ -152,6 +154,8 @@ class Dashboard(_Embeddable):
             threaded=threaded,
             start=start,
             verbose=verbose,
+            check_unused_sessions_milliseconds=_SWEEP_MS,
+            unused_session_lifetime_milliseconds=_UNUSED_MS,
         )
 
     def _open(self) -> None:

@@ -3,19 +3,20 @@
 import os
 import socket
 import sys
-from typing import Any
+
+from panel.io.server import Server
 
 from mpmviz.dashboard.app import Dashboard
 from mpmviz.dashboard.lessons.own_lessons import add_lessons
 from mpmviz.dashboard.live.warmup import warmup
+from mpmviz.result import Result
+from solver_core import Model
 
 _LOOPBACK = "127.0.0.1"
-# A closed tab's run stops at once. These decide how soon its replay frames are freed as well.
-_SWEEP_MS, _UNUSED_MS = 3000, 15000
 
 
 def serve(
-    model: Any = None,
+    model: Model | Result | str | os.PathLike[str] | None = None,
     port: int = 5006,
     show: bool = True,
     until: float | None = None,
@@ -35,9 +36,8 @@ def serve(
         open=False,
         start=False,
         verbose=False,
-        check_unused_sessions_milliseconds=_SWEEP_MS,
-        unused_session_lifetime_milliseconds=_UNUSED_MS,
     )
+    assert isinstance(server, Server)  # not a thread, since `threaded` is off
     server.start()
     warmup()
     print(f"The dashboard is at http://{_LOOPBACK}:{server.port}/ (Ctrl-C stops it)", flush=True)

@@ -38,6 +38,18 @@ def long_run(
     max_seconds: float | None = ...,
     threads: int | None = ...,
 ) -> Result: ...
+@overload
+def long_run(
+    model: Model,
+    tolerance: float = ...,
+    *,
+    period: float | None,
+    times: Iterable[float] | float | None = ...,
+    start: Start = ...,
+    max_states: int = ...,
+    max_seconds: float | None = ...,
+    threads: int | None = ...,
+) -> Snapshot | Result: ...
 def long_run(
     model: Model,
     tolerance: float = 1e-8,

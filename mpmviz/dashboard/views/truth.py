@@ -15,7 +15,7 @@ _NO_CLOSED_FORM = """<div class="prose"><h2>This run has no exact law to compare
 <p>The page knows one: a single count that gains arrivals at any rate λ(t) and loses each individual at any rate γ(t),
 run here from its initial count.</p></div>"""
 _FOOTNOTES = {
-    True: "The paper's method never exceeds the truth in any state, so its bound is the true error itself.",
+    True: "The paper's method never exceeds the truth in any state, so its bound is the true error, up to rounding.",
     False: "The bound adds up the worst that each step could have done, so the true error lies at or under it.",
 }
 
@@ -51,7 +51,7 @@ class TruthView(View):
                 (number(true / bound) if bound > 100 * _ROUNDING else "–", "true error over bound"),
             )
             method = _FOOTNOTES[snapshot.is_lower_bound] if snapshot.step else ""
-            rounding = f"Below {_ROUNDING:g} the dots show rounding, which is outside the bound."
+            rounding = f"Below {_ROUNDING:g} the dots also show the rounding of the exact law."
             self._footnote.html = f'<p class="quiet">{method} {rounding}</p>'
 
     def _open_example(self, key: str, _: str) -> None:

@@ -20,7 +20,8 @@ PACKAGES = ("solver_core", "mpmviz")  # bases first, so that a dataclass gets it
 INTRODUCTION = """# Python reference
 
 Every public name, with its signature. Write `import mpmviz as mv` for all but the last two sections.
-Where a signature says `Distribution`, pass a `Snapshot`, which is one. `make reference` writes this page from the docstrings."""
+Where a signature says `Distribution`, pass a `Snapshot`, which is one.
+`make reference` writes this page from the docstrings."""
 RETURNED = [core.ErrorBound, core.Interval, core.Step, Fit, StudyTable]
 SECTIONS: dict[str, list[Callable[..., object]]] = {
     "Models": [mv.Model, mv.Transition, mv.Event, mv.load, mv.loads, mv.example, mv.examples],
@@ -120,12 +121,10 @@ def _paragraphs(public: Callable[..., object]) -> Iterator[str]:
     _show_defaults(source, public)
     is_called = public not in RETURNED and "__init__" in source.members
     yield _entry(f"### `{source.name}`", source, signature=is_called)
-    in_signature = inspect.signature(public).parameters if is_called else {}
     attributes = [
         member
         for member in members
-        if isinstance(member, griffe.Attribute)
-        and (member.docstring or "  # " in member.source or member.name not in in_signature)
+        if isinstance(member, griffe.Attribute) and (member.docstring or "  # " in member.source or not is_called)
     ]
     if attributes:
         yield "\n".join(["| attribute | type | meaning |", "|---|---|---|", *map(_attribute, attributes)])

@@ -28,7 +28,6 @@ from .distribution.interval import Interval as Interval
 from .distribution.interval import Total as Total
 from .distribution.record import Distribution as Distribution
 from .distribution.record import Step as Step
-from .distribution.record import bound_text as bound_text
 from .distribution.record import is_condition as is_condition
 from .distribution.record import times_text as times_text
 from .distribution.repetition import KeepsChanging as KeepsChanging
@@ -76,6 +75,9 @@ from .methods.uniformization.settings import Uniformization as Uniformization
 from .model.model import Model as Model
 from .model.transition import Event as Event
 from .model.transition import Transition as Transition
+from .outward import bound_text as bound_text
+from .outward import round_down as round_down
+from .outward import round_up as round_up
 from .rows import distinct_rows as distinct_rows
 from .rows import sum_duplicates as sum_duplicates
 from .sampling.paths import sample_paths as sample_paths

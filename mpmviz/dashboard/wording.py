@@ -1,13 +1,12 @@
 """Numbers and small pieces of HTML as the page shows them. What these are given as text, they escape."""
 
 import math
-from collections.abc import Callable, Iterable
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from collections.abc import Iterable
 from html import escape
 from typing import TYPE_CHECKING, NamedTuple
 
 from mpmviz.dashboard.state.knobs import FREE
-from solver_core import ErrorBound, Method, as_text, bound_text, choice_of
+from solver_core import ErrorBound, Method, as_text, bound_text, choice_of, round_down, round_up
 
 if TYPE_CHECKING:
     from solver_core import Passage
@@ -65,9 +64,8 @@ def clock(time: float) -> str:
 def interval_text(low: float, high: float) -> str:
     """With enough digits to show its width, and rounded outward so that it still holds the truth."""
     digits = _digits_of(low, high)
-    outward = (float(low), ROUND_FLOOR), (float(high), ROUND_CEILING)
-    ends = (Context(digits, way).create_decimal(repr(end)) for end, way in outward)
-    return "[{}, {}]".format(*(tidy(f"{float(end):.{digits}g}").replace("inf", "∞") for end in ends))
+    ends = round_down(low, digits), round_up(high, digits)
+    return "[{}, {}]".format(*(tidy(f"{end:.{digits}g}").replace("inf", "∞") for end in ends))
 
 
 def estimate_text(estimate: float, low: float, high: float) -> str:
@@ -133,9 +131,3 @@ def error_figure(total: float) -> tuple[str, str]:
 
 def tidy(text: str) -> str:
     return text.replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
-
-
-def rounded(time: float, way: Callable[[float], int], digits: int) -> float:
-    """`way` is `math.floor` or `math.ceil`."""
-    unit = 10.0 ** (math.floor(math.log10(time or 1)) + 1 - digits)
-    return float(f"{way(time / unit) * unit:.{digits}g}")

@@ -30,12 +30,12 @@ _FEWEST_BINS_IN_ORDER = 4  # if each row's count is one more than that of the ro
 
 class Ambiguity(NamedTuple):
     finding: str  # names no argument, so that the page can add advice in terms of its own controls
-    kind: Literal["condition", "by_row", "varying", "weights", "path", "total", "events"]
+    kind: Literal["condition", "by_row", "varying", "weights", "path", "tracked", "total", "events"]
     column: str = ""
     parameter: str = ""
 
     def __str__(self) -> str:
-        column, name = self.column, self.parameter
+        column, name = self.column, "individual" if self.kind == "tracked" else self.parameter
         pair, word = ([column], column) if name == column else ({name: column}, f"{name}={column}")
         word, quoted = (text if re.fullmatch(r"[\w=.]+", text) else repr(text) for text in (word, column))
         condition, ignore = f"conditions={pair} (--condition {word})", f"ignore={[column]} (--ignore {quoted})"
@@ -47,6 +47,9 @@ class Ambiguity(NamedTuple):
             f"and give {ignore}. If each value is a population of its own, give {condition}.",
             "weights": f"If it does, give weights={column!r} (--weights {quoted}). If not, give {ignore}.",
             "path": "For one population, give path=True (--path). For independent cells, give path=False (--no-path).",
+            "tracked": "If the rows are independent cells all the same, give path=False (--no-path). If each label is "
+            "one individual, write the labels as numbers, add a parameter such as 'individual' that nothing in the "
+            f"model uses, and give path=True and {condition}.",
             "total": "If it does, delete it. If it is a cell, "
             + (f"give {ignore}." if column else "give it another label or place."),
             "events": "If the counts were taken before it, give before_events=True (--before-events). If after it, "
@@ -168,3 +171,26 @@ def one_population(table: pd.DataFrame, keys: list[str]) -> Iterator[Ambiguity]:
     """`keys` are the columns of the conditions, and then that of the time."""
     if not table.duplicated(keys).any() and len(table) > len(np.unique(table[keys[:-1]].to_numpy(), axis=0)):
         yield Ambiguity("Each time has one row, so the rows may be independent cells or follow one population.", "path")
+
+
+def tracked_individuals(
+    layout: Layout, unused: Mapping[int, str], table: pd.DataFrame, keys: list[str]
+) -> Iterator[Ambiguity]:
+    """The first of the `unused` columns in which no label has two rows at one time, and most labels have several times.
+
+    `keys` are the columns of the conditions, and then that of the time. Each experiment may use the labels anew.
+    """
+    if not table.duplicated(keys).any():
+        return
+    rows = {row.number: row for row in layout.rows}
+    settings = [tuple(values) for values in table[keys].to_numpy().tolist()]
+    for at, column in unused.items():
+        labels = (cell_at(rows[number], at) for number in table.index)
+        visits = [(label, *setting) for label, setting in zip(labels, settings, strict=True) if label != ""]
+        if 2 * len(visits) <= len(table) or len(set(visits)) < len(visits):
+            continue
+        times_seen = Counter(visit[:-1] for visit in visits)
+        if 2 * sum(times > 1 for times in times_seen.values()) > len(times_seen):
+            finding = f"The labels in the column '{column}' recur at several times, so they may follow individuals."
+            yield Ambiguity(finding, "tracked", column)
+            return

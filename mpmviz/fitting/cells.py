@@ -129,6 +129,9 @@ def read_cells(model: Model, source: TableSource | Layout, reading: Reading, max
         found += ambiguities.histogram([unused[at] for at in layout.numeric if at in unused], counted, keys, counts)
     if reading.weights is None and reading.path is None:
         found += ambiguities.one_population(counted, keys)
+        parameters = {ambiguity.column for ambiguity in found if ambiguity.parameter}
+        labels = {at: column for at, column in unused.items() if column not in parameters}
+        found += ambiguities.tracked_individuals(layout, labels, counted, keys)
     samples = _samples(table, reading, observed, conditions, by_row)
     is_path, is_weighted = bool(reading.path), reading.weights is not None
     cells = Cells(

@@ -4,7 +4,6 @@ import math
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from functools import cached_property
 from typing import Any
 
@@ -23,6 +22,7 @@ from solver_core.events.schedule import parameters_at
 from solver_core.formula import COMPARISONS, LOGIC, TIME, Call, Formula, evaluate
 from solver_core.frozen import FrozenMapping
 from solver_core.model.model import Model
+from solver_core.outward import bound_text, round_down
 from solver_core.rows import describe_state, sum_duplicates
 
 Arrays = tuple[np.ndarray, np.ndarray]
@@ -314,15 +314,9 @@ def times_text(snapshot: Distribution) -> str:
     """The times at which the bound holds. Their end is rounded down, so that the text stays true."""
     if not snapshot.holds_until > snapshot.time:
         return f"{snapshot.time:g}"
-    end = float(Context(prec=3, rounding=ROUND_FLOOR).create_decimal(repr(float(snapshot.holds_until))))
+    end = round_down(snapshot.holds_until, 3)
     span = f"{snapshot.time:g} " + ("and for ever after" if end == math.inf else f"to {max(end, snapshot.time):g}")
     return span if snapshot.holds_every is None else f"{span}, once every {snapshot.holds_every:g}"
-
-
-def bound_text(bound: float) -> str:
-    """An upper bound to two digits, rounded up so that it stays one."""
-    rounded = Context(prec=2, rounding=ROUND_CEILING).create_decimal(repr(float(bound)))
-    return f"{float(rounded):g}" if bound == 0 or rounded.adjusted() >= -2 else f"{rounded:.1e}"
 
 
 def _average(values: np.ndarray, probabilities: np.ndarray) -> float:

@@ -5,7 +5,7 @@ import pytest
 
 import mpmviz as mv
 from mpmviz.drawing.typeset import MAX_ROWS, formula_html, reactions_html
-from solver_core.distribution.record import bound_text
+from solver_core import bound_text
 from solver_core.formula import evaluate, parse
 from solver_core.formula.table import Table
 from tests.mpmviz.markup import Markup

@@ -122,6 +122,8 @@ def question_on(ambiguity: "Ambiguity") -> tuple[str, list[Answer]]:
     sets = Answer(f"It sets {name}", {role: SETS + name}, "Each of its values is an experiment of its own")
     advice = {
         "varying": f" If one population met its values in turn, give {name} a table under Model and ignore the column.",
+        "tracked": " If they do, write them as numbers, let the column set a parameter that nothing in the model uses, "
+        "and read the rows as one population.",
         "total": " If it does, delete it from the table." + (not ignore) * " If it is a cell, move or relabel it.",
     }
     answers = {
@@ -130,6 +132,7 @@ def question_on(ambiguity: "Ambiguity") -> tuple[str, list[Answer]]:
         "by_row": [Answer(f"It sets {name} in its row", {role: BY_ROW + name}), *ignore],
         "weights": [Answer("It is the number of cells", {role: "weights"}), *ignore],
         "path": [Answer("Separate cells", {ROWS: "cells"}), Answer("One population", {ROWS: "path"})],
+        "tracked": [Answer("Separate cells", {ROWS: "cells"})],
         "total": [answer._replace(label="It is a cell: ignore the labels") for answer in ignore],
         "events": [Answer(f"Counted {when} the event", {EVENTS: when}) for when in ("before", "after")],
     }

@@ -7,11 +7,11 @@ from collections.abc import Callable
 from mpmviz.dashboard.live.slots import SLOTS
 from mpmviz.dashboard.state.quick import faster_choice
 from mpmviz.dashboard.state.session import Session
-from mpmviz.dashboard.wording import bound, clock, number, rounded
+from mpmviz.dashboard.wording import bound, clock, number
 from mpmviz.model import Model
 from mpmviz.running.long_run import long_run
 from mpmviz.snapshot import Snapshot
-from solver_core import KeepsChanging, ModelError, SolverError, as_text
+from solver_core import KeepsChanging, ModelError, SolverError, as_text, round_down, round_up
 
 KEY = "long_run"
 _MOST_SECONDS = 30.0  # the search cannot be cancelled
@@ -52,7 +52,7 @@ def _arrive(session: Session, model: Model, found: tuple[Snapshot, float | None]
     (law, period), settings = found, session.settings
     if settings.model != model:  # it was edited meanwhile
         return
-    texts = {"until": as_text(rounded(law.time + (period or 0), math.ceil, digits=3))}
+    texts = {"until": as_text(round_up(law.time + (period or 0), digits=3))}
     if faster := faster_choice(settings.knobs.method):
         texts["method"] = faster
     session.long_run = model, _sentence(law, period)
@@ -65,9 +65,7 @@ def _arrive(session: Session, model: Model, found: tuple[Snapshot, float | None]
 
 def _sentence(law: Snapshot, period: float | None) -> str:
     """Any two times are each within the law's bound of it, so they are within twice that of each other."""
-    since, change = clock(rounded(law.time, math.ceil, digits=3)), bound(2 * law.error.total)
-    until = (
-        "for ever" if law.holds_until == math.inf else f"until t = {number(rounded(law.holds_until, math.floor, 2))}"
-    )
+    since, change = clock(round_up(law.time, digits=3)), bound(2 * law.error.total)
+    until = "for ever" if law.holds_until == math.inf else f"until t = {number(round_down(law.holds_until, digits=2))}"
     does = f"repeats every {clock(period)} to within {change}" if period else f"changes by at most {change}"
     return f"Settled: from t = {since}, the distribution {does}, {until}."

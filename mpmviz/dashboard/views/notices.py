@@ -17,8 +17,8 @@ from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.state.settings import RIVAL
 from mpmviz.dashboard.tabs import TABS
 from mpmviz.dashboard.view import View
-from mpmviz.dashboard.wording import advice, clock, duration, notice, rounded
-from solver_core import CHOICES, as_text
+from mpmviz.dashboard.wording import advice, clock, duration, notice
+from solver_core import CHOICES, as_text, round_down
 
 _MOST_NOTICES = 5
 _PATIENCE_SECONDS = 1.0  # a shorter wait needs no explaining
@@ -137,7 +137,7 @@ class Wait(View):
         left = sum(track.seconds_left or 0 for track in set(session.tracks.values()))
         self._long = self._long or (session.status == "running" and left > _LONG_SECONDS)
         faster = next(iter(self._faster_methods().values()), None)
-        end = rounded(session.reached(), math.floor, digits=1)
+        end = round_down(session.reached(), digits=1)
         if self.is_new("offers", self._long, faster, self._long and end):
             fields = [
                 Field("left", "output", "Time left"),

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from solver_core.checks import finite
-from solver_core.distribution.record import bound_text
 from solver_core.error_bound import ErrorBound
 from solver_core.errors import ModelError
+from solver_core.outward import bound_text
 from solver_core.stepping.knobs import Choice, Knob, powers_of_ten
 from solver_core.stepping.method import RunSettings, Stepper
 

@@ -96,6 +96,37 @@ def test_a_last_row_that_can_only_be_a_summary_is_left_out(cells):
         assert_likelihood(cells, CLEAN_TERMS)
 
 
+TRACKED = "cell,time,X\n1,1,2\n1,2,5\n2,1,1\n2,2,7\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        TRACKED,
+        "cell,time,X\nb,1,2\na,1,1\na,2,5\nb,2,7\n",
+        f"{TRACKED}3,1,4\n",  # one was lost after the first time
+        "plate,cell,time,X\nP,a,1,2\nP,b,1,1\nP,a,2,5\nP,b,3,7\n",
+    ],
+)
+def test_tracked_individuals_are_not_read_as_independent_cells_without_a_word(text):
+    with pytest.raises(mv.ModelError, match=r"'cell' recur.*path=False.*path=True.*\{'individual': 'cell'\}"):
+        mv.fit(MODEL, text.encode(), {})
+
+
+def test_each_reading_of_tracked_individuals_has_its_own_likelihood():
+    for independent in ({"path": False}, {"ignore": ["cell"]}):
+        assert_likelihood(TRACKED, poisson([2, 5, 1, 7], [2, 4, 2, 4]), **independent)
+    numbered = dataclasses.replace(MODEL, parameters={**MODEL.parameters, "individual": 0})
+    assert_likelihood(TRACKED, poisson([2, 3, 1, 6], 2), numbered, path=True, conditions={"individual": "cell"})
+
+
+@pytest.mark.parametrize("labels", ["AABBAABB", "AAAAAAAA", "ABCDEFGH", "ABCDAFGH", "A   A   "])
+def test_plain_labels_are_not_taken_for_tracked_individuals(labels):
+    times, counts = [1, 1, 1, 1, 2, 2, 2, 2], [2, 5, 1, 2, 7, 3, 4, 4]
+    rows = "".join(f"{time},{count},{label}\n" for time, count, label in zip(times, counts, labels, strict=True))
+    assert_likelihood(f"time,X,plate\n{rows}", poisson(counts, 2 * np.array(times)))
+
+
 R_TABLE = '"time" "X"\n"1" 1 2\n"2" 1 5\n"3" 2 7\n'
 
 

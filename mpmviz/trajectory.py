@@ -1,4 +1,4 @@
-"""The distributions of one run, as drawing and saving take them. `Result` adds those to it."""
+"""The distributions of one run, which drawing and saving work on. `Result` adds the methods that call those."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -6,22 +6,22 @@ from typing import Self, TypeVar, overload
 
 from solver_core import Distribution, Method, Model, ModelError, bound_text, finite
 
-Kind = TypeVar("Kind", bound=Distribution, covariant=True)
+AnySnapshot = TypeVar("AnySnapshot", bound=Distribution, covariant=True)
 
 
-class Trajectory(Sequence[Kind]):
+class Trajectory(Sequence[AnySnapshot]):
     """A sequence of snapshots in order of time, with the `model` and `method` that made them."""
 
-    def __init__(self, model: Model, method: Method, snapshots: Iterable[Kind]) -> None:
+    def __init__(self, model: Model, method: Method, snapshots: Iterable[AnySnapshot]) -> None:
         self.model = model
         self.method = method
         self._snapshots = tuple(snapshots)
 
     @overload
-    def __getitem__(self, index: int) -> Kind: ...
+    def __getitem__(self, index: int) -> AnySnapshot: ...
     @overload
     def __getitem__(self, index: slice) -> Self: ...
-    def __getitem__(self, index: int | slice) -> Kind | Self:
+    def __getitem__(self, index: int | slice) -> AnySnapshot | Self:
         if isinstance(index, slice):
             return type(self)(self.model, self.method, self._snapshots[index])
         return self._snapshots[index]
@@ -35,9 +35,10 @@ class Trajectory(Sequence[Kind]):
 
     @property
     def times(self) -> tuple[float, ...]:
+        """The time of each snapshot."""
         return tuple(snapshot.time for snapshot in self._snapshots)
 
-    def at(self, time: float) -> Kind:
+    def at(self, time: float) -> AnySnapshot:
         """The snapshot at one of the run's times."""
         time = finite(time, "The time", "time")
         nearest = min(self._snapshots, key=lambda snapshot: abs(snapshot.time - time), default=None)

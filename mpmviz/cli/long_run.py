@@ -1,4 +1,4 @@
-"""Find the law or the cycle that the model settles to, and the span of time for which it is proved."""
+"""Find the distribution or cycle that the model settles to, and the span of time for which it is proved."""
 
 import argparse
 import math

@@ -18,7 +18,7 @@ from mpmviz.sheets.numerals import looks_like_date
 from mpmviz.sheets.sheet import TableSource, find_table, numbers_in, position_of
 from solver_core import LARGEST_COUNT, Model, ModelError, finite, sum_duplicates
 
-Columns: TypeAlias = Mapping[str, str] | Sequence[str]  # columns by name, or names that are columns too
+ColumnNames: TypeAlias = Mapping[str, str] | Sequence[str]  # columns by name, or names that are columns too
 
 MAX_EXPERIMENTS = 1000
 
@@ -72,16 +72,16 @@ class Cells(NamedTuple):
         return [name for name in self.observed if name not in sample.missing]
 
 
-class Reading(NamedTuple):
+class TableOptions(NamedTuple):
     """What the columns and rows of a table stand for. The fields are arguments of `fit`."""
 
-    observed: Columns | None = None
+    observed: ColumnNames | None = None
     time_column: str = "time"
-    conditions: Columns = ()
+    conditions: ColumnNames = ()
     weights: str | None = None
     path: bool | None = None
     lead_in: float = 0
-    by_row: Columns = ()
+    by_row: ColumnNames = ()
     ignore: Sequence[str] = ()
     before_events: bool | None = None
 
@@ -96,17 +96,19 @@ def pairs_of(given: object, argument: str) -> dict[str, str]:
     return {str(name): str(column) for name, column in pairs}
 
 
-def read_cells(model: Model, source: TableSource | Layout, reading: Reading, max_seconds: float | None = 60) -> Cells:
-    """Raises `AmbiguousTable` where the table has a second reading that `reading` does not rule out."""
-    reading = _checked(model, reading)
-    conditions, by_row = pairs_of(reading.conditions, "conditions"), pairs_of(reading.by_row, "by_row")
-    observed, keys = pairs_of(reading.observed, "observed"), [*conditions.values(), reading.time_column]
-    others = [reading.time_column, *conditions.values(), *by_row.values(), *filter(None, [reading.weights])]
+def read_cells(
+    model: Model, source: TableSource | Layout, options: TableOptions, max_seconds: float | None = 60
+) -> Cells:
+    """Raises `AmbiguousTable` where the table has a second reading that `options` does not rule out."""
+    options = _checked(model, options)
+    conditions, by_row = pairs_of(options.conditions, "conditions"), pairs_of(options.by_row, "by_row")
+    observed, keys = pairs_of(options.observed, "observed"), [*conditions.values(), options.time_column]
+    others = [options.time_column, *conditions.values(), *by_row.values(), *filter(None, [options.weights])]
     _check_by_row(model, by_row, conditions, observed)
     wanted = [*others, *(observed.values() if observed else model.species)]
     layout = source if isinstance(source, Layout) else find_table(source, wanted)
-    _check_time_column(layout, reading.time_column)
-    ignored = {at for name in reading.ignore for at in _columns_called(layout, name)}
+    _check_time_column(layout, options.time_column)
+    ignored = {at for name in options.ignore for at in _columns_called(layout, name)}
     observed = observed or _named_after_species(model, layout, {*_positions(layout, others), *ignored})
     counts = list(observed.values())
     used = _positions(layout, [*others, *counts])
@@ -114,57 +116,57 @@ def read_cells(model: Model, source: TableSource | Layout, reading: Reading, max
         raise ModelError(f"The column '{layout.names[at]}' is both used and ignored. Make it one of the two.", "ignore")
     layout, notes = ambiguities.without_summaries(without_comments(layout, used), used[0], used[len(others) :], ignored)
     table = numbers_in(layout, [*others, *counts], with_gaps=counts)
-    _check_values(table, reading, counts, [column for name, column in conditions.items() if name in model.species])
+    _check_values(table, options, counts, [column for name, column in conditions.items() if name in model.species])
 
     unused = {
         at: name for at, name in layout.names.items() if at not in {*used, *ignored, *layout.index_columns} and name
     }
     counted = table.dropna(how="all", subset=counts)
-    is_one_path = bool(reading.path) and table[reading.time_column].is_unique
+    is_one_path = bool(options.path) and table[options.time_column].is_unique
     unclear = ambiguities.unused_parameters(model, layout, unused, observed, is_one_path)
     found = [ambiguity for ambiguity in unclear if ambiguity.parameter not in {*conditions, *by_row}]
     if is_one_path:
         found += ambiguities.split_population(model, counted, conditions, observed)
-    if reading.weights is None and not reading.path:
+    if options.weights is None and not options.path:
         found += ambiguities.histogram([unused[at] for at in layout.numeric if at in unused], counted, keys, counts)
-    if reading.weights is None and reading.path is None:
+    if options.weights is None and options.path is None:
         found += ambiguities.one_population(counted, keys)
         parameters = {ambiguity.column for ambiguity in found if ambiguity.parameter}
         labels = {at: column for at, column in unused.items() if column not in parameters}
         found += ambiguities.tracked_individuals(layout, labels, counted, keys)
-    samples = _samples(table, reading, observed, conditions, by_row)
-    is_path, is_weighted = bool(reading.path), reading.weights is not None
+    samples = _samples(table, options, observed, conditions, by_row)
+    is_path, is_weighted = bool(options.path), options.weights is not None
     cells = Cells(
-        tuple(observed), samples, tuple(conditions), is_path, is_weighted, tuple(notes), bool(reading.before_events)
+        tuple(observed), samples, tuple(conditions), is_path, is_weighted, tuple(notes), bool(options.before_events)
     )
-    if reading.before_events is None:
+    if options.before_events is None:
         found += itertools.islice(_events_at_rows(model, cells, max_seconds), 1)
     ambiguities.refuse(found)
     return cells
 
 
-def _checked(model: Model, reading: Reading) -> Reading:
-    if (lead_in := finite(reading.lead_in, "lead_in", "lead_in")) < 0:
+def _checked(model: Model, options: TableOptions) -> TableOptions:
+    if (lead_in := finite(options.lead_in, "lead_in", "lead_in")) < 0:
         raise ModelError(f"lead_in is {lead_in:g}, but it cannot be negative. Give 0 or more.", "lead_in")
-    observed = pairs_of(reading.observed, "observed")
-    if reading.observed is not None and not observed:
+    observed = pairs_of(options.observed, "observed")
+    if options.observed is not None and not observed:
         raise ModelError("observed is empty. Give columns by species, as in {'X': 'spots'}.", "observed")
     for formula in observed:
         check_observed(model, formula)
-    conditions = [name for name in pairs_of(reading.conditions, "conditions") if name not in model.species]
-    names = [*conditions, *pairs_of(reading.by_row, "by_row")]
+    conditions = [name for name in pairs_of(options.conditions, "conditions") if name not in model.species]
+    names = [*conditions, *pairs_of(options.by_row, "by_row")]
     model.with_parameters(**{name: model.parameters.get(name, 1) for name in names})  # refuses what is no parameter
-    if not isinstance(reading.time_column, str):
-        raise ModelError(f"time_column is {reading.time_column!r:.60}. Give the name of a column.", "time_column")
-    if not isinstance(reading.weights, str | None) or reading.weights == "":
-        raise ModelError(f"weights is {reading.weights!r:.60}. Give the name of a column.", "weights")
-    if not isinstance(reading.path, bool | None):
-        raise ModelError(f"path is {reading.path!r:.60}. Give True if the rows follow one population.", "path")
-    if not isinstance(reading.before_events, bool | None):
-        raise ModelError(f"before_events is {reading.before_events!r:.60}. Give True or False.", "before_events")
-    if reading.path and reading.weights is not None:
+    if not isinstance(options.time_column, str):
+        raise ModelError(f"time_column is {options.time_column!r:.60}. Give the name of a column.", "time_column")
+    if not isinstance(options.weights, str | None) or options.weights == "":
+        raise ModelError(f"weights is {options.weights!r:.60}. Give the name of a column.", "weights")
+    if not isinstance(options.path, bool | None):
+        raise ModelError(f"path is {options.path!r:.60}. Give True if the rows follow one population.", "path")
+    if not isinstance(options.before_events, bool | None):
+        raise ModelError(f"before_events is {options.before_events!r:.60}. Give True or False.", "before_events")
+    if options.path and options.weights is not None:
         raise ModelError("A path is one population, so its rows have no weights. Leave out one of the two.", "weights")
-    return reading._replace(lead_in=lead_in, ignore=list(pairs_of(reading.ignore, "ignore").values()))
+    return options._replace(lead_in=lead_in, ignore=list(pairs_of(options.ignore, "ignore").values()))
 
 
 def _check_by_row(
@@ -244,19 +246,19 @@ def _positions(layout: Layout, columns: list[str]) -> list[int]:
     return positions
 
 
-def _check_values(table: pd.DataFrame, reading: Reading, counts: list[str], initial_counts: list[str]) -> None:
-    for column in [*counts, *initial_counts, *filter(None, [reading.weights])]:
+def _check_values(table: pd.DataFrame, options: TableOptions, counts: list[str], initial_counts: list[str]) -> None:
+    for column in [*counts, *initial_counts, *filter(None, [options.weights])]:
         values = table[column].dropna()
         if values.empty:
             raise ModelError(f"The column '{column}' has no counts at all. Fill it in, or leave it out.", "cells")
         for row, value in values[(values < 0) | (values > LARGEST_COUNT) | (values != values.round())].items():
-            what = "number of cells" if column == reading.weights else "count"
+            what = "number of cells" if column == options.weights else "count"
             raise ModelError(
                 f"Row {row} of column '{column}' holds {value:g}, which is no {what}. Give a whole number, 0 or more.",
                 "cells",
             )
-    times = table[reading.time_column]
-    if times.min() + reading.lead_in < 0:
+    times = table[options.time_column]
+    if times.min() + options.lead_in < 0:
         raise ModelError(
             f"Row {times.idxmin()} is at time {times.min():g}, before the model starts. "
             f"Give a lead_in of {-times.min():g} or more.",
@@ -266,18 +268,18 @@ def _check_values(table: pd.DataFrame, reading: Reading, counts: list[str], init
 
 def _samples(
     table: pd.DataFrame,
-    reading: Reading,
+    options: TableOptions,
     observed: Mapping[str, str],
     conditions: Mapping[str, str],
     by_row: Mapping[str, str],
 ) -> list[Sample]:
-    keys, own = table[[*conditions.values(), reading.time_column]].to_numpy(), table[list(by_row.values())].to_numpy()
+    keys, own = table[[*conditions.values(), options.time_column]].to_numpy(), table[list(by_row.values())].to_numpy()
     counts = table[list(observed.values())].to_numpy()
-    weights = np.ones(len(table)) if reading.weights is None else table[reading.weights].to_numpy()
+    weights = np.ones(len(table)) if options.weights is None else table[options.weights].to_numpy()
     gaps = np.isnan(counts)
     tells = np.flatnonzero((weights > 0) & ~gaps.all(axis=1))
     if not tells.size:
-        raise ModelError(f"The column '{reading.weights}' gives no cell to any row that has a count.", "weights")
+        raise ModelError(f"The column '{options.weights}' gives no cell to any row that has a count.", "weights")
     if (number := len(np.unique(keys[tells, :-1], axis=0))) > MAX_EXPERIMENTS:
         raise ModelError(
             f"The conditions take {number:,} different values, and each needs a solve of its own. Round them to at "
@@ -286,10 +288,10 @@ def _samples(
         )
     groups: dict[tuple[tuple[float, ...], tuple[float, ...]], list[int]] = {}
     for row in tells.tolist():
-        groups.setdefault((tuple(keys[row].tolist()), () if reading.path else (*gaps[row], *own[row])), []).append(row)
+        groups.setdefault((tuple(keys[row].tolist()), () if options.path else (*gaps[row], *own[row])), []).append(row)
     samples = []
     for ((*setting, time), _), rows in sorted(groups.items()):
-        if reading.path and len(rows) > 1:
+        if options.path and len(rows) > 1:
             raise ModelError(
                 f"Rows {table.index[rows[0]]} and {table.index[rows[1]]} are both at time {time:g}, but a path is one "
                 "population. Keep one row for each time, or tell the populations apart with conditions.",
@@ -297,7 +299,7 @@ def _samples(
             )
         values, repeats = sum_duplicates(counts[rows][:, ~gaps[rows[0]]], weights[rows])
         missing = tuple(itertools.compress(observed, gaps[rows[0]]))
-        model_time = (time + reading.lead_in) * (JUST_BEFORE if reading.before_events else 1)
+        model_time = (time + options.lead_in) * (JUST_BEFORE if options.before_events else 1)
         row_values = tuple(zip(by_row, own[rows[0]].tolist(), strict=True))
         samples.append(Sample(time, model_time, values, repeats.astype(np.int64), tuple(setting), missing, row_values))
     return samples

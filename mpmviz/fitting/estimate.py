@@ -10,11 +10,11 @@ from typing import Any
 from tqdm.auto import tqdm
 
 import solver_core as core
-from mpmviz.fitting.cells import Columns, Reading, pairs_of, read_cells
+from mpmviz.fitting.cells import ColumnNames, TableOptions, pairs_of, read_cells
 from mpmviz.fitting.outcome import Fit
 from mpmviz.fitting.profiles import End, profile_ends
 from mpmviz.fitting.report import report
-from mpmviz.fitting.search import CONVERGED, climb, sharpen
+from mpmviz.fitting.search import CONVERGED, maximise, refine
 from mpmviz.fitting.settled_start import checked_settled
 from mpmviz.fitting.solving import Solver, WorkerLost, place_to_solve
 from mpmviz.fitting.starts import Maximum, maxima_from
@@ -43,10 +43,10 @@ def fit(
     cells: TableSource,
     free: Mapping[str, tuple[float, float]],
     *,
-    observed: Columns | None = None,
+    observed: ColumnNames | None = None,
     time_column: str = "time",
-    conditions: Columns = (),
-    by_row: Columns = (),
+    conditions: ColumnNames = (),
+    by_row: ColumnNames = (),
     weights: str | None = None,
     ignore: Sequence[str] = (),
     path: bool | None = None,
@@ -101,8 +101,8 @@ def fit(
     profiled, before = _profiled(profile, list(free)), checked_settled(model, settled)
     for name in free.keys() & set_by_columns:
         raise ModelError(f"'{name}' is both free and set by a column. Make it one of the two.", name)
-    reading = Reading(observed, time_column, conditions, weights, path, lead_in, by_row, ignore, before_events)
-    table = read_cells(model, cells, reading, max_seconds)
+    options = TableOptions(observed, time_column, conditions, weights, path, lead_in, by_row, ignore, before_events)
+    table = read_cells(model, cells, options, max_seconds)
     for note in table.notes:
         warnings.warn(note, stacklevel=2)
     with (
@@ -113,7 +113,7 @@ def fit(
 
         def show(highest: Surface) -> None:
             if solver.solves > bar.n:
-                bar.set_postfix_str(f"search at {highest.best_height:.2f}", refresh=False)
+                bar.set_postfix_str(f"search at {highest.best_objective:.2f}", refresh=False)
                 bar.update(solver.solves - bar.n)
 
         return estimate(Surface(solver, model, free, method.tolerance), show, starts, profiled)
@@ -124,7 +124,7 @@ def estimate(first: Surface, watch: Callable[[Surface], object], starts: int = 1
     searches = [first]
 
     def highest() -> Surface:
-        return max(searches, key=lambda surface: surface.best_height)
+        return max(searches, key=lambda surface: surface.best_objective)
 
     first.solver.watch = lambda: watch(highest())
     try:
@@ -132,13 +132,13 @@ def estimate(first: Surface, watch: Callable[[Surface], object], starts: int = 1
         while True:
             top, surface = maxima[0], maxima[0].surface
             searches = [surface]
-            top.promised, top.note = sharpen(surface, top.promised)
+            top.predicted_gain, top.note = refine(surface, top.predicted_gain)
             top.log_likelihood = surface.at(surface.best).exact().value
-            # The searches were ranked with the guiding tail, which flatters one that gives up on a cell.
+            # The searches were ranked by the smoothed objective, which overrates one that leaves a cell unexplained.
             maxima.sort(key=lambda maximum: -maximum.log_likelihood - CONVERGED * (maximum is top))
             if maxima[0] is not top:
                 continue
-            is_maximum = top.promised < CONVERGED and top.log_likelihood > -math.inf
+            is_maximum = top.predicted_gain < CONVERGED and top.log_likelihood > -math.inf
             ends = profile_ends(surface, profiled if is_maximum else ())
             if (higher := _higher_maximum(top, ends)) is None:
                 return report(maxima, starts, ends)
@@ -153,18 +153,18 @@ def estimate(first: Surface, watch: Callable[[Surface], object], starts: int = 1
 
 
 def _higher_maximum(top: Maximum, ends: Mapping[str, list[End]]) -> Maximum | None:
-    """The maximum above `top` on whose slope a profile has come, if it has."""
+    """A maximum above `top`, if a profile has passed through a point with a higher likelihood."""
     end = max((end for pair in ends.values() for end in pair), key=lambda end: end.gain, default=None)
     if end is None or end.gain <= _HIGHER:
         return None
     surface = top.surface.through(end.highest)
     surface.is_strict = True
-    promised = climb(surface)
+    predicted_gain = maximise(surface)
     value = surface.at(surface.best).exact().value
-    return Maximum(surface, promised, value, starts=0) if value > top.log_likelihood + _HIGHER / 2 else None
+    return Maximum(surface, predicted_gain, value, starts=0) if value > top.log_likelihood + _HIGHER / 2 else None
 
 
-def _with_counting_parameters(model: Model, observed: Columns | None, valued: Sequence[str]) -> Model:
+def _with_counting_parameters(model: Model, observed: ColumnNames | None, valued: Sequence[str]) -> Model:
     """The model with the parameters that only the counting uses, such as q in binomial(M, q).
 
     Each must be among `valued`, since something must give it a value. Their 0 lies outside all bounds.

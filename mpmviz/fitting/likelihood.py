@@ -9,7 +9,7 @@ from mpmviz.fitting.cells import Cells, Sample
 from mpmviz.fitting.counting import EPSILON, Law
 from solver_core import Distribution
 
-_STRICT = 1e-6  # the height of the strict tail, as a share of the tolerance
+_STRICT = 1e-6  # the strict tail's peak, as a share of the tolerance
 
 
 class Bounded(NamedTuple):
@@ -30,9 +30,9 @@ class Likelihood:
     cells: Cells
     laws: list[Law]  # one for each sample. On a path it is the law of that row, given the earlier ones
     tolerance: float
-    stretches: tuple[Bounded, ...] = ()  # of the paths, from one state that is known whole to the next
+    stretches: tuple[Bounded, ...] = ()  # the log-likelihood of each segment of a path between fully known states
     settled: tuple[Distribution | None, ...] = ()  # the law that each experiment starts from, if it has settled
-    is_estimate: bool = False  # whether those laws are, so that the errors of `laws` are no bounds
+    is_estimate: bool = False  # if so, `settled` was only estimated, and the errors of `laws` are not bounds
 
     def exact(self) -> Bounded:
         parts = self.stretches or [
@@ -52,11 +52,11 @@ class Likelihood:
             return ""
         return "At time 0 the model has its initial counts and no others. Set those, or start from the settled law."
 
-    def guiding_terms(self, is_strict: bool = False) -> np.ndarray:
+    def smoothed_terms(self, is_strict: bool = False) -> np.ndarray:
         """log p̂ of each distinct row, made finite for the search alone. No reported figure uses it.
 
-        Far from the optimum, cells lie outside the computed support, where log p̂ is −∞ and shows no way back. A tail
-        below the solver's tolerance, falling with the distance from the model's mean, does. It falls so slowly
+        Far from the optimum, cells lie outside the computed support, where log p̂ is −∞ and has no gradient. So p̂ gets
+        a tail below the solver's tolerance, which falls with the distance from the model's mean. It falls so slowly
         that the search may give up on a far cell. If `is_strict`, the tail is Gaussian and far lower, so that no cell
         can be given up, and no probability that the solve can tell from 0 is changed.
         """

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpmviz.fitting.search import CONVERGED, climb, on_bound
+from mpmviz.fitting.search import CONVERGED, maximise, on_bound
 from mpmviz.fitting.surface import Surface
 from mpmviz.fitting.uncertainty import uncertainty_at
 from solver_core import ModelError, SolverError
@@ -18,7 +18,7 @@ from solver_core import ModelError, SolverError
 _QUANTILE = 1.959964  # for 95%
 _CLOSE = 0.02  # to that quantile; the rest is interpolated
 _TRIALS = 20  # for one end
-_REACH = 1.5  # of one step outward, in log units
+_TRUST_RADIUS = 1.5  # of one step outward, in log units
 
 
 class End(NamedTuple):
@@ -48,20 +48,20 @@ def _end(surface: Surface, covariance: np.ndarray, name: str, side: int) -> End:
     variance, others = covariance[axis, axis], np.arange(len(centre)) != axis
     lean = side * np.nan_to_num(covariance[axis] / variance if 0 < variance < math.inf else 1.0 * ~others)
     inner, outer, gain, highest = _Trial(0.0, 0.0, centre), None, 0.0, centre
-    distance = min(_QUANTILE * math.sqrt(variance) if 0 < variance < math.inf else _REACH, _REACH, room)
+    distance = min(_QUANTILE * math.sqrt(variance) if 0 < variance < math.inf else _TRUST_RADIUS, _TRUST_RADIUS, room)
     for _ in range(_TRIALS):
         point = np.clip(inner.point + lean * (distance - inner.distance), surface.low, surface.high)
         point[axis] = centre[axis] + side * distance
         rest = surface.through(point, held=name)
         try:
-            is_highest = climb(rest) < CONVERGED
+            is_highest = maximise(rest) < CONVERGED
         except (ModelError, SolverError):
             outer = _Trial(distance, math.nan, point)
         else:
             point[others] = rest.best
-            if rest.best_height - surface.best_height > gain:
-                gain, highest = rest.best_height - surface.best_height, point
-            trial = _Trial(distance, math.sqrt(2 * max(surface.best_height - rest.best_height, 0)), point)
+            if rest.best_objective - surface.best_objective > gain:
+                gain, highest = rest.best_objective - surface.best_objective, point
+            trial = _Trial(distance, math.sqrt(2 * max(surface.best_objective - rest.best_objective, 0)), point)
             if abs(trial.root - _QUANTILE) < _CLOSE and is_highest:
                 return End(math.exp(centre[axis] + side * min(_secant(inner, trial), room)), gain, highest)
             if trial.root >= _QUANTILE:
@@ -72,7 +72,7 @@ def _end(surface: Surface, covariance: np.ndarray, name: str, side: int) -> End:
                 lean = (point - inner.point) / (distance - inner.distance)
                 ahead, inner = _secant(inner, trial), trial
         if outer is None:
-            distance = min(ahead, inner.distance + _REACH, room)
+            distance = min(ahead, inner.distance + _TRUST_RADIUS, room)
         else:  # never at the very edge of the bracket, where a secant would creep
             share = (_secant(inner, outer) - inner.distance) / (outer.distance - inner.distance)
             distance = inner.distance + (outer.distance - inner.distance) * (

@@ -9,7 +9,7 @@ import pandas as pd
 from mpmviz.fitting.likelihood import Likelihood
 from mpmviz.fitting.outcome import Fit
 from mpmviz.fitting.profiles import End
-from mpmviz.fitting.search import CONVERGED, SHARP, TIGHTER, on_bound
+from mpmviz.fitting.search import _NARROW, CONVERGED, TIGHTER, on_bound
 from mpmviz.fitting.starts import Maximum
 from mpmviz.fitting.surface import Surface
 from mpmviz.fitting.uncertainty import Uncertainty, uncertainty_at
@@ -94,11 +94,12 @@ def _fault(highest: Maximum, unexplained: pd.DataFrame, error: float, remark: st
     if error > _MOST_UNCERTAIN:
         advice = highest.note or "Check the least likely rows, and the model."
         return SolverError(f"{remark} That is too much to fit by. {advice}", "tolerance")
-    if highest.promised >= CONVERGED:
+    if highest.predicted_gain >= CONVERGED:
         values = ", ".join(f"{name}={value:.5g}" for name, value in surface.parameters(surface.best).items())
         return SolverError(
             f"The search reached no maximum: it stalled at {values}, where a step still promises a gain of "
-            f"{highest.promised:.2g}. Start from other values, or narrow the bounds to values that can be solved.",
+            f"{highest.predicted_gain:.2g}. Start from other values, or narrow the bounds to values that can be "
+            "solved.",
             "starts",
         )
     return None
@@ -108,7 +109,7 @@ def _likelihood_error(surface: Surface) -> tuple[float, str]:
     """How far the log-likelihood may be off, by its bounds or else by an estimate, and a sentence if they are wide."""
     likelihood = surface.at(surface.best)
     value, low, high = likelihood.exact()
-    if high - low <= SHARP:
+    if high - low <= _NARROW:
         return high - low, ""
     cause = (
         "The solver's error compounds from row to row, and"

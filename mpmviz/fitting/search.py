@@ -1,4 +1,4 @@
-"""Climbing the likelihood with SciPy's SLSQP, in rounds.
+"""Maximising the likelihood with SciPy's SLSQP, in rounds.
 
 Rate constants are strongly correlated, and an optimiser spends most of its solves learning that. The outer product
 of the cells' scores (Berndt, Hall, Hall and Hausman) gives the correlations from one gradient, so each round works in
@@ -13,73 +13,73 @@ from scipy import linalg, optimize
 from mpmviz.fitting.surface import Surface
 from solver_core import SMALLEST_TOLERANCE, ModelError, SolverError
 
-CONVERGED = 0.01  # the most that a further step may promise
-SHARP = 0.02  # the widest bounds on the log-likelihood that need no tighter solve
+CONVERGED = 0.01  # the search has converged if a Newton step would gain less log-likelihood than this
+_NARROW = 0.02  # the widest bounds on the log-likelihood that need no tighter solve
 TIGHTER = 100  # the tolerance is cut by this factor at a time
 _ROUNDS = 40
 _ITERATIONS = 12  # in one round
-_REACH = 1.5  # of one round, in log units: wild trial values would make slow solves
+_TRUST_RADIUS = 1.5  # how far one round may move, in log units. Extreme trial values make slow solves
 _RIDGE = 0.1  # keeps steps finite along directions that the cells say nothing about
 _NEGLIGIBLE = 1e-3  # a gain in log-likelihood
-_WALL = 1e6  # how much worse than the round's start a point counts when it cannot be solved
+_PENALTY = 1e6  # how much worse than the round's start a point counts when it cannot be solved
 
 
-def climb(surface: Surface) -> float:
-    """Move `surface.best` to a local maximum. Returns the gain that a Newton step from there still promises."""
+def maximise(surface: Surface) -> float:
+    """Move `surface.best` to a local maximum. Returns the predicted gain of a Newton step from there."""
     if surface.solver.settled is not None and surface.free:
-        # Settling is the dearest part of a solve. Estimates bring the search close, and proved laws have the last word.
+        # The stationary start costs most. Get close with estimates of it, then finish with its bounded computation.
         surface.restart(surface.tolerance, surface.best, is_rough=True)
-        _climb(surface)
+        _maximise(surface)
         surface.restart(surface.tolerance, surface.best)
-    return _climb(surface)
+    return _maximise(surface)
 
 
-def _climb(surface: Surface) -> float:
-    surface.height(surface.best)
+def _maximise(surface: Surface) -> float:
+    surface.objective(surface.best)
     for _ in range(_ROUNDS):
-        before = surface.best_height
-        promised, information = _outlook(surface, surface.best)
-        if promised < _NEGLIGIBLE:
-            return promised
+        before = surface.best_objective
+        predicted_gain, information = _newton_gain(surface, surface.best)
+        if predicted_gain < _NEGLIGIBLE:
+            return predicted_gain
         _round(surface, information)
-        if surface.best_height < before + _NEGLIGIBLE / 10:
+        if surface.best_objective < before + _NEGLIGIBLE / 10:
             break
-    return _outlook(surface, surface.best)[0]
+    return _newton_gain(surface, surface.best)[0]
 
 
-def sharpen(surface: Surface, promised: float) -> tuple[float, str]:
-    """After a climb, tighten the solve and climb on while its error blurs the top.
+def refine(surface: Surface, predicted_gain: float) -> tuple[float, str]:
+    """Lower the tolerance and search again, until the log-likelihood's bounds are narrow and the search converges.
 
-    Returns what `climb` does, and a note if a tighter solve failed.
+    Returns what `maximise` does, and a note if a tighter solve failed.
     """
     note = ""
     while surface.tolerance > SMALLEST_TOLERANCE and not note:
         _, low, high = surface.at(surface.best).exact()
-        if high - low <= SHARP and promised < CONVERGED:
+        if high - low <= _NARROW and predicted_gain < CONVERGED:
             break
         tolerance, point = surface.tolerance, surface.best
         surface.restart(max(float(f"{tolerance / TIGHTER:.3g}"), SMALLEST_TOLERANCE), point)
         try:
-            promised = _climb(surface)
+            predicted_gain = _maximise(surface)
         except SolverError as error:  # a tighter solve reaches more states: keep what the looser one found
             note = f"The solve could not be tightened past {tolerance:g}. {error}"
             surface.restart(tolerance, point)
-            surface.height(point)
-    if surface.free and surface.best_height - surface.at(surface.best).exact().value > _NEGLIGIBLE:
-        promised = _climb_strictly(surface, promised)
-    return promised, note
+            surface.objective(point)
+    if surface.free and surface.best_objective - surface.at(surface.best).exact().value > _NEGLIGIBLE:
+        predicted_gain = _maximise_strictly(surface, predicted_gain)
+    return predicted_gain, note
 
 
-def _climb_strictly(surface: Surface, promised: float) -> float:
-    """Some cell owes its height to the guiding tail. Climb to where it counts in full, or else stay."""
+def _maximise_strictly(surface: Surface, predicted_gain: float) -> float:
+    """For a maximum that rests on the tail of `smoothed_terms`: move to where all cells are explained, or stay."""
     point, was_strict = surface.best, surface.is_strict
-    surface.is_strict, surface.best_height = True, -np.inf
+    surface.is_strict, surface.best_objective = True, -np.inf
     with contextlib.suppress(ModelError, SolverError):
-        further = _climb(surface)
+        further = _maximise(surface)
         if not any(rows.any() for rows in surface.at(surface.best).unexplained()):
             return further
-    surface.is_strict, surface.best_height = was_strict, -np.inf
-    return max(promised, surface.height(point) - surface.at(point).exact().value)
+    surface.is_strict, surface.best_objective = was_strict, -np.inf
+    return max(predicted_gain, surface.objective(point) - surface.at(point).exact().value)
 
 
 def on_bound(surface: Surface, point: np.ndarray) -> np.ndarray:
@@ -88,7 +88,7 @@ def on_bound(surface: Surface, point: np.ndarray) -> np.ndarray:
     return (point > surface.high - margin).astype(int) - (point < surface.low + margin)
 
 
-def _outlook(surface: Surface, point: np.ndarray) -> tuple[float, np.ndarray]:
+def _newton_gain(surface: Surface, point: np.ndarray) -> tuple[float, np.ndarray]:
     scores = surface.slopes(point, surface.terms)
     gradient = surface.repeats @ scores
     information = (scores.T * surface.repeats) @ scores + _RIDGE * np.eye(len(point))
@@ -102,9 +102,9 @@ def _gradient(surface: Surface, point: np.ndarray, forward: bool = False) -> np.
 
 
 def _round(surface: Surface, information: np.ndarray) -> None:
-    centre, base = surface.best, surface.best_height
+    centre, base = surface.best, surface.best_objective
     axes = linalg.inv(linalg.cholesky(information))
-    low, high = np.maximum(surface.low, centre - _REACH), np.minimum(surface.high, centre + _REACH)
+    low, high = np.maximum(surface.low, centre - _TRUST_RADIUS), np.minimum(surface.high, centre + _TRUST_RADIUS)
 
     # Forward differences take half the solves. Their bias changes slowly, and is measured at the round's start.
     bias = _gradient(surface, centre, forward=True) - _gradient(surface, centre)
@@ -112,11 +112,11 @@ def _round(surface: Surface, information: np.ndarray) -> None:
     def place(position: np.ndarray) -> np.ndarray:
         return np.clip(centre + axes @ position, low, high)
 
-    def depth(position: np.ndarray) -> float:
+    def loss(position: np.ndarray) -> float:
         try:
-            return base - surface.height(place(position))
+            return base - surface.objective(place(position))
         except (ModelError, SolverError):
-            return _WALL
+            return _PENALTY
 
     def gradient(position: np.ndarray) -> np.ndarray:
         try:
@@ -125,7 +125,7 @@ def _round(surface: Surface, information: np.ndarray) -> None:
             return np.zeros(len(position))  # ends the round; `surface.best` is a point that could be solved
 
     optimize.minimize(
-        depth,
+        loss,
         np.zeros(len(centre)),
         jac=gradient,
         method="SLSQP",

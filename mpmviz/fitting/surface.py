@@ -23,15 +23,15 @@ class Surface:
         given = np.array([model.parameters[name] for name in free])
         inside = (self._bounds[0] <= given) & (given <= self._bounds[1])
         self.best = np.where(inside, np.log(np.where(inside, given, 1)), (self.low + self.high) / 2)
-        self.best_height = -math.inf
+        self.best_objective = -math.inf
         self.at_best: Likelihood | None = None  # once it is solved
-        self.is_strict = False  # see `Likelihood.guiding_terms`
+        self.is_strict = False  # see `Likelihood.smoothed_terms`
         self._is_rough = False
         self._kept: dict[bytes, Likelihood | Unsolved] = {}
 
     def restart(self, tolerance: float, point: np.ndarray, is_rough: bool = False) -> None:
         """While the surface `is_rough`, each settled law is estimated from the one at the best point."""
-        self.tolerance, self.best, self.best_height, self._kept = tolerance, point, -math.inf, {}
+        self.tolerance, self.best, self.best_objective, self._kept = tolerance, point, -math.inf, {}
         self.at_best, self._is_rough = None, is_rough
 
     def forget(self) -> None:
@@ -58,15 +58,15 @@ class Surface:
         return found
 
     def terms(self, likelihood: Likelihood) -> np.ndarray:
-        return likelihood.guiding_terms(self.is_strict)
+        return likelihood.smoothed_terms(self.is_strict)
 
-    def height(self, point: np.ndarray) -> float:
-        """What the search climbs."""
+    def objective(self, point: np.ndarray) -> float:
+        """The smoothed log-likelihood, which the search maximises."""
         likelihood = self.at(point)
-        height = float(self.repeats @ self.terms(likelihood))
-        if height > self.best_height:
-            self.best, self.best_height, self.at_best = point.copy(), height, likelihood
-        return height
+        objective = float(self.repeats @ self.terms(likelihood))
+        if objective > self.best_objective:
+            self.best, self.best_objective, self.at_best = point.copy(), objective, likelihood
+        return objective
 
     def slopes(self, point: np.ndarray, of: Callable[[Likelihood], np.ndarray], forward: bool = False) -> np.ndarray:
         """The derivatives of a vector by central differences, or `forward` ones, with a column for each parameter."""

@@ -39,7 +39,7 @@ def uncertainty_at(surface: Surface, point: np.ndarray, held: np.ndarray) -> Unc
     covariance[np.ix_(moving, moving)] = (directions[:, ~flat] / strengths[~flat]) @ directions[:, ~flat].T
     covariance[lost] = covariance[:, lost] = np.nan
     covariance[lost, lost] = np.inf
-    # With a little information put in for none, two parameters that share a flat direction have a correlation of ±1.
+    # Flat directions get a little information, so two parameters that share one have a correlation of ±1.
     finite = (directions / np.maximum(strengths, _FLAT / 100)) @ directions.T
     errors = np.sqrt(np.diag(finite))
     alike = [

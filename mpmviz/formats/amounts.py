@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from mpmviz.formats.limits import Budget
+from mpmviz.formats.limits import FormulaSizeLimit
 from mpmviz.formats.lookalikes import Lookalikes
-from mpmviz.formats.network import IMPLICIT_COMPARTMENT, ONE, Ambiguity, Network, Reaction, Species
+from mpmviz.formats.network import IMPLICIT_COMPARTMENT, ONE, AmbiguousText, Network, Reaction, Species
 from solver_core import Call, Formula, ModelError, Number, Symbol, call, substitute
 
 
@@ -29,7 +29,7 @@ def to_amounts(network: Network) -> None:
 def _rescale(network: Network, factors: Mapping[str, Formula]) -> None:
     """From now on, each name in `factors` stands for that many times what it stood for."""
     earlier: dict[str, Formula] = {name: call("div", Symbol(name), factor) for name, factor in factors.items()}
-    budget = Budget()
+    budget = FormulaSizeLimit()
 
     def rescaled(formula: Formula, target: str | None) -> Formula:
         formula = budget.spend(substitute(formula, earlier))
@@ -87,7 +87,9 @@ def _fill_in(network: Network) -> None:
                     f"for '{name}', write {name} = {other}, or correct the name. If not, write {name} = {default}."
                 )
                 line = network.lines.get(other)
-                network.ambiguities.append(Ambiguity(ModelError(question, name, line), f"It is taken as {default}."))
+                network.ambiguities.append(
+                    AmbiguousText(ModelError(question, name, line), f"It is taken as {default}.")
+                )
     network.initial |= dict.fromkeys(empty, Number(0.0)) | dict.fromkeys(sizeless, ONE)
     if remarked:
         network.warnings.append(f"No initial value is given for {', '.join(remarked)}, so 0 is used.")

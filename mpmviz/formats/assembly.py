@@ -6,7 +6,7 @@ from mpmviz.formats.amounts import to_amounts
 from mpmviz.formats.events import model_events, never_fires
 from mpmviz.formats.guards import guarded
 from mpmviz.formats.net_rates import net_rate
-from mpmviz.formats.network import Ambiguity, Network, Reaction
+from mpmviz.formats.network import AmbiguousText, Network, Reaction
 from mpmviz.formats.rate_rules import solve_rate_rules
 from mpmviz.formats.refusals import choice_needed
 from mpmviz.formats.sides import Side, counted, net_change
@@ -163,7 +163,7 @@ class _Assembly:
                 "two reactions for both, or say which is meant."
             )
             refusal = choice_needed(finding, "reversible", (False, True), network.lines.get(reaction.name))
-            network.ambiguities.append(Ambiguity(refusal, "It is taken to run both ways."))
+            network.ambiguities.append(AmbiguousText(refusal, "It is taken to run both ways."))
         reverse = unused_name(f"{label}_reverse", self._labels)
         network.lines.setdefault(reverse, network.lines.get(reaction.name, 0))
         yield Transition(label, change, network.spell(net.forward))
@@ -205,4 +205,4 @@ class _Assembly:
             else:
                 question = f"{problem} To fire it at time 0, add ', t0=false' to the trigger. If not, add ', t0=true'."
                 line = network.lines.get(written.name)
-                network.ambiguities.append(Ambiguity(ModelError(question, event.name, line), "It does not fire."))
+                network.ambiguities.append(AmbiguousText(ModelError(question, event.name, line), "It does not fire."))

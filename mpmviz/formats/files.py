@@ -12,7 +12,7 @@ from solver_core import ModelError
 logging.getLogger("bs4.dammit").addHandler(logging.NullHandler())  # it reports an empty file as damaged
 
 _ENCODINGS = ["utf-8", "windows-1252", "latin-1"]  # for a file with no byte order mark
-# A null, the start of an archive or a document, or no ASCII at all, which no model or table can do without.
+# Signs of a binary file: a null, the signature of a zip, PDF or RTF file, or no ASCII character at all.
 _NOT_PLAIN = re.compile(r"\x00|\A(?:PK\x03\x04|%PDF|\{\\rtf|[^\x00-\x7f\ufeff]+\Z)")
 
 

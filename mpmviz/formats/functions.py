@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from mpmviz.formats.limits import Budget
+from mpmviz.formats.limits import FormulaSizeLimit
 from solver_core import DRAWS, Call, Formula, ModelError, Symbol, call, draws_in, parse, substitute
 
 AVOGADRO = 6.02214179e23  # as SBML Level 3 fixes it
@@ -57,7 +57,9 @@ def floor_of_exponential(rate: Formula) -> Formula:
     return call("geometric", call("div", 1, call("add", call("exp", rate), call("neg", 1))))
 
 
-def written_out(name: str, arguments: Sequence[Formula], defined: Mapping[str, Definition], budget: Budget) -> Formula:
+def written_out(
+    name: str, arguments: Sequence[Formula], defined: Mapping[str, Definition], budget: FormulaSizeLimit
+) -> Formula:
     """The value of `name(*arguments)`, for a function that is in `defined` or special."""
     if name in defined:
         definition = defined[name]

@@ -25,7 +25,7 @@ def check_limit(count: int, limit: int, what: str, line: int | None = None) -> N
         raise ModelError(f"The model has more than {limit:,} {what}, which is the limit. Make it smaller.", None, line)
 
 
-class Budget:
+class FormulaSizeLimit:
     """Counts the parts of formulas as they are written out, since a few nested definitions can stand for billions."""
 
     def __init__(self) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from solver_core import Formula, ModelError, Number, to_text
 
 
-class Ambiguity(NamedTuple):
+class AmbiguousText(NamedTuple):
     """Something in a file with two readings that give different answers."""
 
     refusal: ModelError  # it names the readings, and how to say which is meant
@@ -70,7 +70,7 @@ class Network:
     lines: dict[str, int] = field(default_factory=dict)
     spellings: dict[str, str] = field(default_factory=dict)  # formulas as typed, by their printed form
     warnings: list[str] = field(default_factory=list)
-    ambiguities: list[Ambiguity] = field(default_factory=list)
+    ambiguities: list[AmbiguousText] = field(default_factory=list)
 
     def spell(self, formula: Formula) -> str:
         text = to_text(formula)

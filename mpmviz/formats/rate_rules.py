@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import reduce
 from itertools import zip_longest
 
-from mpmviz.formats.limits import Budget
+from mpmviz.formats.limits import FormulaSizeLimit
 from mpmviz.formats.network import ONE, Network, TriggeredEvent
 from mpmviz.initial_values import AT_START
 from mpmviz.names import unused_name
@@ -36,7 +36,7 @@ def solve_rate_rules(network: Network) -> None:
 
 def _equation(name: str, network: Network) -> tuple[Polynomial, set[str]]:
     """The coefficients of the rate rule, and all that they depend on."""
-    derivative, budget = network.derivatives[name], Budget()
+    derivative, budget = network.derivatives[name], FormulaSizeLimit()
     rules = {reaction.name: reaction.law for reaction in network.reactions} | network.rules
     for _ in rules:
         if not (inner := {n: rules[n] for n in derivative.names & rules.keys() if name in _reads({n}, network)}):
@@ -100,7 +100,7 @@ def _replace(name: str, coefficients: Polynomial, reads: set[str], network: Netw
 def _restarting(event: TriggeredEvent, name: str, start: str, since: str, network: Network) -> TriggeredEvent:
     values, at_trigger = dict(event.assignments), event.reads_at_trigger
     if name not in values and at_trigger and name in network.set_by_events():
-        # It must carry on from what another event of the same moment has just set, so it has to read afresh.
+        # Another event may have just set the value, so evaluate the assignment when it fires, not when it is triggered.
         reads = _reads({used for value in values.values() for used in value.names}, network)
         if reads & {*network.species, *network.set_by_events()}:
             raise ModelError(

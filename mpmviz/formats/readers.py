@@ -26,7 +26,7 @@ def _antimony(text: str, amounts: str | None) -> Network:
 
 READERS = {"SBML": Reader(r"\s*<", _sbml), "Antimony": Reader("", _antimony)}
 
-# A line that gives the format away, and the way from it to a model that opens.
+# By format: a pattern for a line that is typical of it, and advice on converting the model.
 _OTHER_FORMATS = {
     "PRISM": (
         r"(?:endmodule|ctmc|dtmc|mdp|stochastic)[ \t]*(?://.*)?$",
@@ -50,7 +50,7 @@ def reader_for(text: str) -> Reader:
 
 def other_format(text: str) -> str | None:
     """What to tell the owner of a text that could not be read, if it is in a format that is known."""
-    for name, (telltale, remedy) in _OTHER_FORMATS.items():
-        if re.search(rf"^[ \t]*{telltale}", text, re.MULTILINE):
+    for name, (pattern, remedy) in _OTHER_FORMATS.items():
+        if re.search(rf"^[ \t]*{pattern}", text, re.MULTILINE):
             return f"This looks like a {name} model, and only {' and '.join(READERS)} can be read. {remedy}"
     return None

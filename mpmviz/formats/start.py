@@ -3,7 +3,7 @@
 import graphlib
 from collections.abc import Mapping
 
-from mpmviz.formats.limits import Budget
+from mpmviz.formats.limits import FormulaSizeLimit
 from mpmviz.formats.network import Network
 from mpmviz.initial_values import ModelWithFormulas
 from solver_core import (
@@ -22,7 +22,7 @@ from solver_core import (
 
 class Start:
     def __init__(self, network: Network) -> None:
-        self._budget = Budget()
+        self._budget = FormulaSizeLimit()
         self._definitions = {**network.initial, **network.rules}
         self._values = {**CONSTANTS, TIME: 0.0}
         self._expanded: dict[str, Formula] = {}

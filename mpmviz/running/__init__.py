@@ -1,1 +1,1 @@
-"""Running a model, and the tables and answers that come straight from a run."""
+"""The calls that run a model: `solve`, `steps`, first passage, the long run and sampling."""

@@ -13,8 +13,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from mpmviz.result import Result
-from mpmviz.saving.annotations import annotations_from, error_from
-from mpmviz.saving.records import FORMAT, VERSION, model_from, step_from
+from mpmviz.saving.records import FORMAT, VERSION, annotations_from, error_from, model_from, step_from
 from mpmviz.snapshot import Snapshot
 from solver_core import METHODS, Method, ModelError, finite
 

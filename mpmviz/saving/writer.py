@@ -8,9 +8,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from mpmviz.saving.annotations import annotations_record
 from mpmviz.saving.atomic import replacing
-from mpmviz.saving.records import FORMAT, method_record, model_record, step_record
+from mpmviz.saving.records import FORMAT, annotations_record, method_record, model_record, step_record
 from mpmviz.trajectory import Trajectory
 from mpmviz.version import __version__
 from solver_core import ModelError

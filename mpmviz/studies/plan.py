@@ -18,7 +18,7 @@ ID_COLUMN = "study_id"  # in the file only
 Point = tuple[Any, ...]  # one value for each axis
 
 
-class Axis(NamedTuple):
+class StudyAxis(NamedTuple):
     column: str  # as the user wrote it
     kind: str  # "parameter", "initial" or "setting"
     name: str
@@ -36,7 +36,7 @@ class Plan:
     totals: Mapping[str, str]
     max_states: int
     max_seconds: float | None
-    axes: tuple[Axis, ...] = ()
+    axes: tuple[StudyAxis, ...] = ()
 
     @property
     def measured(self) -> list[str]:
@@ -80,13 +80,13 @@ def spread(plan: Plan, vary: Any) -> tuple[Plan, list[Point]]:
     return dataclasses.replace(plan, axes=axes), list(itertools.product(*values))
 
 
-def _axis(plan: Plan, column: str) -> Axis:
+def _axis(plan: Plan, column: str) -> StudyAxis:
     model, (owner, _, name) = plan.model, column.rpartition(".")
     settings = [knob.name for knob in plan.method.knobs]
     if name in model.species and any(knob.name == owner and knob.kind == "counts" for knob in plan.method.knobs):
-        return Axis(column, "setting", owner, name)
+        return StudyAxis(column, "setting", owner, name)
     meanings = [
-        Axis(column, kind, name)
+        StudyAxis(column, kind, name)
         for kind, holder, names in (
             ("parameter", "model", [*model.parameters, *model.tables, *model.rules]),
             ("initial", "model", model.species),
@@ -107,7 +107,7 @@ def _axis(plan: Plan, column: str) -> Axis:
     return meanings[0]
 
 
-def _values(plan: Plan, axis: Axis, given: Any) -> list[Any]:
+def _values(plan: Plan, axis: StudyAxis, given: Any) -> list[Any]:
     """The distinct values as the model or method holds them, so that 1 and 1.0 are the same point."""
     several = isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping)
     listed = list(itertools.islice(given, MAX_POINTS + 1)) if several and getattr(given, "ndim", True) else [given]

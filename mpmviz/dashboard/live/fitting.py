@@ -48,14 +48,14 @@ class FitTask:
         return SLOTS.place(self)
 
     def work(self) -> None:
-        from mpmviz.fitting.cells import Reading, read_cells
+        from mpmviz.fitting.cells import TableOptions, read_cells
         from mpmviz.fitting.estimate import estimate
         from mpmviz.fitting.settled_start import checked_settled
         from mpmviz.fitting.solving import Solver
         from mpmviz.fitting.surface import Surface, checked_free
 
         model, file, *reading, settled = self.problem
-        cells, method = read_cells(model, file.layout, Reading(*reading)), Series()  # type: ignore[arg-type]
+        cells, method = read_cells(model, file.layout, TableOptions(*reading)), Series()  # type: ignore[arg-type]
         solver = Solver(cells, method, checked_settled(model, settled), {"max_seconds": _MAX_SECONDS})
         surface = Surface(solver, model, checked_free(model, self.free), method.tolerance)
         self.picture = FitPicture(cells, _panels(cells, None))

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from mpmviz.formats.antimony.statements import Token, closing, joined, split
 from mpmviz.formats.functions import AVOGADRO, Definition, is_special, written_out
-from mpmviz.formats.limits import Budget
+from mpmviz.formats.limits import FormulaSizeLimit
 from mpmviz.formats.table_formula import table_of
 from solver_core import Formula, Lookup, ModelError, Number, Symbol, parse, substitute, to_text
 
@@ -22,7 +22,7 @@ class FormulaReader:
         self.functions: dict[str, Definition] = {}
         self.spellings: dict[str, str] = {}
         self._defined, self._units = defined, units
-        self._budget = Budget()
+        self._budget = FormulaSizeLimit()
 
     def define(self, name: str, arguments: Sequence[str], body: Sequence[Token]) -> None:
         """The arguments are marked, so that they capture no constant, and no name in a function that this one calls."""

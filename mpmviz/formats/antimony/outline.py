@@ -32,7 +32,7 @@ from mpmviz.formats.antimony.statements import ARROWS, Statement, Token, closing
 from mpmviz.formats.antimony.units import defined_units, implied_units, in_ascii, unit_of
 from mpmviz.formats.events import TIMED
 from mpmviz.formats.limits import check_limit
-from mpmviz.formats.network import MOLAR_UNIT, Ambiguity
+from mpmviz.formats.network import MOLAR_UNIT, AmbiguousText
 from mpmviz.formats.refusals import algebraic_rule
 from mpmviz.names import unused_name
 from solver_core import TIME, ModelError
@@ -55,7 +55,7 @@ class Outline:
         self.timed: set[str] = set()
         self.notes: list[str] = []
         self.warnings: list[str] = []
-        self.ambiguities: list[Ambiguity] = []
+        self.ambiguities: list[AmbiguousText] = []
         self.unused_models: set[str] = set()  # defined, and never made a submodel
         self.starred: list[str] = []  # the models that are marked as the main one
         self.outside: list[Statement] = []  # the statements that are in no model
@@ -147,7 +147,7 @@ class Outline:
             f"count, write the rates that raise it as piecewise(rate, condition, 0). If it is only a remark, write "
             f"'constraint: {condition}'."
         )
-        self.ambiguities.append(Ambiguity(ModelError(question, line=self._current.line), "It is read as a remark."))
+        self.ambiguities.append(AmbiguousText(ModelError(question, line=self._current.line), "It is read as a remark."))
 
     def _annotation(self, tokens: list[Token]) -> None:
         texts = [token.text for token in tokens]

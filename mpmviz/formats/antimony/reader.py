@@ -12,7 +12,7 @@ from pathlib import Path
 from mpmviz.formats import limits
 from mpmviz.formats.antimony.outline import PLACEHOLDER, Outline
 from mpmviz.formats.antimony.statements import joined
-from mpmviz.formats.network import Ambiguity, Network, identifier
+from mpmviz.formats.network import AmbiguousText, Network, identifier
 from solver_core import ModelError
 
 _FORMS = (
@@ -62,14 +62,14 @@ def _check_main_model(name: str, outline: Outline, network: Network) -> None:
         refusal = ModelError(question, line=outline.outside[0].line)
         if not network.species:
             raise refusal
-        network.ambiguities.append(Ambiguity(refusal, "It is left out."))
+        network.ambiguities.append(AmbiguousText(refusal, "It is left out."))
     elif unused and outline.starred != [name]:
         read = "the statements outside them" if name == "__main" else f"'{name}'"
         question = (
             f"The text holds more than one model: {', '.join(f'{other!r}' for other in unused):.200} and {read}. "
             f"Mark only the one to solve with a star, as in 'model *{unused[0]}', or remove the others."
         )
-        network.ambiguities.append(Ambiguity(ModelError(question), f"The model is taken to be {read}."))
+        network.ambiguities.append(AmbiguousText(ModelError(question), f"The model is taken to be {read}."))
 
 
 @lru_cache(maxsize=16)  # an edit to a number or a formula seldom changes the outline

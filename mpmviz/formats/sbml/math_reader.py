@@ -8,7 +8,7 @@ from typing import Any
 import libsbml
 
 from mpmviz.formats.functions import AVOGADRO, Definition, annotated, floor_of_exponential, is_special, written_out
-from mpmviz.formats.limits import Budget
+from mpmviz.formats.limits import FormulaSizeLimit
 from mpmviz.formats.table_formula import signed_number, table_of
 from solver_core import (
     ALIASES,
@@ -46,7 +46,7 @@ class MathReader:
         self.functions: dict[str, Definition] = {}
         self.meanings: dict[str, str] = {}  # the functions that an annotation defines, and what it says they are
         self._taken = taken
-        self._budget = Budget()
+        self._budget = FormulaSizeLimit()
 
     def read(self, node: Any, name_of: Callable[[str], str]) -> Formula:
         return self._budget.spend(self._formula(node, name_of))

@@ -5,7 +5,7 @@ import math
 import libsbml
 
 from mpmviz.formats.functions import AVOGADRO
-from mpmviz.formats.network import MOLAR_UNIT, Ambiguity
+from mpmviz.formats.network import MOLAR_UNIT, AmbiguousText
 from mpmviz.formats.refusals import AMOUNTS, choice_needed
 
 _MOLECULES = {"item": 1.0, "dimensionless": 1.0, "mole": AVOGADRO, "avogadro": AVOGADRO}
@@ -13,14 +13,16 @@ _NOT_COUNTS = {"mole", "avogadro", "gram", "kilogram", "katal"}
 _UNNAMED = "substance"
 
 
-def molecules_per_unit(species: libsbml.Species, name: str, amounts: str | None, ambiguities: list[Ambiguity]) -> float:
+def molecules_per_unit(
+    species: libsbml.Species, name: str, amounts: str | None, ambiguities: list[AmbiguousText]
+) -> float:
     """1, unless `amounts` asks to convert. A unit that is not a count is refused where `amounts` is not given."""
     if amounts in ("counts", "items"):
         return 1.0
 
     def in_doubt(finding: str, choices: list[str]) -> None:
         if not any(earlier.refusal.subject == "amounts" for earlier in ambiguities):
-            ambiguities.append(Ambiguity(choice_needed(finding, "amounts", choices), "They are read as items."))
+            ambiguities.append(AmbiguousText(choice_needed(finding, "amounts", choices), "They are read as items."))
 
     model = species.getModel()
     unit = species.getSubstanceUnits() or model.getSubstanceUnits() or model.getExtentUnits() or _UNNAMED

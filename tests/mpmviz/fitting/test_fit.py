@@ -227,12 +227,12 @@ def test_the_search_steps_back_from_values_that_cannot_be_solved():
 
 
 def test_ctrl_c_keeps_the_best_model_so_far(monkeypatch):
-    def height(surface, point, original=Surface.height):
+    def objective(surface, point, original=Surface.objective):
         if surface.solver.solves > 5:
             raise KeyboardInterrupt
         return original(surface, point)
 
-    monkeypatch.setattr(Surface, "height", height)
+    monkeypatch.setattr(Surface, "objective", objective)
     with pytest.raises(KeyboardInterrupt) as interrupt:
         mv.fit(ARRIVALS, CELLS, FREE)
     assert abs(interrupt.value.partial.parameters["k"] - BEST_K) < BEST_K - 1

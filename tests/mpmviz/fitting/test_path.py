@@ -7,7 +7,7 @@ import pytest
 from scipy import linalg, stats
 
 import mpmviz as mv
-from mpmviz.fitting.cells import Reading, read_cells
+from mpmviz.fitting.cells import TableOptions, read_cells
 from mpmviz.fitting.counting import Counting
 from mpmviz.fitting.path import Observation, whole_state
 from mpmviz.fitting.solving import Solver
@@ -59,7 +59,7 @@ def test_the_bounds_hold_along_a_path_that_is_seen_now_whole_and_now_in_part(tol
         lambda x: stats.poisson.pmf(6, 2 * x),
         lambda x: stats.binom.pmf(5, x, 0.7),
     ]
-    solver = Solver(read_cells(QUEUE, text, Reading(observed, path=True)), mv.Series(), None, {})
+    solver = Solver(read_cells(QUEUE, text, TableOptions(observed, path=True)), mv.Series(), None, {})
     [likelihood] = solver.likelihoods([QUEUE], tolerance)
     _, low, high = likelihood.exact()
     assert low <= forward([0.5, 1, 2, 3, 4], likelihoods) <= high and high - low < 200 * tolerance

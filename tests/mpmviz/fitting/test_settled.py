@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import mpmviz as mv
-from mpmviz.fitting.cells import Reading, read_cells
+from mpmviz.fitting.cells import TableOptions, read_cells
 from mpmviz.fitting.solving import Solver
 from solver_core import Table
 from tests.mpmviz.fitting.simulated import QUEUE
@@ -65,7 +65,7 @@ def test_the_search_is_right_where_an_estimate_from_a_nearby_law_is_wrong():
 
 
 def test_an_estimate_is_close_but_claims_no_bound():
-    solver = Solver(read_cells(QUEUE, CELLS, Reading()), mv.Series(), {}, {})
+    solver = Solver(read_cells(QUEUE, CELLS, TableOptions()), mv.Series(), {}, {})
     [near] = solver.likelihoods([QUEUE], 1e-8)
     [estimate] = solver.likelihoods([QUEUE.with_parameters(make=5)], 1e-8, near)
     assert estimate.settled[0].time == near.settled[0].time

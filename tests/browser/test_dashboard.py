@@ -176,7 +176,7 @@ def test_a_lesson_is_one_click_away_and_its_link_opens_the_same_view(open_tab):
     tab.type("tolerance", "0.003")
     expect(tab.page).to_have_url(re.compile("tolerance=0.003"))
     other = open_tab(tab.link)
-    expect(other.page.get_by_text("Is the bound honest?")).to_be_visible()
+    expect(other.page.get_by_role("heading", name="Is the bound honest?")).to_be_visible()
     expect(other.field("tolerance")).to_have_value("0.003")
     expect(other.field("dark")).to_be_checked()
 

@@ -100,10 +100,11 @@ def _from_distribution(model: Model, start: Mapping[Any, Any]) -> Distribution:
     if not -MOST_EXCESS <= missing <= MOST_MISSING:
         raise ModelError(f"The probabilities of start sum to {1 - missing:.15g}. Make them sum to 1.", "start")
     rows, weights = sum_duplicates(np.array(states), np.array(probabilities))
-    error = ErrorBound(dropped=max(math.fsum([1, *-weights]), 0.0))
-    if math.fsum([-1, *weights]) > 0:  # the law that is meant is smaller by that share
-        share = max(-missing, 0.0) + 4 * UNIT_ROUNDOFF
-        weights, error = weights * (1 - share), ErrorBound.of_relative(2 * share)
+    lack = math.fsum([1, *-weights])
+    error = ErrorBound(dropped=max(lack, 0.0))
+    if lack and lack < SUM_ROUNDING:  # the probabilities were meant to sum to 1, so each is off by that share
+        share = abs(lack) + 4 * UNIT_ROUNDOFF
+        weights, error = weights * (1 - share), ErrorBound.of_relative(3 * share)
     return Distribution.of(model, 0.0, rows, weights, error, is_lower_bound=True)
 
 

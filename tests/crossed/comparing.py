@@ -94,7 +94,13 @@ class _Crossing:
         """What to give as `start`, the true law there, and whether the events at its time have yet to fire."""
         draw, reference, initial = self.draw, self.reference, self.case.initial
         if self.start == "distribution":
-            shares = dict(zip(draw.sample(range(4), 3), (0.125, 0.3125, 0.5625), strict=True))
+            shares = dict(
+                zip(
+                    draw.sample(range(4), 3),
+                    draw.choice([(0.125, 0.3125, 0.5625), (0.1, 0.2, 0.7), (0.1, 0.1, 0.8)]),
+                    strict=True,
+                )
+            )
             law = reference.start({(a, *initial[1:]): share for a, share in shares.items()})
             return {(a, initial[1]): share for a, share in shares.items()}, law, True
         law = reference.start({initial: 1})

@@ -77,7 +77,7 @@ class Reference:
         vector = np.zeros(self.size, Real)
         for state, probability in probabilities.items():
             vector[self.places[state]] += probability
-        return Law(0.0, vector, np.zeros(4, Real), ROUNDING)
+        return Law(0.0, vector / vector.sum(), np.zeros(4, Real), ROUNDING)
 
     def anew(self, law):
         """To begin a run with: the totals start from zero, and the states that meet the goal have met it."""

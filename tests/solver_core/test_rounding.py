@@ -124,3 +124,10 @@ def test_a_mean_that_is_undefined_names_the_state():
     with pytest.warns(RuntimeWarning, match=r"'A/\(A \+ B\)' is undefined or infinite at A=0, B=0"):
         assert math.isnan(last.mean("A/(A + B)"))
     assert last.given("A + B > 0").mean("A/(A + B)") == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("share", [0.1, 0.3, 0.5])
+def test_a_start_that_misses_one_by_rounding_keeps_its_waiting_time(share):
+    start = {1: share, 2: round(1 - share, 1)}
+    low, high = mv.passage_time(mv.loads("X => ; X; X = 1"), "X == 0", start=start)
+    assert low <= 1.5 - share / 2 <= high < low + 1e-9

@@ -116,11 +116,16 @@ def _attribute(source: griffe.Attribute) -> str:
     return "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |"
 
 
+def _kind(public: Callable[..., object]) -> str:
+    """It leads each heading, since anchors ignore case and `fit` returns a `Fit`."""
+    return "class" if isinstance(public, type) else "function"
+
+
 def _paragraphs(public: Callable[..., object]) -> Iterator[str]:
     source, members = _source(public), _members(public).values()
     _show_defaults(source, public)
     is_called = public not in RETURNED and "__init__" in source.members
-    yield _entry(f"### `{source.name}`", source, signature=is_called)
+    yield _entry(f"### {_kind(public)} `{source.name}`", source, signature=is_called)
     attributes = [
         member
         for member in members
@@ -134,7 +139,7 @@ def _paragraphs(public: Callable[..., object]) -> Iterator[str]:
 def markdown() -> str:
     contents, paragraphs = [], []
     for title, section in SECTIONS.items():
-        links = (f"[`{public.__name__}`](#{public.__name__.lower()})" for public in section)
+        links = (f"[`{public.__name__}`](#{_kind(public)}-{public.__name__.lower()})" for public in section)
         contents.append(f"- **{title}:** {', '.join(links)}")
         paragraphs += [f"## {title}", *(paragraph for public in section for paragraph in _paragraphs(public))]
     text = "\n\n".join([INTRODUCTION, "\n".join(contents), *paragraphs])

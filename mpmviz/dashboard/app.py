@@ -11,12 +11,12 @@ from panel.io.threads import StoppableThread
 from panel.viewable import Viewable, Viewer
 
 from mpmviz.dashboard.admission import refusal
+from mpmviz.dashboard.knobs import Knobs
+from mpmviz.dashboard.source import Source
 from mpmviz.dashboard.stage import Address, Stages
 from mpmviz.dashboard.state import links
-from mpmviz.dashboard.state.knobs import Knobs
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.state.settings import Settings
-from mpmviz.dashboard.state.source import Source
 from mpmviz.dashboard.view import MakeView
 from mpmviz.dashboard.views.look import LossView
 from mpmviz.dashboard.views.page import ControlPanel, Page

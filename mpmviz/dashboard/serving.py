@@ -7,8 +7,8 @@ import sys
 from panel.io.server import Server
 
 from mpmviz.dashboard.app import Dashboard
-from mpmviz.dashboard.lessons.own_lessons import add_lessons
 from mpmviz.dashboard.live.warmup import warmup
+from mpmviz.dashboard.own_lessons import add_lessons
 from mpmviz.result import Result
 from solver_core import Model
 

@@ -7,12 +7,11 @@ from typing import Any, NamedTuple
 
 import panel as pn
 
-from mpmviz.dashboard.closed_tabs import hush_writes_to_closed_tabs
+from mpmviz.dashboard.closed_tabs import hush_writes_to_closed_tabs, release_soon
 from mpmviz.dashboard.elements.boxes import PAGE_CONTAINER, column
 from mpmviz.dashboard.elements.channel import BrowserChannel
 from mpmviz.dashboard.elements.theme import page_styles
 from mpmviz.dashboard.live.frame_timer import Delay, FrameTimer
-from mpmviz.dashboard.live.memory import release_soon
 from mpmviz.dashboard.state import keeping, links
 from mpmviz.dashboard.state.commands import perform
 from mpmviz.dashboard.state.fitting import FILE

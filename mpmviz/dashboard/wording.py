@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from html import escape
 from typing import TYPE_CHECKING, NamedTuple
 
-from mpmviz.dashboard.state.knobs import FREE
+from mpmviz.dashboard.knobs import FREE
 from solver_core import ErrorBound, Method, as_text, bound_text, choice_of, round_down, round_up
 
 if TYPE_CHECKING:

@@ -6,9 +6,9 @@ import re
 from urllib.parse import parse_qsl, urlsplit
 
 import mpmviz as mv
+from mpmviz.dashboard.source import Source
 from mpmviz.dashboard.state import links
 from mpmviz.dashboard.state.settings import Settings
-from mpmviz.dashboard.state.source import Source
 
 AT_REST = ("ready", "paused", "replay", "finished")
 _CLOCK_DIGITS = 1e-4  # the clock shows five

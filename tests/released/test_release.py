@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 import mpmviz as mv
+from mpmviz.dashboard.source import Source
 from mpmviz.dashboard.state.links import followed
 from mpmviz.dashboard.state.settings import Settings
-from mpmviz.dashboard.state.source import Source
 from tests.released import samples, surface
 
 HERE = Path(__file__).parent

@@ -10,7 +10,7 @@ from scipy.stats import poisson
 
 import mpmviz as mv
 from mpmviz.dashboard.lessons.format import read_lesson
-from mpmviz.dashboard.lessons.own_lessons import check
+from mpmviz.dashboard.own_lessons import check
 from tests.released import stored
 from tests.released.stored import FOLDER
 

@@ -10,10 +10,10 @@ import numpy as np
 from mpmviz.dashboard.charts.count_range import CountRange
 from mpmviz.dashboard.charts.levels import Levels
 from mpmviz.dashboard.charts.outflow import LONGEST
+from mpmviz.dashboard.knobs import fixed_counts
 from mpmviz.dashboard.live.replay import FRAMES
 from mpmviz.dashboard.live.track import Track
 from mpmviz.dashboard.readings.curve import Curve
-from mpmviz.dashboard.state.knobs import fixed_counts
 from mpmviz.dashboard.state.look import Look
 from mpmviz.drawing import grid
 from mpmviz.snapshot import Snapshot

@@ -12,7 +12,7 @@ from mpmviz.drawing import palette
 
 def panels_html(panels: Sequence[Any], has_law: bool, is_path: bool, is_faded: bool) -> str:
     """`is_faded` marks a law that is about to be replaced."""
-    figures = "".join((_course if is_path else _histogram)(panel, has_law) for panel in panels)
+    figures = "".join((_path_forecast if is_path else _histogram)(panel, has_law) for panel in panels)
     kind = "panels faded" if is_faded else "panels"
     return f'<div class="{kind}" style="--data:{palette.MARGINAL};--law:{palette.MEAN}">{figures}</div>'
 
@@ -29,7 +29,7 @@ def _histogram(panel: Any, has_law: bool) -> str:
     return _figure(panel.title, marks, panel.name, (panel.edges[0] + 0.5, panel.edges[-1] - 0.5), np.ceil(top))
 
 
-def _course(panel: Any, has_law: bool) -> str:
+def _path_forecast(panel: Any, has_law: bool) -> str:
     top = max(panel.counts.max(), panel.highs.max(), 1)
     x = 2 + 0.96 * _across(panel.times, panel.times[0], panel.times[-1])
     counts, lows, highs = (100 - 100 * values / top for values in (panel.counts, panel.lows, panel.highs))

@@ -17,10 +17,10 @@ from mpmviz.dashboard.charts.outlines import silhouette
 from mpmviz.dashboard.charts.region import is_fixed, region
 from mpmviz.dashboard.charts.zero_bands import band_width, zero_bands
 from mpmviz.dashboard.in_sight import hidden_marks
-from mpmviz.dashboard.state.knobs import fixed_counts
+from mpmviz.dashboard.knobs import fixed_counts
+from mpmviz.dashboard.source import has_no_ceiling
 from mpmviz.dashboard.state.look import Look
 from mpmviz.dashboard.state.session import Session
-from mpmviz.dashboard.state.source import has_no_ceiling
 from mpmviz.dashboard.wording import Key, number
 from mpmviz.drawing import grid, palette
 from mpmviz.snapshot import Snapshot

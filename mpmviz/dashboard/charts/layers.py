@@ -11,9 +11,9 @@ from mpmviz.dashboard.charts.heatmap_figure import HeatmapFigure, clear, image_d
 from mpmviz.dashboard.charts.outflow import outflow
 from mpmviz.dashboard.charts.outlines import LINES, outlines
 from mpmviz.dashboard.elements.theme import COLOURS
+from mpmviz.dashboard.knobs import fixed_counts
 from mpmviz.dashboard.readings.losses import LossFinder
 from mpmviz.dashboard.readings.paths import Paths
-from mpmviz.dashboard.state.knobs import fixed_counts
 from mpmviz.dashboard.state.look import Look
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.view import View

@@ -7,9 +7,9 @@ from bokeh.models import ColumnDataSource, FixedTicker, HoverTool, PrintfTickFor
 
 from mpmviz.dashboard.charts.chart import Chart, decades, plain_figure
 from mpmviz.dashboard.elements.theme import COLOURS, FONT
+from mpmviz.dashboard.knobs import Knobs
 from mpmviz.dashboard.live.tradeoff import GRID, Point
 from mpmviz.dashboard.readings.paper import paper_errors
-from mpmviz.dashboard.state.knobs import Knobs
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.wording import Key, bound, heading, method_words, tidy
 from solver_core import as_text, choice_of

@@ -10,7 +10,7 @@ from pathlib import Path
 from types import UnionType
 from typing import Any, get_args, get_origin
 
-from mpmviz.dashboard.state.source import Source
+from mpmviz.dashboard.source import Source
 from mpmviz.drawing.palette import ERROR_LABELS
 from mpmviz.formats.files import decode, read_bytes
 from mpmviz.loading import read_model

@@ -4,8 +4,8 @@ import time
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from mpmviz.dashboard.live.fit_problem import Problem
 from mpmviz.dashboard.live.slots import SLOTS
-from mpmviz.dashboard.state.fit_choices import Problem
 from solver_core import Series
 
 if TYPE_CHECKING:

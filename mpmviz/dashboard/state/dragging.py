@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from mpmviz.dashboard.knobs import faster_choice
 from mpmviz.dashboard.live.resolving import Target
 from mpmviz.dashboard.live.track import Track
-from mpmviz.dashboard.state.quick import faster_choice
 from mpmviz.dashboard.state.settings import Settings
 from mpmviz.dashboard.tabs import TABS
 from mpmviz.snapshot import Snapshot

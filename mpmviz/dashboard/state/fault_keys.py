@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from mpmviz.dashboard.state import knobs
+from mpmviz.dashboard import knobs
 from mpmviz.dashboard.state.settings import PARAMETER, RIVAL, Settings
 from solver_core import parse
 

@@ -1,11 +1,10 @@
 """What a user has said about a table of counts, as text by key, and the problem that this makes with a model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING
 
+from mpmviz.dashboard.live.fit_problem import CountsFile, Problem
 from mpmviz.dashboard.state.decision import Answer
-from mpmviz.loading import read_model
 from mpmviz.model import Model
 from solver_core import ModelError, as_text, read_number
 
@@ -18,48 +17,6 @@ ROWS, START, LEAD_IN, EVENTS = "fit.rows", "fit.start", "fit.lead_in", "fit.even
 COUNTS, SETS, BY_ROW = "counts ", "sets ", "by row "  # the prefixes of roles
 IGNORED = "ignored"  # by the user's choice. A column whose role is "" may still be asked about
 _RANGE = 100  # a free parameter's bounds are at first this factor to either side
-
-
-@dataclass(frozen=True, eq=False)
-class CountsFile:
-    name: str
-    content: bytes
-    layout: Any  # its header and rows
-    columns: tuple[str, ...]
-
-    @classmethod
-    def read(cls, name: str, content: bytes, species: list[str]) -> "CountsFile":
-        from mpmviz.sheets.sheet import find_table
-
-        layout = find_table(content, ["time", *species])
-        if not any(column.casefold() == "time" for column in layout.names.values()) and _is_model(content):
-            raise ModelError(f"{name} is a model. Open it under Model, and then its counts here.")
-        return cls(name, content, layout, tuple(dict.fromkeys(filter(None, layout.names.values()))))
-
-
-def _is_model(content: bytes) -> bool:
-    try:
-        read_model(content)
-    except ModelError:
-        return False
-    return True
-
-
-class Problem(NamedTuple):
-    """All that the likelihood depends on. The fields after `file` are arguments of `fit`."""
-
-    model: Model
-    file: CountsFile
-    observed: Mapping[str, str]
-    time_column: str
-    conditions: Mapping[str, str]
-    weights: str | None
-    path: bool | None
-    lead_in: float
-    by_row: Mapping[str, str]
-    ignore: tuple[str, ...]
-    before_events: bool | None
-    settled: bool
 
 
 def roles_for(model: Model) -> dict[str, str]:

@@ -6,8 +6,8 @@ import math
 from collections.abc import Collection
 from typing import NamedTuple, Self
 
+from mpmviz.dashboard.live.fit_problem import Problem
 from mpmviz.dashboard.live.fitting import FitTask
-from mpmviz.dashboard.state.fit_choices import Problem
 
 
 class FitResult(NamedTuple):

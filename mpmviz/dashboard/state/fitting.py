@@ -6,13 +6,13 @@ import json
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from mpmviz.dashboard.live.fit_problem import CountsFile, Problem
 from mpmviz.dashboard.live.fitting import FitPicture, FitTask
 from mpmviz.dashboard.live.job import Job, message
+from mpmviz.dashboard.packing import packed, unpacked
 from mpmviz.dashboard.state import fit_choices as choices
 from mpmviz.dashboard.state.decision import Answer
-from mpmviz.dashboard.state.fit_choices import CountsFile, Problem
 from mpmviz.dashboard.state.fit_result import FitResult, digest
-from mpmviz.dashboard.state.packing import packed, unpacked
 from mpmviz.model import Model
 from mpmviz.names import numbered_name
 from solver_core import ModelError, read_number

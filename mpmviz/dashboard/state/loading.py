@@ -5,13 +5,13 @@ import functools
 from collections.abc import Callable
 from contextlib import suppress
 
+from mpmviz.dashboard.source import Source, is_antimony
 from mpmviz.dashboard.state.decision import Answers, Decision, Undecided
 from mpmviz.dashboard.state.model_text import in_its_own_words, model_text, without_own_tables
 from mpmviz.dashboard.state.reading import ask_about_amounts_again, read_as, read_or_ask
 from mpmviz.dashboard.state.revising import is_revision, revised
 from mpmviz.dashboard.state.session import ControlFault, Session
 from mpmviz.dashboard.state.settings import Settings
-from mpmviz.dashboard.state.source import Source, is_antimony
 from mpmviz.dashboard.state.tables import Sheet
 from mpmviz.formats.files import decode
 from mpmviz.loading import LoadedModel

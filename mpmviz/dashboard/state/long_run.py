@@ -4,8 +4,8 @@ import functools
 import math
 from collections.abc import Callable
 
+from mpmviz.dashboard.knobs import faster_choice
 from mpmviz.dashboard.live.slots import SLOTS
-from mpmviz.dashboard.state.quick import faster_choice
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.wording import bound, clock, number
 from mpmviz.model import Model

@@ -2,8 +2,8 @@
 
 import dataclasses
 
+from mpmviz.dashboard.source import Source
 from mpmviz.dashboard.state.settings import Settings
-from mpmviz.dashboard.state.source import Source
 from mpmviz.dashboard.state.undo import holds_more
 from mpmviz.names import numbered_name
 

@@ -3,8 +3,8 @@
 import re
 from contextlib import suppress
 
+from mpmviz.dashboard.source import Source
 from mpmviz.dashboard.state.settings import Settings
-from mpmviz.dashboard.state.source import Source
 from mpmviz.model import Model
 from solver_core import ModelError, as_text
 

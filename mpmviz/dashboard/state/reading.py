@@ -1,7 +1,7 @@
 """Reading a model's text on the page, where a choice of reading is made with buttons."""
 
+from mpmviz.dashboard.source import ReadAs
 from mpmviz.dashboard.state.decision import Answer, Answers, Undecided
-from mpmviz.dashboard.state.source import ReadAs
 from mpmviz.formats.refusals import ChoiceNeeded
 from mpmviz.loading import LoadedModel, read_model
 

@@ -1,9 +1,9 @@
 """Using the editor's text in place of a model, without losing what the page has added to that model."""
 
+from mpmviz.dashboard.source import Source
 from mpmviz.dashboard.state.decision import Answer, Answers, Undecided
 from mpmviz.dashboard.state.model_text import without_own_tables
 from mpmviz.dashboard.state.settings import TABLE, Settings
-from mpmviz.dashboard.state.source import Source
 from mpmviz.model import Model
 from solver_core import Table, as_text
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import param
 
+from mpmviz.dashboard.knobs import Knobs, fixed_counts
 from mpmviz.dashboard.lessons import Place
 from mpmviz.dashboard.live.history import Rows
 from mpmviz.dashboard.live.job import message
@@ -15,17 +16,16 @@ from mpmviz.dashboard.live.resolving import Resolver
 from mpmviz.dashboard.live.run import LiveRun
 from mpmviz.dashboard.live.track import Track
 from mpmviz.dashboard.live.tradeoff import TradeOff
+from mpmviz.dashboard.source import Source
 from mpmviz.dashboard.state.background import BackgroundRequests
 from mpmviz.dashboard.state.decision import Decision
 from mpmviz.dashboard.state.dragging import Drag, keeps_the_clock
 from mpmviz.dashboard.state.fault_keys import key_for_fault
 from mpmviz.dashboard.state.fitting import Fitting
 from mpmviz.dashboard.state.frame import PageFrame, is_all_lost
-from mpmviz.dashboard.state.knobs import Knobs, fixed_counts
 from mpmviz.dashboard.state.model_list import ModelList
 from mpmviz.dashboard.state.model_text import without_own_tables
 from mpmviz.dashboard.state.settings import PACES, Settings
-from mpmviz.dashboard.state.source import Source
 from mpmviz.dashboard.state.tracks import tracks_for
 from mpmviz.dashboard.state.undo import Change, with_change
 from mpmviz.dashboard.tabs import TABS

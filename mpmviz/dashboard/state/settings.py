@@ -9,12 +9,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from mpmviz.dashboard import knobs
+from mpmviz.dashboard.knobs import Knobs, quick_settings
 from mpmviz.dashboard.lessons import Place
-from mpmviz.dashboard.state import knobs
-from mpmviz.dashboard.state.knobs import Knobs
+from mpmviz.dashboard.source import Source
 from mpmviz.dashboard.state.look import Look
-from mpmviz.dashboard.state.quick import quick_settings
-from mpmviz.dashboard.state.source import Source
 from mpmviz.dashboard.state.tables import PLAIN_COLUMNS, Sheet
 from mpmviz.dashboard.tabs import TABS
 from mpmviz.model import Model

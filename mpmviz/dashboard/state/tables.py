@@ -7,7 +7,7 @@ import io
 import json
 from typing import NamedTuple, Self
 
-from mpmviz.dashboard.state.packing import packed, unpacked
+from mpmviz.dashboard.packing import packed, unpacked
 from solver_core import ModelError, Table, as_text, read_number
 
 PLAIN_COLUMNS = ("time", "value")

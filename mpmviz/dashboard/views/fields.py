@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 
 from mpmviz.dashboard.elements.form import Field, Kind, Option
+from mpmviz.dashboard.knobs import FREE, Knobs
 from mpmviz.dashboard.state import long_run
-from mpmviz.dashboard.state.knobs import FREE, Knobs
 from mpmviz.dashboard.state.settings import COUNT, PARAMETER, Settings
 from mpmviz.dashboard.wording import MORE_SETTINGS
 from solver_core import CHOICES, Knob, as_text

@@ -11,9 +11,9 @@ from mpmviz.dashboard.elements.assets import asset
 from mpmviz.dashboard.elements.boxes import column, row
 from mpmviz.dashboard.elements.form import Field, Form, Option
 from mpmviz.dashboard.elements.text import Text
+from mpmviz.dashboard.live.fit_problem import CountsFile
 from mpmviz.dashboard.live.fitting import MOST_PANELS, FitPicture, FitTask
 from mpmviz.dashboard.state import fit_choices as choices
-from mpmviz.dashboard.state.fit_choices import CountsFile
 from mpmviz.dashboard.state.fit_result import FitResult
 from mpmviz.dashboard.state.fitting import FILE, REMOVE, TABLE
 from mpmviz.dashboard.state.session import ControlFault, Session

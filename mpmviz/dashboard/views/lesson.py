@@ -7,8 +7,8 @@ from typing import Any
 from mpmviz.dashboard.elements.boxes import column
 from mpmviz.dashboard.elements.form import Field, Form
 from mpmviz.dashboard.elements.text import Text
+from mpmviz.dashboard.lesson_findings import finding
 from mpmviz.dashboard.lessons import Place
-from mpmviz.dashboard.lessons.finding import finding
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.state.settings import Settings
 from mpmviz.dashboard.tabs import TABS

@@ -8,11 +8,11 @@ from mpmviz.dashboard.elements.boxes import column
 from mpmviz.dashboard.elements.form import Field, Form
 from mpmviz.dashboard.elements.text import Text
 from mpmviz.dashboard.in_sight import shows_control
+from mpmviz.dashboard.knobs import faster_choice
 from mpmviz.dashboard.live.resolving import Target
 from mpmviz.dashboard.live.slots import SLOTS
 from mpmviz.dashboard.live.warmup import is_compiling, warmup
 from mpmviz.dashboard.state.frame import is_all_lost
-from mpmviz.dashboard.state.quick import faster_choice
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.state.settings import RIVAL
 from mpmviz.dashboard.tabs import TABS

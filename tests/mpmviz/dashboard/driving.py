@@ -4,10 +4,10 @@ import json
 import time
 
 import mpmviz as mv
+from mpmviz.dashboard.source import Source
 from mpmviz.dashboard.state import keeping
 from mpmviz.dashboard.state.session import Session
 from mpmviz.dashboard.state.settings import Settings
-from mpmviz.dashboard.state.source import Source
 
 _PATIENCE_SECONDS = 300  # the first run on a machine compiles the kernels
 

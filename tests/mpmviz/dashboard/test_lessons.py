@@ -8,10 +8,10 @@ from scipy.stats import binom
 
 from mpmviz.dashboard.elements.form import Form
 from mpmviz.dashboard.elements.text import Text
+from mpmviz.dashboard.lesson_findings import finding
 from mpmviz.dashboard.lessons import Place, lessons, places
-from mpmviz.dashboard.lessons.finding import finding
-from mpmviz.dashboard.lessons.own_lessons import add_lessons, check
 from mpmviz.dashboard.live.tradeoff import TradeOff
+from mpmviz.dashboard.own_lessons import add_lessons, check
 from mpmviz.dashboard.state.loading import use_text
 from mpmviz.dashboard.views.lesson import LessonCard
 from solver_core import ModelError

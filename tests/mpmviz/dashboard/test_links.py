@@ -6,10 +6,10 @@ import pytest
 
 import mpmviz as mv
 from mpmviz.dashboard.lessons import places
+from mpmviz.dashboard.packing import packed
+from mpmviz.dashboard.source import Source
 from mpmviz.dashboard.state.links import address, deferred, followed
-from mpmviz.dashboard.state.packing import packed
 from mpmviz.dashboard.state.settings import Settings
-from mpmviz.dashboard.state.source import Source
 from mpmviz.dashboard.state.tables import Sheet
 
 OPENING = Settings.of(Source.of(None))

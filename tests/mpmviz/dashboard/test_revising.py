@@ -6,10 +6,10 @@ from pathlib import Path
 import pytest
 
 import mpmviz as mv
+from mpmviz.dashboard.packing import packed
 from mpmviz.dashboard.state import keeping
 from mpmviz.dashboard.state.loading import use_file, use_table, use_text
 from mpmviz.dashboard.state.model_text import model_text, without_own_tables
-from mpmviz.dashboard.state.packing import packed
 from mpmviz.dashboard.views.model import ModelView
 from tests.mpmviz.dashboard.driving import answer, finished, reloaded, session_of, settings_of, settle, wait_until
 

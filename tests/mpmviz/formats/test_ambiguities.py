@@ -5,8 +5,8 @@ import math
 import pytest
 
 import mpmviz as mv
-from mpmviz.dashboard.state.packing import packed
-from mpmviz.dashboard.state.source import Source
+from mpmviz.dashboard.packing import packed
+from mpmviz.dashboard.source import Source
 from mpmviz.loading import read_model
 
 OUTBREAK = "S => I; b*S*I; I => ; I; b = 0.03; S = 99; "

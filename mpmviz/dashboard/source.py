@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 from mpmviz import catalogue
-from mpmviz.dashboard.state.packing import packed, unpacked
+from mpmviz.dashboard.packing import packed, unpacked
 from mpmviz.loading import LoadedModel, load, read_model
 from mpmviz.model import Model
 from mpmviz.result import Result

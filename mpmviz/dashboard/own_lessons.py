@@ -5,10 +5,10 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from mpmviz.dashboard import knobs
+from mpmviz.dashboard.lesson_findings import QUOTED, check_measure, check_reading, quoted
 from mpmviz.dashboard.lessons import lessons
-from mpmviz.dashboard.lessons.finding import QUOTED, check_measure, check_reading, quoted
 from mpmviz.dashboard.lessons.format import Lesson, LessonStep, at_key, read_lesson
-from mpmviz.dashboard.state import knobs
 from mpmviz.dashboard.state.settings import COUNT, PARAMETER, RIVAL, Settings
 from solver_core import TIME, Model, ModelError, is_condition, parse, read_choice, suggestion
 

@@ -8,12 +8,12 @@ from urllib.parse import parse_qsl
 
 import numpy as np
 
+from mpmviz.dashboard.knobs import Knobs
 from mpmviz.dashboard.lessons import Place
 from mpmviz.dashboard.lessons.format import Lesson, LessonStep
 from mpmviz.dashboard.live.track import Track
 from mpmviz.dashboard.live.tradeoff import GRID, Point
 from mpmviz.dashboard.readings.truth import Truth
-from mpmviz.dashboard.state.knobs import Knobs
 from mpmviz.dashboard.state.settings import Settings
 from mpmviz.dashboard.tabs import TABS
 from mpmviz.dashboard.wording import bound, number

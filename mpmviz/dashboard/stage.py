@@ -58,10 +58,6 @@ class Stage:
             pn.state.on_session_destroyed(self._leave)
             hush_writes_to_closed_tabs()
 
-    @property
-    def wants_frames(self) -> bool:
-        return self._channel.frame_sent[1] > 0
-
     def _on_signal(self, signal: Any) -> None:
         session = self._session
         if self._context:

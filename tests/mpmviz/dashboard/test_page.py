@@ -32,7 +32,7 @@ class Screen:
     def settle(self):
         settle(self.session)
         if self.session.settings.view != "tradeoff":  # whose grid is many whole runs
-            wait_until(lambda: self.session.poll() or not self.stage.wants_frames)
+            wait_until(lambda: self.session.poll() or not self.stage._channel.frame_sent[1])
 
     def data(self, name):
         return self.root.select_one({"type": ColumnDataSource, "name": name}).data

@@ -115,6 +115,12 @@ def test_a_question_on_the_table_has_buttons_that_answer_it():
     assert "left out as a summary" in visitor.open("well,time,X\nA,1,2\nB,2,5\nTotal,3,7\n")
 
 
+def test_tracked_individuals_get_a_question():
+    visitor = Visitor("cell,time,X\na,1,2\na,2,5\nb,1,1\nb,2,7\n")
+    assert "may follow individuals" in visitor.text
+    assert "4 cells" in visitor.answer("Separate cells") and "may follow" not in visitor.text
+
+
 RESET = "=> X; 4*q; X = 0; q = 0.5; clear: at time >= 1: X = 0"
 
 

@@ -54,7 +54,7 @@ def snapshot_html(snapshot: Distribution) -> str:
 
 def result_html(result: Trajectory) -> str:
     if not result:
-        return _card("Trajectory", "no snapshots")
+        return _card("Result", "no snapshots")
     shown = tuple(result.model.species)[:_MOST_COLUMNS]
     headings = ["time", *map(escape, shown), "states", "error ≤"]
     if len(result) <= 2 * _ROWS_AT_EACH_END + 1:
@@ -65,7 +65,7 @@ def result_html(result: Trajectory) -> str:
     method: Any = result.method
     settings = ", ".join(f"{name}={value}" for name, value in dataclasses.asdict(method).items() if value is not None)
     return _card(
-        f"Trajectory of {result.model.name}" if result.model.name else "Trajectory",
+        f"Result of {result.model.name}" if result.model.name else "Result",
         _counted(len(result), "snapshot"),
         _note(f"{type(method).__name__}: {settings}"),
         _table(headings, rows),

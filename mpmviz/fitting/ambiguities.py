@@ -35,7 +35,7 @@ class Ambiguity(NamedTuple):
     parameter: str = ""
 
     def __str__(self) -> str:
-        column, name = self.column, "individual" if self.kind == "tracked" else self.parameter
+        column, name = self.column, self.parameter or self.column
         pair, word = ([column], column) if name == column else ({name: column}, f"{name}={column}")
         word, quoted = (text if re.fullmatch(r"[\w=.]+", text) else repr(text) for text in (word, column))
         condition, ignore = f"conditions={pair} (--condition {word})", f"ignore={[column]} (--ignore {quoted})"
@@ -48,8 +48,7 @@ class Ambiguity(NamedTuple):
             "weights": f"If it does, give weights={column!r} (--weights {quoted}). If not, give {ignore}.",
             "path": "For one population, give path=True (--path). For independent cells, give path=False (--no-path).",
             "tracked": "If the rows are independent cells all the same, give path=False (--no-path). If each label is "
-            "one individual, write the labels as numbers, add a parameter such as 'individual' that nothing in the "
-            f"model uses, and give path=True and {condition}.",
+            f"one individual, give path=True (--path) and {condition}.",
             "total": "If it does, delete it. If it is a cell, "
             + (f"give {ignore}." if column else "give it another label or place."),
             "events": "If the counts were taken before it, give before_events=True (--before-events). If after it, "
@@ -60,6 +59,10 @@ class Ambiguity(NamedTuple):
 
 class AmbiguousTable(ModelError):
     ambiguities: tuple[Ambiguity, ...] = ()
+
+
+def without_unit(heading: str) -> str:
+    return _UNIT.sub("", heading)
 
 
 def refuse(ambiguities: Sequence[Ambiguity]) -> None:
@@ -116,7 +119,7 @@ def unused_parameters(
     """The `unused` columns that are named after a parameter, unless they only repeat the model's own value."""
     known = [*model.parameters, *model.tables]
     for at, column in unused.items():
-        bare = _UNIT.sub("", column)
+        bare = without_unit(column)
         for name in ([bare] if bare in known else [name for name in known if name.casefold() == bare.casefold()])[:1]:
             values = {readings(cell) for row in layout.rows if (cell := cell_at(row, at)) != ""}
             if all(model.parameters.get(name, np.nan) in value for value in values):
@@ -156,7 +159,7 @@ def split_population(
 
 def histogram(spare: Sequence[str], table: pd.DataFrame, keys: list[str], counts: list[str]) -> Iterator[Ambiguity]:
     """`spare` names the unused columns of numbers. The columns `keys` tell the times and the experiments apart."""
-    named = [name for name in spare if _HOW_MANY.fullmatch(_UNIT.sub("", name))]
+    named = [name for name in spare if _HOW_MANY.fullmatch(without_unit(name))]
     if spare and not named and not table.duplicated([*keys, *counts]).any():
         widest = max((group[counts].to_numpy() for _, group in table.groupby(keys)), key=len)
         is_filled = len(widest) >= max(_FEWEST_BINS, _FILLED * np.prod(np.ptp(widest, axis=0) + 1))

@@ -1,5 +1,6 @@
 """The table of counts, checked and grouped into samples."""
 
+import difflib
 import itertools
 import re
 from collections import Counter
@@ -13,14 +14,16 @@ from mpmviz.fitting import ambiguities
 from mpmviz.fitting.ambiguities import Ambiguity
 from mpmviz.fitting.counting import check_observed
 from mpmviz.fitting.dependencies import JUST_BEFORE, affects_counting, affects_dynamics, event_at_a_row
-from mpmviz.sheets.layout import Layout, without_comments
+from mpmviz.sheets.cells import Cell
+from mpmviz.sheets.layout import Layout, cell_at, without_comments
 from mpmviz.sheets.numerals import looks_like_date
 from mpmviz.sheets.sheet import TableSource, find_table, numbers_in, position_of
-from solver_core import LARGEST_COUNT, Model, ModelError, finite, sum_duplicates
+from solver_core import LARGEST_COUNT, Model, ModelError, as_text, finite, sum_duplicates
 
 ColumnNames: TypeAlias = Mapping[str, str] | Sequence[str]  # columns by name, or names that are columns too
 
 MAX_EXPERIMENTS = 1000
+_MISSPELT = 0.74  # the similarity of two names, as difflib measures it: one wrong letter in four gives 0.75
 
 
 class Sample(NamedTuple):
@@ -38,11 +41,12 @@ class Sample(NamedTuple):
 class Cells(NamedTuple):
     observed: tuple[str, ...]  # a species, a formula or a draw for each column of counts
     samples: list[Sample]  # in order of setting, then of time
-    conditions: tuple[str, ...] = ()  # the parameters and species that columns set
+    conditions: tuple[str, ...] = ()  # the parameters and species that columns set, and the columns of labels
     is_path: bool = False  # each experiment is one population, and each sample is one row
     is_weighted: bool = False
     notes: tuple[str, ...] = ()  # on rows that were left out
     before_events: bool = False  # each row was counted just before the events of its time
+    labels: tuple[tuple[str, tuple[str, ...]], ...] = ()  # by column. A setting holds a position in its labels
 
     @property
     def total(self) -> int:
@@ -54,6 +58,7 @@ class Cells(NamedTuple):
         number, gaps = len(self.experiments()), sum(int(s.repeats.sum()) for s in self.samples if s.missing)
         if self.is_path:
             whole = f"{self.total:,} rows of " + (f"{number} populations" if number > 1 else "one population")
+            whole += f" labelled by {', '.join(dict(self.labels))}" if self.labels else ""
         else:
             whole = f"{self.total:,} cells" + (f" under {number} conditions" if number > 1 else "")
         return whole + (f" ({gaps:,} with a count missing)" if gaps else "")
@@ -63,9 +68,15 @@ class Cells(NamedTuple):
 
     def model_of(self, sample: Sample, model: Model) -> Model:
         """The model under the sample's conditions."""
-        values = dict(zip(self.conditions, sample.setting, strict=True))
+        labels = dict(self.labels)
+        values = {name: x for name, x in zip(self.conditions, sample.setting, strict=True) if name not in labels}
         counts = {name: int(values.pop(name)) for name in model.species if name in values}
         return model.with_initial(**counts).with_parameters(**values) if self.conditions else model
+
+    def shown_setting(self, sample: Sample) -> list[float | str]:
+        """The sample's value of each condition, with labels as the table has them."""
+        labels, setting = dict(self.labels), zip(self.conditions, sample.setting, strict=True)
+        return [labels[name][int(value)] if name in labels else value for name, value in setting]
 
     def counted(self, sample: Sample) -> list[str]:
         """What the columns of `sample.values` count."""
@@ -84,6 +95,11 @@ class TableOptions(NamedTuple):
     by_row: ColumnNames = ()
     ignore: Sequence[str] = ()
     before_events: bool | None = None
+
+
+def value_text(value: float | str) -> str:
+    """A label or a number of the table, for a message or a title."""
+    return f"{value:.40}" if isinstance(value, str) else f"{value:g}"
 
 
 def pairs_of(given: object, argument: str) -> dict[str, str]:
@@ -114,7 +130,12 @@ def read_cells(
     used = _positions(layout, [*others, *counts])
     for at in ignored.intersection(used):
         raise ModelError(f"The column '{layout.names[at]}' is both used and ignored. Make it one of the two.", "ignore")
-    layout, notes = ambiguities.without_summaries(without_comments(layout, used), used[0], used[len(others) :], ignored)
+    labelled = {position_of(layout, column): column for column in _label_columns(model, options)}
+    layout = without_comments(layout, [at for at in used if at not in labelled])
+    layout, notes = ambiguities.without_summaries(layout, used[0], used[len(others) :], ignored)
+    labels = {}
+    for at, column in labelled.items():
+        layout, labels[column] = _numbered(layout, at)
     table = numbers_in(layout, [*others, *counts], with_gaps=counts)
     _check_values(table, options, counts, [column for name, column in conditions.items() if name in model.species])
 
@@ -132,13 +153,14 @@ def read_cells(
     if options.weights is None and options.path is None:
         found += ambiguities.one_population(counted, keys)
         parameters = {ambiguity.column for ambiguity in found if ambiguity.parameter}
-        labels = {at: column for at, column in unused.items() if column not in parameters}
-        found += ambiguities.tracked_individuals(layout, labels, counted, keys)
+        spare = {at: column for at, column in unused.items() if column not in parameters}
+        found += ambiguities.tracked_individuals(layout, spare, counted, keys)
     samples = _samples(table, options, observed, conditions, by_row)
     is_path, is_weighted = bool(options.path), options.weights is not None
     cells = Cells(
-        tuple(observed), samples, tuple(conditions), is_path, is_weighted, tuple(notes), bool(options.before_events)
-    )
+        tuple(observed), samples, tuple(conditions), is_path, is_weighted, tuple(notes), bool(options.before_events),
+        tuple(labels.items()),
+    )  # fmt: skip
     if options.before_events is None:
         found += itertools.islice(_events_at_rows(model, cells, max_seconds), 1)
     ambiguities.refuse(found)
@@ -153,7 +175,8 @@ def _checked(model: Model, options: TableOptions) -> TableOptions:
         raise ModelError("observed is empty. Give columns by species, as in {'X': 'spots'}.", "observed")
     for formula in observed:
         check_observed(model, formula)
-    conditions = [name for name in pairs_of(options.conditions, "conditions") if name not in model.species]
+    no_parameters = {*model.species, *_label_columns(model, options)}
+    conditions = [name for name in pairs_of(options.conditions, "conditions") if name not in no_parameters]
     names = [*conditions, *pairs_of(options.by_row, "by_row")]
     model.with_parameters(**{name: model.parameters.get(name, 1) for name in names})  # refuses what is no parameter
     if not isinstance(options.time_column, str):
@@ -167,6 +190,31 @@ def _checked(model: Model, options: TableOptions) -> TableOptions:
     if options.path and options.weights is not None:
         raise ModelError("A path is one population, so its rows have no weights. Leave out one of the two.", "weights")
     return options._replace(lead_in=lead_in, ignore=list(pairs_of(options.ignore, "ignore").values()))
+
+
+def _label_columns(model: Model, options: TableOptions) -> list[str]:
+    """The conditions of a path that only tell its populations apart. A name close to one in the model is a mistake."""
+    known = [name.casefold() for name in (*model.species, *model.parameters, *model.tables, *model.rules)]
+    return [
+        name
+        for name, column in pairs_of(options.conditions, "conditions").items()
+        if options.path is True
+        and name == column
+        and not difflib.get_close_matches(ambiguities.without_unit(name).casefold(), known, cutoff=_MISSPELT)
+    ]
+
+
+def _numbered(layout: Layout, at: int) -> tuple[Layout, tuple[str, ...]]:
+    """The table with each label in one column replaced by its position among the distinct labels, and those."""
+    positions: dict[Cell, int] = {}
+    rows = []
+    for row in layout.rows:
+        if (label := cell_at(row, at)) != "":
+            number = str(positions.setdefault(label, len(positions)))
+            row = row._replace(cells=[*row.cells[:at], number, *row.cells[at + 1 :]])
+        rows.append(row)
+    labels = tuple(label if isinstance(label, str) else as_text(label) for label in positions)
+    return layout._replace(rows=rows, hashed=frozenset()), labels
 
 
 def _check_by_row(

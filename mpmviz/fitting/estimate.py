@@ -11,6 +11,7 @@ from tqdm.auto import tqdm
 
 import solver_core as core
 from mpmviz.fitting.cells import ColumnNames, TableOptions, pairs_of, read_cells
+from mpmviz.fitting.likelihood import START_HINT
 from mpmviz.fitting.outcome import Fit
 from mpmviz.fitting.profiles import End, profile_ends
 from mpmviz.fitting.report import report
@@ -70,7 +71,8 @@ def fit(
     observed     column by species or formula, which may be "binomial(M, q)" or "poisson(I)" for an imperfect count.
                  By default, the columns that are named after species
     time_column  the column of times
-    conditions   the columns that set a parameter or an initial count: their names, or column by name
+    conditions   the columns that set a parameter or an initial count: their names, or column by name.
+                 With `path=True`, also a column of labels that only tells the populations apart
     by_row       the columns that set a parameter of the counting, such as the number tested, for their own row alone
     weights      the column that says how many cells a row stands for
     ignore       columns that mean nothing to the fit, although they look as if they might
@@ -116,7 +118,11 @@ def fit(
                 bar.set_postfix_str(f"search at {highest.best_objective:.2f}", refresh=False)
                 bar.update(solver.solves - bar.n)
 
-        return estimate(Surface(solver, model, free, method.tolerance), show, starts, profiled)
+        try:
+            return estimate(Surface(solver, model, free, method.tolerance), show, starts, profiled)
+        except SolverError as error:  # the page shares these messages, so they name no argument
+            error.args = (str(error).replace(START_HINT, f"{START_HINT} For that, give settled=True (--settled)."),)
+            raise
 
 
 def estimate(first: Surface, watch: Callable[[Surface], object], starts: int = 1, profiled: Sequence[str] = ()) -> Fit:

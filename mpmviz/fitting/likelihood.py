@@ -9,6 +9,7 @@ from mpmviz.fitting.cells import Cells, Sample
 from mpmviz.fitting.counting import EPSILON, Law
 from solver_core import Distribution
 
+START_HINT = "At time 0 the model has its initial counts and no others. Set those, or start from the settled law."
 _STRICT = 1e-6  # the strict tail's peak, as a share of the tolerance
 
 
@@ -50,7 +51,7 @@ class Likelihood:
         rows = zip(self.cells.samples, self.unexplained(), strict=True)
         if any(self.settled) or not any(sample.model_time == 0 and lost.any() for sample, lost in rows):
             return ""
-        return "At time 0 the model has its initial counts and no others. Set those, or start from the settled law."
+        return START_HINT
 
     def smoothed_terms(self, is_strict: bool = False) -> np.ndarray:
         """log p̂ of each distinct row, made finite for the search alone. No reported figure uses it.

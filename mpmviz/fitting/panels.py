@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpmviz.fitting.cells import Cells, Sample
+from mpmviz.fitting.cells import Cells, Sample, value_text
 from mpmviz.fitting.counting import Law
 from solver_core import sum_duplicates
 
@@ -91,4 +91,5 @@ def _forecast(cells: Cells, name: str, parts: list[_Marginal]) -> PathForecast:
 
 
 def _setting(cells: Cells, sample: Sample) -> list[str]:
-    return [f"{name} {value:g}" for name, value in zip(cells.conditions, sample.setting, strict=True)]
+    setting = zip(cells.conditions, cells.shown_setting(sample), strict=True)
+    return [f"{name} {value_text(value)}" for name, value in setting]

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from mpmviz.fitting.cells import value_text
 from mpmviz.fitting.likelihood import Likelihood
 from mpmviz.fitting.outcome import Fit
 from mpmviz.fitting.profiles import End
@@ -66,7 +67,7 @@ def _unexplained(likelihood: Likelihood) -> pd.DataFrame:
     for sample, lost in zip(cells.samples, likelihood.unexplained(), strict=True):
         for values, repeats in zip(sample.values[lost].tolist(), sample.repeats[lost].tolist(), strict=True):
             counts = dict(zip(cells.counted(sample), values, strict=True))
-            row = [*sample.setting, sample.time, *(counts.get(name, math.nan) for name in cells.observed)]
+            row = [*cells.shown_setting(sample), sample.time, *(counts.get(name, math.nan) for name in cells.observed)]
             rows += [[*row, repeats]] if cells.is_weighted else [row] * repeats
     conditions = [f"initial {name}" if name in cells.observed else name for name in cells.conditions]
     return pd.DataFrame(rows, columns=[*conditions, "time", *cells.observed, *["cells"] * cells.is_weighted])
@@ -77,7 +78,7 @@ def _fault(highest: Maximum, unexplained: pd.DataFrame, error: float, remark: st
     surface = highest.surface
     likelihood = surface.at(surface.best)
     if not unexplained.empty:
-        first = ", ".join(f"{name}={value:g}" for name, value in unexplained.iloc[0].dropna().items())
+        first = ", ".join(f"{name}={value_text(value)}" for name, value in unexplained.iloc[0].dropna().items())
         number = unexplained.iloc[:, -1].sum() if likelihood.cells.is_weighted else len(unexplained)
         rows = "rows" if likelihood.cells.is_path else "cells"
         first_remedy = "widen the bounds" if surface.free else "try other values"

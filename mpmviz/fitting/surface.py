@@ -114,6 +114,12 @@ def checked_free(model: Model, free: Bounds) -> Bounds:
 
 
 def _checked_bounds(model: Model, name: str, bounds: tuple[float, float]) -> tuple[float, float]:
+    if name in model.species:
+        raise ModelError(
+            f"'{name}' is a species, and initial counts cannot be fitted. Fit at each plausible count and compare the "
+            "log-likelihoods.",
+            name,
+        )
     if name in model.tables:
         raise ModelError(f"'{name}' follows a table. Multiply it by a new parameter, and fit that.", name)
     model.with_parameters(**{str(name): model.parameters.get(name, 1)})  # refuses what is no parameter

@@ -109,15 +109,47 @@ TRACKED = "cell,time,X\n1,1,2\n1,2,5\n2,1,1\n2,2,7\n"
     ],
 )
 def test_tracked_individuals_are_not_read_as_independent_cells_without_a_word(text):
-    with pytest.raises(mv.ModelError, match=r"'cell' recur.*path=False.*path=True.*\{'individual': 'cell'\}"):
+    with pytest.raises(mv.ModelError, match=r"'cell' recur.*path=False.*path=True.*conditions=\['cell'\]"):
         mv.fit(MODEL, text.encode(), {})
 
 
 def test_each_reading_of_tracked_individuals_has_its_own_likelihood():
     for independent in ({"path": False}, {"ignore": ["cell"]}):
         assert_likelihood(TRACKED, poisson([2, 5, 1, 7], [2, 4, 2, 4]), **independent)
-    numbered = dataclasses.replace(MODEL, parameters={**MODEL.parameters, "individual": 0})
-    assert_likelihood(TRACKED, poisson([2, 3, 1, 6], 2), numbered, path=True, conditions={"individual": "cell"})
+    assert_likelihood(TRACKED, poisson([2, 3, 1, 6], 2), path=True, conditions=["cell"])
+
+
+@pytest.mark.parametrize("labels", [("b", "a"), ("#1", "#2"), ("1.10", "1.1")])
+def test_labels_of_any_kind_tell_the_populations_of_a_path_apart(labels):
+    text = "cell,dose,time,X\n{0},1,1,2\n{1},1,1,1\n{1},1,2,7\n{0},1,2,5\n{0},2,1,3\n{0},2,2,9\n".format(*labels)
+    terms = poisson([2, 3, 1, 6, 3, 6], [2, 2, 2, 2, 4, 4])
+    best = assert_likelihood(text, terms, path=True, conditions=["cell", "dose"])
+    assert "6 rows of 3 populations labelled by cell" in repr(best)
+    assert f"cell {labels[1]}" in " ".join(plot.opts.get().kwargs["title"] for plot in best.plot())
+
+
+@pytest.mark.parametrize(
+    ("column", "options"),
+    [
+        ("cell", {"conditions": ["cell"]}),
+        ("cell", {"conditions": {"other": "cell"}, "path": True}),
+        ("dosse", {"conditions": ["dosse"], "path": True}),
+        ("Dose (nM)", {"conditions": ["Dose (nM)"], "path": True}),
+    ],
+)
+def test_a_condition_that_may_be_meant_for_a_parameter_is_no_label(column, options):
+    with pytest.raises(mv.ModelError, match="parameter"):
+        mv.fit(MODEL, TRACKED.replace("cell", column).encode(), {}, **options)
+
+
+def test_an_impossible_row_is_named_by_its_label_with_the_argument_that_may_help():
+    with pytest.raises(mv.SolverError, match=r"cell=b, time=0, X=4.*settled=True \(--settled\)"):
+        mv.fit(MODEL, b"cell,time,X\na,0,0\na,1,2\nb,0,4\nb,1,5\n", {}, path=True, conditions=["cell"], workers=1)
+
+
+def test_an_initial_count_cannot_be_free():
+    with pytest.raises(mv.ModelError, match="initial counts cannot be fitted"):
+        mv.fit(MODEL, CLEAN.encode(), {"X": (1, 5)})
 
 
 @pytest.mark.parametrize("labels", ["AABBAABB", "AAAAAAAA", "ABCDEFGH", "ABCDAFGH", "A   A   "])

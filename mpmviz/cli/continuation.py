@@ -3,8 +3,21 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from mpmviz.cli.output import tell
 from mpmviz.snapshot import Snapshot
 from solver_core import FrozenMapping, ModelError, Total
+
+
+def continued_totals(last: Snapshot, asked: Mapping[str, str], is_in_place: bool) -> dict[str, str]:
+    """The formulas of the totals that `last` holds, and then those that are `asked` for."""
+    totals = {name: total.formula for name, total in last.totals.items() if isinstance(total, Total)} | dict(asked)
+    for name in [name for name in last.totals if name not in totals]:
+        finding = f"The saved run lacks the formula of its total '{name}', which would end at time {last.time:g}."
+        remedy = f"To carry it on, give --total '{name}=FORMULA'."
+        if is_in_place:
+            raise ModelError(f"{finding} {remedy} To end it, give -o another file.", "totals")
+        tell(f"warning: {finding} {remedy}")
+    return totals
 
 
 def check_continuation(earlier: Sequence[Snapshot], times: Sequence[float], totals: Mapping[str, str]) -> None:

@@ -2,10 +2,14 @@
 
 import argparse
 import math
+from typing import TYPE_CHECKING
 
 import mpmviz as mv
 from mpmviz.cli import arguments, output, questions
 from solver_core import OPEN_ENDED_SECONDS, checked_method
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 EXAMPLES = """\
 The bound of each row holds from its time to its holds_until, and with --period
@@ -35,10 +39,12 @@ def run(options: argparse.Namespace) -> int:
         start=arguments.start_of(options, saved), **arguments.limits_of(options),
     )  # fmt: skip
     result = found if isinstance(found, mv.Result) else mv.Result(model, checked_method(None), [found])
-    questions.save_run(options, result)
-    table = questions.answers(options, result, columns)
-    if options.json:
-        output.print_json({"forever": result[0].holds_until == math.inf, "rows": table.to_dict("records")})
-    else:
-        output.print_table(table)
+
+    def report(table: "pd.DataFrame") -> None:
+        if options.json:
+            output.print_json({"forever": result[0].holds_until == math.inf, "rows": table.to_dict("records")})
+        else:
+            output.print_table(table)
+
+    questions.save_and_report(options, result, columns, report)
     return output.DONE

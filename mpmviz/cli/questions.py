@@ -2,7 +2,7 @@
 
 import argparse
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import mpmviz as mv
@@ -66,16 +66,33 @@ def check_targets(options: argparse.Namespace, model: mv.Model, continued: bool)
         )
 
 
-def save_run(options: argparse.Namespace, result: mv.Result, complete: bool = True) -> None:
+def save_and_report(
+    options: argparse.Namespace,
+    result: mv.Result,
+    columns: "Columns",
+    report: Callable[["pd.DataFrame"], None],
+    complete: bool = True,
+) -> None:
+    """Where a question cannot be answered, the run is saved as an incomplete one is: beside any earlier file."""
+    try:
+        table = _answers(options, result, columns, complete)
+    except BaseException:
+        _save_run(options, result, complete=False)
+        raise
+    try:
+        _save_run(options, result, complete)
+    finally:
+        report(table)
+
+
+def _save_run(options: argparse.Namespace, result: mv.Result, complete: bool) -> None:
     if options.output is not None:
         extends_the_file = targets.is_same_file(options.output, options.model)  # so nothing in it is lost
         with targets.writing(options.output, targets.SAVED_RUN, complete or extends_the_file) as file:
             save_result(result, file)
 
 
-def answers(
-    options: argparse.Namespace, result: mv.Result, columns: "Columns", complete: bool = True
-) -> "pd.DataFrame":
+def _answers(options: argparse.Namespace, result: mv.Result, columns: "Columns", complete: bool) -> "pd.DataFrame":
     """The table to print. The CSV files that the options name are written too."""
     snapshots = list(result) if options.given is None else _conditional(result, options.given, complete)
     table = columns.frame(snapshots)
@@ -106,7 +123,7 @@ def _states_headings(model: core.Model) -> list[str]:
 
 
 def _states_table(model: core.Model) -> targets.Kind:
-    return targets.table_with(_states_headings(model), "a table of this model's states")
+    return targets.table_with(_states_headings(model), "a table of this model's states as --states-csv writes it")
 
 
 def _states(snapshots: Sequence[mv.Snapshot]) -> "pd.DataFrame":

@@ -4,8 +4,8 @@ import argparse
 from typing import TYPE_CHECKING
 
 import mpmviz as mv
-from mpmviz.cli import arguments, questions
-from mpmviz.cli.continuation import check_continuation, with_earlier_totals
+from mpmviz.cli import arguments, questions, targets
+from mpmviz.cli.continuation import check_continuation, continued_totals, with_earlier_totals
 from mpmviz.cli.output import DONE, INCOMPLETE, INTERRUPTED, print_json, print_table, tell
 from mpmviz.saving.records import method_record
 from solver_core import MAX_SECONDS, Method, ModelError, SolverError
@@ -38,6 +38,8 @@ def run(options: argparse.Namespace) -> int:
     model, saved = arguments.model_of(options)
     method, limits = arguments.method_of(options, saved), arguments.limits_of(options)
     totals, earlier = questions.totals_of(options), list(saved or ())
+    if earlier:
+        totals = continued_totals(earlier[-1], totals, targets.is_same_file(options.model, options.output))
     columns = questions.columns_of(options, model, list(totals))
     questions.check_targets(options, model, continued=saved is not None)
     if earlier and options.start is not None:
@@ -59,10 +61,9 @@ def run(options: argparse.Namespace) -> int:
     result, complete = mv.Result(model, method, earlier + new), status == DONE
     if not complete and not any(snapshot.time > 0 for snapshot in new):  # nothing that is worth a file
         options.output = options.csv = options.states_csv = None
-    try:
-        questions.save_run(options, result, complete)
-    finally:
-        _report(questions.answers(options, result, columns, complete), method, options.json, complete)
+    questions.save_and_report(
+        options, result, columns, lambda table: _report(table, method, options.json, complete), complete
+    )
     return status
 
 

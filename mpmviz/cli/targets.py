@@ -31,18 +31,26 @@ def _opening(path: Path) -> str:
         return file.read(_OPENING_BYTES).decode(errors="replace")
 
 
-def _headings(path: Path) -> list[str]:
-    return next(csv.reader([_opening(path).partition("\n")[0]]))
-
-
 def _is_summary(path: Path) -> bool:
-    headings = _headings(path)
+    headings = next(csv.reader([_opening(path).partition("\n")[0]]))
     return headings[:1] == ["time"] and "error_total" in headings and headings[-1] == "states"
 
 
 def table_with(headings: list[str], name: str) -> Kind:
-    """For a table whose headings are mostly the user's own names, so that only all of them tell it from other data."""
-    return Kind(name, lambda path: _headings(path) == headings)
+    """For a table whose headings are mostly the user's own names, and whose rows may look like measured data.
+
+    A CSV file does not say what wrote it. All that can be known is that it has these headings, and that its first rows
+    spell their times as `save_table` does: 1.0, where a person or a spreadsheet writes 1.
+    """
+
+    def recognises(path: Path) -> bool:
+        rows = list(csv.reader(_opening(path).split("\n")[:-1]))
+        if len(rows) < 2 or rows[0] != headings:
+            return False
+        at = headings.index("time")
+        return all(len(row) == len(headings) and row[at] == repr(float(row[at])) for row in rows[1:])
+
+    return Kind(name, recognises)
 
 
 SAVED_RUN = Kind("a saved run", is_saved_run)
@@ -114,5 +122,5 @@ def _is_free(target: Path) -> bool:
 def _is_of_kind(target: Path, kind: Kind) -> bool:
     try:
         return kind.recognises(target)
-    except (OSError, csv.Error):
+    except (OSError, ValueError, csv.Error):
         return False

@@ -10,6 +10,7 @@ import pytest
 
 import mpmviz as mv
 from mpmviz.cli import main, targets
+from mpmviz.saving import save_result
 from tests.released import stored
 
 QUEUE = "arrivals: => X; k; X => ; X; X = 0; k = 5"
@@ -110,7 +111,8 @@ def test_a_total_goes_on_from_the_saved_run(command):
 def test_one_column_never_holds_two_totals(command):
     command("solve queue.ant --until 1 --total n=arrivals -o run.npz")
     assert "total of arrivals" in command("solve run.npz --until 2 --total n=X", status=2).err
-    command("solve run.npz --until 2 -o run.npz")
+    saved = mv.load_result("run.npz")
+    save_result(mv.Result(saved.model, saved.method, [*saved, *mv.solve(saved.model, 2)]), "run.npz")
     assert "ends before" in command("solve run.npz --until 3 --total n=arrivals", status=2).err
 
 
@@ -138,3 +140,38 @@ def test_a_failure_of_the_machine_takes_one_line(command, monkeypatch, failure, 
     monkeypatch.setattr("mpmviz.cli.solve.print_table", Mock(side_effect=failure))
     (line,) = command("solve queue.ant --until 0", status=1).err.splitlines()
     assert says in line
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["solve queue.ant --until 5 --mean 1/X", "solve queue.ant --until 5 --given X<0", "long-run queue.ant --given X<0"],
+)
+def test_a_run_with_a_question_that_fails_goes_beside_the_complete_one(command, line):
+    command("solve queue.ant --times 1 2 3 -o run.npz --csv run.csv")
+    before = files()
+    assert "run.partial.npz" in command(f"{line} -o run.npz --csv run.csv", status=2).err
+    assert files().items() >= before.items()
+    assert mv.load_result("run.partial.npz")[-1].mean("X") == pytest.approx(5, abs=0.05)
+
+
+def test_a_total_goes_on_without_being_asked_for_again(command):
+    command("solve queue.ant --until 1 --total n=arrivals -o run.npz")
+    command("solve run.npz --until 2 -o run.npz")
+    low, high = mv.load_result("run.npz")[-1].totals["n"]
+    assert low <= 10 <= high < low + 0.01
+
+
+def test_a_total_without_its_formula_does_not_end_without_a_word(command):
+    shutil.copy(stored.FOLDER / "totals.npz", "run.npz")
+    before = files()
+    assert "--total 'arrivals=FORMULA'" in command("solve run.npz --until 1.5 -o run.npz", status=2).err
+    assert "--total 'arrivals=FORMULA'" in command("solve run.npz --until 1.5").err
+    assert files() == before
+
+
+@pytest.mark.parametrize("rows", ["", "0,1,3\n", "0,1.0,3\n0,noon,4\n", "0,1.0,3,checked\n"])
+def test_a_typed_table_with_the_same_header_is_kept(command, rows):
+    for name, header in (("paths.csv", "path,time,X"), ("states.csv", "time,X,probability")):
+        Path(name).write_text(text := f"{header}\n{rows}")
+        assert "exists" in command(f"{WRITERS[name]} {name}", status=2).err
+        assert Path(name).read_text() == text

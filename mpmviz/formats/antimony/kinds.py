@@ -93,3 +93,10 @@ def is_comparison(tokens: Sequence[Token]) -> bool:
     has_broken_arrow = any((a.text, b.text) == ("-", ">") for a, b in pairwise(tokens))
     is_other = has_broken_arrow or len(split(tokens, "=", ":=", *ARROWS)) > 1
     return len(split(tokens, "<", "<=", ">", ">=")) > 1 and not is_other
+
+
+def is_formula(tokens: Sequence[Token]) -> bool:
+    """Bare arithmetic, which can only be the rate of the reaction before it."""
+    has_keyword = is_end(tokens) or any(a.kind == "word" and b.kind != "sign" for a, b in pairwise(tokens))
+    has_sign = len(split(tokens, "=", ":=", ":", "<", "<=", ">", ">=", "$", "--", "|", *ARROWS)) > 1
+    return bool(tokens) and not has_keyword and not has_sign

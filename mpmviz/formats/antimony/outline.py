@@ -19,6 +19,7 @@ from mpmviz.formats.antimony.kinds import (
     event_start,
     is_comparison,
     is_end,
+    is_formula,
     is_submodel,
     is_synonym,
     label_length,
@@ -28,6 +29,7 @@ from mpmviz.formats.antimony.kinds import (
     starts_with,
 )
 from mpmviz.formats.antimony.masks import Masks
+from mpmviz.formats.antimony.semicolons import values_after_events
 from mpmviz.formats.antimony.statements import ARROWS, Statement, Token, closing, is_operand, joined, split, statements
 from mpmviz.formats.antimony.units import defined_units, implied_units, in_ascii, unit_of
 from mpmviz.formats.events import TIMED
@@ -83,6 +85,7 @@ class Outline:
                 raise
         if self._module is not self._modules[""]:
             raise ModelError("The model is never closed. Add a line with 'end'.", line=self.sources[-1].line)
+        self.ambiguities += values_after_events(self._listed)
 
     @property
     def text(self) -> str:
@@ -142,6 +145,12 @@ class Outline:
             self.warnings.append(f"The constraint on line {self._current.line} is not checked.")
             return
         condition = f"{joined(tokens[label_length(tokens) :]):.100}"
+        following = self._listed[self._at].tokens if self._current.continues and self._at < len(self._listed) else []
+        if is_formula(following) and not is_submodel(following, self._models):
+            raise ModelError(
+                f"Cannot read '{condition}' as a reaction. Its arrow is => or ->, from left to right. For both "
+                "directions, write two reactions, as in 'A => B; k1*A; B => A; k2*B'."
+            )
         question = (
             f"'{condition}' on its own neither sets a value nor limits a count. To set a value, write =. To limit a "
             f"count, write the rates that raise it as piecewise(rate, condition, 0). If it is only a remark, write "

@@ -13,6 +13,7 @@ OUTBREAK = "S => I; b*S*I; I => ; I; b = 0.03; S = 99; "
 FIRST, SECOND = "model a\n=> X; 1; X = 0\nend\n", "model b\n=> X; 2; X = 0\nend\n"
 DOSE = "=> X; 0; X = 0\nat time >= 0{}: X = 3"
 SIZED = "compartment cell; species X in cell = 3; X => ; X; Cell = 2"
+SLIP = "=> X; k; k = 2; X = 0; at time > 0.5: k = 2{} X = 5"
 
 # The text, what its refusal says, the text with the earlier reading spelt out, and with the other reading.
 CASES = {
@@ -24,6 +25,7 @@ CASES = {
     "outside": (FIRST.replace(" a", " *a") + "X = 5", "outside 'model a'", FIRST, FIRST.replace("= 0", "= 5")),
     "comparison": ("=> X; 1; X <- 5", "'X <- 5' on its own", "=> X; 1; constraint: X < -5", "=> X; 1; X = 5"),
     "start": (DOSE.format(""), "t0=false.*t0=true", DOSE.format(", t0=true"), DOSE.format(", t0=false")),
+    "semicolon": (SLIP.format(";"), "comma.*line of its own", SLIP.format("\n"), SLIP.format(",")),
     "net rate": ("-> X; 3 - X; X = 0", "one way.*both ways", "=> X; 3; X => ; X; X = 0", "=> X; 3 - X; X = 0"),
 }
 
@@ -96,3 +98,28 @@ def test_a_fractional_count_is_not_told_to_use_the_amounts_that_was_given(amount
     with pytest.raises(mv.ModelError, match="Round it") as refusal:
         mv.loads("unit substance = item; substanceOnly species X = 2.5; X => ; X", amounts=amounts)
     assert f'"{amounts}"' not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "X = 0; at time > 3: k = 2; j = 1; X = 5",
+        "X = 0; dose: at time > 3: k = 2; X = 0",
+        "at time > 3: k = 2; X = 5\nX = 0",
+        "compartment cell = 1; species X in cell = 0; at time > 3: k = 2; X = 5",
+    ],
+)
+def test_a_second_value_after_an_event_is_noticed(text):
+    with pytest.raises(mv.ModelError, match="follows an event on its line, and 'X'"):
+        mv.loads(f"=> X; k; k = 1\n{text}")
+
+
+@pytest.mark.parametrize("text", ["at time > 3: X = 2; X = 5", "X = 0; at time > 3: X = 2;\nX = 5"])
+def test_a_value_after_an_event_with_one_reading_loads(text):
+    assert mv.loads(f"=> X; 1; {text}").species["X"] == 5
+
+
+@pytest.mark.parametrize("text", ["X<=>Y;X", "r: X <=> Y; 2*X - Y", "X <- Y; k*Y", "X <= Y; 2"])
+def test_a_wrong_arrow_is_named(text):
+    with pytest.raises(mv.ModelError, match="Its arrow is => or ->"):
+        mv.loads(text)

@@ -9,6 +9,7 @@ from mpmviz.sheets.cells import UNCALCULATED, Cell, CellGrid, Row
 from mpmviz.sheets.numerals import looks_like_date, looks_numeric, readings
 from solver_core import ModelError
 
+TIME_HEADING = re.compile(r"(t|(time|second|minute|hour|day|week|month|year)s?)\s*([(\[].*)?", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[].*[)\]]|.*/.*|per .*|-?|s|sec|min|h|hr|d|units?|%|#", re.IGNORECASE)
 # What stands for a number that could not be had: #REF! and #N/A in any language, ####, a formula as text, or NaN.
 _FAULT = re.compile(r"#[^\sa-z#]+[!?]|#(?:N/[ADB]|NV|Н/Д)|#{3,}|Err:\d+|=\S.*|NA|(?i:nan|n/a|null)")
@@ -45,12 +46,17 @@ def layout_of(grid: CellGrid, wanted: Sequence[str]) -> Layout | None:
     start = next(at for at, row in enumerate(marks) if len(set(row).intersection(numeric)) >= min(fullest, 2))
     while start and rows[start - 1].number not in comments and (marks[start - 1] or _is_data(rows[start - 1], numeric)):
         start -= 1
+    is_first = all(len(row.cells) < len(rows[start].cells) or row.number in comments for row in rows[:start])
+    if is_first and any(marks[start + 1 :]) and _is_header_with_numbers(rows[start], numeric, wanted):
+        cells: list[Cell] = [cell if isinstance(cell, str) else f"{cell:.15g}" for cell in rows[start].cells]
+        rows[start], marks[start] = rows[start]._replace(cells=cells), []
+        start += 1
     body = [row for row in rows[start:] if row.number not in comments]
     while len(numeric) > 1 and len(body) > 1 and _is_footnote(body[-1], body[-2]):
         body.pop()
     above = [row for row, found in zip(rows[:start], marks, strict=False) if not found][-3:]
     above = [_uncommented(row, len(body[0].cells)) if row.number in comments else row for row in above]
-    header = _header(above, wanted)
+    header = _header(_without_index_names(above, len(body[0].cells)), wanted)
     if header is not None and _has_row_names(header, body, grid.separator):
         body = [row._replace(cells=row.cells[1:], is_quoted=False) for row in body]
         numeric = [at - 1 for at in numeric if at]
@@ -61,6 +67,7 @@ def layout_of(grid: CellGrid, wanted: Sequence[str]) -> Layout | None:
         return Layout({at: f"column {at + 1}" for at in used}, numeric, body, grid.separator, False, hashed)
     _check_widths(body, len(header.cells), grid.separator)
     names = _names(header, [row for row in above if row.number not in comments])
+    names = {at: f"column {at + 1}" for at in numeric if at > min(names, default=at)} | names
     names = {at: names.get(at, "") for at in sorted({*used, *names})}
     return Layout(names, numeric, body, grid.separator, True, hashed)
 
@@ -127,6 +134,22 @@ def _is_data(row: Row, numeric: list[int]) -> bool:
 
 def _is_footnote(row: Row, before: Row) -> bool:
     return row.number > before.number + 1 and len(row.cells) == 1 and not looks_numeric(row.cells[0])
+
+
+def _is_header_with_numbers(row: Row, numeric: list[int], wanted: Sequence[str]) -> bool:
+    """As `time,2024`, or the `time,X,0` of an unnamed series. But `time,0,10,20` may list the times themselves."""
+    words = [str(cell).casefold() for at in numeric if (cell := cell_at(row, at)) != "" and not looks_numeric(cell)]
+    names = {name.strip().casefold() for name in wanted}
+    has_name = any(word in names or TIME_HEADING.fullmatch(word) for word in words)
+    return has_name and (len(words) > 1 or sum(map(looks_numeric, row.cells)) == 1)
+
+
+def _without_index_names(above: list[Row], width: int) -> list[Row]:
+    """Below a header of several rows, pandas writes the names of the index in a row of their own."""
+    if len(above) < 2:
+        return above
+    upper, last = above[-2].cells, above[-1].cells
+    return above[:-1] if len(last) < len(upper) == width and not any(upper[: len(last)]) else above
 
 
 def _header(candidates: list[Row], wanted: Sequence[str]) -> Row | None:

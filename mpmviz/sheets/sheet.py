@@ -2,7 +2,6 @@
 
 import math
 import os
-import re
 from collections.abc import Collection, Iterable, Sequence
 from typing import IO, TypeAlias
 
@@ -11,11 +10,10 @@ import pandas as pd
 from mpmviz.formats.files import read_bytes
 from mpmviz.formats.limits import MAX_SHEET_BYTES
 from mpmviz.sheets.cells import UNCALCULATED, Row, cell_of, check_cells, grids_of
-from mpmviz.sheets.layout import Layout, cell_at, layout_of, without_comments
+from mpmviz.sheets.layout import TIME_HEADING, Layout, cell_at, layout_of, without_comments
 from mpmviz.sheets.numerals import looks_like_date, looks_numeric, readings
 from solver_core import ModelError, suggestion
 
-TIME_HEADING = re.compile(r"(t|(time|second|minute|hour|day|week|month|year)s?)\s*([(\[].*)?", re.IGNORECASE)
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"}
 
 TableSource: TypeAlias = str | os.PathLike[str] | bytes | IO[bytes] | IO[str] | pd.DataFrame | pd.Series
@@ -149,7 +147,8 @@ def _check_cells(layout: Layout, position: int, name: str, may_be_missing: bool,
             problem = f"holds '{cell}', which is a date or a clock time"
             remedy = "Give plain numbers, such as the days or hours since the start"
         elif not layout.has_header and TIME_HEADING.fullmatch(str(cell)):
-            problem, remedy = f"holds '{cell}', so the table has one column for each time", "Give each time a row"
+            problem = f"holds '{cell}', and numbers follow where the names of the columns belong"
+            remedy = "Name the columns with words or, if the table has one column for each time, give each time a row"
         elif cell != "" and not any(looks_numeric(cell_at(other, position)) for other in layout.rows):
             problem = f"holds '{cell!s:.60}', and the whole column is text"
             remedy = "Replace each entry by the plain number that it stands for"

@@ -100,6 +100,10 @@ def test_a_table_without_a_header_keeps_its_first_row():
     [
         pd.Series([1.5, 1234.25, 0.125], [0, 6, 18.5], name="rate").to_csv(),
         FILTERED.groupby("hour").agg({"rate": ["mean", "size"]}).to_csv(),
+        FILTERED.groupby("hour").agg({"rate": ["mean"]}).to_csv(),
+        CLEAN.replace("hour,rate", "time,0"),
+        "Arrivals\n" + CLEAN.replace("rate", "2024"),
+        workbook([["time", 2024], *ROWS[1:]]),
         "hour,rate,rate\n,mean,sd\n0,1.5,1\n6,1234.25,1\n18.5,0.125,1\n",
     ],
 )
@@ -150,6 +154,15 @@ def test_paths_and_open_files_work(tmp_path):
         ("day,k\n2024-01-01,1\n2024-01-02,2\n", "Row 2.*a date.*days or hours since the start"),
         (pd.Series([1, 2], pd.date_range("2024-01-01", periods=2)), "Row 1.*a date"),
         ("shift,k\nearly,1\nlate,2\n", "whole column is text. Replace each entry"),
+        ("0,0,5\n1,8,6\n2,16,7\n", "may be the time or only number the rows"),
+        ('"1" 0 5\n"2" 8 6\n"3" 16 7\n', "may be the time or only number the rows"),
+        ('"1" 5\n"2" 6\n', "may be the time or only number the rows"),
+        ("2,0,5\n7,8,6\n9,16,7\n", "may be the time or only number the rows"),
+        (pd.DataFrame([[0, 0, 5], [1, 8, 6]]), "may be the time or only number the rows"),
+        (pd.DataFrame([[2, 5], [8, 6]]).to_csv(index=False), "header that pandas gives.*or a row of data"),
+        (pd.DataFrame([[2, 5], [8, 6]]).to_csv(), "header that pandas gives"),
+        (workbook([[0, 1], [2, 5], [8, 6]]), "header that pandas gives"),
+        ("time,0,10,20\n1,5,7,9\n2,5,7,9\n", "Name the columns with words or.*one column for each time"),
         ("time,0,10,20\nrate,5,7,9\n", "one column for each time"),
         (pd.DataFrame({"k": [1, 2]}), "only the columns k"),
         ("rate,Hour (h)\n1,0\n2,1\n", "comes second"),
@@ -188,3 +201,18 @@ def test_a_run_past_the_end_of_the_table_says_so():
     assert mv.solve(model, [2])[-1].mean("X") == pytest.approx(4, abs=1e-5)
     with pytest.raises((mv.ModelError, mv.SolverError), match="table"):
         mv.solve(model, [2.5])
+
+
+@pytest.mark.parametrize(
+    ("source", "times"),
+    [
+        ("0,1.0\n2,5\n8,6\n", (0, 2, 8)),
+        ("time,value\n0,1\n2,5\n8,6\n", (0, 2, 8)),
+        (pd.DataFrame([[2, 5], [8, 6]]), (2, 8)),
+        ("0,5\n1,6\n2,7\n", (0, 1, 2)),
+        ("0,5,1\n8,3,1\n", (0, 8)),
+        ("time,value,sd\n0,0,5\n1,8,6\n", (0, 1)),
+    ],
+)
+def test_numbers_that_can_only_be_times_are_read(source, times):
+    assert table(source).times == times

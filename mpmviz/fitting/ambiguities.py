@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mpmviz.fitting.dependencies import affects_counting, affects_dynamics
-from mpmviz.sheets.cells import Row
+from mpmviz.sheets.cells import Cell, Row
 from mpmviz.sheets.layout import Layout, cell_at
 from mpmviz.sheets.numerals import looks_numeric, readings
 from solver_core import Model, ModelError
@@ -23,9 +23,6 @@ _HOW_MANY = re.compile(
 _TOTAL = r"(grand |sub.?)?totals?|totale|sum|summe|gesamt(ergebnis)?|somme|suma|итого|合計|合计"
 _STATISTIC = r"all|mean|average|avg|median|sd|std|stdev|sem|min|max|count|mittelwert|moyenne|media"
 _IS_SUMMARY = re.compile(rf"({_TOTAL})\b.{{0,20}}|.{{1,20}} ({_TOTAL}):?|({_STATISTIC}):?", re.IGNORECASE)
-# So many cells, all different and with so few values left out between them, do not come about by chance.
-_FEWEST_BINS, _FILLED = 10, 0.7
-_FEWEST_BINS_IN_ORDER = 4  # if each row's count is one more than that of the row above
 
 
 class Ambiguity(NamedTuple):
@@ -33,12 +30,14 @@ class Ambiguity(NamedTuple):
     kind: Literal["condition", "by_row", "varying", "weights", "path", "tracked", "total", "events"]
     column: str = ""
     parameter: str = ""
+    others: tuple[str, ...] = ()  # further columns with the same two readings
 
     def __str__(self) -> str:
         column, name = self.column, self.parameter or self.column
         pair, word = ([column], column) if name == column else ({name: column}, f"{name}={column}")
-        word, quoted = (text if re.fullmatch(r"[\w=.]+", text) else repr(text) for text in (word, column))
-        condition, ignore = f"conditions={pair} (--condition {word})", f"ignore={[column]} (--ignore {quoted})"
+        word, quoted = _shell_word(word), _shell_word(column)
+        flags = " ".join(f"--ignore {_shell_word(text)}" for text in (column, *self.others))
+        condition, ignore = f"conditions={pair} (--condition {word})", f"ignore={[column, *self.others]} ({flags})"
         choices = {
             "condition": f"If it sets that parameter, give {condition}. If not, give {ignore}.",
             "by_row": f"If it sets that parameter in each row, give by_row={pair} (--by-row {word}). If it does not "
@@ -55,6 +54,10 @@ class Ambiguity(NamedTuple):
             "give before_events=False (--after-events).",
         }
         return f"{self.finding} {choices[self.kind]}"
+
+
+def _shell_word(text: str) -> str:
+    return text if re.fullmatch(r"[\w=.]+", text) else repr(text)
 
 
 class AmbiguousTable(ModelError):
@@ -157,17 +160,30 @@ def split_population(
         )
 
 
-def histogram(spare: Sequence[str], table: pd.DataFrame, keys: list[str], counts: list[str]) -> Iterator[Ambiguity]:
-    """`spare` names the unused columns of numbers. The columns `keys` tell the times and the experiments apart."""
-    named = [name for name in spare if _HOW_MANY.fullmatch(without_unit(name))]
-    if spare and not named and not table.duplicated([*keys, *counts]).any():
-        widest = max((group[counts].to_numpy() for _, group in table.groupby(keys)), key=len)
-        is_filled = len(widest) >= max(_FEWEST_BINS, _FILLED * np.prod(np.ptp(widest, axis=0) + 1))
-        is_in_order = len(widest) >= _FEWEST_BINS_IN_ORDER and (np.diff(widest, axis=0) == 1).all()
-        named = list(spare[::-1]) if is_filled or is_in_order else []
-    for column in named[:1]:
+def histogram(layout: Layout, unused: Mapping[int, str], table: pd.DataFrame, used: list[str]) -> Iterator[Ambiguity]:
+    """The `unused` columns that may be weights: by their name, or since they hold counts and no row repeats.
+
+    Rows are compared in the `used` columns, and in those of text that put them into groups.
+    """
+    rows = {row.number: row for row in layout.rows}
+    cells = {at: [cell_at(rows[number], at) for number in table.index] for at in unused}
+    groups = [column for at, column in cells.items() if at not in layout.numeric and len(set(column)) < len(column)]
+    repeats = pd.DataFrame(zip(*(table[name] for name in used), *groups, strict=True)).duplicated().any()
+    spare = [at for at in reversed(layout.numeric) if at in unused]
+    named = [unused[at] for at in spare if _HOW_MANY.fullmatch(without_unit(unused[at]))]
+    counting = [unused[at] for at in spare if not repeats and _may_be_weights(cells[at])]
+    if columns := list(dict.fromkeys([*named, *counting])):
+        column, *others = columns
         finding = f"The column '{column}' may say how many cells each row stands for, as in a histogram."
-        yield Ambiguity(finding, "weights", column)
+        finding += f" So may {', '.join(map(repr, others)):.200}." if others else ""
+        yield Ambiguity(finding, "weights", column, others=tuple(others))
+
+
+def _may_be_weights(cells: Sequence[Cell]) -> bool:
+    """Whether the numbers among them are whole and not negative. Weights that are all 1 would change nothing."""
+    numbers = [{value for value in readings(cell) if value is not None} for cell in cells if looks_numeric(cell)]
+    are_counts = all(any(value >= 0 and value % 1 == 0 for value in values) for values in numbers)
+    return are_counts and any(1 not in values for values in numbers)
 
 
 def one_population(table: pd.DataFrame, keys: list[str]) -> Iterator[Ambiguity]:

@@ -148,12 +148,12 @@ def read_cells(
     found = [ambiguity for ambiguity in unclear if ambiguity.parameter not in {*conditions, *by_row}]
     if is_one_path:
         found += ambiguities.split_population(model, counted, conditions, observed)
+    parameters = {ambiguity.column for ambiguity in found if ambiguity.parameter}
+    spare = {at: column for at, column in unused.items() if column not in parameters}
     if options.weights is None and not options.path:
-        found += ambiguities.histogram([unused[at] for at in layout.numeric if at in unused], counted, keys, counts)
+        found += ambiguities.histogram(layout, spare, counted, [*others, *counts])
     if options.weights is None and options.path is None:
         found += ambiguities.one_population(counted, keys)
-        parameters = {ambiguity.column for ambiguity in found if ambiguity.parameter}
-        spare = {at: column for at, column in unused.items() if column not in parameters}
         found += ambiguities.tracked_individuals(layout, spare, counted, keys)
     samples = _samples(table, options, observed, conditions, by_row)
     is_path, is_weighted = bool(options.path), options.weights is not None

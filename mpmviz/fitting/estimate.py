@@ -48,7 +48,7 @@ def fit(
     time_column: str = "time",
     conditions: ColumnNames = (),
     by_row: ColumnNames = (),
-    weights: str | None = None,
+    weights: str | int | None = None,
     ignore: Sequence[str] = (),
     path: bool | None = None,
     before_events: bool | None = None,
@@ -74,7 +74,7 @@ def fit(
     conditions   the columns that set a parameter or an initial count: their names, or column by name.
                  With `path=True`, also a column of labels that only tells the populations apart
     by_row       the columns that set a parameter of the counting, such as the number tested, for their own row alone
-    weights      the column that says how many cells a row stands for
+    weights      the column that says how many cells a row stands for. 0 names the column '0', as pandas calls it
     ignore       columns that mean nothing to the fit, although they look as if they might
     path         True if the rows are one population followed through time, and False if they are independent
     before_events  whether a row at the very time of an event was counted before it
@@ -103,6 +103,7 @@ def fit(
     profiled, before = _profiled(profile, list(free)), checked_settled(model, settled)
     for name in free.keys() & set_by_columns:
         raise ModelError(f"'{name}' is both free and set by a column. Make it one of the two.", name)
+    weights = str(weights) if isinstance(weights, int) and not isinstance(weights, bool) else weights
     options = TableOptions(observed, time_column, conditions, weights, path, lead_in, by_row, ignore, before_events)
     table = read_cells(model, cells, options, max_seconds)
     for note in table.notes:

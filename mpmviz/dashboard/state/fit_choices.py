@@ -75,7 +75,8 @@ def problem_of(shown: Mapping[str, str], model: Model, file: CountsFile) -> Prob
 def question_on(ambiguity: "Ambiguity") -> tuple[str, list[Answer]]:
     """Its sentence on the page, and the edits that answer it."""
     name, role = ambiguity.parameter, ROLE + ambiguity.column
-    ignore = [Answer("Ignore the column", {role: IGNORED})] if ambiguity.column else []
+    ignored = {ROLE + column: IGNORED for column in (ambiguity.column, *ambiguity.others)}
+    ignore = [Answer("Ignore the column" + "s" * bool(ambiguity.others), ignored)] if ambiguity.column else []
     sets = Answer(f"It sets {name}", {role: SETS + name}, "Each of its values is an experiment of its own")
     advice = {
         "varying": f" If one population met its values in turn, give {name} a table under Model and ignore the column.",

@@ -130,6 +130,8 @@ RESET = "=> X; 4*q; X = 0; q = 0.5; clear: at time >= 1: X = 0"
         ("time,X\n1,0\n1,3\n", "Counted before the event", [0, 3], 2),
         ("time,X\n1,0\n1,0\n2,1\n", "Counted after the event", [1], 2),
         ("time,X,q\n0.5,0,0.1\n0.5,3,0.9\n", "Ignore the column", [0, 3], 1),
+        ("time,X,size\n0.5,0,2\n0.5,3,1\n", "It is the number of cells", [0, 0, 3], 1),
+        ("time,X,Y,Z\n0.5,0,2,4\n0.5,3,1,7\n", "Ignore the columns", [0, 3], 1),
         ("well,time,X\nA,0.5,0\nmax,0.5,3\nB,0.5,1\n", "It is a cell: ignore the labels", [0, 3, 1], 1),
     ],
 )

@@ -114,8 +114,9 @@ def test_tracked_individuals_are_not_read_as_independent_cells_without_a_word(te
 
 
 def test_each_reading_of_tracked_individuals_has_its_own_likelihood():
-    for independent in ({"path": False}, {"ignore": ["cell"]}):
-        assert_likelihood(TRACKED, poisson([2, 5, 1, 7], [2, 4, 2, 4]), **independent)
+    lettered = TRACKED.replace("\n1,", "\na,").replace("\n2,", "\nb,")
+    for text, independent in ((lettered, {"path": False}), (TRACKED, {"ignore": ["cell"]})):
+        assert_likelihood(text, poisson([2, 5, 1, 7], [2, 4, 2, 4]), **independent)
     assert_likelihood(TRACKED, poisson([2, 3, 1, 6], 2), path=True, conditions=["cell"])
 
 
@@ -172,8 +173,8 @@ R_TABLE = '"time" "X"\n"1" 1 2\n"2" 1 5\n"3" 2 7\n'
         pd.DataFrame({"time": [1, 1, 2], "X": [2, 5, 7]}, [2, 3, 4]).to_csv(),
         "cell,time,X\n#1,1,2\n#2,1,5\n3,2,7\n",
         "colour,time,X\n#f00,1,2\n#0f0,1,5\n#00f,2,7\n",
-        "#;time;X\n1;1;2\n2;1;5\n3;2;7\n",
-        "# made by, hand\ncell,time,X\n1,1,2\n# day 2, second plate\n2,1,5\n3,2,7\n",
+        "#;time;X\na;1;2\nb;1;5\nc;2;7\n",
+        "# made by, hand\ncell,time,X\na,1,2\n# day 2, second plate\nb,1,5\nc,2,7\n",
         "time,X\n1,2\n#1,90\n1,5\n2,7\n",
     ],
 )
@@ -183,7 +184,7 @@ def test_an_ordinary_table_is_read_without_a_word(text):
 
 def test_cells_whose_labels_start_with_a_hash_are_fitted():
     queue = mv.loads("=> X; k; X => ; X; X = 0; k = 5")
-    best = mv.fit(queue, b"cell,time,X\n#1,9,20\n#2,9,22\n3,9,2\n4,9,4\n", {"k": (0.1, 100)})
+    best = mv.fit(queue, b"cell,time,X\n#1,9,20\n#2,9,22\n3,9,2\n4,9,4\n", {"k": (0.1, 100)}, ignore=["cell"])
     assert best.cells == 4 and best.parameters["k"] == pytest.approx(12, abs=0.1)
 
 
@@ -275,3 +276,37 @@ def test_a_row_at_time_0_may_come_before_the_events_of_time_0(path, settled):
     x = np.arange(6)
     second = stats.binom.pmf(x, 5, np.exp(-1)) @ stats.binom.pmf(3, x + 2, 0.5)
     assert_likelihood(rows, np.log(second), model, observed=observed, path=path, settled=settled, before_events=True)
+
+
+COUNTED = pd.DataFrame({"time": 1, "X": np.repeat([0, 1, 2, 3, 6], [30, 20, 8, 3, 1])})
+SIZES = COUNTED.groupby(["time", "X"]).size()
+
+
+@pytest.mark.parametrize(
+    ("table", "column"),
+    [
+        (COUNTED.groupby(["time", "X"], as_index=False).size(), "size"),
+        (SIZES.rename("obs").to_csv(), "obs"),
+        (SIZES.to_csv(), 0),
+        (SIZES.reset_index(), 0),
+        (SIZES, 0),
+        (SIZES.to_csv(sep=";").replace("X;0", "X;"), "column 3"),
+        (COUNTED.assign(well=["A", "B"] * 31).groupby(["well", "time", "X"], as_index=False).size(), "size"),
+    ],
+    ids=lambda value: "",
+)
+def test_a_column_of_counts_is_asked_about_whatever_its_name(table, column):
+    with pytest.raises(mv.ModelError, match=f"weights='{column}'"):
+        mv.fit(MODEL, table.encode() if isinstance(table, str) else table, {})
+    assert assert_likelihood(table, poisson(COUNTED.X, 2), weights=column).cells == 62
+
+
+def test_one_answer_settles_all_columns_of_counts():
+    text = "time,X,Y,Z,area,one\n1,2,4,0,0.5,1\n1,5,3,9,2,1\n"
+    with pytest.raises(mv.ModelError, match=r"ignore=\['Z', 'Y'\] \(--ignore Z --ignore Y\)"):
+        mv.fit(MODEL, text.encode(), {})
+    assert_likelihood(text, poisson([2, 5], 2), ignore=["Z", "Y"])
+
+
+def test_a_column_of_counts_is_no_weight_where_a_row_repeats():
+    assert_likelihood("time,X,Y\n1,2,4\n1,2,3\n", poisson([2, 2], 2))

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from benchmarks.measuring import remark
 
-RELEASE = "1671895"
+RELEASE = "72fa3e8"
 ROOT = Path(__file__).parent.parent
 ROUNDS = 2
 _TIMER = """
@@ -25,13 +25,13 @@ while sum(times) < 2 and len(times) < 15:
     times.append(time.perf_counter() - began)
 print(min(times))
 """
-_POISSON = (["Series", 1e-8], ["Series", 1e-8, "poisson"])
+_SERIES = [["Series", 1e-8]] * 2
 WORK = [
-    ("gene_expression", 3600, *_POISSON),
-    ("exclusive_switch", 1500, *_POISSON),
-    ("schloegl", 10, *_POISSON),
-    ("call_centre", 20, *_POISSON),
-    ("dividing_cell", 115, *_POISSON),
+    ("gene_expression", 3600, *_SERIES),
+    ("exclusive_switch", 1500, *_SERIES),
+    ("schloegl", 10, *_SERIES),
+    ("call_centre", 20, *_SERIES),
+    ("dividing_cell", 115, *_SERIES),
     ("gene_expression", 3600, *[["Uniformization", "a"]] * 2),
     ("gene_expression", 3600, *[["Uniformization", "b"]] * 2),
     (str(ROOT / "benchmarks" / "hard" / "triple_repressor.ant"), 1, *[["Series", 1e-4]] * 2),

@@ -19,7 +19,7 @@ def main() -> None:
         "series": peers.series,
         "hard": schemes.hard,
         "choice": schemes.choice,
-        "short-runs": schemes.short_runs,
+        "short-strips": schemes.short_strips,
         "release": release.main,
         "paper": peers.paper,
         "sampler": peers.sampler,

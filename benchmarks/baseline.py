@@ -17,12 +17,13 @@ from scipy.sparse.linalg import expm_multiply
 from scipy.stats import binom
 
 import mpmviz as mv
+from solver_core.events.agenda import Agenda, Period
 from solver_core.events.schedule import timetable
 from solver_core.formula import Formula, Number, Symbol, evaluate
 from solver_core.generator.state_factors import state_factor
-from solver_core.rates.split import split_rates
+from solver_core.kernels.hashing import first_equal
+from solver_core.rates.split import rates_in
 from solver_core.rows import distinct_rows
-from solver_core.space.runs import first_equal
 
 INTEGRATORS = {"RK45": RK45, "DOP853": DOP853, "BDF": BDF}
 _PLAIN: dict[str, Callable[..., float]] = {
@@ -44,7 +45,7 @@ class Box:
 
     def __init__(self, model: mv.Model, limits: dict[str, int], kinks: tuple[float, ...] = ()) -> None:
         self.model, self.kinks = model, kinks
-        rates = split_rates(model, model.parameters)
+        rates = rates_in(Period(Agenda(model, 0.0), 0.0, model.parameters))
         ceiling = np.array([limits.get(name, 10**9) for name in model.species])
         self.states = frontier = np.array([list(model.species.values())])
         while len(frontier):

@@ -65,7 +65,7 @@ def choice() -> None:
         report(f"auto, {name}", figure, "at most 1.1×", ours <= 1.1 * min(others))
 
 
-def short_runs() -> None:
+def short_strips() -> None:
     run = measure(lambda: _follow(hard_model("triple_repressor"), 1, 1e-4, "auto"), repeats=1)
     states = run.value.states
     remark(f"triple_repressor: {run.seconds:.3g} s, {states:,} states, {1e6 * run.megabytes / states:.0f} bytes each")

@@ -5,8 +5,6 @@ from .analyses.long_run import settled_cycle as settled_cycle
 from .analyses.long_run import settled_law as settled_law
 from .analyses.long_run import settled_near as settled_near
 from .analyses.observers import Frame as Frame
-from .analyses.open_ended import LEAST_OPEN_TOLERANCE as LEAST_OPEN_TOLERANCE
-from .analyses.open_ended import OPEN_ENDED_SECONDS as OPEN_ENDED_SECONDS
 from .analyses.open_ended_run import OpenEndedRun as OpenEndedRun
 from .analyses.passage import Passage as Passage
 from .analyses.passage import passage as passage
@@ -59,6 +57,7 @@ from .formula.table import Table as Table
 from .frozen import FrozenMapping as FrozenMapping
 from .limits import MAX_SECONDS as MAX_SECONDS
 from .limits import MAX_STATES as MAX_STATES
+from .limits import OPEN_ENDED_SECONDS as OPEN_ENDED_SECONDS
 from .limits import checked_time as checked_time
 from .methods import CHOICES as CHOICES
 from .methods import KNOBS as KNOBS
@@ -69,6 +68,7 @@ from .methods import choices_with as choices_with
 from .methods import method_for as method_for
 from .methods import settings_of as settings_of
 from .methods.fixed_box.settings import FixedBox as FixedBox
+from .methods.series.settings import LEAST_OPEN_TOLERANCE as LEAST_OPEN_TOLERANCE
 from .methods.series.settings import SMALLEST_TOLERANCE as SMALLEST_TOLERANCE
 from .methods.series.settings import Series as Series
 from .methods.uniformization.settings import Uniformization as Uniformization

@@ -1,6 +1,6 @@
 """The two exceptions that users see."""
 
-from typing import Any
+from typing import Any, Protocol
 
 
 class ModelError(ValueError):
@@ -14,6 +14,12 @@ class ModelError(ValueError):
         super().__init__(message)
         self.subject = subject
         self.line = line
+
+
+class Stopped(Protocol):
+    """A `SolverError` or a `KeyboardInterrupt`, as it carries what was computed before it."""
+
+    partial: object
 
 
 class SolverError(RuntimeError):

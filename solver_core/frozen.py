@@ -1,4 +1,4 @@
-"""A read-only mapping from names, which prints as a plain dictionary does."""
+"""What immutable objects are built with."""
 
 from typing import TypeVar
 
@@ -7,7 +7,15 @@ from frozendict import frozendict
 Value = TypeVar("Value")
 
 
+def set_fields(instance: object, /, **values: object) -> None:
+    """Fill in a frozen dataclass while it is being made."""
+    for name, value in values.items():
+        object.__setattr__(instance, name, value)
+
+
 class FrozenMapping(frozendict[str, Value]):
+    """A read-only mapping from names, which prints as a plain dictionary does."""
+
     def __repr__(self) -> str:
         return repr(dict(self))
 

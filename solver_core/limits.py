@@ -1,13 +1,13 @@
 """The limits that end a run before it exhausts the machine or the user."""
 
 import math
-from typing import Any
 
 from solver_core.checks import finite
 from solver_core.errors import ModelError
 
 MAX_STATES = 5_000_000
 MAX_SECONDS = 6 * 3600.0
+OPEN_ENDED_SECONDS = 600.0  # for a question with no end time, since nothing says beforehand that its run will end
 OUTCOMES_PER_STATE = 4  # a draw may have this many times max_states
 
 
@@ -19,7 +19,7 @@ class StepTooShort(Exception):
     """Raised when the shortest step that doubles can tell is still too long. The time loop words the message."""
 
 
-def checked_time(value: Any, argument: str) -> float:
+def checked_time(value: object, argument: str) -> float:
     what = "The end time (until)" if argument == "until" else f"A time in {argument}"
     time = finite(value, what, argument)
     if time < 0:
@@ -27,7 +27,7 @@ def checked_time(value: Any, argument: str) -> float:
     return time
 
 
-def checked_seconds(max_seconds: Any) -> float:
+def checked_seconds(max_seconds: float | None) -> float:
     """The limit, which is infinite for None."""
     if max_seconds is None or max_seconds == math.inf:
         return math.inf

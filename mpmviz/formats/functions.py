@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from mpmviz.formats.limits import FormulaSizeLimit
-from solver_core import DRAWS, Call, Formula, ModelError, Symbol, call, draws_in, parse, substitute
+from solver_core import DRAWS, FUNCTIONS, Call, Formula, ModelError, Symbol, call, draws_in, parse, substitute
 
 AVOGADRO = 6.02214179e23  # as SBML Level 3 fixes it
 
-_RECIPROCALS = {"sec": "cos", "csc": "sin", "cot": "tan", "sech": "cosh", "csch": "sinh", "coth": "tanh"}
+_RECIPROCALS = {name: function.reciprocal_of for name, function in FUNCTIONS.items() if function.reciprocal_of}
 _DERIVED = {
     **{f"{arc}{name}": f"a{inverse}(1/a)" for name, inverse in _RECIPROCALS.items() for arc in ("a", "arc")},
     "sqr": "a^2",

@@ -10,9 +10,9 @@ from solver_core.distribution.record import Distribution
 from solver_core.formula import TIME, evaluate
 from solver_core.generator.state_factors import state_factor
 from solver_core.generator.time_factors import TimeFactors
+from solver_core.kernels.hashing import first_equal
 from solver_core.rates.split import Rates
 from solver_core.rows import distinct_rows
-from solver_core.space.runs import first_equal
 from solver_core.stepping.method import Explanation, Stepper
 
 _SHARES = np.linspace(1e-9, 1 - 1e-9, 65)  # the ends belong to the neighbouring steps if a rate jumps there

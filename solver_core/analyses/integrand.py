@@ -16,7 +16,7 @@ from solver_core.enclosures.taylor import HIGH, LOW, MAX_DEGREE, REMAINDER
 from solver_core.enclosures.timeline import Instances, expand, next_kink, to_chebyshev, to_powers
 from solver_core.formula import TIME, Call, Formula, Number, call, evaluate
 from solver_core.formula.tree import with_arguments
-from solver_core.space.runs import classes_of
+from solver_core.kernels.hashing import distinct_rows_by_hash
 
 Counts = Mapping[str, np.ndarray]
 _MOST_TERMS = 8  # that a product of sums is multiplied out into
@@ -24,12 +24,12 @@ _SHRINK = 0.6  # of a stretch whose polynomial does not fit
 _BRIEF = 1e-3  # of the run: a shorter stretch may be off by as much in all as one of this length
 
 
-class Plan(NamedTuple):
+class StepNeeds(NamedTuple):
     end: float  # the step must not pass this time
     moments: int
 
 
-class Piece(NamedTuple):
+class Polynomials(NamedTuple):
     """By state: |f − Σ_m powers[m]·σ^m| ≤ remainders all through the step, and |f| ≤ sizes."""
 
     powers: np.ndarray
@@ -54,7 +54,9 @@ class _Term:
         """One function of time for each distinct value of a(x), and each state's place among them."""
         values, places = np.zeros((1, 0)), np.zeros(1, dtype=np.int64)
         if self.arguments:
-            values, places = classes_of(np.column_stack([evaluate(argument, counts) for argument in self.arguments]))
+            values, places = distinct_rows_by_hash(
+                np.column_stack([evaluate(argument, counts) for argument in self.arguments])
+            )
         code, data, spans = self._program
         return Instances(code, data, np.repeat(spans, len(values), axis=0), values, np.ones(len(values))), places
 
@@ -68,7 +70,7 @@ class Integrand:
             self._terms = [_Term(*term) for term in _terms(formula)]
             self._steady_until = -math.inf
 
-    def plan(self, time: float, stop: float, horizon: float, ahead: Callable[[], Counts], accuracy: float) -> Plan:
+    def plan(self, time: float, stop: float, horizon: float, ahead: Callable[[], Counts], accuracy: float) -> StepNeeds:
         """How far a step may go over the states `ahead`. One in which the formula varies ends by `horizon`."""
         if time >= self._steady_until:
             end = next_kink(self._clocks, time, stop)
@@ -77,13 +79,13 @@ class Integrand:
             if not self._is_steady:
                 return self._plan_polynomials(time, min(end, horizon), ahead, accuracy)
             self._steady_until = end
-        return Plan(self._steady_until, 1)
+        return StepNeeds(self._steady_until, 1)
 
-    def piece(self, start: float, end: float, counts: Counts, size: int, moments: int) -> Piece:
+    def polynomials(self, start: float, end: float, counts: Counts, size: int, moments: int) -> Polynomials:
         """The formula on the step that was taken, which may be shorter than planned and on other states."""
         if self._is_steady:
             values = evaluate(self._formula, {**counts, TIME: start + (end - start) / 2}) + np.zeros(size)
-            return Piece(values[None], np.zeros(size), np.abs(values))
+            return Polynomials(values[None], np.zeros(size), np.abs(values))
         powers, remainders, sizes = np.zeros((moments, size)), np.zeros(size), np.zeros(size)
         with np.errstate(invalid="ignore", over="ignore"):
             for term in self._terms:
@@ -96,9 +98,9 @@ class Integrand:
                 powers += parts[:-2]
                 remainders += np.abs(parts[-2])
                 sizes += np.abs(parts[-1])
-        return Piece(powers, remainders, sizes)
+        return Polynomials(powers, remainders, sizes)
 
-    def _plan_polynomials(self, time: float, end: float, ahead: Callable[[], Counts], accuracy: float) -> Plan:
+    def _plan_polynomials(self, time: float, end: float, ahead: Callable[[], Counts], accuracy: float) -> StepNeeds:
         shortest, moments = math.nextafter(time, math.inf), 1
         for term in self._terms:
             instances, _ = term.instances(ahead() if term.arguments else {})
@@ -117,7 +119,7 @@ class Integrand:
                     break
                 end = max(time + _SHRINK * (end - time), shortest)
             moments = max(moments, 1 + int(fits.argmax()))
-        return Plan(end, moments)
+        return StepNeeds(end, moments)
 
 
 def _expand(instances: Instances, start: float, end: float) -> np.ndarray:

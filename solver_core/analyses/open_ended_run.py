@@ -7,14 +7,13 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
-from solver_core.analyses.open_ended import LEAST_OPEN_TOLERANCE
 from solver_core.analyses.running import steps
 from solver_core.chains.chain import Chain
 from solver_core.checks import finite
 from solver_core.distribution.record import Distribution
 from solver_core.errors import ModelError, SolverError
 from solver_core.limits import MAX_STATES, TooManyStates, checked_seconds
-from solver_core.methods.series.settings import SMALLEST_TOLERANCE, Series
+from solver_core.methods.series.settings import LEAST_OPEN_TOLERANCE, SMALLEST_TOLERANCE, Series
 from solver_core.model.model import Model
 from solver_core.rows import sum_duplicates
 from solver_core.stepping.diagnosis import too_many_states

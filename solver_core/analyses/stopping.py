@@ -16,8 +16,7 @@ from solver_core.formula.ranges import Range
 from solver_core.limits import OUTCOMES_PER_STATE, checked_seconds
 from solver_core.model.model import Model
 from solver_core.model.transition import Event, Transition
-from solver_core.stepping.origin import origin_of
-from solver_core.stepping.start import Start, starting_distribution
+from solver_core.stepping.start import Start, origin_of, starting_distribution
 from solver_core.time_limit import Stopwatch
 
 

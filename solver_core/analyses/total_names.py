@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 from solver_core.errors import ModelError
 from solver_core.formula import draws_in, parse
@@ -12,7 +11,7 @@ from solver_core.model.transition import Transition
 from solver_core.stepping.method import Method
 
 
-def checked_totals(model: Model, asked: Any, method: Method) -> dict[str, str]:
+def checked_totals(model: Model, asked: Mapping[str, str] | Iterable[str] | None, method: Method) -> dict[str, str]:
     """Formulas by name, from a mapping, or from one or several formulas that then name themselves."""
     asked = [] if asked is None else [asked] if isinstance(asked, str) or not isinstance(asked, Iterable) else asked
     pairs = list(asked.items() if isinstance(asked, Mapping) else ((text, text) for text in asked))

@@ -7,7 +7,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from solver_core.analyses.integrand import Integrand, Piece
+from solver_core.analyses.integrand import Integrand, Polynomials
 from solver_core.analyses.total_names import with_firing_rates
 from solver_core.distribution.envelope import LEVELS, envelope_at
 from solver_core.distribution.expectation import Extent
@@ -15,7 +15,6 @@ from solver_core.distribution.interval import ROUNDING, Interval, Total
 from solver_core.distribution.record import Distribution
 from solver_core.errors import SolverError
 from solver_core.frozen import FrozenMapping
-from solver_core.generator.state_factors import Counts
 from solver_core.rates.split import Rates
 from solver_core.stepping.cloud import Cloud
 from solver_core.stepping.method import StepRequest
@@ -88,23 +87,25 @@ class Totals(Observer):
             return
         self._length = max(end - start, self._length / 2 if self._length < math.inf else 0)  # a sliver says little
         cloud = step.stepper.cloud
-        working, counts = cloud.generator.working, Counts(cloud.generator.rates.species, cloud.generator.working.runs)
+        working, counts = cloud.generator.working, cloud.generator.counts()
         moments = moments[:, working.state_cells()]
         for name, integrand in self._integrands.items():
-            piece = self._defined(name, integrand.piece(start, end, counts, working.size, len(moments)), cloud, moments)
-            value = float(np.vdot(piece.powers, moments[: len(piece.powers)]))
-            remainder = float((piece.remainders + ROUNDING * piece.sizes) @ np.abs(moments[0]))
-            self._sums[name].add(end - start, error, value, remainder, float(piece.sizes.max()))
+            polynomials = self._defined(
+                name, integrand.polynomials(start, end, counts, working.size, len(moments)), cloud, moments
+            )
+            value = float(np.vdot(polynomials.powers, moments[: len(polynomials.powers)]))
+            remainder = float((polynomials.remainders + ROUNDING * polynomials.sizes) @ np.abs(moments[0]))
+            self._sums[name].add(end - start, error, value, remainder, float(polynomials.sizes.max()))
 
     def report(self, law: Distribution) -> Distribution:
         totals = {name: Total.of(self._asked[name], part.interval()) for name, part in self._sums.items()}
         return replace(law, totals=FrozenMapping(totals))
 
-    def _defined(self, name: str, piece: Piece, cloud: Cloud, moments: np.ndarray) -> Piece:
+    def _defined(self, name: str, polynomials: Polynomials, cloud: Cloud, moments: np.ndarray) -> Polynomials:
         """A working set also holds states that the process cannot reach, and there a formula may be anything."""
-        is_defined = np.isfinite(piece.sizes)
+        is_defined = np.isfinite(polynomials.sizes)
         if is_defined.all():
-            return piece
+            return polynomials
         reached = np.where(is_defined, 0.0, np.abs(moments[0]))
         if reached.any():
             state = cloud.generator.rates.describe(cloud.generator.working.states()[reached.argmax()])
@@ -113,7 +114,7 @@ class Totals(Observer):
                 "it a value there with piecewise.",
                 "totals",
             )
-        return Piece(*(np.where(is_defined, part, 0.0) for part in piece))
+        return Polynomials(*(np.where(is_defined, part, 0.0) for part in polynomials))
 
 
 def _states_ahead(cloud: Cloud) -> dict[str, np.ndarray]:

@@ -13,12 +13,11 @@ from solver_core.error_bound import UNIT_ROUNDOFF
 from solver_core.events.agenda import Agenda
 from solver_core.events.laws import TAIL_DEPTH
 from solver_core.generator.faults import check_reached, has_faults
-from solver_core.generator.generator import BYTES_PER_STATE, LEAST_ROOM
+from solver_core.generator.generator import BYTES_PER_STATE, LEAST_ROOM, OUTSIDE
+from solver_core.generator.growth import Reach, widened
 from solver_core.limits import OUTCOMES_PER_STATE, TooManyStates
 from solver_core.rates.split import rates_in
-from solver_core.space.working_set import OUTSIDE
 from solver_core.stepping.cloud import Cloud
-from solver_core.stepping.growth import Reach, widened
 from solver_core.time_limit import check_time
 
 _DRAWN_ROUNDINGS = 8  # in the rate of one outcome of a draw, besides those of its probability
@@ -36,7 +35,7 @@ class Chain:
         self.room = BYTES_PER_STATE * max(max_states, LEAST_ROOM)  # the memory that max_states allows
         generator = cloud.generator
         if generator.irregular and generator.irregular.count * _BYTES_PER_JUMP > self.room:
-            raise TooManyStates(generator.working.runs)
+            raise TooManyStates(generator.state_set)
         instances, later = generator.time_factors.instances, 2 * time + 1
         self._window = open_window(instances, time, later)
         self._factors = enclosures(instances, self._window, time, later, 0).chebyshev[:, 0]
@@ -140,8 +139,8 @@ class Chain:
         hops = max(_GROWTH * int(self.reachable.sum()), _LEAST_GROWTH) // edges
         blind = int(max(min(hops, most_hops), 1))
         reach = Reach(depths, np.full(len(depths), float(hops)))
-        runs = widened(generator, generator.working.runs, generator.edges, levels, reach, blind)
-        return Chain(self._cloud.on(runs, self._max_states)[0], self._time, self._max_states)
+        wider = widened(generator, generator.state_set, generator.edges, levels, reach, blind)
+        return Chain(self._cloud.on(wider, self._max_states)[0], self._time, self._max_states)
 
     def _by_cell(self, values: np.ndarray) -> np.ndarray:
         vector = self._cloud.generator.working.zeros()

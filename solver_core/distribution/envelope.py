@@ -12,7 +12,8 @@ import numpy as np
 
 from solver_core.events.schedule import schedule_of
 from solver_core.formula import TIME, Call, Formula, Number, Symbol, call, draws_in, evaluate
-from solver_core.formula.ranges import ANY_COUNT, ANYTHING, DRAW_LEVEL, Range, hull, poisson_ceiling, range_of
+from solver_core.formula.on_ranges import hull
+from solver_core.formula.ranges import ANY_COUNT, ANYTHING, DRAW_LEVEL, Range, poisson_ceiling, range_of
 from solver_core.model.conservation import conservation_laws
 from solver_core.model.model import Model
 from solver_core.model.transition import Event
@@ -80,7 +81,7 @@ def envelope_at(model: Model, origin: Envelope | None, time: float) -> Envelope:
     if origin is None:
         box = dict.fromkeys(model.changing, ANYTHING) | dict.fromkeys(model.species, ANY_COUNT)
         return Envelope(time, box | {TIME: Range(0.0, time)})
-    if time < origin.time:  # it is an envelope of this very run, which reaches further
+    if time < origin.time:  # it belongs to this same run, and covers a later time
         return origin
     with np.errstate(all="ignore"):
         return _Search(model, origin, time).envelope()

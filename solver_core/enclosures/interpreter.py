@@ -10,12 +10,26 @@ import numpy as np
 
 from solver_core.enclosures import branches, elementary, removable, rounding, taylor
 from solver_core.enclosures.taylor import HIGH, LOW, MIDDLE, REMAINDER, ROUGH, ROUNDING, SCALE, SHAPE, SMOOTH
+from solver_core.formula.on_taylor_models import (
+    ADD,
+    ARGUMENT,
+    ATAN,
+    CLOCK,
+    CONSTANT,
+    COS,
+    DIVIDE,
+    EXPM1,
+    LOG1P,
+    MAXIMUM,
+    MULTIPLY,
+    POSITIVE,
+    POWER,
+    SELECT,
+    SUBTRACT,
+    TABLE,
+    ZERO,
+)
 from solver_core.kernels.compiling import inner, kernel, pasted
-
-(
-    CONSTANT, ARGUMENT, CLOCK, ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, EXP, EXPM1, LOG, LOG1P, SIN, COS, ATAN,
-    POSITIVE, ZERO, SELECT, MAXIMUM, FLOOR, TABLE,
-) = range(21)  # fmt: skip
 
 
 @pasted

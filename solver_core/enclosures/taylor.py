@@ -17,7 +17,7 @@ import math
 
 import numpy as np
 
-from solver_core.formula.functions import CANCELLATION, WHOLE_UP_TO
+from solver_core.formula.on_arrays import CANCELLATION, WHOLE_UP_TO
 from solver_core.kernels.compiling import inner
 
 MAX_DEGREE = 12

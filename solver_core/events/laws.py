@@ -12,7 +12,7 @@ TAIL_DEPTH = 70.0  # a law is cut where at most exp(−70) ≈ 4e-31 lies beyond
 _ROUNDINGS_PER_HOP = 14  # six in an entry, and eight in the sum that it is divided by
 
 
-class Law(NamedTuple):
+class DrawLaw(NamedTuple):
     """Each function takes arrays of the law's arguments."""
 
     faults: Callable[..., list[tuple[str, np.ndarray, str]]]  # by argument: its name, where it is wrong, and the rule
@@ -54,21 +54,21 @@ def _bernstein(variance: np.ndarray) -> np.ndarray:
 
 
 LAWS = {
-    "geometric": Law(
+    "geometric": DrawLaw(
         _mean_faults,
         mode=np.zeros_like,
         reach=lambda mean: TAIL_DEPTH / np.log1p(1 / mean),
         ratio=lambda k, mean: mean / (1 + mean) + 0 * k,
         sample=lambda rng, mean: rng.geometric(1 / (1 + mean)) - 1,
     ),
-    "poisson": Law(
+    "poisson": DrawLaw(
         _mean_faults,
         mode=np.floor,
         reach=_bernstein,
         ratio=lambda k, mean: mean / (k + 1),
         sample=lambda rng, mean: rng.poisson(mean),
     ),
-    "binomial": Law(
+    "binomial": DrawLaw(
         _binomial_faults,
         mode=lambda n, q: np.minimum(np.floor((np.rint(n) + 1) * q), np.rint(n)),
         reach=lambda n, q: np.minimum(_bernstein(n * q * (1 - q)), np.rint(n)),
@@ -78,14 +78,14 @@ LAWS = {
 }
 
 
-def spans(law: Law, arguments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def spans(law: DrawLaw, arguments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The least and the greatest value that the table of each row of `arguments` needs."""
     with np.errstate(divide="ignore"):
         mode, reach = law.mode(*arguments.T), np.ceil(law.reach(*arguments.T))
     return np.maximum(mode - reach, 0), mode + reach
 
 
-def tabulate(law: Law, arguments: np.ndarray) -> Tabulated:
+def tabulate(law: DrawLaw, arguments: np.ndarray) -> Tabulated:
     """One law for each row of `arguments`.
 
     The probabilities are products of ratios from the mode outward, which lose no digits at large means. Past the cut

@@ -8,7 +8,7 @@ import numpy as np
 from solver_core.errors import SolverError
 from solver_core.events.batch import Batch, Firing, joined
 from solver_core.events.clock import Clock, with_comparisons
-from solver_core.events.laws import LAWS, Law, spans, tabulate
+from solver_core.events.laws import LAWS, DrawLaw, spans, tabulate
 from solver_core.formula import (
     TIME,
     Call,
@@ -136,7 +136,7 @@ def too_many_outcomes(what: str, most_rows: int) -> SolverError:
     )
 
 
-def _drawn(batch: Batch, symbol: str, law: Law, arguments: np.ndarray, firing: Firing) -> Batch:
+def _drawn(batch: Batch, symbol: str, law: DrawLaw, arguments: np.ndarray, firing: Firing) -> Batch:
     wrong = np.any([wrong for _, wrong, _ in law.faults(*arguments.T)], axis=0)
     valid = np.flatnonzero(~wrong)
     if firing.rng is not None or not len(valid):
@@ -148,7 +148,7 @@ def _drawn(batch: Batch, symbol: str, law: Law, arguments: np.ndarray, firing: F
     return joined([*spread, batch.take(np.flatnonzero(wrong)).plus({symbol: np.asarray(np.nan)})])
 
 
-def _spread(batch: Batch, symbol: str, law: Law, arguments: np.ndarray, firing: Firing) -> Sequence[Batch]:
+def _spread(batch: Batch, symbol: str, law: DrawLaw, arguments: np.ndarray, firing: Firing) -> Sequence[Batch]:
     """Every value of the draw, as the product of two sparse matrices: distinct rows by laws, and laws by values."""
     from scipy.sparse import csc_array, csr_array
 

@@ -1,128 +1,143 @@
-"""The functions that a formula may call, and their values on arrays. Truth is 1, falsehood 0, undefined NaN."""
+"""The one table of the functions that a formula may call. A new function is one entry.
+
+An entry says what the function means on arrays, on ranges, on Taylor models in time, and at the single points of a
+sampled path. `tests/solver_core/test_functions.py` checks that these agree for every entry.
+"""
 
 import math
 from collections.abc import Callable
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-# A sum counts as zero below this share of its terms' sizes. That is seven roundings, and the most that still tells
-# c*N - c*X from zero when N and X are neighbours at the largest count, 1e15.
-CANCELLATION = 1.75 * float(np.finfo(float).eps)
-WHOLE_UP_TO = 2.0**53  # up to here, a sum of whole numbers is exact
+from solver_core.formula import on_arrays as arrays
+from solver_core.formula import on_ranges as ranges
+from solver_core.formula.on_arrays import Values
+from solver_core.formula.on_ranges import Range, Rule, between, rising
+from solver_core.formula.on_taylor_models import TaylorCode
+from solver_core.formula.tree import Formula, call
+
 CONSTANTS = {"pi": math.pi, "exponentiale": math.e, "true": 1.0, "false": 0.0}
 COMPARISONS, LOGIC = {"lt", "leq", "gt", "geq", "eq", "neq"}, {"and", "or", "xor", "not"}
 MANY = 10**9
+_UNBOUNDED = between(-np.inf, np.inf)
 
 
 class Function(NamedTuple):
-    fewest: int
+    fewest: int  # arguments
     most: int
-    apply: Callable[..., Any]
+    apply: Callable[..., Values]  # on arrays
+    on_ranges: Rule
+    on_taylor_models: Callable[..., int] | None  # takes a `TaylorCode` and registers. None if it cannot take the time
+    # In terms of the sampler's instructions. Not needed if it has one of this name, or `apply` is a unary ufunc.
+    at_points: Callable[..., Formula] | None = None
+    aliases: tuple[str, ...] = ()
+    reciprocal_of: str | None = None
 
 
-def _add(*terms: Any) -> Any:
-    # 0.3 - 0.1*3 is -6e-17 in doubles. A rate meant to reach zero must not count as negative, or as open.
-    total, size = reduce(np.add, terms), reduce(np.add, map(np.abs, terms))
-    cancels = np.abs(total) < CANCELLATION * size
-    if np.any(cancels & (np.abs(total) >= 1)):
-        is_exact = reduce(np.logical_and, (term == np.floor(term) for term in terms), size <= WHOLE_UP_TO)
-        cancels = cancels & ~is_exact
-    return np.where(cancels, 0.0, total)
+def _rising(apply: Callable[[Values], Values], on_taylor_models: Callable[..., int], *aliases: str) -> Function:
+    return Function(1, 1, apply, rising(apply), on_taylor_models, aliases=aliases)
 
 
-def _comparison(compare: Callable[[Any, Any], Any]) -> Function:
-    return Function(2, 2, lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, compare(a, b)))
+def _reciprocal(name: str, on_taylor_models: Callable[..., int], on_ranges: Rule = _UNBOUNDED) -> Function:
+    return Function(
+        1, 1, lambda a: 1 / FUNCTIONS[name].apply(a), on_ranges, on_taylor_models,
+        lambda a: call("div", 1, call(name, a)), reciprocal_of=name,
+    )  # fmt: skip
 
 
-def _truth(value: Any) -> Any:
-    return np.abs(np.sign(value))
+def _comparison(
+    compare: np.ufunc,
+    on_ranges: Rule,
+    on_taylor_models: Callable[..., int],
+    at_points: Callable[..., Formula] | None = None,
+) -> Function:
+    return Function(2, 2, arrays.comparison(compare), on_ranges, on_taylor_models, at_points)
 
 
-def _and(*values: Any) -> Any:
-    return reduce(lambda a, b: np.where((a == 0) | (b == 0), 0.0, a * b), map(_truth, values))
+def _log_at_points(*arguments: Formula) -> Formula:
+    logs = [call("ln", argument) for argument in arguments]
+    return logs[0] if len(logs) == 1 else call("div", logs[1], logs[0])
 
 
-def _not(value: Any) -> Any:
-    return 1 - _truth(value)
-
-
-def _piecewise(*arguments: Any) -> Any:
-    value = arguments[-1] if len(arguments) % 2 else np.nan
-    for at in reversed(range(0, len(arguments) - 1, 2)):
-        condition = arguments[at + 1]
-        value = np.where(np.isnan(condition), np.nan, np.where(condition != 0, arguments[at], value))
-    return value
-
-
-def _factorial(value: Any) -> Any:
-    from scipy.special import gamma
-
-    return np.where((value >= 0) & (value == np.floor(value)), gamma(value + 1), np.nan)
-
-
-def _unary(apply: Callable[[Any], Any]) -> Function:
-    return Function(1, 1, apply)
-
-
+# fmt: off
 FUNCTIONS: dict[str, Function] = {
-    "add": Function(1, MANY, _add),
-    "mul": Function(1, MANY, lambda *factors: reduce(np.multiply, factors)),
-    "neg": _unary(np.negative),
-    "div": Function(2, 2, np.divide),
-    "pow": Function(2, 2, np.power),
-    "rem": Function(2, 2, np.fmod),
-    "quotient": Function(2, 2, lambda a, b: np.trunc(np.divide(a, b)) + 0.0),  # a whole number is never -0.0
-    "root": Function(2, 2, lambda degree, a: np.power(a, np.divide(1.0, degree))),
-    "sqrt": _unary(np.sqrt),
-    "exp": _unary(np.exp),
-    "log": Function(1, 2, lambda *a: np.log(a[0]) if len(a) == 1 else np.log(a[1]) / np.log(a[0])),
-    "log10": _unary(np.log10),
-    "log2": _unary(np.log2),
-    "sin": _unary(np.sin),
-    "cos": _unary(np.cos),
-    "tan": _unary(np.tan),
-    "sec": _unary(lambda a: 1 / np.cos(a)),
-    "csc": _unary(lambda a: 1 / np.sin(a)),
-    "cot": _unary(lambda a: 1 / np.tan(a)),
-    "asin": _unary(np.arcsin),
-    "acos": _unary(np.arccos),
-    "atan": _unary(np.arctan),
-    "sinh": _unary(np.sinh),
-    "cosh": _unary(np.cosh),
-    "tanh": _unary(np.tanh),
-    "sech": _unary(lambda a: 1 / np.cosh(a)),
-    "csch": _unary(lambda a: 1 / np.sinh(a)),
-    "coth": _unary(lambda a: 1 / np.tanh(a)),
-    "asinh": _unary(np.arcsinh),
-    "acosh": _unary(np.arccosh),
-    "atanh": _unary(np.arctanh),
-    "abs": _unary(np.abs),
-    "floor": _unary(np.floor),
-    "ceil": _unary(lambda a: np.ceil(a) + 0.0),
-    "factorial": _unary(_factorial),
-    "min": Function(1, MANY, lambda *values: reduce(np.minimum, values)),
-    "max": Function(1, MANY, lambda *values: reduce(np.maximum, values)),
-    "piecewise": Function(1, MANY, _piecewise),
-    "lt": _comparison(np.less),
-    "leq": _comparison(np.less_equal),
-    "gt": _comparison(np.greater),
-    "geq": _comparison(np.greater_equal),
-    "eq": _comparison(np.equal),
-    "neq": _comparison(np.not_equal),
-    "and": Function(1, MANY, _and),
-    "or": Function(1, MANY, lambda *values: _not(_and(*map(_not, values)))),
-    "xor": Function(1, MANY, lambda *values: reduce(lambda a, b: np.abs(a - b), map(_truth, values))),
-    "not": _unary(_not),
+    "add": Function(1, MANY, arrays.add, rising(arrays.add), lambda to, *a: reduce(to.sum, a), aliases=("plus",)),
+    "mul": Function(
+        1, MANY, lambda *a: reduce(np.multiply, a), lambda *a: reduce(ranges.product, a),
+        lambda to, *a: reduce(to.mul, a), aliases=("times",),
+    ),
+    "neg": Function(1, 1, np.negative, lambda a: Range(-a.high, -a.low), TaylorCode.neg),
+    "div": Function(2, 2, np.divide, ranges.quotient, TaylorCode.div, aliases=("divide",)),
+    "pow": Function(2, 2, np.power, ranges.power, TaylorCode.pow, aliases=("power",)),
+    "rem": Function(2, 2, np.fmod, ranges.remainder, lambda to, a, b: to.sub(a, to.mul(b, to.quotient(a, b)))),
+    "quotient": Function(
+        2, 2, lambda a, b: np.trunc(np.divide(a, b)) + 0.0,  # adding 0.0 turns -0.0 into 0.0
+        lambda a, b: Range(*map(np.trunc, ranges.quotient(a, b))), TaylorCode.quotient,
+        lambda a, b: call("trunc", call("div", a, b)),
+    ),
+    "root": Function(
+        2, 2, lambda degree, a: np.power(a, np.divide(1.0, degree)),
+        lambda degree, a: ranges.power(a, ranges.quotient(Range(1.0, 1.0), degree)),
+        lambda to, degree, a: to.pow(a, to.raised(degree, -1)),
+        lambda degree, a: call("pow", a, call("div", 1, degree)),
+    ),
+    "sqrt": _rising(np.sqrt, lambda to, a: to.raised(a, 0.5)),
+    "exp": Function(1, 1, np.exp, ranges.exp, TaylorCode.exp),
+    "log": Function(1, 2, arrays.log, ranges.log, TaylorCode.log, _log_at_points, aliases=("ln",)),
+    "log10": _rising(np.log10, lambda to, a: to.div(to.log(a), to.constant(math.log(10)))),
+    "log2": _rising(np.log2, lambda to, a: to.div(to.log(a), to.constant(math.log(2)))),
+    "sin": Function(1, 1, np.sin, between(-1.0, 1.0), TaylorCode.sin),
+    "cos": Function(1, 1, np.cos, between(-1.0, 1.0), TaylorCode.cos),
+    "tan": Function(1, 1, np.tan, _UNBOUNDED, TaylorCode.tan),
+    "sec": _reciprocal("cos", lambda to, a: to.raised(to.cos(a), -1)),
+    "csc": _reciprocal("sin", lambda to, a: to.raised(to.sin(a), -1)),
+    "cot": _reciprocal("tan", lambda to, a: to.div(to.cos(a), to.sin(a))),
+    "asin": _rising(np.arcsin, TaylorCode.asin, "arcsin"),
+    "acos": Function(1, 1, np.arccos, between(0.0, np.pi), TaylorCode.acos, aliases=("arccos",)),
+    "atan": _rising(np.arctan, TaylorCode.atan, "arctan"),
+    "sinh": _rising(np.sinh, TaylorCode.sinh),
+    "cosh": Function(1, 1, np.cosh, lambda a: Range(*map(np.cosh, ranges.absolute(a))), TaylorCode.cosh),
+    "tanh": _rising(np.tanh, TaylorCode.tanh),
+    "sech": _reciprocal("cosh", lambda to, a: to.raised(to.cosh(a), -1), between(0.0, 1.0)),
+    "csch": _reciprocal("sinh", lambda to, a: to.raised(to.sinh(a), -1)),
+    "coth": _reciprocal("tanh", lambda to, a: to.raised(to.tanh(a), -1)),
+    "asinh": _rising(np.arcsinh, lambda to, a: to.odd(to.asinh_of_positive, a), "arcsinh"),
+    "acosh": _rising(np.arccosh, TaylorCode.acosh, "arccosh"),
+    "atanh": _rising(np.arctanh, TaylorCode.atanh, "arctanh"),
+    "abs": Function(1, 1, np.abs, ranges.absolute, TaylorCode.abs),
+    "floor": _rising(np.floor, TaylorCode.floor),
+    "ceil": _rising(lambda a: np.ceil(a) + 0.0, TaylorCode.ceil, "ceiling"),
+    "factorial": Function(1, 1, arrays.factorial, ranges.factorial, None),
+    "min": Function(1, MANY, arrays.least, rising(arrays.least), lambda to, *a: to.neg(reduce(to.max, map(to.neg, a)))),
+    "max": Function(1, MANY, arrays.greatest, rising(arrays.greatest), lambda to, *a: reduce(to.max, a)),
+    "piecewise": Function(1, MANY, arrays.piecewise, ranges.piecewise, TaylorCode.piecewise),
+    "lt": _comparison(np.less, ranges.less, lambda to, a, b: to.greater(b, a), lambda a, b: call("gt", b, a)),
+    "leq": _comparison(
+        np.less_equal, lambda a, b: ranges.negation(ranges.less(b, a)),
+        lambda to, a, b: to.negation(to.greater(a, b)), lambda a, b: call("geq", b, a),
+    ),
+    "gt": _comparison(np.greater, lambda a, b: ranges.less(b, a), TaylorCode.greater),
+    "geq": _comparison(
+        np.greater_equal, lambda a, b: ranges.negation(ranges.less(a, b)),
+        lambda to, a, b: to.negation(to.greater(b, a)),
+    ),
+    "eq": _comparison(np.equal, ranges.equal, lambda to, a, b: to.negation(to.sub(a, b))),
+    "neq": _comparison(
+        np.not_equal, lambda a, b: ranges.negation(ranges.equal(a, b)), TaylorCode.differ,
+        lambda a, b: call("not", call("eq", a, b)),
+    ),
+    "and": Function(1, MANY, arrays.all_of, ranges.all_of, lambda to, *a: to.truth(reduce(to.both, a))),
+    "or": Function(
+        1, MANY, arrays.any_of, ranges.any_of, lambda to, *a: to.truth(reduce(to.either, a)),
+        lambda *a: call("not", call("and", *(call("not", part) for part in a))),
+    ),
+    "xor": Function(
+        1, MANY, arrays.parity, between(0.0, 1.0), lambda to, *a: reduce(to.differ, map(to.truth, a)),
+        lambda *a: call("rem", call("add", *(call("and", part) for part in a)), 2),
+    ),
+    "not": Function(1, 1, arrays.negation, ranges.negation, TaylorCode.negation),
 }
-
-ALIASES = {
-    "ln": "log",
-    "power": "pow",
-    "ceiling": "ceil",
-    "plus": "add",
-    "times": "mul",
-    "divide": "div",
-    **{f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
-}
+# fmt: on
+ALIASES = {alias: name for name, function in FUNCTIONS.items() for alias in function.aliases}

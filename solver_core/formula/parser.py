@@ -8,7 +8,7 @@ from lark import Lark, Token, Transformer, UnexpectedInput
 from solver_core.checks import suggestion
 from solver_core.errors import ModelError
 from solver_core.formula.draws import DRAWS
-from solver_core.formula.functions import ALIASES, COMPARISONS, FUNCTIONS, LOGIC, Function
+from solver_core.formula.functions import ALIASES, COMPARISONS, FUNCTIONS, LOGIC
 from solver_core.formula.tree import Call, Formula, Number, Symbol, call
 
 MAX_LENGTH = 50_000
@@ -44,7 +44,8 @@ _HINTS = {
     "and": "Write && for 'and'.",
     "or": "Write || for 'or'.",
 }
-_DRAWS = {law: Function(count, count, NotImplementedError) for law, count in DRAWS.items()}
+_ARGUMENTS = {name: (function.fewest, function.most) for name, function in FUNCTIONS.items()}
+_ARGUMENTS |= {law: (count, count) for law, count in DRAWS.items()}
 # For a message, the commonest first. Operators are functions too, but nobody types them so.
 _COMMONEST = ("exp", "log", "sqrt", "sin", "cos", "abs", "min", "max", "floor", "ceil", "rem", "piecewise")
 _LISTED = [
@@ -90,11 +91,11 @@ class _Builder(Transformer):
     def function(self, items: list[Any]) -> Formula:
         typed, arguments = str(items[0]), tuple(items[1:])
         name = ALIASES.get(typed, typed)
-        function = _DRAWS.get(name) or FUNCTIONS.get(name)
-        if function is None:
+        if name not in _ARGUMENTS:
             raise ModelError(f"There is no function '{typed}'. {suggestion(typed, _LISTED)}")
-        if not function.fewest <= len(arguments) <= function.most:
-            raise ModelError(f"'{typed}' is given {len(arguments)} arguments. Give it {function.fewest}.")
+        fewest, most = _ARGUMENTS[name]
+        if not fewest <= len(arguments) <= most:
+            raise ModelError(f"'{typed}' is given {len(arguments)} arguments. Give it {fewest}.")
         return Call(name, arguments)
 
 

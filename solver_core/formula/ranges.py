@@ -6,24 +6,18 @@ the formula may be undefined, the range is the whole line.
 
 from collections.abc import Iterator, Mapping
 from functools import reduce
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver_core.formula import FUNCTIONS, Call, Formula, Lookup, Number, Symbol, call
-
-
-class Range(NamedTuple):
-    low: Any
-    high: Any
-
+from solver_core.formula import DRAWS, FUNCTIONS, Call, Formula, Lookup, Number, Symbol, call
+from solver_core.formula.on_arrays import Values
+from solver_core.formula.on_ranges import ANYTHING, Range, intersection, product
 
 Box = Mapping[str, Range]
-ANYTHING, ANY_COUNT = Range(-np.inf, np.inf), Range(0.0, np.inf)
+ANY_COUNT = Range(0.0, np.inf)
 # A box may give a level L under this name. The range of a draw then leaves out a tail of probability e^−L at most.
 DRAW_LEVEL = "#level"
-_RISING = ("sqrt", "log10", "log2", "asin", "atan", "sinh", "tanh", "asinh", "acosh", "atanh", "floor", "ceil")
-_TINIEST, _LARGEST = np.finfo(float).tiny, np.finfo(float).max
+_LARGEST = np.finfo(float).max
 
 
 def range_of(formula: Formula, box: Box) -> Range:
@@ -31,14 +25,10 @@ def range_of(formula: Formula, box: Box) -> Range:
         return _range(formula, box)
 
 
-def poisson_ceiling(mean: Any, level: Any) -> Any:
+def poisson_ceiling(mean: Values, level: Values) -> Values:
     """A number that a Poisson count exceeds with probability e^−level at most, by Bernstein's inequality."""
     with np.errstate(all="ignore"):
         return np.where(mean > 0, np.floor(mean + np.sqrt(2 * mean * level) + level / 3), 0.0)
-
-
-def hull(*ranges: Range) -> Range:
-    return Range(reduce(np.minimum, (low for low, _ in ranges)), reduce(np.maximum, (high for _, high in ranges)))
 
 
 def _range(formula: Formula, box: Box) -> Range:
@@ -56,19 +46,19 @@ def _range(formula: Formula, box: Box) -> Range:
 
 
 def _range_of_call(formula: Call, box: Box) -> Range:
-    if formula.function == "piecewise":
-        return _piecewise(*_branches(formula.arguments, box))
-    name, ranges = formula.function, [_range(argument, box) for argument in formula.arguments]
-    if name in (*_RISING, "add", "min", "max") or (name == "log" and len(ranges) == 1):
-        return Range(*(FUNCTIONS[name].apply(*ends) for ends in zip(*ranges, strict=True)))
-    if name == "div":
-        return _intersection(_quotient(*ranges), _saturation(formula, box))
-    level = box.get(DRAW_LEVEL, ANY_COUNT).high
-    if name == "poisson":
-        return Range(0.0, poisson_ceiling(ranges[0].high, level))
-    if name == "geometric":
-        return Range(0.0, (1 + ranges[0].high) * level)
-    return _RULES[name](*ranges) if name in _RULES else ANYTHING
+    name, arguments = formula.function, formula.arguments
+    ranges = list(_branches(arguments, box)) if name == "piecewise" else [_range(part, box) for part in arguments]
+    if name in DRAWS:
+        return _range_of_draw(name, ranges[0].high, box.get(DRAW_LEVEL, ANY_COUNT).high)
+    found = FUNCTIONS[name].on_ranges(*ranges)
+    return intersection(found, _saturation(formula, box)) if name == "div" else found
+
+
+def _range_of_draw(law: str, first: Values, level: Values) -> Range:
+    """`first` is the most that the law's first argument can be: a mean, or a number of trials."""
+    if law == "poisson":
+        return Range(0.0, poisson_ceiling(first, level))
+    return Range(0.0, (1 + first) * level if law == "geometric" else first)
 
 
 def _branches(arguments: tuple[Formula, ...], box: Box) -> Iterator[Range]:
@@ -110,113 +100,10 @@ def _saturation(quotient: Call, box: Box) -> Range:
     if shared is None or not all(np.all(_range(term, box).low >= 0) for term in terms):
         return ANYTHING
     factors.remove(shared)
-    return _product(_range(call("mul", 1, *factors), box), Range(0.0, 1.0))
+    return product(_range(call("mul", 1, *factors), box), Range(0.0, 1.0))
 
 
 def _operands(formula: Formula, function: str) -> list[Formula]:
     if isinstance(formula, Call) and formula.function == function:
         return [operand for argument in formula.arguments for operand in _operands(argument, function)]
     return [formula]
-
-
-def _intersection(a: Range, b: Range) -> Range:
-    return Range(np.fmax(a.low, b.low), np.fmin(a.high, b.high))
-
-
-def _corner(value: Any, is_zero: Any) -> Range:
-    """A value that is truly zero only where `is_zero`. Where it has underflowed, a large factor may yet restore it."""
-    value = np.where(is_zero, 0.0, value)
-    beyond = np.where((value == 0) & np.logical_not(is_zero), np.copysign(_TINIEST, value), value)
-    return Range(np.minimum(value, beyond), np.maximum(value, beyond))
-
-
-def _product(a: Range, b: Range) -> Range:
-    """An infinite end is never taken on, so zero times it is zero."""
-    return hull(*(_corner(x * y, (x == 0) | (y == 0)) for x in a for y in b))
-
-
-def _quotient(a: Range, b: Range) -> Range:
-    """From true quotients, so that a threshold such as floor(X/49) falls where evaluation puts it."""
-    divisors = [end + 0.0 for end in b]  # not −0
-    low, high = hull(*(_corner(np.divide(x, y), (x == 0) | np.isinf(y)) for x in a for y in divisors))
-    one_sign = (b.low >= 0) | (b.high < 0)
-    return Range(np.where(one_sign, low, -np.inf), np.where(one_sign, high, np.inf))
-
-
-def _absolute(a: Range) -> Range:
-    return Range(np.maximum(np.maximum(a.low, -a.high), 0.0), np.maximum(a.high, -a.low))
-
-
-def _power(base: Range, exponent: Range) -> Range:
-    least, most = hull(*(_corner(np.power(x, y), (x == 0) & (y > 0)) for x in _absolute(base) for y in exponent))
-    is_even = (exponent.low == exponent.high) & (exponent.low % 2 == 0)
-    return Range(np.where((base.low >= 0) | is_even, least, -most), most)
-
-
-def _remainder(a: Range, b: Range) -> Range:
-    size = _absolute(b).high
-    return Range(np.clip(a.low, -size, 0), np.clip(a.high, 0, size))
-
-
-def _truth(surely: Any, possibly: Any) -> Range:
-    return Range(np.asarray(surely, dtype=float), np.asarray(possibly, dtype=float))
-
-
-def _is_true(a: Range) -> Range:
-    return _truth((a.low > 0) | (a.high < 0), (a.low != 0) | (a.high != 0))
-
-
-def _not(a: Range) -> Range:
-    surely, possibly = _is_true(a)
-    return Range(1 - possibly, 1 - surely)
-
-
-def _all(*ranges: Range) -> Range:
-    return reduce(_product, map(_is_true, ranges))
-
-
-def _less(a: Range, b: Range) -> Range:
-    return _truth(a.high < b.low, a.low < b.high)
-
-
-def _equal(a: Range, b: Range) -> Range:
-    return _all(_not(_less(a, b)), _not(_less(b, a)))
-
-
-def _piecewise(*ranges: Range) -> Range:
-    value = ranges[-1] if len(ranges) % 2 else ANYTHING
-    for at in reversed(range(0, len(ranges) - 1, 2)):
-        branch, (surely, possibly) = ranges[at], _is_true(ranges[at + 1])
-        ends = zip(branch, hull(branch, value), value, strict=True)
-        value = Range(*(np.where(surely, yes, np.where(possibly, either, no)) for yes, either, no in ends))
-    return value
-
-
-_RULES: dict[str, Any] = {
-    "neg": lambda a: Range(-a.high, -a.low),
-    "mul": lambda *factors: reduce(_product, factors),
-    "exp": lambda a: Range(np.exp(a.low), np.maximum(np.exp(a.high), _TINIEST)),
-    "pow": _power,
-    "root": lambda degree, a: _power(a, _quotient(Range(1.0, 1.0), degree)),
-    "rem": _remainder,
-    "quotient": lambda a, b: Range(*map(np.trunc, _quotient(a, b))),
-    "log": lambda base, a: _quotient(Range(*map(np.log, a)), Range(*map(np.log, base))),
-    "abs": _absolute,
-    "cosh": lambda a: Range(*map(np.cosh, _absolute(a))),
-    "sin": lambda a: Range(-1.0, 1.0),
-    "cos": lambda a: Range(-1.0, 1.0),
-    "sech": lambda a: Range(0.0, 1.0),
-    "acos": lambda a: Range(0.0, np.pi),
-    "factorial": lambda a: Range(1.0, FUNCTIONS["factorial"].apply(np.ceil(a.high))),
-    "lt": _less,
-    "gt": lambda a, b: _less(b, a),
-    "leq": lambda a, b: _not(_less(b, a)),
-    "geq": lambda a, b: _not(_less(a, b)),
-    "eq": _equal,
-    "neq": lambda a, b: _not(_equal(a, b)),
-    "and": _all,
-    "or": lambda *ranges: _not(_all(*map(_not, ranges))),
-    "xor": lambda *ranges: Range(0.0, 1.0),
-    "not": _not,
-    "binomial": lambda size, share: Range(0.0, size.high),
-}

@@ -12,9 +12,9 @@ from solver_core.events.laws import TAIL_DEPTH
 from solver_core.formula import evaluate
 from solver_core.generator.links import Links, follow
 from solver_core.generator.listed import Listed, expanded, list_outcomes, marks, together
-from solver_core.generator.scatter import BURST_CELL, BURST_RUN
+from solver_core.generator.scatter import BURST_CELL, BURST_STRIP
 from solver_core.rates.split import Rates
-from solver_core.space.runs import FAR, project
+from solver_core.space.strips import FAR, project
 from solver_core.space.working_set import OUTSIDE, WorkingSet
 
 
@@ -103,30 +103,30 @@ class Chains:
         return np.where((places != OUTSIDE) & (self._ends[places] == self._ends[cells]), self._steps[places], 0)
 
     @property
-    def follows_runs(self) -> bool:
-        """Whether each step leads to the next cell, or from each run to one other, as the fast recurrence needs."""
-        change, direction = self._change, self._working.runs.direction
+    def follows_strips(self) -> bool:
+        """Whether each step leads to the next cell, or from each strip to one other, as the fast recurrence needs."""
+        change, direction = self._change, self._working.strips.direction
         is_parallel = not (np.outer(change, direction) - np.outer(direction, change)).any()
         is_simple = (change == direction).all() or (not is_parallel and abs(project(change, direction)[1]) < FAR)
         return bool(is_simple and not self._is_gate.any())
 
-    def run_table(self, links: Links, ratios_at: int) -> np.ndarray:
+    def strip_table(self, links: Links, ratios_at: int) -> np.ndarray:
         working, channel, change = self._working, self.channel, self._change
-        _, _, lows, highs = working.runs
-        table = np.zeros(len(lows), BURST_RUN)
+        _, _, lows, highs = working.strips
+        table = np.zeros(len(lows), BURST_STRIP)
         table["slot"], table["least"] = self._rates.channel_groups[channel], self._least
         table["cell"], table["length"], table["ratios"] = working.starts, highs - lows, ratios_at + working.starts
         table["rates"], table["scale"] = links.pointers[:, channel] + lows, links.scales[:, channel]
-        if (change == working.runs.direction).all():
+        if (change == working.strips.direction).all():
             table["is_along"] = True
             return table
-        feeders, shifts = (part[:, 0] for part in follow(working.runs, -change[None]))
+        feeders, shifts = (part[:, 0] for part in follow(working.strips, -change[None]))
         first, end = np.maximum(lows[feeders] - shifts, lows), np.minimum(highs[feeders] - shifts, highs)
         is_fed = (feeders >= 0) & (first < end)
         table["fed_from"], table["fed_to"] = (first - lows) * is_fed, (end - lows) * is_fed
         table["back"] = (working.origins - working.origins[feeders] - shifts) * is_fed
-        runs_behind, _ = _walk(np.append(np.where(is_fed, feeders, OUTSIDE), OUTSIDE), np.append(lows < highs, False))
-        return table[np.argsort(runs_behind[:-1], kind="stable")]
+        strips_behind, _ = _walk(np.append(np.where(is_fed, feeders, OUTSIDE), OUTSIDE), np.append(lows < highs, False))
+        return table[np.argsort(strips_behind[:-1], kind="stable")]
 
     def cell_table(self, passing_at: int) -> np.ndarray:
         cells = self._cells[np.argsort(-self._steps[self._cells], kind="stable")]

@@ -1,34 +1,40 @@
 """Q(t) = Σ_g λ_g(t)·Q_g on a working set W. Flow that leaves W is lost.
 
 Wherever a method takes `factors`, they are values of the time factors λ, one for each instance.
+
+This is the interface to every layout of states. To its callers a vector is an array whose places, the *cells*, each
+hold one state or a zero, and only `working` knows which. `growth` proposes the sets to build a generator on.
 """
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from solver_core.generator.irregular import IrregularJumps
-from solver_core.generator.links import ELSEWHERE, Edges, Links, find_edges, follow, margins
+from solver_core.generator.links import ELSEWHERE, Edges, Links, find_edges, follow, largest_factors, margins
 from solver_core.generator.pool import pack, with_scatter
 from solver_core.generator.scatter import NO_SCATTER, SCRATCH_VECTORS
-from solver_core.generator.state_factors import StateFactors
+from solver_core.generator.state_factors import Counts, StateFactors
 from solver_core.generator.stencil import RUNNING_SUMS_AT, Matrices, Schedule, Vectors
 from solver_core.generator.threads import run_sweeps
 from solver_core.generator.time_factors import find_time_factors
 from solver_core.generator.vectors import outflow_of, weigh_exits
 from solver_core.limits import TooManyStates
 from solver_core.rates.split import Rates
-from solver_core.space.runs import FAR, Runs, island_borders, project
+from solver_core.space.strips import FAR, Strips, island_borders, project
 from solver_core.space.working_set import OUTSIDE, lay_out
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-# Short runs are mostly padding and links, so a set can fill memory long before it has `max_states` states.
+# Short strips are mostly padding and links, so a set can fill memory long before it has `max_states` states.
 BYTES_PER_STATE, LEAST_ROOM = 600, 100_000
-_RUN_BYTES, _LINK_BYTES, _LINK_BYTES_PER_SPECIES, _CELL_BYTES = 200, 100, 24, 100
+_STRIP_BYTES, _LINK_BYTES, _LINK_BYTES_PER_SPECIES, _CELL_BYTES = 200, 100, 24, 100
 _NOTHING = np.empty(0)
+# A set of states in any layout. Callers may use `size`, `extent`, `below`, `within` and `count_values`, and no field.
+StateSet = Strips
 
 
 class Jumps(NamedTuple):
@@ -43,25 +49,25 @@ class Jumps(NamedTuple):
 class Generator:
     """Vectors are by cell of `working`. `exits[g]` is the sum of group g's state factors in each cell."""
 
-    def __init__(self, rates: Rates, runs: Runs, max_states: int) -> None:
+    def __init__(self, rates: Rates, strips: Strips, max_states: int) -> None:
         channels, room = len(rates.channels), BYTES_PER_STATE * max(max_states, LEAST_ROOM)
-        run_bytes = _RUN_BYTES + channels * (_LINK_BYTES + _LINK_BYTES_PER_SPECIES * len(rates.species))
-        if runs.size > max_states or len(runs.lows) * run_bytes > room:
-            raise TooManyStates(runs)
-        source = StateFactors(rates.species, runs)
+        strip_bytes = _STRIP_BYTES + channels * (_LINK_BYTES + _LINK_BYTES_PER_SPECIES * len(rates.species))
+        if strips.size > max_states or len(strips.lows) * strip_bytes > room:
+            raise TooManyStates(strips)
+        source = StateFactors(rates.species, strips)
         factors = [source.of(channel) for channel in rates.channels]
-        scales = np.empty((len(runs.lows), channels))
+        scales = np.empty((len(strips.lows), channels))
         for channel, factor in enumerate(factors):
             scales[:, channel] = factor.scales
-        targets, shifts = follow(runs, rates.changes)
-        self.is_far = np.abs(project(rates.changes, runs.direction)[1]) >= FAR  # by channel
+        targets, shifts = follow(strips, rates.changes)
+        self.is_far = np.abs(project(rates.changes, strips.direction)[1]) >= FAR  # by channel
         is_irregular = np.array([channel.way.is_irregular for channel in rates.channels], dtype=bool)
-        if self.is_far.any() and len(island_borders(runs)):  # a far jump may lead from one run into two
+        if self.is_far.any() and len(island_borders(strips)):  # a far jump may lead from one strip into two
             is_irregular |= self.is_far
         targets[:, is_irregular] = ELSEWHERE
-        self.rates, self.working = rates, lay_out(runs, *margins(runs.lows, runs.highs, targets, shifts, scales))
+        self.rates, self.working = rates, lay_out(strips, *margins(strips.lows, strips.highs, targets, shifts, scales))
         if self.working.cells * _CELL_BYTES > room:
-            raise TooManyStates(runs)
+            raise TooManyStates(strips)
         self.links = Links(targets, shifts, scales, np.empty_like(shifts))
         self.stencil, self.exits = pack(rates, self.working, self.links, source, factors)
         self.faulty = {
@@ -79,9 +85,31 @@ class Generator:
                 self.faulty[channel] = np.union1d(self.faulty.get(channel, cells), cells)
         rates.period.confirm()
         self.time_factors = find_time_factors(rates, self.working, source.counts, self.exits, self.faulty)
-        self.edges = self.edges_of(runs)
+        self.edges = self.edges_of(strips)
         self._edge_instances = self.instances_of(self.edges)
         self._scratch = _NOTHING
+
+    @property
+    def state_set(self) -> StateSet:
+        return self.working.strips
+
+    def counts(self) -> Mapping[str, np.ndarray]:
+        """By species: its count in each state, in the order of `working.states()`."""
+        return Counts(self.rates.species, self.working.strips)
+
+    def largest_factors(self, part: StateSet) -> np.ndarray:
+        """By channel: its largest state factor in a part of W that `below` gave."""
+        return largest_factors(part.lows, part.highs, self.links, self.stencil.pool)
+
+    @property
+    def term_count(self) -> int:
+        """How many terms a sweep looks up, which is its work beside that for each state."""
+        return len(self.stencil.terms)
+
+    @property
+    def link_count(self) -> int:
+        """A measure of the work of building this generator, beside that for each state."""
+        return self.links.targets.size
 
     def matrix(self, factors: np.ndarray) -> "csr_array":
         """Q by state, in the order of `working.states()`. A row sums to minus the flow out of W."""
@@ -95,14 +123,14 @@ class Generator:
 
     def jumps(self) -> Jumps:
         """An irregular jump may land where it began, and the cut tail of a random size leads OUTSIDE."""
-        (_, _, lows, highs), links, cells = self.working.runs, self.links, self.working.state_cells()
+        (_, _, lows, highs), links, cells = self.working.strips, self.links, self.working.state_cells()
         lengths = highs - lows
-        run = np.repeat(np.arange(len(lows)), lengths)
-        positions, numbered_from = cells - self.working.origins[run], np.cumsum(lengths) - highs
-        rates = links.scales[run] * self.stencil.pool[links.pointers[run] + positions[:, None]]
-        sources, channels = np.nonzero((rates > 0) & (links.targets[run] != ELSEWHERE))
-        target = links.targets[run[sources], channels]
-        place = positions[sources] + links.shifts[run[sources], channels]
+        strip = np.repeat(np.arange(len(lows)), lengths)
+        positions, numbered_from = cells - self.working.origins[strip], np.cumsum(lengths) - highs
+        rates = links.scales[strip] * self.stencil.pool[links.pointers[strip] + positions[:, None]]
+        sources, channels = np.nonzero((rates > 0) & (links.targets[strip] != ELSEWHERE))
+        target = links.targets[strip[sources], channels]
+        place = positions[sources] + links.shifts[strip[sources], channels]
         inside = (target >= 0) & (lows[target] <= place) & (place < highs[target])
         instances = self.time_factors.at(self.rates.channel_groups[channels], cells[sources])
         targets = np.where(inside, numbered_from[target] + place, OUTSIDE)
@@ -129,22 +157,22 @@ class Generator:
         """The flow along each of `edges`, for this much time spent in each cell."""
         return outflow_of(self.edges.cells, self.edges.factors, self._edge_instances, factors, occupancy)
 
-    def edges_of(self, part: Runs) -> Edges:
+    def edges_of(self, part: Strips) -> Edges:
         """The edges of a part of W that `working.trimmed` gave."""
         places, factors = find_edges(part.lows, part.highs, self.working.origins, self.links, self.stencil.pool)
-        runs, channels, cells = places
+        strips, channels, cells = places
         if self.irregular is None:
-            return Edges(runs, channels, cells, factors, np.empty((0, len(part.direction)), np.int64))
+            return Edges(strips, channels, cells, factors, np.empty((0, len(part.direction)), np.int64))
         leaving = self.irregular.leaving(part)
         channels, cells = np.append(channels, leaving.channels), np.append(cells, leaving.sources)
-        return Edges(runs, channels, cells, np.append(factors, leaving.rates), leaving.landings)
+        return Edges(strips, channels, cells, np.append(factors, leaving.rates), leaving.landings)
 
     def instances_of(self, edges: Edges) -> np.ndarray:
         return self.time_factors.at(self.rates.channel_groups[edges.channels], edges.cells)
 
     def targets_of(self, edges: Edges) -> np.ndarray:
         """The state that each edge leads to: for a burst the nearest, and for a cut tail the edge's own."""
-        regular = slice(len(edges.runs))
+        regular = slice(len(edges.strips))
         moved = self.working.state_at(edges.cells[regular]) + self.rates.changes[edges.channels[regular]]
         return np.concatenate([moved, edges.landings])
 
@@ -164,7 +192,7 @@ class Generator:
         return self.working.cells_of(self.targets_of(self.edges)) == OUTSIDE if self.irregular else np.asarray(True)
 
     def vectors(self, start: np.ndarray, matrices: Matrices, schedule: Schedule) -> Vectors:
-        """Room for a step. The scratch vectors are kept between steps: they are finite, and zero between the runs."""
+        """Room for a step. The scratch vectors are kept between steps: they are finite, and zero between the strips."""
         working, (sweeps, extras) = self.working, schedule.extra_weights.shape
         numbered = int(schedule.writes.max()) + 1
         if matrices.fall_ratio:

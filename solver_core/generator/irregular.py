@@ -7,10 +7,10 @@ import numpy as np
 from solver_core.generator.bursts import Chains
 from solver_core.generator.links import Links
 from solver_core.generator.listed import Listed, list_outcomes, marks, together
-from solver_core.generator.scatter import BURST_CELL, BURST_RUN, FROM_PASSING, NO_SCATTER, ROW, Scatter
+from solver_core.generator.scatter import BURST_CELL, BURST_STRIP, FROM_PASSING, NO_SCATTER, ROW, Scatter
 from solver_core.kernels.lanes import WIDTH
 from solver_core.rates.split import Rates
-from solver_core.space.runs import Runs
+from solver_core.space.strips import Strips
 from solver_core.space.working_set import OUTSIDE, WorkingSet
 
 
@@ -21,10 +21,12 @@ class IrregularJumps:
         self._rates, self._working = rates, working
         self.bursts: list[Chains] = []
         cells, listed, faulty = working.state_cells(), [], {}
-        run = np.repeat(np.arange(len(working.origins)), working.runs.highs - working.runs.lows)
+        strip = np.repeat(np.arange(len(working.origins)), working.strips.highs - working.strips.lows)
         self._factors: dict[int, np.ndarray] = {}  # by channel and state
         for channel in channels.tolist():
-            factors = links.scales[run, channel] * pool[links.pointers[run, channel] + cells - working.origins[run]]
+            factors = (
+                links.scales[strip, channel] * pool[links.pointers[strip, channel] + cells - working.origins[strip]]
+            )
             self._factors[channel] = factors
             if rates.channels[channel].way.burst is not None:
                 self.bursts.append(Chains(rates, working, channel, factors))
@@ -65,7 +67,7 @@ class IrregularJumps:
         listed = together(self._rates, [self._listed, *(burst.all() for burst in self.bursts)])
         return listed.where(listed.rates > 0)
 
-    def leaving(self, part: Runs) -> Listed:
+    def leaving(self, part: Strips) -> Listed:
         """The outcomes that lead out of a part of the set. All the sizes of a burst that do are one outcome."""
         cells = self._working.state_cells(part)
         inside = marks(self._working, cells)
@@ -74,8 +76,10 @@ class IrregularJumps:
 
     def _tables(self, links: Links) -> Scatter:
         cells = self._working.cells
-        by_run = [burst for burst in self.bursts if burst.follows_runs]
-        by_cell = {-cells * place: burst for place, burst in enumerate((b for b in self.bursts if b not in by_run), 1)}
+        by_strip = [burst for burst in self.bursts if burst.follows_strips]
+        by_cell = {
+            -cells * place: burst for place, burst in enumerate((b for b in self.bursts if b not in by_strip), 1)
+        }
         gates = [burst.gates._replace(sources=at + burst.gates.sources) for at, burst in by_cell.items()]
         inside = together(self._rates, [self._listed, *gates])
         inside = inside.where(inside.targets != OUTSIDE)
@@ -88,13 +92,13 @@ class IrregularJumps:
         rows = np.empty(len(firsts), ROW)
         rows["cell"], rows["slot"], rows["source"] = targets[firsts], slots[firsts], sources[firsts]
         rows["first"], rows["length"] = firsts, np.diff(firsts, append=len(order))
-        run_tables = [burst.run_table(links, place * cells) for place, burst in enumerate(by_run)]
+        strip_tables = [burst.strip_table(links, place * cells) for place, burst in enumerate(by_strip)]
         cell_tables = [burst.cell_table(at) for at, burst in by_cell.items()]
         return Scatter(
             rows,
             np.append(inside.rates[order], np.zeros(WIDTH)),
-            np.concatenate([NO_SCATTER.burst_runs, *run_tables], dtype=BURST_RUN),
-            np.concatenate([NO_SCATTER.ratios, *(burst.ratios for burst in by_run)]),
+            np.concatenate([NO_SCATTER.burst_strips, *strip_tables], dtype=BURST_STRIP),
+            np.concatenate([NO_SCATTER.ratios, *(burst.ratios for burst in by_strip)]),
             np.concatenate([NO_SCATTER.burst_cells, *cell_tables], dtype=BURST_CELL),
             len(by_cell),
         )

@@ -1,4 +1,4 @@
-"""Where each transition leads from each run, and with what rate."""
+"""Where each transition leads from each strip, and with what rate."""
 
 from typing import NamedTuple
 
@@ -7,13 +7,13 @@ import numpy as np
 from solver_core.generator.stencil import NO_ROW, TERM
 from solver_core.kernels.compiling import kernel
 from solver_core.kernels.lanes import WIDTH
-from solver_core.space.runs import Runs, moved_lines
+from solver_core.space.strips import Strips, moved_lines
 
 ELSEWHERE = -2
 
 
 class Links(NamedTuple):
-    """By run and transition. Position i goes to position i + shift of run `target`, or out of the set if that is -1.
+    """By strip and transition. Position i goes to i + shift of strip `target`, or out of the set if that is -1.
     The target of an irregular channel is ELSEWHERE, since `IrregularJumps` knows where it leads.
 
     Its state factor is scale × pool[pointer + i].
@@ -26,34 +26,38 @@ class Links(NamedTuple):
 
 
 class Edges(NamedTuple):
-    """The jumps that lead out of a set: the regular ones, ordered by run and then by channel, and then the others."""
+    """The jumps that lead out of a set: the regular ones, ordered by strip and then by channel, and then the others."""
 
-    runs: np.ndarray  # of the regular ones
+    strips: np.ndarray  # of the regular ones
     channels: np.ndarray
     cells: np.ndarray
     factors: np.ndarray  # r_j, times the outcome's probability; positive
     landings: np.ndarray  # of the others: the state that each leads to
 
+    @property
+    def regular_count(self) -> int:
+        return len(self.strips)
 
-def follow(runs: Runs, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+
+def follow(strips: Strips, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The `targets` and `shifts` of links."""
-    return moved_lines(runs, runs.bases, runs.lows, changes)
+    return moved_lines(strips, strips.bases, strips.lows, changes)
 
 
 @kernel
 def margins(
     lows: np.ndarray, highs: np.ndarray, targets: np.ndarray, shifts: np.ndarray, scales: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The zeros that each run needs before and after it, so that the runs it feeds can read it without a test."""
+    """The zeros that each strip needs before and after it, so that the strips it feeds can read it without a test."""
     before, after = np.zeros(len(lows), np.int64), np.zeros(len(lows), np.int64)
-    for run in range(len(lows)):
+    for strip in range(len(lows)):
         for channel in range(targets.shape[1]):
-            target, shift = targets[run, channel], shifts[run, channel]
-            if target >= 0 and scales[run, channel] != 0:
+            target, shift = targets[strip, channel], shifts[strip, channel]
+            if target >= 0 and scales[strip, channel] != 0:
                 low, high = lows[target] - shift, highs[target] - shift
-                if low < highs[run] and high > lows[run]:
-                    before[run] = max(before[run], lows[run] - low)
-                    after[run] = max(after[run], high - highs[run])
+                if low < highs[strip] and high > lows[strip]:
+                    before[strip] = max(before[strip], lows[strip] - low)
+                    after[strip] = max(after[strip], high - highs[strip])
     return before, after
 
 
@@ -61,28 +65,32 @@ def margins(
 def find_edges(
     lows: np.ndarray, highs: np.ndarray, origins: np.ndarray, links: Links, pool: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The edges of the set that `lows` and `highs` cut from the runs: three rows of integers, and the factors."""
+    """The edges of the set that `lows` and `highs` cut from the strips: three rows of integers, and the factors."""
     places, factors = np.empty((3, 0), np.int64), np.empty(0)
     for filling in (False, True):
         count = 0
-        for run in range(len(lows)):
+        for strip in range(len(lows)):
             for channel in range(links.targets.shape[1]):
-                scale, target = links.scales[run, channel], links.targets[run, channel]
+                scale, target = links.scales[strip, channel], links.targets[strip, channel]
                 if scale == 0 or target == ELSEWHERE:
                     continue
-                inside_from = inside_to = highs[run]
+                inside_from = inside_to = highs[strip]
                 if target >= 0 and lows[target] < highs[target]:
-                    inside_from = lows[target] - links.shifts[run, channel]
-                    inside_to = highs[target] - links.shifts[run, channel]
-                position = lows[run]
-                while position < highs[run]:
+                    inside_from = lows[target] - links.shifts[strip, channel]
+                    inside_to = highs[target] - links.shifts[strip, channel]
+                position = lows[strip]
+                while position < highs[strip]:
                     if inside_from <= position < inside_to:
                         position = inside_to
                         continue
-                    factor = scale * pool[links.pointers[run, channel] + position]
+                    factor = scale * pool[links.pointers[strip, channel] + position]
                     if factor > 0:
                         if filling:
-                            places[0, count], places[1, count], places[2, count] = run, channel, origins[run] + position
+                            places[0, count], places[1, count], places[2, count] = (
+                                strip,
+                                channel,
+                                origins[strip] + position,
+                            )
                             factors[count] = factor
                         count += 1
                     position += 1
@@ -96,13 +104,13 @@ def add_exits(
     lows: np.ndarray, highs: np.ndarray, origins: np.ndarray, links: Links, pool: np.ndarray, tables: np.ndarray
 ) -> None:
     """Add each transition's state factor to the vector in the pool that starts at tables[transition]."""
-    for run in range(len(lows)):
+    for strip in range(len(lows)):
         for channel in range(len(tables)):
-            scale = links.scales[run, channel]
+            scale = links.scales[strip, channel]
             if scale != 0:
-                rates = np.uint64(links.pointers[run, channel] + lows[run])
-                exits = np.uint64(tables[channel] + origins[run] + lows[run])
-                for i in range(np.uint64(highs[run] - lows[run])):
+                rates = np.uint64(links.pointers[strip, channel] + lows[strip])
+                exits = np.uint64(tables[channel] + origins[strip] + lows[strip])
+                for i in range(np.uint64(highs[strip] - lows[strip])):
                     pool[exits + i] += scale * pool[rates + i]
 
 
@@ -121,44 +129,57 @@ def make_terms(
     """The stencil's `reach`, `first_term` and `terms`.
 
     Slot g holds the flow in through group g, and slot G + g the flow out through it. Group 0 needs none of the
-    second kind, since it is always part of what a cell keeps. `has_row` is by transition, and `blocks` by run.
+    second kind, since it is always part of what a cell keeps. `has_row` is by transition, and `blocks` by strip.
     """
-    runs, channels, groups = len(lows), len(channel_groups), len(exit_tables)
-    sources = np.zeros((runs, channels), np.int64)  # 1 + the run that feeds this one
-    count = runs * (groups - 1)
-    for run in range(runs):
+    strips, channels, groups = len(lows), len(channel_groups), len(exit_tables)
+    sources = np.zeros((strips, channels), np.int64)  # 1 + the strip that feeds this one
+    count = strips * (groups - 1)
+    for strip in range(strips):
         for channel in range(channels):
-            target, shift = links.targets[run, channel], links.shifts[run, channel]
-            feeds = target >= 0 and lows[target] - shift < highs[run] and highs[target] - shift > lows[run]
-            if feeds and links.scales[run, channel] != 0:
-                sources[target, channel] = run + 1
+            target, shift = links.targets[strip, channel], links.shifts[strip, channel]
+            feeds = target >= 0 and lows[target] - shift < highs[strip] and highs[target] - shift > lows[strip]
+            if feeds and links.scales[strip, channel] != 0:
+                sources[target, channel] = strip + 1
                 count += 1
-    first_term, terms = np.zeros(runs + 1, np.int64), np.empty(count, TERM)
+    first_term, terms = np.zeros(strips + 1, np.int64), np.empty(count, TERM)
     count = reach = 0
-    for run in range(runs):
-        start = origins[run] + lows[run]
+    for strip in range(strips):
+        start = origins[strip] + lows[strip]
         for channel in range(channels):
-            source = sources[run, channel] - 1
+            source = sources[strip, channel] - 1
             if source >= 0:
-                term, back = terms[count], links.shifts[source, channel] + origins[run]
+                term, back = terms[count], links.shifts[source, channel] + origins[strip]
                 term.slot, term.scale = channel_groups[channel], links.scales[source, channel]
                 term.a = links.pointers[source, channel] - back if has_row[channel] else NO_ROW
                 term.b = origins[source] - back
-                reach = max(reach, abs(blocks[source] - blocks[run]))
+                reach = max(reach, abs(blocks[source] - blocks[strip]))
                 count += 1
         for group in range(1, groups):
             table, level = exit_tables[group], True
-            for cell in range(start + 1, origins[run] + highs[run]):
+            for cell in range(start + 1, origins[strip] + highs[strip]):
                 level &= pool[table + cell] == pool[table + start]
             if not level or pool[table + start] != 0:
                 term = terms[count]
                 term.slot, term.b = groups + group, 0
                 term.a, term.scale = (NO_ROW, pool[table + start]) if level else (table, 1.0)
                 count += 1
-        first_term[run + 1] = count
+        first_term[strip + 1] = count
     return reach, first_term, terms
 
 
-def pool_margin(runs: Runs) -> int:
+def pool_margin(strips: Strips) -> int:
     """How far past a row of the pool a sweep may read. What it reads there is multiplied by zero."""
-    return (int((runs.highs - runs.lows).max()) // WIDTH + 2) * WIDTH
+    return (int((strips.highs - strips.lows).max()) // WIDTH + 2) * WIDTH
+
+
+@kernel
+def largest_factors(lows: np.ndarray, highs: np.ndarray, links: Links, pool: np.ndarray) -> np.ndarray:
+    largest = np.zeros(links.scales.shape[1])
+    for strip in range(len(lows)):
+        for channel in range(len(largest)):
+            if links.scales[strip, channel] != 0 and lows[strip] < highs[strip]:
+                pointer, most = links.pointers[strip, channel], 0.0
+                for cell in range(np.uint64(pointer + lows[strip]), np.uint64(pointer + highs[strip])):
+                    most = max(most, pool[cell])
+                largest[channel] = max(largest[channel], links.scales[strip, channel] * most)
+    return largest

@@ -22,8 +22,8 @@ def pack(
     rates: Rates, working: WorkingSet, links: Links, source: StateFactors, factors: list[StateFactor]
 ) -> tuple[Stencil, np.ndarray]:
     """Fill in the links' `pointers`. Return the stencil, and the exits by group and cell, which lie in its pool."""
-    (runs, origins, cells, _), groups = working, len(rates.groups)
-    margin = pool_margin(runs)
+    (strips, origins, cells, _), groups = working, len(rates.groups)
+    margin = pool_margin(strips)
     end = 3 * margin
     places: dict[int, int] = {}  # by the id of a row, so that transitions with the same row share it
     rows: list[tuple[np.ndarray | slice, np.ndarray]] = []
@@ -42,33 +42,33 @@ def pack(
                 end += -(-len(shared) // WIDTH) * WIDTH
             links.pointers[:, channel] = places[id(shared)] - source.lowest
         else:
-            links.pointers[:, channel] = margin - runs.lows
+            links.pointers[:, channel] = margin - strips.lows
     size = end + groups * cells + margin + WIDTH
     if size >= -NO_ROW:  # a term could not point into it
-        raise TooManyStates(runs)
+        raise TooManyStates(strips)
     pool = aligned(np.zeros(size))
     pool[: 3 * margin] = 1.0
     for place, row in rows:
         pool[place] = row
     exit_tables = end + cells * np.arange(groups)
-    add_exits(runs.lows, runs.highs, origins, links, pool, exit_tables[rates.channel_groups])
+    add_exits(strips.lows, strips.highs, origins, links, pool, exit_tables[rates.channel_groups])
     starts = working.starts
-    opens = np.ones(len(starts) + 1, dtype=bool)  # whether a run opens a block
+    opens = np.ones(len(starts) + 1, dtype=bool)  # whether a strip opens a block
     stretches = starts // max(LEAST_BLOCK_CELLS, cells // MOST_BLOCKS)
     opens[1:-1] = stretches[1:] > stretches[:-1]
     has_row = np.array([factor.shared is not None or factor.table is not None for factor in factors], dtype=bool)
     reach, first_term, terms = make_terms(
-        runs.lows, runs.highs, origins, links, rates.channel_groups, pool, exit_tables, has_row, opens.cumsum()
+        strips.lows, strips.highs, origins, links, rates.channel_groups, pool, exit_tables, has_row, opens.cumsum()
     )
     stencil = Stencil(
-        starts, runs.highs - runs.lows, opens.nonzero()[0], reach, first_term, terms, pool, cells, NO_SCATTER
+        starts, strips.highs - strips.lows, opens.nonzero()[0], reach, first_term, terms, pool, cells, NO_SCATTER
     )
     return stencil, pool[end : end + groups * cells].reshape(groups, cells)
 
 
 def with_scatter(stencil: Stencil, scatter: Scatter, groups: int) -> Stencil:
-    """The stencil with one more term in each run that irregular jumps lead into. They may come from any run."""
-    fed_cells = np.concatenate([scatter.rows["cell"], scatter.burst_runs["cell"], scatter.burst_cells["cell"]])
+    """The stencil with one more term in each strip that irregular jumps lead into. They may come from any strip."""
+    fed_cells = np.concatenate([scatter.rows["cell"], scatter.burst_strips["cell"], scatter.burst_cells["cell"]])
     if not len(fed_cells):
         return stencil
     is_fed = np.zeros(len(stencil.starts), dtype=bool)

@@ -1,4 +1,4 @@
-"""The flow in through irregular jumps, which a sweep computes for the whole set before it goes through the runs.
+"""The flow in through irregular jumps, which a sweep computes for the whole set before it goes through the strips.
 
 Listed outcomes are a sparse matrix. A burst of geometric size is one recurrence: with u the flow that starts a burst
 and q the chance of going on, y(x) = u(x) + q·y(x − w) passes through x, and (1 − q)·y(x) stops there.
@@ -25,14 +25,14 @@ from solver_core.kernels.lanes import (
 
 # The outcomes that lead to one cell through one group, from `length` neighbouring cells. Their rates start at `first`.
 ROW = np.dtype([(name, "i8") for name in ("cell", "slot", "source", "length", "first")], align=True)
-# One burst on one run. `rates` and `ratios` are where its r_j and q start. Its cells `fed_from` to `fed_to` have a
-# state one step behind them, `back` cells away. A burst along the run needs none of the three.
-BURST_RUN = np.dtype(
+# One burst on one strip. `rates` and `ratios` are where its r_j and q start. Its cells `fed_from` to `fed_to` have a
+# state one step behind them, `back` cells away. A burst along the strip needs none of the three.
+BURST_STRIP = np.dtype(
     [(name, "i8") for name in ("slot", "cell", "length", "rates", "ratios", "least", "fed_from", "fed_to", "back")]
     + [("is_along", "i8"), ("scale", "f8")],
     align=True,
 )
-# One burst in one cell, where it cannot go by runs. It has a y of its own, before the flow in: `passing` and `behind`
+# One burst in one cell, where it cannot go by strips. It has a y of its own, before the flow in: `passing` and `behind`
 # are where that holds this cell and the one before it. `going_on` is q or 0, and `stopping` is 1 − q or 0.
 BURST_CELL = np.dtype(
     [(name, "i8") for name in ("slot", "cell", "passing", "behind", "lands")]
@@ -46,13 +46,13 @@ SCRATCH_VECTORS = 4  # the flow in, and y with a vector of room on either side
 class Scatter(NamedTuple):
     rows: np.ndarray  # of ROW
     rates: np.ndarray  # r_j times each outcome's probability, and WIDTH zeros
-    burst_runs: np.ndarray  # of BURST_RUN, each after the run that feeds it
+    burst_strips: np.ndarray  # of BURST_STRIP, each after the strip that feeds it
     ratios: np.ndarray  # q, by burst and cell
     burst_cells: np.ndarray  # of BURST_CELL, each after the cell that feeds it
     own_vectors: int  # the number of bursts in `burst_cells`
 
 
-NO_SCATTER = Scatter(np.empty(0, ROW), np.empty(0), np.empty(0, BURST_RUN), np.empty(0), np.empty(0, BURST_CELL), 0)
+NO_SCATTER = Scatter(np.empty(0, ROW), np.empty(0), np.empty(0, BURST_STRIP), np.empty(0), np.empty(0, BURST_CELL), 0)
 
 
 @inner
@@ -78,18 +78,20 @@ def scatter(tables: Scatter, pool: np.ndarray, slots: np.ndarray, scratch: np.nd
                 values = first_lanes(load(scratch, source + at), min(row.length - at, WIDTH))
                 flow = times_plus(load(tables.rates, row.first + at), values, flow)
             scratch[inflow + row.cell] += weight * total(flow)
-    for index in range(len(tables.burst_runs)):
-        run = tables.burst_runs[index]
-        slot = slots[run.slot]
+    for index in range(len(tables.burst_strips)):
+        strip = tables.burst_strips[index]
+        slot = slots[strip.slot]
         if slot.source >= 0:
-            passing, rate = inflow + 2 * cells + run.cell, spread(slot.weight * run.scale)
-            for at in range(0, run.length, WIDTH):
-                starting = times(rate, times(load(pool, run.rates + at), load(scratch, slot.source + run.cell + at)))
+            passing, rate = inflow + 2 * cells + strip.cell, spread(slot.weight * strip.scale)
+            for at in range(0, strip.length, WIDTH):
+                starting = times(
+                    rate, times(load(pool, strip.rates + at), load(scratch, slot.source + strip.cell + at))
+                )
                 store(scratch, passing + at, starting)
-            if run.is_along:
-                _along(scratch, passing, inflow + run.cell, run.length, run.least, tables.ratios[run.ratios])
+            if strip.is_along:
+                _along(scratch, passing, inflow + strip.cell, strip.length, strip.least, tables.ratios[strip.ratios])
             else:
-                _across(scratch, passing, inflow + run.cell, run, tables.ratios)
+                _across(scratch, passing, inflow + strip.cell, strip, tables.ratios)
     return inflow
 
 
@@ -112,12 +114,12 @@ def _along(scratch: np.ndarray, starting: int, inflow: int, length: int, least: 
 
 
 @inner
-def _across(scratch: np.ndarray, passing: int, inflow: int, run: Any, ratios: np.ndarray) -> None:
-    here, behind = np.uint64(passing), np.uint64(passing - run.back)
-    into, own = np.uint64(inflow), np.uint64(run.ratios)
-    for at in range(np.uint64(run.fed_from), np.uint64(run.fed_to)):
+def _across(scratch: np.ndarray, passing: int, inflow: int, strip: Any, ratios: np.ndarray) -> None:
+    here, behind = np.uint64(passing), np.uint64(passing - strip.back)
+    into, own = np.uint64(inflow), np.uint64(strip.ratios)
+    for at in range(np.uint64(strip.fed_from), np.uint64(strip.fed_to)):
         arriving = scratch[behind + at] if abs(scratch[behind + at]) > TINY else 0.0
         scratch[here + at] += ratios[own + at] * arriving
-        scratch[into + at] += run.least * (1 - ratios[own + at]) * arriving
-    for at in range(np.uint64(0 if run.least else run.length)):
+        scratch[into + at] += strip.least * (1 - ratios[own + at]) * arriving
+    for at in range(np.uint64(0 if strip.least else strip.length)):
         scratch[into + at] += (1 - ratios[own + at]) * scratch[here + at]

@@ -1,7 +1,7 @@
-"""The state factor r_j of every transition on a set of runs, as a scalar for each run times a row of numbers.
+"""The state factor r_j of every transition on a set of strips, as a scalar for each strip times a row of numbers.
 
-A factor that is the same all along each run goes into the scalar. One that depends only on the position goes into
-a row that all runs share, which stays in the fastest cache. Only what is left needs a number for each state.
+A factor that is the same all along each strip goes into the scalar. One that depends only on the position goes into
+a row that all strips share, which stays in the fastest cache. Only what is left needs a number for each state.
 """
 
 from collections.abc import Iterator, Mapping
@@ -12,35 +12,35 @@ import numpy as np
 
 from solver_core.formula import Formula, evaluate
 from solver_core.rates.split import Channel
-from solver_core.space.runs import Runs
+from solver_core.space.strips import Strips
 
 
 class StateFactor(NamedTuple):
-    scales: np.ndarray  # by run
-    shared: np.ndarray | None = None  # by position, from the lowest of any run
-    table: np.ndarray | None = None  # by state, run after run
+    scales: np.ndarray  # by strip
+    shared: np.ndarray | None = None  # by position, from the lowest of any strip
+    table: np.ndarray | None = None  # by state, strip after strip
     faulty: np.ndarray | None = None  # the states where r_j is negative or not finite; `table` has zero there
 
 
 class Counts(Mapping[str, np.ndarray]):
-    """The count of each species in every state, run after run. Each is computed when first asked for."""
+    """The count of each species in every state, strip after strip. Each is computed when first asked for."""
 
-    def __init__(self, species: tuple[str, ...], runs: Runs) -> None:
+    def __init__(self, species: tuple[str, ...], strips: Strips) -> None:
         self._columns = {name: column for column, name in enumerate(species)}
-        self._runs = runs
+        self._strips = strips
         self._known: dict[str, np.ndarray] = {}
-        self.lengths = runs.highs - runs.lows
+        self.lengths = strips.highs - strips.lows
 
     @cached_property
     def positions(self) -> np.ndarray:
         firsts = np.cumsum(self.lengths) - self.lengths
-        return np.arange(self.lengths.sum()) + np.repeat(self._runs.lows - firsts, self.lengths)
+        return np.arange(self.lengths.sum()) + np.repeat(self._strips.lows - firsts, self.lengths)
 
     def __getitem__(self, name: str) -> np.ndarray:
         if name not in self._known:
             column = self._columns[name]
             counts = (
-                np.repeat(self._runs.bases[:, column], self.lengths) + self.positions * self._runs.direction[column]
+                np.repeat(self._strips.bases[:, column], self.lengths) + self.positions * self._strips.direction[column]
             )
             self._known[name] = counts.astype(float)
         return self._known[name]
@@ -53,23 +53,23 @@ class Counts(Mapping[str, np.ndarray]):
 
 
 class StateFactors:
-    def __init__(self, species: tuple[str, ...], runs: Runs) -> None:
-        self.counts = Counts(species, runs)
-        self.lowest = int(runs.lows.min())
-        self._run_count = len(runs.lows)
-        self._span = int(runs.highs.max()) - self.lowest
+    def __init__(self, species: tuple[str, ...], strips: Strips) -> None:
+        self.counts = Counts(species, strips)
+        self.lowest = int(strips.lows.min())
+        self._strip_count = len(strips.lows)
+        self._span = int(strips.highs.max()) - self.lowest
         self._across = {
-            name: runs.bases[:, column] for column, name in enumerate(species) if not runs.direction[column]
+            name: strips.bases[:, column] for column, name in enumerate(species) if not strips.direction[column]
         }
         self._along = {
-            name: float(runs.bases[0, column]) + np.arange(self.lowest, self.lowest + self._span) * float(step)
-            for column, (name, step) in enumerate(zip(species, runs.direction, strict=True))
-            if step and self._span <= runs.size and (runs.bases[:, column] == runs.bases[0, column]).all()
+            name: float(strips.bases[0, column]) + np.arange(self.lowest, self.lowest + self._span) * float(step)
+            for column, (name, step) in enumerate(zip(species, strips.direction, strict=True))
+            if step and self._span <= strips.size and (strips.bases[:, column] == strips.bases[0, column]).all()
         }
         self._known: dict[Formula, tuple[int, np.ndarray]] = {}
 
     def of(self, channel: Channel) -> StateFactor:
-        parts: list[np.ndarray | None] = [np.full(self._run_count, channel.constant), None, None]
+        parts: list[np.ndarray | None] = [np.full(self._strip_count, channel.constant), None, None]
         with np.errstate(all="ignore"):
             for formula in (*channel.factors, *channel.conditions):
                 kind, values = self._values(formula)
@@ -79,7 +79,7 @@ class StateFactors:
             return StateFactor(*parts)  # type: ignore[arg-type]
         table = np.broadcast_to(state_factor(channel, self.counts), self.counts.positions.shape)
         valid = (table >= 0) & (table < np.inf)
-        return StateFactor(np.ones(self._run_count), None, np.where(valid, table, 0.0), np.flatnonzero(~valid))
+        return StateFactor(np.ones(self._strip_count), None, np.where(valid, table, 0.0), np.flatnonzero(~valid))
 
     def _values(self, formula: Formula) -> tuple[int, np.ndarray]:
         if formula not in self._known:

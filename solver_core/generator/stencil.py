@@ -1,7 +1,7 @@
 """What a sweep reads: the terms of a working set, and the matrices and the schedule of a step.
 
-Every vector has one cell for each state, run after run, with zeros between the runs. A transition maps a run
-onto a run, so each way into a run is a *term*: scale × pool[cell + a] × source[cell + b]. Terms are grouped in
+Every vector has one cell for each state, strip after strip, with zeros between the strips. A transition maps a strip
+onto a strip, so each way into a strip is a *term*: scale × pool[cell + a] × source[cell + b]. Terms are grouped in
 *slots*, and a step gives each slot a weight and a source. The source of sweep k + 1 is a vector v_k, or a *mix*
 
     z_k = Σ_m c_m · k(k−1)…(k−m+1)/μ^m · v_{k−m}
@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 # Smaller entries count as underflow and become zero: subnormal numbers are up to 100 times slower.
 TINY = 1e-250
 UNMIXED = -1
-NO_ROW = -(2**31)  # in place of a, for a term whose rate is the same all along its run
-# Packed, since the terms of short runs take more memory than the vectors. No pool has as many entries as -NO_ROW.
+NO_ROW = -(2**31)  # in place of a, for a term whose rate is the same all along its strip
+# Packed, since the terms of short strips take more memory than the vectors. No pool has as many entries as -NO_ROW.
 TERM = np.dtype([("slot", "u4"), ("scale", "f8"), ("a", "i4"), ("b", "i4")])
 # `row` is of `coefficients`, and `label_row` is of `labels`, or -1.
 MIX = np.dtype([("degree", "i8"), ("row", "i8"), ("label_row", "i8")], align=True)
@@ -29,11 +29,11 @@ RUNNING_SUMS_AT = 2  # in a walk, the v_k take turns in two vectors, and then ea
 
 
 class Stencil(NamedTuple):
-    starts: np.ndarray  # the first cell of each run
+    starts: np.ndarray  # the first cell of each strip
     lengths: np.ndarray
-    blocks: np.ndarray  # the first run of each stretch that a sweep takes at a time, and the number of runs
+    blocks: np.ndarray  # the first strip of each stretch that a sweep takes at a time, and the number of strips
     reach: int  # no term reads a block further away than this
-    first_term: np.ndarray  # of each run, and the number of terms
+    first_term: np.ndarray  # of each strip, and the number of terms
     terms: np.ndarray  # of TERM
     pool: np.ndarray  # every table of rates
     cells: int  # the length of one vector

@@ -1,4 +1,4 @@
-"""The inner loop of every method: products of a vector with a matrix, each in one sweep over the runs.
+"""The inner loop of every method: products of a vector with a matrix, each in one sweep over the strips.
 
 A sweep needs the one before it only near the block that it is at. So several go through the blocks together, each
 `reach` blocks behind the last, and find their vectors still in the cache. `stencil` describes the arguments.
@@ -76,15 +76,17 @@ def sweep(
                 block = front - (k - leader) * stencil.reach
                 if not 0 <= block < blocks:
                     continue
-                first_run, end_run = stencil.blocks[block], stencil.blocks[block + 1]
-                start = stencil.starts[first_run] if block else 0
-                end = stencil.starts[end_run] if block + 1 < blocks else cells
+                first_strip, end_strip = stencil.blocks[block], stencil.blocks[block + 1]
+                start = stencil.starts[first_strip] if block else 0
+                end = stencil.starts[end_strip] if block + 1 < blocks else cells
                 if k:
                     product = _product(matrices, schedule, cells, k, slots)
                     if scatters:
                         slots[-1].weight = 1.0
                         slots[-1].source = scatter(stencil.scatter, stencil.pool, slots, vectors.scratch, cells)
-                    norm, dropped = _sweep_runs(stencil, matrices.exits, product, slots, vectors, first_run, end_run)
+                    norm, dropped = _sweep_strips(
+                        stencil, matrices.exits, product, slots, vectors, first_strip, end_strip
+                    )
                 else:
                     norm, dropped = _seed(schedule, vectors, 2 * mix_count * cells, start, end), 0.0
                 vectors.norms[k] += norm
@@ -126,7 +128,7 @@ def _seed(schedule: Schedule, vectors: Vectors, target: int, start: int, end: in
 
 
 def _stretch_of(width: int) -> Any:
-    """The function that computes `width` cells of a run. A wide one looks up each term once for all of them."""
+    """The function that computes `width` cells of a strip. A wide one looks up each term once for all of them."""
     load, spread = makers(width)
 
     @inlined
@@ -136,7 +138,7 @@ def _stretch_of(width: int) -> Any:
         product: _Product,
         slots: np.ndarray,
         vectors: Vectors,
-        run: int,
+        strip: int,
         cell: int,
         end: int,
     ) -> Any:
@@ -145,7 +147,7 @@ def _stretch_of(width: int) -> Any:
         before = load(scratch, product.before + cell)
         value = times(stay, before)
         # Unsigned indices spare numba's test for a negative one.
-        for index in range(np.uint64(stencil.first_term[run]), np.uint64(stencil.first_term[run + np.uint64(1)])):
+        for index in range(np.uint64(stencil.first_term[strip]), np.uint64(stencil.first_term[strip + np.uint64(1)])):
             term = stencil.terms[index]
             slot = slots[term.slot]
             if slot.source >= 0:
@@ -175,27 +177,27 @@ _four_lines, _two_lines, _one_line = (_stretch_of(lines * WIDTH) for lines in (4
 
 
 @inlined
-def _sweep_runs(
+def _sweep_strips(
     stencil: Stencil,
     exits: np.ndarray,
     product: _Product,
     slots: np.ndarray,
     vectors: Vectors,
-    first_run: int,
-    end_run: int,
+    first_strip: int,
+    end_strip: int,
 ) -> tuple[float, float]:
     norm = dropped = spread(0.0)
-    for run in range(np.uint64(first_run), np.uint64(end_run)):
-        cell, end = stencil.starts[run], stencil.starts[run] + stencil.lengths[run]
+    for strip in range(np.uint64(first_strip), np.uint64(end_strip)):
+        cell, end = stencil.starts[strip], stencil.starts[strip] + stencil.lengths[strip]
         while cell < end:
             if end - cell > 3 * WIDTH:
-                size, lost = _four_lines(stencil, exits, product, slots, vectors, run, cell, end)
+                size, lost = _four_lines(stencil, exits, product, slots, vectors, strip, cell, end)
                 cell += 4 * WIDTH
             elif end - cell > WIDTH:
-                size, lost = _two_lines(stencil, exits, product, slots, vectors, run, cell, end)
+                size, lost = _two_lines(stencil, exits, product, slots, vectors, strip, cell, end)
                 cell += 2 * WIDTH
             else:
-                size, lost = _one_line(stencil, exits, product, slots, vectors, run, cell, end)
+                size, lost = _one_line(stencil, exits, product, slots, vectors, strip, cell, end)
                 cell += WIDTH
             norm, dropped = plus(norm, size), plus(dropped, lost)
     return total(norm), total(dropped)

@@ -7,8 +7,8 @@ import numpy as np
 
 from solver_core.enclosures.timeline import Instances
 from solver_core.formula import evaluate
+from solver_core.kernels.hashing import distinct_rows_by_hash
 from solver_core.rates.split import Rates
-from solver_core.space.runs import classes_of
 from solver_core.space.working_set import WorkingSet
 
 _TRACE = 1e-300
@@ -63,7 +63,7 @@ def find_time_factors(
             cells, values = cells[active], np.zeros((len(active), width))
             for column, argument in enumerate(group.arguments):
                 values[:, column] = evaluate(argument, counts)[active]
-            values, classes = classes_of(values)
+            values, classes = distinct_rows_by_hash(values)
             if len(values) > 1:
                 load = np.zeros(len(values))
                 np.maximum.at(load, classes, leaving[cells])

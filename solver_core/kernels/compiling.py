@@ -14,7 +14,7 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.extending import register_jitable
 
 _Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
-CHECKS_BOUNDS = bool(vars(config)["BOUNDSCHECK"])  # set by NUMBA_BOUNDSCHECK=1
+CHECKS_BOUNDS = bool(getattr(config, "BOUNDSCHECK", False))  # set by NUMBA_BOUNDSCHECK=1
 _SITE = Path(__file__).parents[2]
 _IMPORT = re.compile(rb"^from (solver_core[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 

@@ -1,6 +1,6 @@
 """Several doubles handled as one value inside a kernel, which LLVM maps to the machine's vector registers.
 
-Runs are short and a sweep reads from many places in one array, so the automatic vectoriser spends its gain on
+Strips are short and a sweep reads from many places in one array, so the automatic vectoriser spends its gain on
 alias checks and scalar tails, and it may not split a sum without `fastmath`. Here the order of every sum is
 fixed by the source. Bounds are checked only where NUMBA_BOUNDSCHECK=1 asks for it, as for numba's own indexing.
 """

@@ -16,7 +16,7 @@ CHOICES: Mapping[str, Choice] = {choice.key: choice for kind in METHODS.values()
 KNOBS = {knob.name: knob for kind in METHODS.values() for knob in kind.knobs}  # methods may share one
 
 
-def checked_method(method: Any) -> Method:
+def checked_method(method: Method | None) -> Method:
     """`method`, or the default one for None."""
     if method is None:
         return Series()

@@ -12,18 +12,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-Law = tuple[int, ...]
+DrawLaw = tuple[int, ...]
 # There may be exponentially many minimal laws. Those left out only leave a limit higher than it need be.
 _MOST_LAWS = 300
 
 
 class _Candidate(NamedTuple):
-    weights: Law
+    weights: DrawLaw
     effects: tuple[int, ...]  # by change: what it adds to the weighted total
     support: int  # one bit for each weight, and each allowed fall, that is not zero
 
 
-def conservation_laws(changes: Iterable[Sequence[int]], species: int, may_fall: bool = False) -> tuple[Law, ...]:
+def conservation_laws(changes: Iterable[Sequence[int]], species: int, may_fall: bool = False) -> tuple[DrawLaw, ...]:
     """The minimal laws. With `may_fall`, also the totals that some changes lower and none raises."""
     return _laws(tuple(sorted({tuple(map(int, change)) for change in changes})), species, may_fall)
 
@@ -42,7 +42,7 @@ def conserved_limits(changes: np.ndarray, states: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=256)
-def _laws(changes: tuple[tuple[int, ...], ...], species: int, may_fall: bool) -> tuple[Law, ...]:
+def _laws(changes: tuple[tuple[int, ...], ...], species: int, may_fall: bool) -> tuple[DrawLaw, ...]:
     candidates = [_Candidate(_unit(k, species), tuple(change[k] for change in changes), 1 << k) for k in range(species)]
     if may_fall:  # a candidate with no weights makes up for what one change takes away
         count = len(changes)

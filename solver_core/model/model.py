@@ -14,6 +14,7 @@ from solver_core.errors import ModelError
 from solver_core.formula import (
     CONSTANTS,
     DRAWS,
+    FUNCTIONS,
     TIME,
     Call,
     Formula,
@@ -26,10 +27,11 @@ from solver_core.formula import (
     substitute,
 )
 from solver_core.formula.table import Table
-from solver_core.frozen import FrozenMapping
+from solver_core.frozen import FrozenMapping, set_fields
 from solver_core.model.transition import Event, Transition, as_mapping, formula_text
 
 _NAME = re.compile(r"[^\W\d]\w*")
+_NOT_OF_TIME = {name for name, function in FUNCTIONS.items() if function.on_taylor_models is None}
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,8 @@ class Model:
         species, parameters, rules, tables = (
             as_mapping(getattr(self, part), part, part).items() for part in ("species", "parameters", "rules", "tables")
         )
-        vars(self).update(
+        set_fields(
+            self,
             species=FrozenMapping({n: whole(v, f"The initial count of '{n}'", n) for n, v in species}),
             parameters=FrozenMapping({n: finite(v, f"Parameter '{n}'", n) for n, v in parameters}),
             rules=FrozenMapping({n: formula_text(v, f"Rule '{n}'", n) for n, v in rules}),
@@ -160,11 +163,16 @@ class Model:
                 if uses > 1:
                     raise ModelError(f"The name '{name}' is defined {uses} times. Give each its own name.", name)
 
-    def _check_formulas(self) -> None:
+    @cached_property
+    def _definitions(self) -> dict[str, Formula]:
+        """What each name stands for. `_check_formulas` adds the rules."""
         definitions: dict[str, Formula] = {name: Number(value) for name, value in CONSTANTS.items()}
         definitions |= {name: Symbol(name) for name in (*self.species, *self.parameters, TIME)}
         definitions |= {name: Lookup(table) for name, table in self.tables.items()}
-        vars(self)["_definitions"] = definitions
+        return definitions
+
+    def _check_formulas(self) -> None:
+        definitions = self._definitions
         uses = {name: [n for n in parse(text).names if n in self.rules] for name, text in self.rules.items()}
         try:
             for name in graphlib.TopologicalSorter(uses).static_order():
@@ -221,7 +229,7 @@ class Model:
             raise ModelError(f"{what} repeats every {every}. Give a positive period, and not a tiny one.", name)
 
     def _expand(self, formula: Formula, what: str, subject: str | None, may_draw: bool = False) -> Formula:
-        definitions = vars(self)["_definitions"]
+        definitions = self._definitions
         for name in sorted(n for n in formula.names if n not in definitions):
             hint = suggestion(name, [*self.species, *self.parameters, *self.rules, *self.tables, TIME])
             raise ModelError(f"{what} uses '{name}', which is not defined. {hint}", subject or name)
@@ -241,7 +249,7 @@ def _check_calls(formula: Formula, what: str, subject: str | None, may_draw: boo
         raise ModelError(
             f"{what} draws from {formula.function}. Draw only the size of a jump, or a new value in an event.", subject
         )
-    if formula.function == "factorial" and TIME in formula.names:
-        raise ModelError(f"{what} takes the factorial of a function of time. Use it on counts only.", subject)
+    if formula.function in _NOT_OF_TIME and TIME in formula.names:
+        raise ModelError(f"{what} takes the {formula.function} of a function of time. Use it on counts only.", subject)
     for argument in formula.arguments:
         _check_calls(argument, what, subject, may_draw)

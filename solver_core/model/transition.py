@@ -8,10 +8,10 @@ from typing import Any, Self
 from solver_core.checks import finite, whole
 from solver_core.errors import ModelError
 from solver_core.formula import Number, fold, parse, to_text
-from solver_core.frozen import FrozenMapping
+from solver_core.frozen import FrozenMapping, Value, set_fields
 
 
-def formula_text(value: Any, what: str, subject: str) -> str:
+def formula_text(value: str | float, what: str, subject: str) -> str:
     """A formula or a number as text that is known to parse."""
     text = value if isinstance(value, str) else to_text(Number(finite(value, what, subject)))
     try:
@@ -21,18 +21,18 @@ def formula_text(value: Any, what: str, subject: str) -> str:
     return text
 
 
-def as_mapping(value: Any, what: str, subject: str) -> Mapping[str, Any]:
+def as_mapping(value: Mapping[str, Value] | None, what: str, subject: str) -> Mapping[str, Value]:
     if not isinstance(value, Mapping):
         raise ModelError(f"{what} is {value!r:.60}. Give a dictionary by name, such as {{'X': 1}}.", subject)
     return value
 
 
-def _check_label(name: Any, kind: str) -> None:
+def _check_label(name: object, kind: str) -> None:
     if not isinstance(name, str) or not name.strip():
         raise ModelError(f"The name of {kind} is {name!r:.60}. Give it a name as text.")
 
 
-def _size(value: Any, what: str, subject: str) -> int | str:
+def _size(value: str | float, what: str, subject: str) -> int | str:
     """A whole number, even if it was typed as text, or a formula."""
     if isinstance(value, str):
         formula = fold(parse(formula_text(value, what, subject)))
@@ -65,7 +65,8 @@ class Transition:
             species: _size(step, f"The change of '{species}' in '{name}'", name)
             for species, step in as_mapping(change, f"The change of '{name}'", name).items()
         }
-        vars(self).update(
+        set_fields(
+            self,
             name=name,
             change=FrozenMapping({species: step for species, step in steps.items() if step}),
             rate=formula_text(rate, f"Rate of '{name}'", name),
@@ -127,7 +128,7 @@ class Event:
         if when is not None:  # as `dataclasses.replace` passes them back
             time, every = (None if isinstance(value, _Implied) else value for value in (time, every))
 
-        def text(value: Any, part: str) -> str | None:
+        def text(value: str | float | None, part: str) -> str | None:
             return None if value is None else str(formula_text(value, f"The {part} of event '{name}'", name))
 
         assignments = {
@@ -136,7 +137,8 @@ class Event:
         }
         if not isinstance(when, str | None):
             raise ModelError(f"Event '{name}' has when={when!r:.60}. Give a condition as text, or use time=.", name)
-        vars(self).update(
+        set_fields(
+            self,
             name=name,
             time=text(time, "time"),
             set=FrozenMapping(assignments),
@@ -152,7 +154,7 @@ class Event:
     def implying(self, time: str | None, every: str | None = None) -> Self:
         """A copy that describes its condition by these times, or by none."""
         described = copy.copy(self)
-        vars(described).update(time=time and _Implied(time), every=every and _Implied(every))
+        set_fields(described, time=time and _Implied(time), every=every and _Implied(every))
         return described
 
     def arguments(self) -> dict[str, Any]:

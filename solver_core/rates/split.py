@@ -6,17 +6,15 @@ and each distinct value of a(x) gets its own polynomial.
 """
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from solver_core.enclosures.assembler import assemble
-from solver_core.events.agenda import Agenda, Outcomes, Period
+from solver_core.events.agenda import Outcomes, Period
 from solver_core.formula import TIME, Call, Formula, Number, call
 from solver_core.formula.tree import Computed, with_arguments
-from solver_core.model.model import Model
 from solver_core.model.transition import Transition
 from solver_core.rates.factors import ONE, collected, factors_of, product_of
 from solver_core.rates.irregular import Way, ways_of
@@ -70,11 +68,6 @@ class Rates:
 
     def describe(self, state: np.ndarray) -> str:
         return describe_state(self.period.model.variables, self.period.regimes.whole(state[None])[0])
-
-
-def split_rates(model: Model, parameters: Mapping[str, float]) -> Rates:
-    """The rates under these parameter values, and with each trigger's tests of the time as they are just after 0."""
-    return rates_in(Period(Agenda(model, 0.0), 0.0, parameters))
 
 
 def rates_in(period: Period) -> Rates:

@@ -15,7 +15,7 @@ from solver_core.events.clock import SAME_TIME
 from solver_core.events.crossings import is_quiet
 from solver_core.kernels.compiling import allocating, inlined, inner, kernel
 from solver_core.sampling.ceilings import ceiling
-from solver_core.sampling.network import Network
+from solver_core.sampling.network import ReactionTables
 from solver_core.sampling.scalar_formulas import value_of
 
 # Why a path stands still. From AT_CROSSING on, the caller must act before it can move again.
@@ -66,7 +66,12 @@ class _Room(NamedTuple):
 
 @kernel
 def walk(
-    network: Network, ensemble: Ensemble, rows: np.ndarray, moment: float, rng: np.random.Generator, timed: bool | None
+    network: ReactionTables,
+    ensemble: Ensemble,
+    rows: np.ndarray,
+    moment: float,
+    rng: np.random.Generator,
+    timed: bool | None,
 ) -> tuple[int, int]:
     """Give the paths in `rows` a turn each, up to `moment`. Return how many had theirs, and the work.
 
@@ -90,7 +95,7 @@ def walk(
 
 @allocating
 def _turn(
-    network: Network,
+    network: ReactionTables,
     ensemble: Ensemble,
     row: int,
     moment: float,
@@ -165,7 +170,7 @@ def _turn(
 
 
 @inlined
-def _jump(network: Network, room: _Room, reaction: int) -> int:
+def _jump(network: ReactionTables, room: _Room, reaction: int) -> int:
     """Make a jump of fixed size, unless it triggers an event. Return the path's status."""
     formulas, code, operands, registers = network.scalars
     fired, lists, status = network.reactions[reaction], network.lists, MOVING
@@ -196,7 +201,7 @@ def _weigh_groups(reactions: np.ndarray, factors: np.ndarray, ceilings: np.ndarr
 
 
 @allocating
-def _renew_ceiling(network: Network, room: _Room, group: int, start: float, last: float) -> None:
+def _renew_ceiling(network: ReactionTables, room: _Room, group: int, start: float, last: float) -> None:
     own = room.ceilings[group]
     _set_arguments(network, room, network.groups[group].first_argument, network.groups[group].end_argument)
     end = min(start + 2 * own.width, last)
@@ -205,13 +210,13 @@ def _renew_ceiling(network: Network, room: _Room, group: int, start: float, last
 
 
 @allocating
-def _stays_quiet(network: Network, room: _Room, start: float, end: float) -> bool:
+def _stays_quiet(network: ReactionTables, room: _Room, start: float, end: float) -> bool:
     _set_arguments(network, room, network.first_crossing_argument, network.end_crossing_argument)
     return is_quiet(network.crossings, room.arguments, start, end * (1 + SAME_TIME))
 
 
 @inner
-def _set_arguments(network: Network, room: _Room, first: int, end: int) -> None:
+def _set_arguments(network: ReactionTables, room: _Room, first: int, end: int) -> None:
     formulas, code, operands, registers = network.scalars
     for number in range(first, end):
         room.arguments[number - first] = value_of(formulas, code, operands, registers, number)

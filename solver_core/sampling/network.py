@@ -28,7 +28,7 @@ STEP = np.dtype([("column", "u8"), ("size", "f8")])
 GROUP = np.dtype([(field, "i8") for field in ("factor", "first_argument", "end_argument")])
 
 
-class Network(NamedTuple):
+class ReactionTables(NamedTuple):
     """There is one *reaction* for each transition that is on. Formula j is the state factor of reaction j."""
 
     scalars: ScalarFormulas
@@ -42,7 +42,7 @@ class Network(NamedTuple):
     end_crossing_argument: int
 
 
-def network_of(rates: Rates) -> Network:
+def network_of(rates: Rates) -> ReactionTables:
     period, assembler = rates.period, ScalarAssembler(rates.period.model.variables)
     firsts: dict[str, int] = {}  # a transition that can trigger an event has a second channel, for where it does
     for index, channel in enumerate(rates.channels):
@@ -78,7 +78,7 @@ def network_of(rates: Rates) -> Network:
             *_extend(lists, sorted({reader for name in change for reader in group_readers[name]})),
             *_extend(lists, [triggers[action.event.name] for action in period.can_trigger(channel.transition)]),
         ))  # fmt: skip
-    return Network(
+    return ReactionTables(
         assembler.assembled(), np.array(reactions, REACTION), np.array(steps, STEP), np.array(lists, np.uint64),
         np.array(groups, GROUP), Program(rates.code, rates.data, rates.spans), crossings, *crossing_range,
     )  # fmt: skip

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from solver_core.checks import LARGEST_COUNT, whole
 from solver_core.distribution.record import Distribution
-from solver_core.errors import ModelError, SolverError
+from solver_core.errors import ModelError, SolverError, Stopped
 from solver_core.events.agenda import Agenda
 from solver_core.events.clock import SAME_TIME, just_after, just_before
 from solver_core.generator.faults import rate_error
@@ -63,7 +63,7 @@ def sample_paths(
         with run.stopwatch.running():
             run.finish()
     except (SolverError, KeyboardInterrupt) as stop:
-        vars(stop)["partial"] = run.ensemble.record[:, : run.ensemble.walkers["recorded"].min()]
+        cast(Stopped, stop).partial = run.ensemble.record[:, : run.ensemble.walkers["recorded"].min()]
         raise
     return run.ensemble.record
 

@@ -4,36 +4,32 @@ The registers begin with the model's variables and the time. Constants, tables a
 """
 
 import math
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba import float64
 
-from solver_core.formula import TIME, Formula, Lookup, Number, Symbol, call
-from solver_core.formula.functions import CANCELLATION, WHOLE_UP_TO
+from solver_core.formula import FUNCTIONS, TIME, Formula, Lookup, Number, Symbol
+from solver_core.formula.on_arrays import CANCELLATION, WHOLE_UP_TO
 from solver_core.kernels.compiling import inlined, inner
+from solver_core.kernels.lanes import intrinsic
 
 _OPERATIONS = (
     "mul", "add", "neg", "div", "pow", "geq", "gt", "eq", "not", "and", "min", "max", "piecewise", "rem", "trunc",
-    "floor", "ceil", "abs", "sqrt", "exp", "log", "log10", "log2", "sin", "cos", "tan", "asin", "acos", "atan", "sinh",
-    "cosh", "tanh", "asinh", "acosh", "atanh", "factorial", "table", "require",
+    "ceil", "ln", "factorial", "table", "require",
 )  # fmt: skip
 (
     MUL, ADD, NEG, DIV, POW, GEQ, GT, EQ, NOT, AND, MIN, MAX, PIECEWISE, REM, TRUNC,
-    FLOOR, CEIL, ABS, SQRT, EXP, LOG, LOG10, LOG2, SIN, COS, TAN, ASIN, ACOS, ATAN, SINH,
-    COSH, TANH, ASINH, ACOSH, ATANH, FACTORIAL, TABLE, REQUIRE,
+    CEIL, LN, FACTORIAL, TABLE, REQUIRE,
 ) = range(len(_OPERATIONS))  # fmt: skip
-_RECIPROCALS = {"sec": "cos", "csc": "sin", "cot": "tan", "sech": "cosh", "csch": "sinh", "coth": "tanh"}
-_REWRITTEN: dict[str, Callable[..., Formula]] = {
-    "lt": lambda a, b: call("gt", b, a),
-    "leq": lambda a, b: call("geq", b, a),
-    "neq": lambda a, b: call("not", call("eq", a, b)),
-    "or": lambda *parts: call("not", call("and", *(call("not", part) for part in parts))),
-    "xor": lambda *parts: call("rem", call("add", *(call("and", part) for part in parts)), 2),
-    "quotient": lambda a, b: call("trunc", call("div", a, b)),
-    "root": lambda degree, a: call("pow", a, call("div", 1, degree)),
-    **{name: lambda a, inverse=inverse: call("div", 1, call(inverse, a)) for name, inverse in _RECIPROCALS.items()},
+# Each other function that NumPy has as a unary ufunc is an operation too, numbered after those above.
+_UFUNCS = {
+    name: function.apply
+    for name, function in FUNCTIONS.items()
+    if isinstance(function.apply, np.ufunc) and function.most == 1 and name not in _OPERATIONS
 }
+_NUMBERS = {name: number for number, name in enumerate((*_OPERATIONS, *_UFUNCS))}
 # Unsigned fields spare numba's test for a negative index. `a` and `b` repeat the first and the last operand.
 INSTRUCTION = np.dtype([(field, "u4") for field in ("operation", "out", "a", "b", "first", "end")])
 FORMULA = np.dtype([(field, "u4") for field in ("first", "end", "out")])
@@ -80,11 +76,9 @@ class ScalarAssembler:
             at = self._store([len(starts), formula.table.period or 0.0, *starts, *values, *slopes])
             return self._emit(TABLE, [self._columns[TIME], at])
         function, arguments = formula.function, formula.arguments
-        if function in _REWRITTEN:
-            return self._value(_REWRITTEN[function](*arguments))
-        if function == "log" and len(arguments) == 2:
-            return self._value(call("div", call("log", arguments[1]), call("log", arguments[0])))
-        return self._emit(_OPERATIONS.index(function), list(map(self._value, arguments)))
+        if function in FUNCTIONS and (rewrite := FUNCTIONS[function].at_points):
+            return self._value(rewrite(*arguments))
+        return self._emit(_NUMBERS[function], list(map(self._value, arguments)))
 
     def _store(self, values: Sequence[float]) -> int:
         self._registers += map(float, values)
@@ -136,7 +130,7 @@ def value_of(formulas: np.ndarray, code: np.ndarray, operands: np.ndarray, regis
 
 @inlined
 def _sum(operands: np.ndarray, registers: np.ndarray, first: int, end: int) -> float:
-    """Zero where the terms cancel but for rounding, as in `functions`."""
+    """Zero where the terms cancel but for rounding, as in `on_arrays.add`."""
     total = size = 0.0
     for at in range(first, end):
         term = registers[operands[np.uint64(at)]]
@@ -199,16 +193,33 @@ def _plain(operation: int, a: float, b: float) -> float:
         return np.fmod(a, b)
     if operation == FACTORIAL:
         return math.gamma(a + 1) if a >= 0 and a == np.floor(a) else np.nan
-    return (
-        np.trunc(a) + 0.0 if operation == TRUNC else np.floor(a) if operation == FLOOR
-        else np.ceil(a) + 0.0 if operation == CEIL else abs(a) if operation == ABS
-        else np.sqrt(a) if operation == SQRT else np.exp(a) if operation == EXP
-        else np.log(a) if operation == LOG else np.log10(a) if operation == LOG10
-        else np.log2(a) if operation == LOG2 else np.sin(a) if operation == SIN
-        else np.cos(a) if operation == COS else np.tan(a) if operation == TAN
-        else np.arcsin(a) if operation == ASIN else np.arccos(a) if operation == ACOS
-        else np.arctan(a) if operation == ATAN else np.sinh(a) if operation == SINH
-        else np.cosh(a) if operation == COSH else np.tanh(a) if operation == TANH
-        else np.arcsinh(a) if operation == ASINH else np.arccosh(a) if operation == ACOSH
-        else np.arctanh(a)
-    )  # fmt: skip
+    if operation == TRUNC:
+        return np.trunc(a) + 0.0
+    if operation == CEIL:
+        return np.ceil(a) + 0.0
+    if operation == LN:
+        return np.log(a)
+    return _apply_ufunc(operation, a)
+
+
+@intrinsic
+def _apply_ufunc(typing: Any, operation: Any, a: Any) -> Any:
+    """A switch with one case for each of `_UFUNCS`. numba cannot index a table of functions in a cached kernel."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        (number, value), start, end = arguments, builder.block, builder.append_basic_block()
+        switch = builder.switch(number, end)
+        builder.position_at_end(end)
+        result = builder.phi(value.type)
+        result.add_incoming(value.type(math.nan), start)
+        for name, ufunc in _UFUNCS.items():
+            builder.position_at_end(builder.append_basic_block())
+            switch.add_case(_NUMBERS[name], builder.block)
+            function = typing.resolve_value_type(ufunc)
+            applied = context.get_function(function, function.get_call_type(typing, (float64,), {}))(builder, [value])
+            result.add_incoming(applied, builder.block)
+            builder.branch(end)
+        builder.position_at_end(end)
+        return result
+
+    return float64(operation, float64), emit

@@ -1,1 +1,1 @@
-"""Sets of states stored as runs."""
+"""Sets of states stored as strips."""

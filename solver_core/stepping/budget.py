@@ -1,6 +1,6 @@
 """How a run spreads its tolerance over its steps. This decides what a step may lose, never what it is charged."""
 
-HEAD_START = 0.1  # the share of the tolerance that is saved from the outset, for steps too short to have earned any
+HEAD_START = 0.1  # the share of the tolerance held in reserve for very short steps, whose own share is too small
 FROM_SAVINGS = 0.1  # the share of the savings that a step plans with
 RESERVE = 0.4  # the share that it may use on top, rather than be repeated
 _ROOM = 0.98  # the rest is for the rounding of the last step, and of events
@@ -8,7 +8,7 @@ _MOST_WITHHELD = 0.75  # of a step's own share, for rounding
 _MOST_DEBT = 0.02  # the share of the tolerance that rounding may be ahead by, before that much is withheld
 
 
-class Budget:
+class ErrorBudget:
     """No step can avoid its rounding, so part of each step's share is withheld for it. That may not be enough."""
 
     def __init__(self, tolerance: float, start: float, until: float) -> None:

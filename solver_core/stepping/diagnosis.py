@@ -7,14 +7,14 @@ import numpy as np
 from solver_core.distribution.record import Distribution
 from solver_core.errors import SolverError
 from solver_core.formula import TIME, evaluate
+from solver_core.generator.generator import StateSet
 from solver_core.rates.split import Rates
-from solver_core.space.runs import Runs
 
 _MANY_STATES, _MANY_JUMPS_EACH = 1000, 1000
 
 
-def widest_spans(species: Sequence[str], runs: Runs) -> str:
-    return _spans(species, *(counts[: len(species)] for counts in runs.extent()))
+def widest_spans(species: Sequence[str], states: StateSet) -> str:
+    return _spans(species, *(counts[: len(species)] for counts in states.extent()))
 
 
 def _spans(species: Sequence[str], least: np.ndarray, greatest: np.ndarray) -> str:
@@ -22,14 +22,14 @@ def _spans(species: Sequence[str], least: np.ndarray, greatest: np.ndarray) -> s
     return ", ".join(f"{species[k]} spans {least[k]:,} to {greatest[k]:,}" for k in widest)
 
 
-def too_many_states(last: Distribution, runs: Runs, max_states: int) -> SolverError:
-    spans = widest_spans(last.species, runs)
+def too_many_states(last: Distribution, states: StateSet, max_states: int) -> SolverError:
+    spans = widest_spans(last.species, states)
     if last.model.random_parameters:
-        regimes = len(np.unique(runs.bases[:, -1]))
+        regimes = states.count_values(-1)
         spans += f", with {regimes:,} sets of values of {', '.join(last.model.random_parameters[:3])}"
-    passed = "more than" if runs.size > max_states else "so scattered that they take more memory than"
+    passed = "more than" if states.size > max_states else "so scattered that they take more memory than"
     return SolverError(
-        f"At time={last.time:g} the run needs {runs.size:,.0f} states, {passed} max_states={max_states:,} "
+        f"At time={last.time:g} the run needs {states.size:,.0f} states, {passed} max_states={max_states:,} "
         f"allows: {spans}. Raise max_states, accept a larger error (tolerance or δ), or end the run earlier. "
         "For an estimate that needs no set of states, sample paths with mpmviz.sample or 'mpmviz sample'.",
         "max_states",

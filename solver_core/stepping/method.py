@@ -96,7 +96,7 @@ class Method(Protocol):
     name: ClassVar[str]  # in saved files
     knobs: ClassVar[tuple[Knob, ...]]
     choices: ClassVar[tuple[Choice, ...]]
-    takes_long_steps: ClassVar[bool]  # too few to make a film of: a view must ask for the times of its frames
+    takes_long_steps: ClassVar[bool]  # too few steps to animate, so a view must ask for frames inside them
 
     @property
     def least_kept(self) -> float:

@@ -4,11 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver_core.generator.generator import Generator
-from solver_core.generator.links import Edges
-from solver_core.space.runs import Runs
+from solver_core.generator.generator import Edges, Generator, StateSet
+from solver_core.generator.growth import Reach, widened
 from solver_core.stepping.cloud import Cloud
-from solver_core.stepping.growth import Reach, widened
 
 # Tuned on the bundled examples, where the work is flat around these values.
 EDGE_SHARE, SPARE_EDGES = 1 / 3, 10  # the floor is this share of the allowance, divided among the edges
@@ -16,16 +14,16 @@ INSIDE = 0.15  # slopes are read this share of the way up from the floor, in log
 HIGHEST_CUT = 1e-3  # but no higher than this share of the peak
 RISE_MARGIN, MOST_RISE = 1.3, 500  # a tail that rose in the last step is taken to go on this much faster
 BEND = 0.2  # the share of a tail's curvature to rely on
-WIDTH_SHARE = 0.2  # the longest ray. One that a flat stretch of the rim sends further would only raise Λ
+WIDTH_SHARE = 0.2  # the longest ray, as a share of the set's width. A longer one would only raise Λ
 BLIND_RAY = 16  # the length of a ray where no slope is known
-PRUNING_SHARE, SAVINGS_SHARE = 0.3, 0.5  # what may be left behind, of the allowance and of the savings
+PRUNING_SHARE, SAVINGS_SHARE = 0.3, 0.5  # the most mass to drop, as shares of the allowance and the savings
 LOOSE_SIZE, LOOSE_STATES, LOOSE_RATE = 1.15, 50, 1.5  # a set this much larger or faster than needed is kept
 SMALL_SET = 500  # margins cost nothing below this many states
 WIDENING_SHARE, WIDENING_DEPTH = 0.1, 2.5
 LEAST_CAUTION, MOST_CAUTION, CAUTION_RISE, CAUTION_FALL, CALM = 0.03, 1e4, 2.0, 1.5, 0.2
 
 
-class Stretch(NamedTuple):
+class ComingStep(NamedTuple):
     """What the choice needs to know of the coming step."""
 
     length: float
@@ -34,7 +32,7 @@ class Stretch(NamedTuple):
 
 
 class Region:
-    """Follows the cloud wherever it goes."""
+    """Chooses each step's working set from the distribution and the flow out of the last set."""
 
     def __init__(self, max_states: int) -> None:
         self._max_states = max_states
@@ -46,22 +44,22 @@ class Region:
     def restart(self) -> None:
         self._last_means = None
 
-    def allowed(self, runs: Runs) -> Runs:
-        """The part of `runs` that a working set may hold."""
-        return runs
+    def allowed(self, states: StateSet) -> StateSet:
+        """The part of `states` that a working set may hold."""
+        return states
 
     def avoidable(self, generator: Generator, edges: Edges) -> np.ndarray | bool:
         """By edge: whether a wider set could save what flows along it."""
         return True
 
-    def follow(self, cloud: Cloud, stretch: Stretch, savings: float) -> tuple[Cloud, float]:
+    def follow(self, cloud: Cloud, step: ComingStep, savings: float) -> tuple[Cloud, float]:
         """The cloud on a working set that fits the coming step, and the mass left behind."""
         (generator, vector), working = cloud, cloud.generator.working
-        exposure = stretch.highs * stretch.length
+        exposure = step.highs * step.length
         visits = generator.exit_rates(exposure)
         visits += 1
         worth = vector * visits  # leaving a state out costs what it holds and what would pass through it
-        floor = EDGE_SHARE * stretch.allowance / (self._caution * (len(generator.edges.cells) + SPARE_EDGES))
+        floor = EDGE_SHARE * step.allowance / (self._caution * (len(generator.edges.cells) + SPARE_EDGES))
         peak = worth.max()
         while True:
             core = working.trimmed(worth, min(floor ** (1 - INSIDE) * peak**INSIDE, HIGHEST_CUT * peak))
@@ -72,34 +70,34 @@ class Region:
                 at_rest = depths = np.log(levels * jumps / floor)
                 if self._last_means is not None:  # p over its mean in the last step tells how fast log p is rising
                     rise = np.clip(levels / self._last_means[edges.cells] - 1, 0, MOST_RISE)
-                    depths = at_rest + RISE_MARGIN * rise * (stretch.length / self._last_length)
+                    depths = at_rest + RISE_MARGIN * rise * (step.length / self._last_length)
             blind = BLIND_RAY if self._last_means is None else 1
             reach = Reach(depths, jumps, 1.0 if self._last_means is None else WIDTH_SHARE)
-            runs = self.allowed(widened(generator, core, edges, vector, reach, blind, BEND))
+            states = self.allowed(widened(generator, core, edges, vector, reach, blind, BEND))
             moving = 1 - (1 + np.fmax(at_rest, 0).sum()) / (1 + np.fmax(depths, 0).sum())
-            self.margin_waste = moving * (runs.size - core.size) / (runs.size + SMALL_SET)
+            self.margin_waste = moving * (states.size - core.size) / (states.size + SMALL_SET)
             if (
-                working.size < LOOSE_SIZE * runs.size + LOOSE_STATES
-                and working.holds(runs)
-                and visits.max() < LOOSE_RATE * working.largest(visits, runs)
+                working.size < LOOSE_SIZE * states.size + LOOSE_STATES
+                and working.holds(states)
+                and visits.max() < LOOSE_RATE * working.largest(visits, states)
             ):
                 return cloud, 0.0
-            most = min(PRUNING_SHARE * stretch.allowance, SAVINGS_SHARE * savings)
-            if runs.size > self._max_states or working.mass_outside(vector, runs) <= most:
-                return cloud.on(runs, self._max_states)
+            most = min(PRUNING_SHARE * step.allowance, SAVINGS_SHARE * savings)
+            if states.size > self._max_states or working.mass_outside(vector, states) <= most:
+                return cloud.on(states, self._max_states)
             floor /= 10
 
-    def widen(self, cloud: Cloud, stretch: Stretch, visits: np.ndarray, flows: np.ndarray, repeats: int) -> Cloud:
+    def widen(self, cloud: Cloud, step: ComingStep, visits: np.ndarray, flows: np.ndarray, repeats: int) -> Cloud:
         """The cloud on a set that is wider where `flows`, by edge, were too large."""
         generator, edges = cloud.generator, cloud.generator.edges
         # The flows sum to over half the allowance, so at least one is above this floor and the set does grow.
-        floor = WIDENING_SHARE * stretch.allowance / (max(self._caution, 1.0) * len(flows))
-        jumps = edges.factors * (stretch.highs * stretch.length)[generator.instances_of(edges)]
+        floor = WIDENING_SHARE * step.allowance / (max(self._caution, 1.0) * len(flows))
+        jumps = edges.factors * (step.highs * step.length)[generator.instances_of(edges)]
         with np.errstate(divide="ignore"):
             depths = np.log(flows / floor) * (WIDENING_DEPTH + repeats)
         blind = BLIND_RAY if self._last_means is None else min(2 << repeats, BLIND_RAY)
-        runs = widened(generator, generator.working.runs, edges, visits, Reach(depths, jumps), blind)
-        return cloud.on(self.allowed(runs), self._max_states)[0]
+        states = widened(generator, generator.state_set, edges, visits, Reach(depths, jumps), blind)
+        return cloud.on(self.allowed(states), self._max_states)[0]
 
     def learn(self, visits: np.ndarray, length: float, widenings: int, used: float) -> None:
         """Take note of an accepted step, which lost the share `used` of its allowance to the choice of its set."""

@@ -13,8 +13,7 @@ from solver_core.stepping import diagnosis
 from solver_core.stepping.events import RunEvents, is_lost
 from solver_core.stepping.method import Method, Outcome, RunSettings, StepRequest, idle
 from solver_core.stepping.observer import Observer, TakenStep
-from solver_core.stepping.origin import origin_of
-from solver_core.stepping.start import Start, check_model, check_tables, starting_distribution
+from solver_core.stepping.start import Start, check_model, check_tables, origin_of, starting_distribution
 from solver_core.time_limit import Stopwatch
 
 

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from solver_core.checks import finite, whole
+from solver_core.distribution.envelope import Envelope
+from solver_core.distribution.interval import ROUNDING
 from solver_core.distribution.record import Distribution
 from solver_core.error_bound import SUM_ROUNDING, UNIT_ROUNDOFF, ErrorBound
 from solver_core.errors import ModelError
@@ -108,7 +110,7 @@ def _from_distribution(model: Model, start: Mapping[Any, Any]) -> Distribution:
     return Distribution.of(model, 0.0, rows, weights, error, is_lower_bound=True)
 
 
-def check_model(model: Any) -> None:
+def check_model(model: object) -> None:
     if not isinstance(model, Model):
         raise ModelError(f"{model!r:.60} is not a model. Make one with Model, load, loads or example.", "model")
 
@@ -123,3 +125,13 @@ def check_tables(model: Model, start: float, until: float) -> None:
                 "the run.",
                 name,
             )
+
+
+def origin_of(first: Distribution, start: Start) -> Envelope | None:
+    """What is certain of the `start` that `first` was made from. None if some of its probability could be anywhere."""
+    if isinstance(start, Distribution):
+        goes_on = start.origin is not None and start.model == first.model
+        return start.origin if goes_on else start.as_origin(start.time)
+    if isinstance(start, Mapping) and math.fsum(start.values()) < 1 - ROUNDING:
+        return None
+    return Envelope.of_states(0.0, first.model.variables, first.full_states)

@@ -13,7 +13,7 @@ from solver_core.enclosures.timeline import Instances, open_window
 from solver_core.formula import FUNCTIONS, TIME, evaluate
 
 MODEL = mv.Model({"X": 0})
-OF_TIME = sorted(set(FUNCTIONS) - {"factorial"})
+OF_TIME = sorted(name for name, function in FUNCTIONS.items() if function.on_taylor_models)
 
 
 def random_formula(draw, depth, function=None):

@@ -7,9 +7,9 @@ import pytest
 
 import mpmviz as mv
 from solver_core.limits import MAX_SECONDS
-from solver_core.rates.split import split_rates
 from solver_core.stepping.forecast import WORK_PER_SECOND, Forecast, Outlook
 from solver_core.stepping.outlook import look_ahead
+from tests.solver_core.rates import split_rates
 
 AS_NOW, GROWING = Outlook(100, 100), Outlook(math.inf, 100)
 

@@ -7,9 +7,9 @@ import pytest
 
 import mpmviz as mv
 import solver_core as core
-from solver_core.rates.split import split_rates
 from solver_core.stepping.method import RunSettings, StepRequest
 from tests.solver_core.laws import arrivals, assert_poisson, every_method, every_scheme, integral
+from tests.solver_core.rates import split_rates
 
 MODEL = arrivals("40 + 20*sin(time)", "X")
 

@@ -12,11 +12,11 @@ import mpmviz as mv
 from solver_core.events.laws import LAWS, tabulate
 from solver_core.generator.generator import Generator
 from solver_core.methods.series.path import Task
-from solver_core.methods.series.piece import Capacity, fit_piece
+from solver_core.methods.series.step_rates import Capacity, fit_step_rates
 from solver_core.methods.series.summation import sum_series
-from solver_core.rates.split import split_rates
-from solver_core.space.runs import runs_through
+from solver_core.space.strips import strips_through
 from solver_core.stepping.cloud import Cloud
+from tests.solver_core.rates import split_rates
 
 DECAY = mv.Transition("decay", {"X": -1}, "X")
 
@@ -159,11 +159,11 @@ def test_the_sweep_and_the_matrix_are_one_generator(change, direction, events):
     rng = np.random.default_rng(0)
     states = np.array(list(itertools.product([*range(21), *range(5000, 5009)], range(6))))
     states = states[rng.random(len(states)) < 0.8]
-    generator = Generator(split_rates(model, {}), runs_through(states, np.array(direction)), 10_000)
+    generator = Generator(split_rates(model, {}), strips_through(states, np.array(direction)), 10_000)
     working, cells = generator.working, generator.working.state_cells()
     start = working.vector_of(states, rng.dirichlet(np.ones(len(states))) * (states[:, 0] < 100))
-    piece = fit_piece(generator, 0, 1e-3, lambda _: 1e-12, Capacity(1e3, 6))
-    path = sum_series(Task(Cloud(generator, start), piece, 1e-14, 1e-14, np.empty(0), 0), 1.0, 1).path
+    step_rates = fit_step_rates(generator, 0, 1e-3, lambda _: 1e-12, Capacity(1e3, 6))
+    path = sum_series(Task(Cloud(generator, start), step_rates, 1e-14, 1e-14, np.empty(0), 0), 1.0, 1).path
     matrix = generator.matrix(np.ones(1))
-    assert np.abs(path.end[cells] - expm_multiply(matrix.T * piece.length, start[cells])).sum() < 1e-13
+    assert np.abs(path.end[cells] - expm_multiply(matrix.T * step_rates.length, start[cells])).sum() < 1e-13
     assert -matrix.sum(axis=1) @ start[cells] == pytest.approx(generator.outflow(np.ones(1), start).sum(), abs=1e-13)

@@ -14,14 +14,15 @@ from solver_core.generator import pool, threads
 from solver_core.generator.generator import Generator
 from solver_core.generator.stencil import MIX, UNMIXED, Matrices, Schedule
 from solver_core.generator.vectors import prune
+from solver_core.kernels.hashing import first_equal
 from solver_core.kernels.poisson import poisson_weights, walk_weights
 from solver_core.methods.uniformization.max_state import ceilings
 from solver_core.methods.uniformization.moments import forecast_spread
 from solver_core.methods.uniformization.plan import largest_jump_mean
-from solver_core.rates.split import split_rates
-from solver_core.space.runs import first_equal, runs_through
+from solver_core.space.strips import strips_through
 from solver_core.stepping.cloud import Cloud
 from tests.solver_core.laws import arrivals
+from tests.solver_core.rates import split_rates
 
 T = mv.Transition
 MODEL = mv.Model(
@@ -38,7 +39,7 @@ MODEL = mv.Model(
 
 def scattered(direction):
     states = np.random.default_rng(1).integers(0, (30, 6, 5), (150, 3))
-    return Generator(split_rates(MODEL, {}), runs_through(states, np.array(direction)), 10**6)
+    return Generator(split_rates(MODEL, {}), strips_through(states, np.array(direction)), 10**6)
 
 
 def plain_rates(states):
@@ -105,7 +106,7 @@ def test_moving_a_cloud_accounts_for_all_its_mass(direction):
     generator = scattered(direction)
     working, states = generator.working, generator.working.states()
     values = np.random.default_rng(3).random(len(states))
-    other = Generator(generator.rates, runs_through(states[::3], np.array(direction)), 10**6).working
+    other = Generator(generator.rates, strips_through(states[::3], np.array(direction)), 10**6).working
     moved, lost = working.moved(working.vector_of(states, values), other)
     places = set(map(tuple, other.states()))
     kept = {tuple(state): value for state, value in zip(states, values, strict=True) if tuple(state) in places}

@@ -13,8 +13,7 @@ from solver_core.questions import chain, elimination, linear_solvers
 import mpmviz as mv
 from solver_core import factorisation, time_limit
 from solver_core.events import cascade
-from solver_core.generator import generator
-from solver_core.stepping import growth
+from solver_core.generator import generator, growth
 from solver_core.time_limit import Stopwatch
 
 ENDEMIC = mv.loads("S => I; 2*S*I/900; I => ; I; => S; 0.05*(900 - S - I); S = 880; I = 20")

@@ -1,20 +1,16 @@
 """Sampled paths follow the solver's law, by a test that is shown to notice a rate that is off by 5%."""
 
 import dataclasses
-import itertools
 import math
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from numba import njit
 
 import mpmviz as mv
 import solver_core as core
-from solver_core.formula import FUNCTIONS, Symbol, call, evaluate
 from solver_core.sampling.direct_method import walk
-from solver_core.sampling.scalar_formulas import ScalarAssembler, value_of
 from tests.mpmviz.test_cases import CASES, model_of
 from tests.outside_data import DATA, needs
 from tests.solver_core.laws import arrivals
@@ -154,22 +150,6 @@ def test_a_path_is_one_history_and_not_a_draw_for_each_time():
     counts = core.sample_paths(arrivals("10*time", "0"), [1, 2], 20_000, 0)[:, :, 0]
     assert (np.diff(counts) >= 0).all()
     assert np.cov(counts.T)[0, 1] == pytest.approx(5, rel=0.08)
-
-
-def test_formulas_at_a_point_are_those_on_arrays():
-    compiled = njit(error_model="numpy")(lambda *arguments: value_of(*arguments))
-    values = [-2.0, -0.3, 0.0, 0.1 * 3, 1.0, 2.0, 7.0, 6e14, 1 - 6e14, math.inf, math.nan]
-    for name, function in FUNCTIONS.items():
-        for count in range(function.fewest, min(function.most, 3) + 1):
-            formula, assembler = call(name, *map(Symbol, "abc"[:count])), ScalarAssembler("abc")
-            assembler.add(formula)
-            points, rows, found = assembler.assembled(), np.array(list(itertools.product(values, repeat=count))), []
-            for row in rows:
-                points.registers[:count] = row
-                found.append(compiled(*points, 0))
-            np.testing.assert_allclose(
-                found, evaluate(formula, dict(zip("abc", rows.T, strict=False))), rtol=1e-13, err_msg=name
-            )
 
 
 def test_the_table_is_seeded_and_a_new_model_compiles_nothing():

@@ -13,12 +13,12 @@ from solver_core.kernels.poisson import walk_weights
 from solver_core.methods.series import legendre
 from solver_core.methods.series.implicit import ImplicitScheme
 from solver_core.methods.series.path import Attempt, Task
-from solver_core.methods.series.piece import Capacity, fit_piece
+from solver_core.methods.series.step_rates import Capacity, fit_step_rates
 from solver_core.methods.series.summation import sum_series
-from solver_core.rates.split import split_rates
 from solver_core.stepping.cloud import Cloud
 from tests.solver_core.laws import SCHEMES, arrivals, assert_follows, assert_poisson, every_scheme
 from tests.solver_core.random_models import random_model
+from tests.solver_core.rates import split_rates
 from tests.solver_core.reference import compare
 from tests.solver_core.stiff_models import stiff_model
 
@@ -83,8 +83,8 @@ def test_a_fast_switch_between_two_forms_follows_its_binomial_law(method):
 
 def step_of_length_one(text, states, aim, shares=()):
     cloud = Cloud.of(split_rates(mv.loads(text), {}), np.array(states), np.eye(len(states))[0], 100)
-    piece = fit_piece(cloud.generator, 0.0, 1.0, lambda _: 1e-9, Capacity(math.inf, math.inf))
-    return Task(cloud, piece, aim, math.inf, np.array(shares), 0), cloud.generator.working.state_cells()
+    step_rates = fit_step_rates(cloud.generator, 0.0, 1.0, lambda _: 1e-9, Capacity(math.inf, math.inf))
+    return Task(cloud, step_rates, aim, math.inf, np.array(shares), 0), cloud.generator.working.state_cells()
 
 
 @pytest.mark.parametrize("rate", ["200", "200*(1 + 0.002*time)"])
@@ -100,9 +100,9 @@ def test_the_bound_of_a_series_is_the_sum_in_the_manual(drift):
     """With dense matrices, and multiplication by σ as one of them."""
     text = "=> X; 20*(2 - X)*(1 + 0.1*time^2); X => ; 30*X; X = 0"
     task, cells = step_of_length_one(text, [[0], [1], [2]], 1e-4)
-    path, rate, fall = sum_series(task, drift, 1).path, task.piece.uniformization_rate, (1 - drift) / 2
+    path, rate, fall = sum_series(task, drift, 1).path, task.step_rates.uniformization_rate, (1 - drift) / 2
     (weights, integrals), last, rise = walk_weights(rate, fall, 200), path.terms, 1 - fall
-    powers = [task.cloud.generator.matrix(column).toarray() / rate for column in task.piece.powers.T]
+    powers = [task.cloud.generator.matrix(column).toarray() / rate for column in task.step_rates.powers.T]
     powers[0] += np.eye(3)
     k, j = np.indices((len(weights),) * 2)
     share = np.where((k > j) & ((k - j) % 2 == 1), k / (rise * rate) * (fall / rise) ** (abs(k - j - 1) // 2), 0)

@@ -10,12 +10,12 @@ from scipy.stats import poisson
 import mpmviz as mv
 from solver_core.error_bound import ErrorBound
 from solver_core.methods.series.path import Task
-from solver_core.methods.series.piece import Capacity, fit_piece
+from solver_core.methods.series.step_rates import Capacity, fit_step_rates
 from solver_core.methods.series.stepper import bounding_error
 from solver_core.methods.series.summation import sum_series
-from solver_core.rates.split import split_rates
 from solver_core.stepping.cloud import Cloud
 from tests.solver_core.laws import arrivals, assert_follows
+from tests.solver_core.rates import split_rates
 
 
 def switch(rate):
@@ -30,9 +30,9 @@ def one_series_step(rate, budget):
     """One step of length 1 from X = 0, on the states 0 and 1, with remainders up to `budget` allowed."""
     model = switch(rate)
     cloud = Cloud.of(split_rates(model, {}), np.array([[0], [1]]), np.array([1.0, 0.0]), 100)
-    piece = fit_piece(cloud.generator, 0.0, 1.0, lambda _: budget, Capacity(100, 6))
-    path = sum_series(Task(cloud, piece, 1e-14, 1e-14, np.empty(0), 0), 1.0, 1).path
-    error = ErrorBound(bounding_error(cloud.generator, piece, path), path.residual)
+    step_rates = fit_step_rates(cloud.generator, 0.0, 1.0, lambda _: budget, Capacity(100, 6))
+    path = sum_series(Task(cloud, step_rates, 1e-14, 1e-14, np.empty(0), 0), 1.0, 1).path
+    error = ErrorBound(bounding_error(cloud.generator, step_rates, path), path.residual)
     return mv.Snapshot(model, 1, *cloud.generator.working.listing(path.end), error)
 
 

@@ -7,11 +7,11 @@ from xml.etree.ElementTree import Element, SubElement
 from mpmviz.formats.functions import geometric_rate
 from mpmviz.formats.sbml.xml_screen import MATHML
 from mpmviz.formats.table_formula import table_parts
-from solver_core import DRAWS, TIME, Formula, Lookup, Number, Symbol, call
+from solver_core import DRAWS, FUNCTIONS, TIME, Formula, Lookup, Number, Symbol, call
 
 _SYMBOLS = "http://www.sbml.org/sbml/symbols"
 _ELEMENTS = {"add": "plus", "mul": "times", "neg": "minus", "div": "divide", "pow": "power", "ceil": "ceiling"}
-_ELEMENTS |= {f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")}
+_ELEMENTS |= {name: alias for name, entry in FUNCTIONS.items() for alias in entry.aliases if alias.startswith("arc")}
 _WITH_BASE = {"sqrt": ("root", 2), "log10": ("log", 10), "log2": ("log", 2)}
 _QUALIFIERS = {"root": "degree", "log": "logbase"}
 

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from solver_core.checks import whole
 from solver_core.error_bound import ErrorBound
-from solver_core.frozen import FrozenMapping
+from solver_core.frozen import FrozenMapping, set_fields
 from solver_core.methods.series.settings import TOLERANCE, Series
 from solver_core.model.transition import as_mapping
 from solver_core.stepping.knobs import Choice, Knob
@@ -39,7 +39,7 @@ class FixedBox:
     def __post_init__(self) -> None:
         given = as_mapping(self.box, "box", "box")
         box = {name: whole(count, f"The limit of '{name}' in box", "box") for name, count in given.items()}
-        vars(self).update(box=FrozenMapping(box), tolerance=Series(self.tolerance).tolerance)
+        set_fields(self, box=FrozenMapping(box), tolerance=Series(self.tolerance).tolerance)
 
     @property
     def least_kept(self) -> float:

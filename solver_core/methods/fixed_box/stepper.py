@@ -9,12 +9,10 @@ from solver_core.distribution.losses import Losses, LossMap
 from solver_core.error_bound import ErrorBound
 from solver_core.errors import ModelError
 from solver_core.events.regimes import Regimes
-from solver_core.generator.generator import Generator
-from solver_core.generator.links import Edges
+from solver_core.generator.generator import Edges, Generator, StateSet
 from solver_core.methods.series.stepper import SeriesStepper
 from solver_core.rates.split import Rates
 from solver_core.rows import describe_state
-from solver_core.space.runs import Runs, below
 from solver_core.stepping.method import Outcome, RunSettings, StepRequest, idle
 from solver_core.stepping.region import Region
 
@@ -26,9 +24,8 @@ class _Boxed(Region):
         super().__init__(max_states)
         self._corner = corner
 
-    def allowed(self, runs: Runs) -> Runs:
-        direction, bases, lows, highs = below(runs, self._corner)
-        return Runs(direction, *(part[lows < highs] for part in (bases, lows, highs)))
+    def allowed(self, states: StateSet) -> StateSet:
+        return states.within(self._corner)
 
     def avoidable(self, generator: Generator, edges: Edges) -> np.ndarray:
         return np.asarray((generator.targets_of(edges) <= self._corner).all(axis=1))

@@ -8,10 +8,10 @@ from solver_core.generator.generator import Generator
 from solver_core.methods.series.implicit import ImplicitScheme
 from solver_core.methods.series.length import StepLength
 from solver_core.methods.series.path import Path, Scheme, Task
-from solver_core.methods.series.piece import Piece
 from solver_core.methods.series.rounding import expected_sweep_rounding
+from solver_core.methods.series.step_rates import StepRates
 from solver_core.methods.series.sweeping import PoissonScheme, WalkScheme, setup_work
-from solver_core.stepping.budget import Budget
+from solver_core.stepping.budget import ErrorBudget
 from solver_core.stepping.method import RunSettings
 
 # All of these only steer the work.
@@ -29,7 +29,7 @@ LEAST_IMPLICIT_JUMPS = 10  # a shorter implicit step rounds about as much as swe
 class Fixed:
     """The user has named the scheme."""
 
-    budget: Budget
+    budget: ErrorBudget
 
     def __init__(self, scheme: Scheme) -> None:
         self.scheme = scheme
@@ -77,20 +77,20 @@ class Automatic(Fixed):
         return self._failures > 1
 
     def learn(self, task: Task, path: Path, work: float, left: float) -> None:
-        generator, piece, implicit = task.cloud.generator, task.piece, self._implicit
+        generator, step_rates, implicit = task.cloud.generator, task.step_rates, self._implicit
         is_implicit = self.scheme is implicit
         length = self.scheme.length.meant if left <= 0 else min(self.scheme.length.meant, left)
         if self.scheme is not self._walk:
             self._walk.rest()
-        by_poisson = self._poisson.expected_work(generator, piece, length)
-        by_walk = self._walk.expected_work(generator, piece, length)
+        by_poisson = self._poisson.expected_work(generator, step_rates, length)
+        by_walk = self._walk.expected_work(generator, step_rates, length)
         self._sweeping = self._walk if by_walk * WALK_GAIN < by_poisson else self._poisson
         pace, step_work = min(by_poisson, by_walk), implicit.expected_work(generator) + setup_work(generator)
-        must_round_less = self._must_round_less(generator, piece)
+        must_round_less = self._must_round_less(generator, step_rates)
         if is_implicit:
             self._failures = 0
-            ahead = length * (max(implicit.length.meant / piece.length, 1.0) if length < left else 1.0)
-            rounds_less = path.rounding < expected_sweep_rounding(generator, piece.uniformization_rate * ahead)
+            ahead = length * (max(implicit.length.meant / step_rates.length, 1.0) if length < left else 1.0)
+            rounds_less = path.rounding < expected_sweep_rounding(generator, step_rates.uniformization_rate * ahead)
             gain = ROUNDING_GAIN if must_round_less and rounds_less else 1.0
             if min(step_work, work) * gain > pace * ahead or step_work == math.inf:
                 self._sweeping.length.meant = implicit.length.meant
@@ -99,22 +99,24 @@ class Automatic(Fixed):
         self.scheme, self._swept, self._steps_swept = self._sweeping, self._swept + work, self._steps_swept + 1
         has_waited = self._swept > self._patience * step_work
         if must_round_less:
-            trial = max(ROUNDING_GAIN * step_work / pace, LEAST_IMPLICIT_JUMPS / piece.uniformization_rate)
+            trial = max(ROUNDING_GAIN * step_work / pace, LEAST_IMPLICIT_JUMPS / step_rates.uniformization_rate)
             is_worth_trying = has_waited or self._steps_swept > self._losses // 4
         else:
-            trial = max(IMPLICIT_GAIN * step_work / pace, piece.length)
+            trial = max(IMPLICIT_GAIN * step_work / pace, step_rates.length)
             is_worth_trying = (
                 has_waited
-                and pace * (self.budget.until - piece.end) > LEAST_GAIN_IN_ALL
-                and np.abs(path.end - task.cloud.vector).sum() * trial / piece.length < MOST_CHANGE
+                and pace * (self.budget.until - step_rates.end) > LEAST_GAIN_IN_ALL
+                and np.abs(path.end - task.cloud.vector).sum() * trial / step_rates.length < MOST_CHANGE
             )
-        if is_worth_trying and trial <= (left or piece.length):
+        if is_worth_trying and trial <= (left or step_rates.length):
             self.scheme, implicit.length.meant, self._failures = implicit, trial, 1
 
-    def _must_round_less(self, generator: Generator, piece: Piece) -> bool:
+    def _must_round_less(self, generator: Generator, step_rates: StepRates) -> bool:
         """Whether sweeping on to the end would round by too much, and by enough to matter beside that so far."""
         so_far = self.budget.rounding
-        ahead = expected_sweep_rounding(generator, piece.uniformization_rate * (self.budget.until - piece.end))
+        ahead = expected_sweep_rounding(
+            generator, step_rates.uniformization_rate * (self.budget.until - step_rates.end)
+        )
         return so_far + ahead > ROUNDING_SHARE * self.budget.tolerance and ahead > so_far / 2
 
     def _leave_implicit(self) -> None:

@@ -10,7 +10,7 @@ from solver_core.methods.series import legendre
 from solver_core.methods.series.galerkin import Factorisation, solve_step
 from solver_core.methods.series.length import StepLength
 from solver_core.methods.series.path import Attempt, Path, Task
-from solver_core.methods.series.piece import Capacity, Piece
+from solver_core.methods.series.step_rates import Capacity, StepRates
 from solver_core.stepping.diagnosis import widest_spans
 
 # All of these only steer the work.
@@ -19,7 +19,7 @@ SAFETY, LEAST_RETRY, MOST_RETRY, MOST_STRETCH = 0.95, 0.1, 0.7, 4.0
 LEAST_HELD, MOST_HELD = 0.9, 1.4  # a smaller change is not worth factorising again
 SAME_LENGTH, SAME_RATES = 1e-9, 1e-3
 SLOW_CORRECTIONS = 10
-FLOOR = 2e-15  # of the residual, however short the step: the jump pays for the rounding of p̂. It counts as rounding
+FLOOR = 2e-15  # the residual of even the shortest step, caused by the rounding of p̂ and charged as rounding
 # In sweeps of one state, by the size n of the set and the number w of states across its narrowest middle.
 FIXED_WORK, FACTOR_WORK, FACTOR_WORK_PER_WIDTH, DENSE_WORK = 1.5e6, 2800, 24, 16  # 1, n, n·w and w³
 CORRECTION_WORK, CORRECTION_WORK_PER_WIDTH, FIXED_CORRECTION_WORK, USUAL_CORRECTIONS = 500, 2, 1e5, 2
@@ -29,7 +29,7 @@ _SHOWN = np.linspace(0, 1, 129)
 
 class ImplicitScheme:
     name = "implicit"
-    region_share = 0.03  # what is left behind disturbs the fast modes, and the next jump pays five times for that
+    region_share = 0.03  # dropped mass excites the fast modes, which adds five times as much to the next residual
 
     def __init__(self, max_states: int, is_required: bool = True) -> None:
         self._is_required = is_required
@@ -52,32 +52,32 @@ class ImplicitScheme:
         self._generator = self._solver = None
 
     def attempt(self, task: Task) -> Attempt:
-        (generator, vector), piece, working = task.cloud, task.piece, task.cloud.generator.working
+        (generator, vector), step_rates, working = task.cloud, task.step_rates, task.cloud.generator.working
         if self.expected_work(generator) == math.inf:
             if not self._is_required:
                 return Attempt(None, 0.0)
             raise SolverError(
                 f"Implicit steps on {working.size:,} states would need more memory than max_states allows: "
-                f"{widest_spans(list(generator.rates.period.model.species), working.runs)}. "
+                f"{widest_spans(list(generator.rates.period.model.species), generator.state_set)}. "
                 "Use scheme='auto', or raise max_states.",
                 "scheme",
             )
-        polynomials, width = piece.powers @ legendre.from_powers(piece.powers.shape[1]), _width(generator)
+        polynomials, width = step_rates.powers @ legendre.from_powers(step_rates.powers.shape[1]), _width(generator)
         self._may_reuse = generator is self._generator and polynomials.shape[1] == 1
-        solver, is_new = self._solver_for(generator, polynomials[:, 0], piece.length)
+        solver, is_new = self._solver_for(generator, polynomials[:, 0], step_rates.length)
         cells = working.state_cells()
         with np.errstate(all="ignore"):
             found = self._found = solve_step(
-                self._jumps, polynomials, piece.length, vector[cells], solver, task.aim, task.locates
+                self._jumps, polynomials, step_rates.length, vector[cells], solver, task.aim, task.locates
             )
         work = is_new * _factor_work(working.size, width) + found.corrections * _correction_work(working.size, width)
         residual = max(found.residual - FLOOR, 0.0)
         if not residual <= task.limit:
             return Attempt(None, work, max(LEAST_RETRY, min(MOST_RETRY, _stretch(residual, task.aim))))
-        rows = np.vstack([legendre.values(task.shares), piece.length * legendre.moments(task.moments)])
+        rows = np.vstack([legendre.values(task.shares), step_rates.length * legendre.moments(task.moments)])
         end, visits, extras = working.zeros(), working.zeros(), np.zeros((len(rows), working.cells))
         end[cells], extras[:, cells] = found.coefficients.sum(axis=1), rows @ found.coefficients.T
-        visits[cells] = piece.length * np.abs(found.coefficients) @ legendre.sizes(legendre.TERMS)
+        visits[cells] = step_rates.length * np.abs(found.coefficients) @ legendre.sizes(legendre.TERMS)
         rounding = found.rounding + min(found.residual, FLOOR)
         path = Path(end, visits, residual, rounding, legendre.TERMS, *np.split(extras, [len(task.shares)]))
         if found.by_state is not None:
@@ -91,11 +91,11 @@ class ImplicitScheme:
             return min(stretch, 1.0)
         return 1.0 if self._may_reuse and LEAST_HELD < stretch < MOST_HELD else stretch
 
-    def explain(self, piece: Piece) -> tuple[np.ndarray, np.ndarray]:
+    def explain(self, step_rates: StepRates) -> tuple[np.ndarray, np.ndarray]:
         jump, *defects = self._found.terms
         shapes = np.abs(legendre.values(_SHOWN, len(defects)))
         impulse = np.abs(legendre.values(_SHOWN) @ legendre.basis().impulse)
-        return np.empty(0), (jump * impulse + shapes @ defects) / piece.length
+        return np.empty(0), (jump * impulse + shapes @ defects) / step_rates.length
 
     def _solver_for(self, generator: Generator, factors: np.ndarray, length: float) -> tuple[Factorisation, bool]:
         if generator is not self._generator:
@@ -119,7 +119,7 @@ def _stretch(residual: float, aim: float) -> float:
 
 def _width(generator: Generator) -> float:
     """About how many states a cut across the middle of the set passes through."""
-    (least, greatest), working = generator.working.runs.extent(), generator.working
+    (least, greatest), working = generator.state_set.extent(), generator.working
     strides = np.abs(generator.rates.changes).max(axis=0, initial=1)
     across = working.size / (1 + ((greatest - least) // strides).max())
     # A jump of random size joins a state to that many others, on both sides of any cut.

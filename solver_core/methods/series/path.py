@@ -6,13 +6,13 @@ import numpy as np
 
 from solver_core.generator.generator import Generator
 from solver_core.methods.series.length import StepLength
-from solver_core.methods.series.piece import Capacity, Piece
+from solver_core.methods.series.step_rates import Capacity, StepRates
 from solver_core.stepping.cloud import Cloud
 
 
 class Task(NamedTuple):
     cloud: Cloud
-    piece: Piece
+    step_rates: StepRates
     aim: float  # for the residual
     limit: float  # a larger residual is of no use
     shares: np.ndarray  # of the step, at which p̃ is wanted
@@ -49,5 +49,5 @@ class Scheme(Protocol):
     def stretch(self, task: Task, path: Path, margin_waste: float) -> float:
         """How many times as long the next step should be."""
 
-    def explain(self, piece: Piece) -> tuple[np.ndarray, np.ndarray]:
+    def explain(self, step_rates: StepRates) -> tuple[np.ndarray, np.ndarray]:
         """The `weights` and `residuals` of the last step, for teaching."""

@@ -6,11 +6,13 @@ from typing import ClassVar
 from solver_core.checks import finite
 from solver_core.error_bound import ErrorBound
 from solver_core.errors import ModelError
+from solver_core.frozen import set_fields
 from solver_core.outward import bound_text
 from solver_core.stepping.knobs import Choice, Knob, powers_of_ten
 from solver_core.stepping.method import RunSettings, Stepper
 
 SMALLEST_TOLERANCE = 1e-12
+LEAST_OPEN_TOLERANCE = 100 * SMALLEST_TOLERANCE  # a question with no end time shares it among many runs
 _KEPT_BELOW_TOLERANCE = 1e-6
 TOLERANCE = Knob(
     "tolerance", "tolerance", "total error", "The most that the three error parts may add up to by the end time.",
@@ -41,7 +43,7 @@ class Series:
     takes_long_steps: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        vars(self)["tolerance"] = finite(self.tolerance, "tolerance", "tolerance")
+        set_fields(self, tolerance=finite(self.tolerance, "tolerance", "tolerance"))
         if not isinstance(self.scheme, str) or self.scheme not in _SCHEME.values:
             raise ModelError(f"scheme is {self.scheme!r:.60}. Use one of {', '.join(_SCHEME.values)}.", "scheme")
         if not 0 < self.tolerance < 1:

@@ -1,6 +1,7 @@
 """One step of Series: try it, measure the three parts of its error, and repeat it if they pass the budget."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -10,21 +11,20 @@ from solver_core.distribution.record import Step
 from solver_core.error_bound import SUM_ROUNDING, UNIT_ROUNDOFF, ErrorBound
 from solver_core.errors import SolverError
 from solver_core.generator.faults import check_reached, has_faults
-from solver_core.generator.generator import Generator
+from solver_core.generator.generator import OUTSIDE, Generator
 from solver_core.generator.vectors import prune
 from solver_core.limits import StepTooShort
 from solver_core.methods.series.choice import chooser
 from solver_core.methods.series.losses import left_out, step_losses
 from solver_core.methods.series.path import Path, Scheme, Task
-from solver_core.methods.series.piece import Piece, fit_piece
 from solver_core.methods.series.rounding import RateRounding
+from solver_core.methods.series.step_rates import StepRates, fit_step_rates
 from solver_core.methods.series.sweeping import setup_work
 from solver_core.rates.split import Rates
-from solver_core.space.working_set import OUTSIDE, WorkingSet
-from solver_core.stepping.budget import Budget
+from solver_core.stepping.budget import ErrorBudget
 from solver_core.stepping.cloud import Cloud
 from solver_core.stepping.method import Explanation, Outcome, RunSettings, StepRequest
-from solver_core.stepping.region import Region, Stretch
+from solver_core.stepping.region import ComingStep, Region
 
 # That a run keeps its tolerance rests on these shares of a step's allowance, which sum to 1. The first is for the
 # residual and the bounding together. Each of the first two may also draw on the reserve.
@@ -61,7 +61,7 @@ class SeriesStepper:
         self._limits, self._region = limits, region
         self._tolerance, self._chooser = tolerance, chooser(scheme, limits)
         self._keeps_set = False
-        self._last: tuple[Scheme, Piece] | None = None
+        self._last: tuple[Scheme, StepRates] | None = None
         self._leniency = 1.0  # how far the worst case of the bounding, by which degrees are chosen, may pass its aim
 
     def restart(self, rates: Rates, states: np.ndarray, probabilities: np.ndarray) -> None:
@@ -81,96 +81,100 @@ class SeriesStepper:
         return True
 
     def allot(self, start: float, until: float) -> None:
-        self._budget = self._chooser.budget = Budget(self._tolerance, start, until)
+        self._budget = self._chooser.budget = ErrorBudget(self._tolerance, start, until)
         self._rate_rounding = RateRounding()
 
     def advance(self, time: float, request: StepRequest) -> Outcome:
         budget, region, effort = self._budget, self._region, _Effort()
         before = self.cloud
-        piece, left_behind = self._prepare(time, request.end)
+        step_rates, left_behind = self._prepare(time, request.end)
         behind = left_out(before, self.cloud.generator, left_behind) if request.losses else None
         del before
-        while isinstance(found := self._attempt(time, piece, request, effort), float):
+        while isinstance(found := self._attempt(time, step_rates, request, effort), float):
             effort.repeats += 1
-            piece = self._fit(time, max(found, math.nextafter(time, math.inf)))
+            step_rates = self._fit(time, max(found, math.nextafter(time, math.inf)))
         generator, scheme, path = self.cloud.generator, self._chooser.scheme, found.path
-        allowance = budget.allowance(time, piece.length)
+        allowance = budget.allowance(time, step_rates.length)
         # The parts are long sums themselves.
         in_parts = UNIT_ROUNDOFF * (generator.working.cells + path.terms) * (found.bounding + found.outflow + allowance)
-        rounding = float(path.rounding + self._rate_rounding.add(generator, piece, path.visits) + in_parts)
-        least_kept, losses = PRUNING_SHARE * allowance / (generator.working.size * (1 + piece.jump_mean)), None
+        rounding = float(path.rounding + self._rate_rounding.add(generator, step_rates, path.visits) + in_parts)
+        least_kept, losses = PRUNING_SHARE * allowance / (generator.working.size * (1 + step_rates.jump_mean)), None
         if behind is not None:
-            losses = step_losses(generator, piece, path, rounding, found.outflow, least_kept).with_dropped(behind)
+            losses = step_losses(generator, step_rates, path, rounding, found.outflow, least_kept).with_dropped(behind)
         # Clip negative entries, which cannot increase the error since p ≥ 0, and those too small to carry any flow.
         pruned = prune(path.end, least_kept)
         budget.spend(found.bounding + path.residual + found.avoidable + pruned)
-        budget.add_rounding(rounding, time, piece.end)
-        scheme.length.learn(piece, scheme.stretch(found.task, path, region.margin_waste), effort.repeats > 0)
+        budget.add_rounding(rounding, time, step_rates.end)
+        scheme.length.learn(step_rates, scheme.stretch(found.task, path, region.margin_waste), effort.repeats > 0)
         used = (found.avoidable + 2 * left_behind) / (scheme.region_share * allowance)
-        region.learn(path.visits, piece.length, effort.widenings, used)
-        self._chooser.learn(found.task, path, effort.work, request.end - piece.end)
-        self.cloud, self._last = Cloud(generator, path.end), (scheme, piece)
+        region.learn(path.visits, step_rates.length, effort.widenings, used)
+        self._chooser.learn(found.task, path, effort.work, request.end - step_rates.end)
+        self.cloud, self._last = Cloud(generator, path.end), (scheme, step_rates)
         error = ErrorBound(found.bounding, path.residual + rounding, found.outflow + pruned + left_behind)
         step = Step(
-            piece.length, piece.uniformization_rate, piece.jump_mean, path.terms, None, effort.largest, effort.repeats,
-            scheme=scheme.name,
+            step_rates.length, step_rates.uniformization_rate, step_rates.jump_mean, path.terms, None,
+            effort.largest, effort.repeats, scheme=scheme.name,
         )  # fmt: skip
         frames = tuple(zip(found.frames.tolist(), path.within, strict=True))
-        return Outcome(piece.end, error, step, effort.work, frames, path.moments, losses)
+        return Outcome(step_rates.end, error, step, effort.work, frames, path.moments, losses)
 
     def explain(self) -> Explanation:
         assert self._last is not None
-        (scheme, piece), working = self._last, self.cloud.generator.working
-        return Explanation(partial(_all_states, working), partial(_lower_factors, piece), *scheme.explain(piece))
+        (scheme, step_rates), working = self._last, self.cloud.generator.working
+        return Explanation(
+            partial(_all_states, working.states), partial(_lower_factors, step_rates), *scheme.explain(step_rates)
+        )
 
-    def _prepare(self, time: float, stop: float) -> tuple[Piece, float]:
+    def _prepare(self, time: float, stop: float) -> tuple[StepRates, float]:
         """Choose the step's length and move to a set that fits it. Return the mass left behind too."""
         end = self._chooser.scheme.length.end(time, stop)
-        piece, before = self._fit(time, end, math.inf if self._last else FIRST_JUMPS), self.cloud
+        step_rates, before = self._fit(time, end, math.inf if self._last else FIRST_JUMPS), self.cloud
         if self._keeps_set:
             self._keeps_set = False
-            return piece, 0.0
-        self.cloud, left_behind = self._region.follow(before, self._stretch(time, piece), self._budget.savings(time))
+            return step_rates, 0.0
+        self.cloud, left_behind = self._region.follow(
+            before, self._coming_step(time, step_rates), self._budget.savings(time)
+        )
         self._budget.spend(left_behind)
-        return piece if self.cloud is before else self._fit(time, piece.end), left_behind
+        return step_rates if self.cloud is before else self._fit(time, step_rates.end), left_behind
 
-    def _attempt(self, time: float, piece: Piece, request: StepRequest, effort: _Effort) -> _Accepted | float:
+    def _attempt(self, time: float, step_rates: StepRates, request: StepRequest, effort: _Effort) -> _Accepted | float:
         """The step, or the time at which the next attempt should end."""
         generator, scheme, region = self.cloud.generator, self._chooser.scheme, self._region
-        allowance, reserve = self._budget.allowance(time, piece.length), self._budget.reserve(time)
-        is_shortest = piece.end <= math.nextafter(time, math.inf)
-        if is_shortest and not piece.jump_mean <= 2 * scheme.capacity(generator).jumps:
+        allowance, reserve = self._budget.allowance(time, step_rates.length), self._budget.reserve(time)
+        is_shortest = step_rates.end <= math.nextafter(time, math.inf)
+        if is_shortest and not step_rates.jump_mean <= 2 * scheme.capacity(generator).jumps:
             raise StepTooShort
-        frames, limit = request.frames_in(time, piece.end, generator.working.cells), TIME_SHARE * allowance
-        shares = (frames - time) / piece.length
+        frames, limit = request.frames_in(time, step_rates.end, generator.working.cells), TIME_SHARE * allowance
+        shares = (frames - time) / step_rates.length
         task = Task(
-            self.cloud, piece, RESIDUAL_AIM * allowance, limit + reserve, shares, request.moments, request.losses
+            self.cloud, step_rates, RESIDUAL_AIM * allowance, limit + reserve, shares, request.moments, request.losses
         )
         path, work, retry = scheme.attempt(task)
         effort.work += work + setup_work(generator)
         effort.largest = max(effort.largest, generator.working.size)
-        if path is not None and has_faults(generator, piece.window):
-            check_reached(generator, piece.window, piece.highs, path.visits, time)
-        bounding = math.inf if path is None else bounding_error(generator, piece, path)
+        if path is not None and has_faults(generator, step_rates.window):
+            check_reached(generator, step_rates.window, step_rates.highs, path.visits, time)
+        bounding = math.inf if path is None else bounding_error(generator, step_rates, path)
         was_lenient = self._leniency > 1
         if path is not None and bounding > 0:
-            worst_case = 2 * piece.length * _rough_loads(generator, piece).sum()
+            worst_case = 2 * step_rates.length * _rough_loads(generator, step_rates).sum()
             self._leniency = min(max(LENIENCY_SHARE * worst_case / bounding, 1.0), MOST_LENIENCY)
         # Bounding draws on the reserve only where the step cannot be shorter.
         if path is None or not (bounding <= limit or is_shortest) or not path.residual + bounding <= task.limit:
             if path is None and self._chooser.reconsider():
-                return self._chooser.scheme.length.end(time, min(request.end, piece.end))
+                return self._chooser.scheme.length.end(time, min(request.end, step_rates.end))
             if path is not None and was_lenient:
                 self._leniency = 1.0
-                return piece.end
+                return step_rates.end
             if is_shortest:
                 raise (
                     StepTooShort
-                    if bounding <= task.limit or not piece.remainders.any()
-                    else _too_rough(generator, piece)
+                    if bounding <= task.limit or not step_rates.remainders.any()
+                    else _too_rough(generator, step_rates)
                 )
-            return time + retry * piece.length
-        flows = generator.outflow(piece.highs, path.visits)
+            return time + retry * step_rates.length
+        flows = generator.outflow(step_rates.highs, path.visits)
         avoidable = flows * region.avoidable(generator, generator.edges)
         # The flows take |p̃|, and each rate at its highest. The mass that went is often tighter, but known only to
         # within the other two parts.
@@ -178,48 +182,51 @@ class SeriesStepper:
         outflow = min(float(flows.sum()), gone + path.residual + bounding)
         if (covered := min(float(avoidable.sum()), outflow)) <= OUTFLOW_SHARE * allowance + reserve:
             return _Accepted(task, path, frames, bounding, outflow, covered)
-        self.cloud = region.widen(self.cloud, self._stretch(time, piece), path.visits, avoidable, effort.repeats)
+        self.cloud = region.widen(
+            self.cloud, self._coming_step(time, step_rates), path.visits, avoidable, effort.repeats
+        )
         effort.widenings += 1
-        halves = piece.jump_mean > HALVING_FROM and (effort.repeats or not self._last)
-        return time + piece.length / 2 if halves else piece.end
+        halves = step_rates.jump_mean > HALVING_FROM and (effort.repeats or not self._last)
+        return time + step_rates.length / 2 if halves else step_rates.end
 
-    def _stretch(self, time: float, piece: Piece) -> Stretch:
-        allowance = self._budget.allowance(time, piece.length)
-        return Stretch(piece.length, piece.highs, self._chooser.scheme.region_share * allowance)
+    def _coming_step(self, time: float, step_rates: StepRates) -> ComingStep:
+        allowance = self._budget.allowance(time, step_rates.length)
+        return ComingStep(step_rates.length, step_rates.highs, self._chooser.scheme.region_share * allowance)
 
-    def _fit(self, time: float, end: float, most_jumps: float = math.inf) -> Piece:
+    def _fit(self, time: float, end: float, most_jumps: float = math.inf) -> StepRates:
         generator, budget, aim = self.cloud.generator, self._budget, BOUNDING_AIM * self._leniency
         capacity = self._chooser.scheme.capacity(generator)
         capacity = capacity._replace(jumps=min(capacity.jumps, most_jumps, self._chooser.most_jumps(generator)))
-        return fit_piece(
+        return fit_step_rates(
             generator, time, end, lambda length: aim * budget.allowance(time, length), capacity,
             budget.tolerance,
         )  # fmt: skip
 
 
-def _rough_loads(generator: Generator, piece: Piece) -> np.ndarray:
+def _rough_loads(generator: Generator, step_rates: StepRates) -> np.ndarray:
     """By group: the most that a rate is off in any state."""
-    return generator.time_factors.by_group(generator.time_factors.instances.loads * piece.remainders)
+    return generator.time_factors.by_group(generator.time_factors.instances.loads * step_rates.remainders)
 
 
-def _too_rough(generator: Generator, piece: Piece) -> SolverError:
-    group = _rough_loads(generator, piece).argmax()
+def _too_rough(generator: Generator, step_rates: StepRates) -> SolverError:
+    group = _rough_loads(generator, step_rates).argmax()
     rough = next(channel.transition for channel in generator.rates.channels if channel.group == group)
     return SolverError(
-        f"At time={piece.end:.17g} the error bound needs a step shorter than double precision can tell. The rate of "
-        f"'{rough.name}', {rough.rate:.100}, changes too fast there. Check it, accept a larger error, or rescale time.",
+        f"At time={step_rates.end:.17g} the error bound needs a step shorter than double precision can tell. "
+        f"The rate of '{rough.name}', {rough.rate:.100}, changes too fast there. "
+        "Check it, accept a larger error, or rescale time.",
         rough.name,
     )
 
 
-def bounding_error(generator: Generator, piece: Piece, path: Path) -> float:
+def bounding_error(generator: Generator, step_rates: StepRates, path: Path) -> float:
     """A rate that is off by ρ misplaces at most ρ of flow twice: where it leaves and where it arrives."""
-    return 2 * generator.total_flow(piece.remainders, path.visits) if piece.remainders.any() else 0.0
+    return 2 * generator.total_flow(step_rates.remainders, path.visits) if step_rates.remainders.any() else 0.0
 
 
-def _all_states(working: WorkingSet, before: np.ndarray) -> np.ndarray:
-    return working.states()
+def _all_states(states: Callable[[], np.ndarray], before: np.ndarray) -> np.ndarray:
+    return states()
 
 
-def _lower_factors(piece: Piece, shares: np.ndarray) -> np.ndarray:
-    return np.polynomial.polynomial.polyval(shares, piece.powers.T) - piece.remainders[:, None]
+def _lower_factors(step_rates: StepRates, shares: np.ndarray) -> np.ndarray:
+    return np.polynomial.polynomial.polyval(shares, step_rates.powers.T) - step_rates.remainders[:, None]

@@ -16,8 +16,8 @@ from solver_core.generator.stencil import TINY, UNMIXED, Matrices, Schedule, mix
 from solver_core.kernels.compiling import allocating, kernel
 from solver_core.kernels.poisson import walk_weights
 from solver_core.methods.series.path import Path, Task
-from solver_core.methods.series.piece import Piece
 from solver_core.methods.series.rounding import sweep_rounding, weight_rounding
+from solver_core.methods.series.step_rates import StepRates
 
 # Σ w_k·‖v_k‖₁ is 1 without cancellation, and rounding errors grow with it.
 MOST_CANCELLATION = 4.0
@@ -29,26 +29,26 @@ _LEAST_WEIGHTS = 200
 _LOOKS, _LEAST_STRIDE, _HOPELESS_GROWTH = 6, 100, 1e7  # a walk is watched on its way, to give it up early
 
 
-class Sum(NamedTuple):
+class SeriesSum(NamedTuple):
     path: Path | None  # None if the terms cancel or do not fall off, as they will in a shorter step
     growth: float  # of the last term's norm
     sweeps: int
 
 
-def sum_series(task: Task, drift: float, threads: int) -> Sum:
+def sum_series(task: Task, drift: float, threads: int) -> SeriesSum:
     """Sum until the residual is within the task's aim. `drift` is a − b."""
-    cloud, piece, budget, _, shares, moments, locates = task
-    generator, rate = cloud.generator, piece.uniformization_rate
-    # So few digits that 1/a = 1 + b/a holds exactly. Or each sweep would gain or lose the same trace of mass.
+    cloud, step_rates, budget, _, shares, moments, locates = task
+    generator, rate = cloud.generator, step_rates.uniformization_rate
+    # Round to few digits, so that 1/a = 1 + b/a holds exactly. Otherwise every sweep would bias the total mass.
     ratio = round((1 - drift) / (1 + drift) * _RATIO_STEPS) / _RATIO_STEPS
     fall = ratio / (1 + ratio)
-    weights, integrals = walk_weights(piece.jump_mean, fall, _LEAST_WEIGHTS)
-    matrices, sizes = _matrices(generator, piece, ratio), _matrix_norms(generator, piece)
+    weights, integrals = walk_weights(step_rates.jump_mean, fall, _LEAST_WEIGHTS)
+    matrices, sizes = _matrices(generator, step_rates, ratio), _matrix_norms(generator, step_rates)
     rises = matrices.rises
     outputs = np.zeros((1 + len(shares) + moments, len(weights)))
     outputs[0] = weights
     for row, share in zip(outputs[1:], shares, strict=False):
-        row[:] = walk_weights(share * piece.jump_mean, fall, len(weights))[0][: len(weights)]
+        row[:] = walk_weights(share * step_rates.jump_mean, fall, len(weights))[0][: len(weights)]
     sums = outputs[: 1 + len(shares)]
     sums[sums < _NEGLIGIBLE * budget] = 0.0
     for m, row in enumerate(outputs[len(sums) :], len(sums)):
@@ -58,7 +58,7 @@ def sum_series(task: Task, drift: float, threads: int) -> Sum:
     order = np.zeros(len(weights), np.int64)
     schedule = Schedule(order, writes[:-1], writes[1:], outputs[0], integrals / rate, outputs[1:].T.copy(), True)
     vectors, norms = generator.vectors(cloud.vector, matrices, schedule), np.full(len(weights), 1 + (fall > 0.0), float)
-    done, least = -1, max(int((1 - 2 * fall) * piece.jump_mean), 1)
+    done, least = -1, max(int((1 - 2 * fall) * step_rates.jump_mean), 1)
     while True:
         # Later terms are taken to be as large as the last one, and the cut is then checked against the true norms.
         terms, residual = _cut(norms, sizes, integrals, rises, fall, max(done, least), (1 - _LEFT_OUT_SHARE) * budget)
@@ -76,23 +76,25 @@ def sum_series(task: Task, drift: float, threads: int) -> Sum:
         left_out, cancellation = float(_NEGLIGIBLE * budget * norms[used].sum()), weights[used] @ norms[used]
     if terms < 0 or not (cancellation <= MOST_CANCELLATION * norms[0] and left_out <= _LEFT_OUT_SHARE * budget):
         generator.release()
-        return Sum(None, growth, done)
+        return SeriesSum(None, growth, done)
     extras = vectors.extras.reshape(-1, len(cloud.vector))
-    rounding = sweep_rounding(generator, piece, vectors.visits) + weight_rounding(piece.jump_mean) * float(cancellation)
+    rounding = sweep_rounding(generator, step_rates, vectors.visits) + weight_rounding(step_rates.jump_mean) * float(
+        cancellation
+    )
     path = Path(vectors.result, vectors.visits, residual + left_out, rounding, terms, *np.split(extras, [len(shares)]))
     if locates:  # the residual is what the last terms would have passed on
         numbered = vectors.scratch.reshape(-1, len(cloud.vector))[2 * len(matrices.mixes) :]
         path = path._replace(residual_shape=np.abs(numbered[schedule.writes[terms - 1 : terms + 1]]).sum(axis=0))
-    return Sum(path, growth, done)
+    return SeriesSum(path, growth, done)
 
 
-def _matrices(generator: Generator, piece: Piece, ratio: float) -> Matrices:
+def _matrices(generator: Generator, step_rates: StepRates, ratio: float) -> Matrices:
     """A/(aΛ). Groups that are constant in this step leave through the table of exits. Any other gets a mix."""
     (_, firsts, label_rows, labels), rise = generator.time_factors, 1 / (1 + ratio)
-    scale = 1 / (rise * piece.uniformization_rate)
-    mixed = (piece.degrees > 0) | (label_rows >= 0)
-    steady = np.zeros(len(piece.highs))
-    steady[firsts[~mixed]] = piece.powers[firsts[~mixed], 0] * scale
+    scale = 1 / (rise * step_rates.uniformization_rate)
+    mixed = (step_rates.degrees > 0) | (label_rows >= 0)
+    steady = np.zeros(len(step_rates.highs))
+    steady[firsts[~mixed]] = step_rates.powers[firsts[~mixed], 0] * scale
     sources = np.where(mixed, np.cumsum(mixed) - 1, UNMIXED)
     return Matrices(
         weights=np.concatenate([steady[firsts] + mixed * scale, mixed * -scale])[None],
@@ -101,21 +103,21 @@ def _matrices(generator: Generator, piece: Piece, ratio: float) -> Matrices:
         tables=np.zeros(1, np.int64),
         exits=generator.exit_rates(steady),
         thresholds=np.array([TINY]),
-        coefficients=piece.powers[None],
+        coefficients=step_rates.powers[None],
         sources=np.concatenate([sources, sources]),
-        mixes=mixes_of(piece.degrees, np.where(label_rows < 0, firsts, 0), label_rows)[mixed],
+        mixes=mixes_of(step_rates.degrees, np.where(label_rows < 0, firsts, 0), label_rows)[mixed],
         labels=labels,
-        rises=rise * piece.jump_mean,
+        rises=rise * step_rates.jump_mean,
         fall_ratio=ratio,
     )
 
 
-def _matrix_norms(generator: Generator, piece: Piece) -> np.ndarray:
+def _matrix_norms(generator: Generator, step_rates: StepRates) -> np.ndarray:
     """Bounds on ‖A_m‖₁/Λ. A row of A_0 sums to Λ at most, and has negative entries only if a polynomial starts so."""
-    factors, signed = generator.time_factors, piece.powers.copy()
+    factors, signed = generator.time_factors, step_rates.powers.copy()
     signed[:, 0] = np.minimum(signed[:, 0], 0.0)
     norms = 2 * factors.by_group(np.abs(signed) * factors.instances.loads[:, None]).sum(axis=0)
-    norms /= piece.uniformization_rate
+    norms /= step_rates.uniformization_rate
     norms[0] += 1
     return norms
 

@@ -11,14 +11,14 @@ from solver_core.generator.generator import Generator
 from solver_core.kernels.poisson import walk_weights
 from solver_core.methods.series.length import StepLength
 from solver_core.methods.series.path import Attempt, Path, Task
-from solver_core.methods.series.piece import Capacity, Piece
+from solver_core.methods.series.step_rates import Capacity, StepRates
 from solver_core.methods.series.summation import sum_series
 
 MOST_WORK = 3e8  # cells times sweeps in a step, so that snapshots keep coming
 LEAST_SWEEPS, MOST_SWEEPS = 100, 20_000
 MOST_VARIATION = 6.0  # past a few units the terms grow and cancel
 SETUP_WORK, STATE_WORK, LINK_WORK = 2e6, 40, 100  # the cost of a step beside its sweeps, in sweeps of one state
-TERM_WORK = 3  # of looking up a term, which matters where runs are short
+TERM_WORK = 3  # the cost of looking up a term, in the same unit
 BALANCE = 0.3  # between the waste in margins and the waste in sweeps
 LEAST_WASTE = 1e-3
 TAIL = 7.0  # a series ends about this many standard deviations past the mean of its count
@@ -27,15 +27,15 @@ WALK_COST, WALK_COST_PER_DEGREE, COSTLY_DEGREES = 1.2, 0.15, 6  # of a sweep, as
 FIRST_DRIFT, MOST_DRIFT = 0.4, 0.9
 LOW_GROWTH, HIGH_GROWTH = 2.5, 5.0  # of the last term. At rest it is between 1 and 2
 DRIFT_RISE, RISE_PER_GROWTH, MOST_LOG_GROWTH, LEAST_RISE = 1.1, 0.04, 15.0, 0.2
-TIMID, BOLDER, BOLD = 0.02, 1.25, 0.6  # the share of its drift that a calm step gives up, from just after growth on
+TIMID, BOLDER, BOLD = 0.02, 1.25, 0.6  # the share by which a step without growth lowers the drift
 
 
 def sweep_work(generator: Generator) -> float:
-    return generator.working.size + TERM_WORK * len(generator.stencil.terms)
+    return generator.working.size + TERM_WORK * generator.term_count
 
 
 def setup_work(generator: Generator) -> float:
-    return SETUP_WORK + STATE_WORK * generator.working.size + LINK_WORK * generator.links.targets.size
+    return SETUP_WORK + STATE_WORK * generator.working.size + LINK_WORK * generator.link_count
 
 
 class PoissonScheme:
@@ -50,17 +50,17 @@ class PoissonScheme:
         """a − b, how far the count goes up in one of its steps, where Λ is `rate`."""
         return 1.0
 
-    def sweep_cost(self, piece: Piece) -> float:
+    def sweep_cost(self, step_rates: StepRates) -> float:
         return 1.0
 
-    def expected_work(self, generator: Generator, piece: Piece, length: float) -> float:
-        """For a unit of time, in steps of about this `length` under rates like those of `piece`."""
-        rate = piece.uniformization_rate
-        if piece.variation:
-            length = min(length, piece.length * math.sqrt(MOST_VARIATION / piece.variation))
+    def expected_work(self, generator: Generator, step_rates: StepRates, length: float) -> float:
+        """For a unit of time, in steps of about this `length` under rates like `step_rates`."""
+        rate = step_rates.uniformization_rate
+        if step_rates.variation:
+            length = min(length, step_rates.length * math.sqrt(MOST_VARIATION / step_rates.variation))
         jumps = min(rate * length, self.capacity(generator).jumps)
         sweeps = self.drift(rate) * jumps + TAIL * math.sqrt(jumps)
-        return (sweeps * self.sweep_cost(piece) * sweep_work(generator) + setup_work(generator)) * rate / jumps
+        return (sweeps * self.sweep_cost(step_rates) * sweep_work(generator) + setup_work(generator)) * rate / jumps
 
     def capacity(self, generator: Generator) -> Capacity:
         sweeps, drift = min(max(MOST_WORK / generator.working.cells, LEAST_SWEEPS), MOST_SWEEPS), self._used_drift
@@ -68,18 +68,18 @@ class PoissonScheme:
         return Capacity((2 * sweeps / (tail + math.sqrt(tail**2 + 4 * drift * sweeps))) ** 2, MOST_VARIATION)
 
     def attempt(self, task: Task) -> Attempt:
-        self._used_drift = self.drift(task.piece.uniformization_rate)
+        self._used_drift = self.drift(task.step_rates.uniformization_rate)
         path, self._growth, self._sweeps = sum_series(task, self._used_drift, self._threads)
-        return Attempt(path, self._sweeps * self.sweep_cost(task.piece) * sweep_work(task.cloud.generator))
+        return Attempt(path, self._sweeps * self.sweep_cost(task.step_rates) * sweep_work(task.cloud.generator))
 
     def stretch(self, task: Task, path: Path, margin_waste: float) -> float:
         """Long steps waste fewer sweeps on the tail and on set-up, and short ones need less margin."""
-        generator, needed = task.cloud.generator, self._used_drift * task.piece.jump_mean
+        generator, needed = task.cloud.generator, self._used_drift * task.step_rates.jump_mean
         tail_waste = 1 - needed / (path.terms + setup_work(generator) / sweep_work(generator))
         return math.sqrt(BALANCE * tail_waste / max(margin_waste, LEAST_WASTE))
 
-    def explain(self, piece: Piece) -> tuple[np.ndarray, np.ndarray]:
-        return walk_weights(piece.jump_mean, (1 - self._used_drift) / 2, 0)[0], np.empty(0)
+    def explain(self, step_rates: StepRates) -> tuple[np.ndarray, np.ndarray]:
+        return walk_weights(step_rates.jump_mean, (1 - self._used_drift) / 2, 0)[0], np.empty(0)
 
 
 class WalkScheme(PoissonScheme):
@@ -98,19 +98,19 @@ class WalkScheme(PoissonScheme):
     def drift(self, rate: float) -> float:
         return FIRST_DRIFT if self._drift_rate is None else min(math.sqrt(self._drift_rate / rate), MOST_DRIFT)
 
-    def sweep_cost(self, piece: Piece) -> float:
-        return WALK_COST + WALK_COST_PER_DEGREE * min(piece.powers.shape[1] - 1, COSTLY_DEGREES)
+    def sweep_cost(self, step_rates: StepRates) -> float:
+        return WALK_COST + WALK_COST_PER_DEGREE * min(step_rates.powers.shape[1] - 1, COSTLY_DEGREES)
 
     def attempt(self, task: Task) -> Attempt:
-        attempt, piece, drift = super().attempt(task), task.piece, self._used_drift
+        attempt, step_rates, drift = super().attempt(task), task.step_rates, self._used_drift
         if attempt.path is None or self._growth > HIGH_GROWTH:
             excess = min(MOST_LOG_GROWTH, math.log(self._growth / LOW_GROWTH)) if attempt.path else MOST_LOG_GROWTH
-            drift = (drift + LEAST_RISE / math.sqrt(piece.jump_mean)) * (DRIFT_RISE + RISE_PER_GROWTH * excess)
+            drift = (drift + LEAST_RISE / math.sqrt(step_rates.jump_mean)) * (DRIFT_RISE + RISE_PER_GROWTH * excess)
             self._boldness = TIMID
         elif self._growth < LOW_GROWTH:
-            drift *= 1 - self._boldness * min(drift * piece.jump_mean / self._sweeps, 1.0)
+            drift *= 1 - self._boldness * min(drift * step_rates.jump_mean / self._sweeps, 1.0)
             self._boldness = min(self._boldness * BOLDER, BOLD)
-        self._drift_rate = min(drift, MOST_DRIFT) ** 2 * piece.uniformization_rate
+        self._drift_rate = min(drift, MOST_DRIFT) ** 2 * step_rates.uniformization_rate
         return attempt
 
     def rest(self) -> None:

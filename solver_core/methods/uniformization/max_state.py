@@ -3,10 +3,7 @@
 import numpy as np
 
 from solver_core.generator.generator import Generator
-from solver_core.generator.links import Links
 from solver_core.generator.state_factors import state_factor
-from solver_core.kernels.compiling import kernel
-from solver_core.space.runs import below
 
 
 def ceilings(generator: Generator, corner: np.ndarray) -> np.ndarray:
@@ -16,8 +13,8 @@ def ceilings(generator: Generator, corner: np.ndarray) -> np.ndarray:
     going through all of it. So a rate may fall with a count. The corner itself counts too, which for rising rates
     makes Λ the paper's: the exit rate of x^max.
     """
-    rates, factors, part = generator.rates, generator.time_factors, below(generator.working.runs, corner)
-    largest = _largest_factors(part.lows, part.highs, generator.links, generator.stencil.pool)
+    rates, factors, part = generator.rates, generator.time_factors, generator.state_set.below(corner)
+    largest = generator.largest_factors(part)
     counts = dict(zip(rates.species, corner, strict=True))
     at_corner = np.array([state_factor(channel, counts) for channel in rates.channels])
     largest = np.maximum(largest, np.where(np.isfinite(at_corner), at_corner, 0.0))
@@ -31,27 +28,3 @@ def ceilings(generator: Generator, corner: np.ndarray) -> np.ndarray:
         bounds[factors.firsts[group]] = 0.0
         np.maximum.at(bounds, factors.at(int(group), cells), generator.exits[group, cells])
     return bounds
-
-
-@kernel
-def _largest_factors(lows: np.ndarray, highs: np.ndarray, links: Links, pool: np.ndarray) -> np.ndarray:
-    largest = np.zeros(links.scales.shape[1])
-    for run in range(len(lows)):
-        for channel in range(len(largest)):
-            if links.scales[run, channel] != 0 and lows[run] < highs[run]:
-                pointer, most = links.pointers[run, channel], 0.0
-                for cell in range(np.uint64(pointer + lows[run]), np.uint64(pointer + highs[run])):
-                    most = max(most, pool[cell])
-                largest[channel] = max(largest[channel], links.scales[run, channel] * most)
-    return largest
-
-
-@kernel
-def greatest_counts(direction: np.ndarray, bases: np.ndarray, lows: np.ndarray, highs: np.ndarray) -> np.ndarray:
-    """The greatest count of each species in runs of which some may be empty."""
-    greatest = np.zeros(len(direction), np.int64)
-    for run in range(len(lows)):
-        for species in range(len(direction) if lows[run] < highs[run] else 0):
-            position = highs[run] - 1 if direction[species] > 0 else lows[run]
-            greatest[species] = max(greatest[species], bases[run, species] + position * direction[species])
-    return greatest

@@ -38,7 +38,7 @@ def forecast_spread(cloud: Cloud, time: float, length: float) -> Spread:
     For mass action that quadratic is the rate itself.
     """
     working, split = cloud.generator.working, cloud.generator.rates
-    mean, covariance = _moments(*working.runs, working.origins, cloud.vector)
+    mean, covariance = working.moments(cloud.vector)
     if len(mean) > MOST_SPECIES:
         return Spread(mean[None], np.sqrt(np.maximum(covariance.diagonal(), 0.0))[None])
     offsets, fit = _quadratic_fit(len(mean))
@@ -67,38 +67,6 @@ def _quadratic_fit(species: int) -> tuple[np.ndarray, np.ndarray]:
     for point, (k, m) in enumerate(pairs, 1 + 2 * species):
         hessian[[0, 1 + k, 1 + m, point], k, m] = hessian[[0, 1 + k, 1 + m, point], m, k] = 1, -1, -1, 1
     return offsets, np.column_stack([np.eye(len(offsets))[0], gradient, hessian.reshape(len(offsets), -1)])
-
-
-@kernel
-def _moments(
-    direction: np.ndarray,
-    bases: np.ndarray,
-    lows: np.ndarray,
-    highs: np.ndarray,
-    origins: np.ndarray,
-    vector: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    species = len(direction)
-    mean, covariance, start = np.zeros(species), np.zeros((species, species)), np.empty(species)
-    mass = 0.0
-    for run in range(len(lows)):
-        zeroth = first = second = 0.0  # moments of the position along the run
-        for i in range(np.uint64(highs[run] - lows[run])):
-            value = vector[np.uint64(origins[run] + lows[run]) + i]
-            zeroth, first, second = zeroth + value, first + value * i, second + value * i * i
-        mass += zeroth
-        for k in range(species):  # measured from the very first state, so that large counts do not cancel
-            start[k] = bases[run, k] - bases[0, k] + (lows[run] - lows[0]) * direction[k]
-            mean[k] += start[k] * zeroth + direction[k] * first
-            for m in range(k + 1):
-                cross = start[k] * direction[m] + start[m] * direction[k]
-                covariance[k, m] += start[k] * start[m] * zeroth + cross * first + direction[k] * direction[m] * second
-    for k in range(species):
-        for m in range(k + 1):
-            covariance[k, m] = covariance[m, k] = covariance[k, m] / mass - mean[k] * mean[m] / (mass * mass)
-    for k in range(species):
-        mean[k] = mean[k] / mass + bases[0, k] + lows[0] * direction[k]
-    return mean, covariance
 
 
 @kernel

@@ -20,7 +20,7 @@ DEGREE = 4
 MOST_GAP = 1e-7  # what the gap between L and U may lose in a step, as a share of the largest μ
 
 
-class Plan(NamedTuple):
+class StepPlan(NamedTuple):
     end: float
     jump_mean: float  # μ
     controls: np.ndarray  # columns: Λ, then L of each instance, then U of each instance; a row for each control point
@@ -46,13 +46,13 @@ def plan_step(
     start: float,
     guess: float,
     most: float,
-) -> Plan:
+) -> StepPlan:
     """The longest step in the window with μ ≤ `most`.
 
     ceilings[instance] bounds the state factors that multiply it, and group g owns instances firsts[g]..firsts[g+1].
     """
     tables = to_chebyshev(), _to_bernstein()
-    return Plan(*_plan(instances, firsts, ceilings, window.fault_times, start, window.end, guess, most, *tables))
+    return StepPlan(*_plan(instances, firsts, ceilings, window.fault_times, start, window.end, guess, most, *tables))
 
 
 def bernstein_basis(degree: int, shares: np.ndarray) -> np.ndarray:
@@ -141,7 +141,7 @@ def _enclose(
             noise, width = 1e-15 * models[instance, HIGH], remainder + models[instance, ROUNDING]
             lower_dips |= value - remainder < -noise
             controls[i, lower], controls[i, upper] = max(value - width, 0.0), value + width
-            if value + remainder <= noise < np.inf:  # or a ratio of two roundings would set u for the whole step
+            if value + remainder <= noise < np.inf:  # otherwise a ratio of rounding errors would set u
                 controls[i, lower] = controls[i, upper] = 0.0
         # Raising a control point to zero keeps an upper bound, but not a lower one.
         for i in range(degree + 1 if lower_dips else 0):

@@ -6,6 +6,7 @@ from typing import ClassVar
 from solver_core.checks import finite, whole
 from solver_core.error_bound import ErrorBound
 from solver_core.errors import ModelError
+from solver_core.frozen import set_fields
 from solver_core.stepping.knobs import Choice, Knob, powers_of_ten
 from solver_core.stepping.method import RunSettings, Stepper
 
@@ -81,7 +82,8 @@ class Uniformization:
     def __post_init__(self) -> None:
         if self.max_state not in ("a", "b"):
             raise ModelError(f"max_state is {self.max_state!r}. Use 'a' or 'b'.", "max_state")
-        vars(self).update(
+        set_fields(
+            self,
             r_star=whole(self.r_star, "r_star (R*)", "r_star", least=1),
             delta=finite(self.delta, "delta (δ)", "delta"),
             epsilon=finite(self.epsilon, "epsilon (ε)", "epsilon"),

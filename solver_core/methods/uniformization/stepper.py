@@ -10,19 +10,19 @@ from solver_core.distribution.record import Step
 from solver_core.enclosures.timeline import Window, open_window
 from solver_core.error_bound import ErrorBound
 from solver_core.generator.faults import check_reached, has_faults
+from solver_core.generator.growth import Reach, widened
 from solver_core.generator.state_factors import state_factor
 from solver_core.generator.stencil import TINY
 from solver_core.kernels.poisson import poisson_weights
 from solver_core.limits import StepTooShort
-from solver_core.methods.uniformization.max_state import ceilings, greatest_counts
+from solver_core.methods.uniformization.max_state import ceilings
 from solver_core.methods.uniformization.moments import forecast_spread
-from solver_core.methods.uniformization.plan import Plan, bernstein_basis, largest_jump_mean, plan_step
-from solver_core.methods.uniformization.summation import Sum, Summation
+from solver_core.methods.uniformization.plan import StepPlan, bernstein_basis, largest_jump_mean, plan_step
+from solver_core.methods.uniformization.summation import Summation, UniformizedSum
 from solver_core.model.conservation import conserved_limits
 from solver_core.rates.split import Rates
 from solver_core.rows import distinct_rows
 from solver_core.stepping.cloud import Cloud
-from solver_core.stepping.growth import Reach, widened
 from solver_core.stepping.method import Explanation, Outcome, RunSettings, StepRequest
 
 if TYPE_CHECKING:
@@ -76,7 +76,7 @@ class UniformizationStepper:
         repeats = widenings = largest = 0
         while True:
             # An irregular jump may lead anywhere, but the step stays in the working set, so its corner will do.
-            corner = worst_case if self._is_plain else self.cloud.generator.working.runs.extent()[1]
+            corner = worst_case if self._is_plain else self.cloud.generator.state_set.extent()[1]
             if spread is not None:
                 # One jump of room keeps the exact terms inside the box, and the worst case ends the repeats.
                 corner = np.minimum(np.maximum(spread.corner(self._ell), self._support + self._rises), worst_case)
@@ -120,7 +120,7 @@ class UniformizationStepper:
         reached = partial(_reached, generator.rates, self._jumps, self._limits.max_states)
         return Explanation(reached, partial(_lower_factors, plan), poisson_weights(plan.jump_mean, self._jumps)[0])
 
-    def _accept(self, found: Sum, plan: Plan, support: np.ndarray, time: float) -> None:
+    def _accept(self, found: UniformizedSum, plan: StepPlan, support: np.ndarray, time: float) -> None:
         if plan.end < self._window.end or self._renew_at < math.inf:  # not cut short by a kink or an output time
             self._length = plan.end - time
         self.cloud, self._support = Cloud(self.cloud.generator, found.vector), support
@@ -131,12 +131,12 @@ class UniformizationStepper:
         return rho is None or self._delta == 0 or dropped <= rho * length / self._span
 
     def _greatest(self, vector: np.ndarray) -> np.ndarray:
-        return greatest_counts(*self.cloud.generator.working.trimmed(vector, 0.0))
+        return self.cloud.generator.working.greatest_counts(vector)
 
     def _clipped(self, corner: np.ndarray) -> np.ndarray:
         return np.minimum(corner, self._conserved).astype(np.int64)
 
-    def _plan(self, time: float, stop: float, corner: np.ndarray) -> Plan:
+    def _plan(self, time: float, stop: float, corner: np.ndarray) -> StepPlan:
         generator = self.cloud.generator
         instances = generator.time_factors.instances
         if self._window.end <= time:
@@ -161,16 +161,16 @@ class UniformizationStepper:
     def _refit(self, levels: np.ndarray, hops: int, keep_all: bool = False) -> None:
         """Move to a working set that holds the states where `levels` is positive, and a margin."""
         generator, settings = self.cloud.generator, self._settings
-        core = generator.working.runs if keep_all else generator.working.trimmed(levels, 0.0)
+        core = generator.state_set if keep_all else generator.working.trimmed(levels, 0.0)
         edges = generator.edges_of(core)
         floor = max(self._delta, TINY)
         depths = np.log(np.maximum(levels[edges.cells], floor) / floor) + MARGIN_DEPTH
         if len(edges.landings):  # most outcomes of a random size are rare, and need no room
             shares = edges.factors / generator.exits[generator.rates.channel_groups[edges.channels], edges.cells]
-            depths[len(edges.runs) :] += np.log(shares[len(edges.runs) :]) + hops - 1
+            depths[edges.regular_count :] += np.log(shares[edges.regular_count :]) + hops - 1
         reach = Reach(depths, np.full(len(depths), self._most_jump_mean))
-        runs = widened(generator, core, edges, levels, reach, min(1 + hops, settings.r_star))
-        self._adopt(self.cloud.on(runs, self._limits.max_states)[0])
+        wider = widened(generator, core, edges, levels, reach, min(1 + hops, settings.r_star))
+        self._adopt(self.cloud.on(wider, self._limits.max_states)[0])
 
     def _adopt(self, cloud: Cloud) -> None:
         self.cloud, factors = cloud, cloud.generator.time_factors
@@ -197,5 +197,5 @@ def _reached(rates: Rates, jumps: int, max_states: int, before: np.ndarray) -> n
     return states
 
 
-def _lower_factors(plan: Plan, shares: np.ndarray) -> np.ndarray:
+def _lower_factors(plan: StepPlan, shares: np.ndarray) -> np.ndarray:
     return np.outer(plan.ratios[0], bernstein_basis(len(plan.controls) - 1, shares) @ plan.controls[:, 0])

@@ -20,14 +20,14 @@ from solver_core.generator.generator import Generator
 from solver_core.generator.stencil import TINY
 from solver_core.generator.vectors import prune
 from solver_core.kernels.poisson import poisson_weights
-from solver_core.methods.uniformization.plan import Plan
+from solver_core.methods.uniformization.plan import StepPlan
 from solver_core.methods.uniformization.sweeps import Sweeps, fill, sweeps_for
 
 if TYPE_CHECKING:
     from solver_core.methods.uniformization.settings import Uniformization
 
 
-class Sum(NamedTuple):
+class UniformizedSum(NamedTuple):
     vector: np.ndarray
     visits: np.ndarray  # positive wherever the chain kept a state and went on from it
     flows: np.ndarray  # by edge
@@ -46,7 +46,7 @@ class Summation:
         self._generator, self._settings, self._threads = generator, settings, threads
         self._sweeps: dict[tuple[int, int], Sweeps] = {}
 
-    def sum(self, start: np.ndarray, plan: Plan, length: float, delta: float, locates: bool) -> Sum:
+    def sum(self, start: np.ndarray, plan: StepPlan, length: float, delta: float, locates: bool) -> UniformizedSum:
         generator, settings, least, upper = self._generator, self._settings, plan.ratios[0], plan.ratios[1:]
         weights, tails = poisson_weights(plan.jump_mean, settings.r_star)
         jumps = min(int((tails <= settings.epsilon).argmax()) or 1, settings.r_star)
@@ -85,7 +85,9 @@ class Summation:
             cut = start * (tails[jumps] + 2 * rounding / vectors.norms[0])
             losses = Losses(*(LossMap.of(generator, part) for part in (held_back, cut, dropped)))
         poisson = float(vectors.norms[0] * tails[jumps])
-        return Sum(vectors.result, vectors.visits, flows, bounding, poisson, 2 * rounding, pruned, jumps, losses)
+        return UniformizedSum(
+            vectors.result, vectors.visits, flows, bounding, poisson, 2 * rounding, pruned, jumps, losses
+        )
 
     def _rounding(self, jumps: int, jump_mean: float) -> float:
         """The share of itself by which rounding may move an entry. No term is negative, so the shares only add up."""

@@ -13,14 +13,14 @@ from solver_core.generator.generator import Generator
 
 SLIVER_ULPS = 256  # the rounding of a formula may move the time of its jump by this many doubles
 LEVEL = 1e-6  # a rate is level where it changes by no more than this share of its size
-# These only steer the work: which slivers are charged all the same, and how a piece that is too long is shortened.
+# These only steer the work: which slivers are charged all the same, and how a step that is too long is shortened.
 CHEAP = 0.1
 SAFETY = 0.9
 LEAST_SHRINK, BLIND_SHRINK, MOST_SHRINK = 0.7, 0.25, 1e-6
 SMOOTH_EXCESS = 1e8  # past this, a remainder says nothing about how it falls with the length
 
 
-class Piece(NamedTuple):
+class StepRates(NamedTuple):
     """By instance: |λ(start + σ·length) − Σ powers[m]·σ^m| ≤ remainders + roundings, and lows ≤ λ ≤ highs."""
 
     end: float
@@ -47,15 +47,15 @@ class Capacity(NamedTuple):
     variation: float
 
 
-def fit_piece(
+def fit_step_rates(
     generator: Generator,
     start: float,
     end: float,
     budget: Callable[[float], float],
     capacity: Capacity,
     tolerance: float = 0.0,
-) -> Piece:
-    """The longest piece up to `end` whose remainders fit `budget(length)`. It may be as short as doubles allow.
+) -> StepRates:
+    """The longest step up to `end` whose remainders fit `budget(length)`. It may be as short as doubles allow.
 
     Where rounding alone leaves the time of a jump in doubt, and less than `tolerance` hangs on it, that is rounding.
     """
@@ -97,7 +97,7 @@ def fit_piece(
             roundings = roundings + 4 * UNIT_ROUNDOFF * (own > 0) * (np.abs(chebyshev) @ np.abs(to_powers())).sum(
                 axis=1
             )
-        return Piece(
+        return StepRates(
             end, length, window, powers, remainders[np.arange(len(own)), own], roundings, enclosed.lows, enclosed.highs,
             degrees, rate, variation,
         )  # fmt: skip

@@ -1,0 +1,20 @@
+"""`lint-imports` keeps the layout's modules private. Its fields can be read without an import, so this checks those."""
+
+import ast
+from pathlib import Path
+
+import solver_core
+
+CORE = Path(solver_core.__file__).parent
+FIELDS_OF_THE_LAYOUT = {"strips", "bases", "direction", "origins", "links", "stencil", "is_far"}
+
+
+def test_only_the_generator_reads_how_states_are_laid_out():
+    files = [file for file in CORE.rglob("*.py") if file.parent.name not in ("space", "generator")]
+    reads = [
+        f"{file.relative_to(CORE)}:{node.lineno} reads .{node.attr}"
+        for file in files
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Attribute) and node.attr in FIELDS_OF_THE_LAYOUT
+    ]
+    assert files and not reads

@@ -29,10 +29,12 @@ class ErrorBound:
 
     @property
     def total(self) -> float:
+        """The bound on ‖p − p̂‖₁: the sum of the three parts."""
         return self.bounding + self.poisson + self.dropped
 
     @property
     def parts(self) -> dict[str, float]:
+        """The three parts by name."""
         return {"bounding": self.bounding, "poisson": self.poisson, "dropped": self.dropped}
 
     @property
@@ -42,6 +44,7 @@ class ErrorBound:
 
     @property
     def relative(self) -> float:
+        """The part of `poisson` that is a share of each probability."""
         return self.poisson - self.absolute.poisson
 
     def __add__(self, other: "ErrorBound") -> "ErrorBound":

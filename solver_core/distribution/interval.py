@@ -29,10 +29,12 @@ class Interval(tuple[float, float]):
 
     @property
     def low(self) -> float:
+        """The true value is at least this."""
         return self[0]
 
     @property
     def high(self) -> float:
+        """The true value is at most this."""
         return self[1]
 
 

@@ -47,7 +47,7 @@ def check_on_ranges(formula, count):
 def check_on_taylor_models(formula):
     code, data, ((first, last),) = assemble([formula])
     shares, width, degree, compared = np.linspace(-0.99, 0.99, 9), 0.01, 8, 0
-    for start in (0.4, 1.6):
+    for start in (0.4, 2.2):  # away from the poles
         values = evaluate(formula, {TIME: start + width * (shares + 1) / 2})
         if np.isfinite(values).all():
             registers = np.empty((len(code) + 1, FIELDS))

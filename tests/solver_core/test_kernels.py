@@ -214,7 +214,7 @@ def test_a_fault_on_either_thread_ends_both(on_second, sweeping_threads, monkeyp
         sweep(*given)
 
     monkeypatch.setattr(threads, "sweep", failing)
-    with pytest.raises(MemoryError):
+    with pytest.raises(mv.SolverError, match="out of memory"):
         mv.solve(mv.loads(WIDE_MODEL), 1.5, threads=2)
     assert threading.active_count() <= before
     assert not threads._large_runs

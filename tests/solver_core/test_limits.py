@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from numba import njit
 from scipy.sparse import csr_array
-from solver_core.questions import chain, elimination, linear_solvers
 
 import mpmviz as mv
 from solver_core import factorisation, time_limit
+from solver_core.chains import chain, elimination, linear_solvers
 from solver_core.events import cascade
 from solver_core.generator import generator, growth
 from solver_core.time_limit import Stopwatch

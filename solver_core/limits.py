@@ -8,6 +8,7 @@ from solver_core.errors import ModelError
 MAX_STATES = 5_000_000
 MAX_SECONDS = 6 * 3600.0
 OPEN_ENDED_SECONDS = 600.0  # for a question with no end time, since nothing says beforehand that its run will end
+LEAST_TIME = 1e-250  # the reciprocal of a step must stay far from overflow
 OUTCOMES_PER_STATE = 4  # a draw may have this many times max_states
 
 
@@ -24,6 +25,12 @@ def checked_time(value: object, argument: str) -> float:
     time = finite(value, what, argument)
     if time < 0:
         raise ModelError(f"{what} is {time:g}, but it cannot be negative. Give 0 or more.", argument)
+    if 0 < time < LEAST_TIME:
+        raise ModelError(
+            f"{what} is {time:g}, which is too short to compute with. Give 0 or at least {LEAST_TIME:g}, or measure "
+            "time in a smaller unit.",
+            argument,
+        )
     return time
 
 

@@ -140,3 +140,12 @@ def test_marginals_sum_out_the_other_species():
 def test_an_unknown_function_is_answered_with_functions_that_people_type():
     with pytest.raises(mv.ModelError, match=r"no function 'qqq'\. Known names: exp, log, sqrt"):
         mv.Transition("arrive", {"X": 1}, "qqq(2)")
+
+
+@pytest.mark.parametrize("method", [mv.Series(), mv.Uniformization("a"), mv.FixedBox({"X": 5})])
+def test_a_time_too_short_for_doubles_is_refused_and_the_least_one_is_solved(method):
+    model = mv.Model({"X": 0}, {}, [mv.Transition("arrive", {"X": 1}, 1)])
+    with pytest.raises(mv.ModelError, match="too short to compute with"):
+        mv.solve(model, [1e-310, 1], method)
+    last = mv.solve(model, 1e-250, method)[-1]
+    assert last.time == 1e-250 and last.probabilities.sum() == pytest.approx(1) and last.error.total < 1e-8

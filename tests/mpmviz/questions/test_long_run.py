@@ -6,10 +6,10 @@ import mpmath
 import numpy as np
 import pytest
 from scipy import special, stats
-from solver_core.questions import chain
 
 import mpmviz as mv
 from solver_core import Table
+from solver_core.chains import chain
 from tests.mpmviz.questions.steady_models import law_after, model_of, steady_model
 
 COUNTS = np.arange(1200)

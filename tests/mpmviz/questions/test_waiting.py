@@ -7,10 +7,11 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from scipy import integrate
-from solver_core.questions import absorption, chain, elimination, linear_solvers, passage
 
 import mpmviz as mv
 from solver_core import Table
+from solver_core.analyses import passage
+from solver_core.chains import absorption, chain, elimination, linear_solvers
 from tests.mpmviz.questions.steady_models import law_after, model_of, steady_model
 from tests.outside_data import DATA, needs
 

@@ -8,7 +8,7 @@ from solver_core.errors import ModelError
 MAX_STATES = 5_000_000
 MAX_SECONDS = 6 * 3600.0
 OPEN_ENDED_SECONDS = 600.0  # for a question with no end time, since nothing says beforehand that its run will end
-LEAST_TIME = 1e-250  # the reciprocal of a step must stay far from overflow
+LEAST_TIME = 1e-300  # the reciprocal of a step must not overflow
 OUTCOMES_PER_STATE = 4  # a draw may have this many times max_states
 
 

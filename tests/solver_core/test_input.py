@@ -147,5 +147,5 @@ def test_a_time_too_short_for_doubles_is_refused_and_the_least_one_is_solved(met
     model = mv.Model({"X": 0}, {}, [mv.Transition("arrive", {"X": 1}, 1)])
     with pytest.raises(mv.ModelError, match="too short to compute with"):
         mv.solve(model, [1e-310, 1], method)
-    last = mv.solve(model, 1e-250, method)[-1]
-    assert last.time == 1e-250 and last.probabilities.sum() == pytest.approx(1) and last.error.total < 1e-8
+    last = mv.solve(model, 1e-300, method)[-1]
+    assert last.time == 1e-300 and last.probabilities.sum() == pytest.approx(1) and last.error.total < 1e-8

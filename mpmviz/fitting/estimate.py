@@ -103,7 +103,7 @@ def fit(
     profiled, before = _profiled(profile, list(free)), checked_settled(model, settled)
     for name in free.keys() & set_by_columns:
         raise ModelError(f"'{name}' is both free and set by a column. Make it one of the two.", name)
-    weights = str(weights) if isinstance(weights, int) and not isinstance(weights, bool) else weights
+    weights = str(weights) if isinstance(weights, int) else weights
     options = TableOptions(observed, time_column, conditions, weights, path, lead_in, by_row, ignore, before_events)
     table = read_cells(model, cells, options, max_seconds)
     for note in table.notes:

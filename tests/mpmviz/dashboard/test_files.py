@@ -213,7 +213,7 @@ def test_the_tables_hold_the_frame_shown_and_every_step():
     session = finished(until="60")
     session.scrub(30)
     distribution = pd.read_csv(io.BytesIO(downloaded(session, "distribution.csv")))
-    assert distribution.probability.sum() == pytest.approx(1 - session.shown().error.total, abs=1e-13)
+    assert distribution.probability.sum() == pytest.approx(session.shown().probabilities.sum(), abs=1e-13)
     errors = pd.read_csv(io.BytesIO(downloaded(session, "error.csv")))
     assert len(errors) == len(list(mv.steps(session.track.model, 60, session.track.method)))
 

@@ -20,14 +20,14 @@ from solver_core.stepping.start import Start, origin_of, starting_distribution
 from solver_core.time_limit import Stopwatch
 
 
-class Stopped(NamedTuple):
+class StoppedModel(NamedTuple):
     """A model that stands still once a condition is met, and the condition that says so in each of its states."""
 
     model: Model
     met: str
 
 
-def stop_at(model: Model, condition: str) -> Stopped:
+def stop_at(model: Model, condition: str) -> StoppedModel:
     """The model in which no transition and no event moves a path that has met `condition`.
 
     If the condition may cease to hold while a path stands still, a further species marks the paths that have met it.
@@ -51,7 +51,7 @@ def stop_at(model: Model, condition: str) -> Stopped:
     events += [dataclasses.replace(event, set=_unless(holds, model, event)) for event in model.events]
     transitions = [_until(met, transition) for transition in model.transitions]
     stopped = dataclasses.replace(model, species=species, transitions=transitions, events=events)
-    return Stopped(stopped, f"({to_text(met)})")
+    return StoppedModel(stopped, f"({to_text(met)})")
 
 
 def stopped_start(

@@ -32,7 +32,7 @@ def test_an_edited_file_wins_over_its_parsed_copy(monkeypatch):
 def test_examples_need_no_format_library():
     program = (
         "import sys, mpmviz as mv; [mv.example(name) for name in mv.examples()];"
-        "print([name for name in ('libsbml', 'pandas', 'mpmviz.formats') if name in sys.modules])"
+        "print([name for name in ('libsbml', 'antimony', 'pandas') if name in sys.modules])"
     )
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout == "[]\n"
 

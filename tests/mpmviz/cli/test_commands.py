@@ -153,7 +153,7 @@ def test_study_prints_its_table_and_says_that_a_point_failed(command, tmp_path):
 
 
 def test_fit_reports_the_estimate(command, tmp_path):
-    status, out, _ = command("fit arrivals.ant cells.csv --free k=0.1:10 --json --plot fit.html")
+    status, out, _ = command("fit arrivals.ant cells.csv --free k=0.1:10 --ignore spots --json --plot fit.html")
     report = strict_json(out)
     assert status == 0 and report["converged"] and "time 2, 1 cell" in (tmp_path / "fit.html").read_text()
     assert report["parameters"]["k"] == pytest.approx(3, rel=0.02)
@@ -198,7 +198,7 @@ def test_fit_reads_a_counter_before_its_reset_with_a_share_for_each_row(command,
 
 
 def test_a_fit_that_cannot_explain_a_cell_fails(command):
-    status, out, _ = command("fit arrivals.ant cells.csv --free k=0.1:10 --observe X=spots --json")
+    status, out, _ = command("fit arrivals.ant cells.csv --free k=0.1:10 --observe X=spots --ignore X --json")
     assert status == 1 and strict_json(out)["unexplained"] == [{"time": 1, "X": 900}]
 
 

@@ -5,7 +5,6 @@ import time
 from pathlib import Path
 
 from playwright.sync_api import Error as BrowserError
-from playwright.sync_api import TimeoutError as OutOfReach
 
 import mpmviz as mv
 from mpmviz.dashboard.lessons import places
@@ -107,7 +106,7 @@ class Walk:
                 self._last = control["name"]
                 try:
                     return getattr(self, f"_{kind}")(random.Random(seed), control, self._page.locator("[data-walk]"))
-                except OutOfReach:
+                except BrowserError:  # it has gone or is hidden by now. A tab that has failed shows in the check
                     self.steps[-1] += " (out of reach)"
                     self.missed += 1
                     return None

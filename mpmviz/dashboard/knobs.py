@@ -28,6 +28,7 @@ _FASTEST = next(key for key in CHOICES if method_for(key, {}).takes_long_steps)
 class Knobs:
     name: str = "a"  # the key of a choice
     values: Mapping[str, Any] = field(default_factory=dict)  # by knob, where one was set
+    is_taught: bool = field(default=False, compare=False)  # set by a lesson, so that no other model takes them over
 
     @classmethod
     def of(cls, given: Any) -> Self:

@@ -2,6 +2,7 @@
 
 import functools
 import os
+import re
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
@@ -91,7 +92,7 @@ class Source:
     @classmethod
     def of_model(cls, model: Model, text: str | None = None, file: str = "", read_as: ReadAs | None = None) -> Self:
         read_as = read_as or ReadAs()
-        title = (model.name or file)[:60] or "Your model"
+        title = (model.name or file or _stated_title(text))[:60] or "Your model"
         if model.name in catalogue.examples():  # an example with changes still wants its end time and axes
             about = catalogue.describe(model.name)
             if all(name is None or name in model.species for name in about.axes):
@@ -100,6 +101,14 @@ class Source:
         # Species without a ceiling come first: two states of one gene would give a picture of two cells.
         ranked = sorted(model.species, key=lambda name: (name not in changing, not has_no_ceiling(model, name)))
         return cls(model, title, DEFAULT_UNTIL, *_axes(*ranked[: 2 if len(changing) > 1 else 1]), text, read_as=read_as)
+
+
+def _stated_title(text: str | None) -> str:
+    """That of a first line `# title: ...`, told apart from the example's if it is the title of one."""
+    stated = re.match(r"\s*# title: *(\S.*)", text or "")
+    title = stated[1].strip() if stated else ""
+    is_taken = title and any(catalogue.describe(name).title == title for name in catalogue.examples())
+    return f"{title}, edited" if is_taken else title
 
 
 def is_antimony(text: str | None) -> bool:

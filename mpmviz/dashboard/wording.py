@@ -85,8 +85,9 @@ def waiting_text(passage: "Passage") -> str:
         return f"It may never happen, so the mean wait is infinite. {ever}"
     words = f"Mean waiting time ∈ {interval_text(*time)}"
     if time.high == math.inf:
-        about = f", about {estimate_text(time.estimate, *time)}" if math.isfinite(time.estimate) else ""
-        words += f"{about}. The ∞ means that no upper limit could be proved"
+        words += ": no upper limit could be proved"
+        if math.isfinite(time.estimate):
+            words += f". The estimate is {estimate_text(time.estimate, *time)}"
     return f"{words}. {ever}" if chance.low < _CERTAIN else words
 
 

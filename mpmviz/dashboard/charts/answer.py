@@ -58,6 +58,9 @@ class AnswerChart(TimeChart):
     def plot(self) -> None:
         session, settings = self.session, self.session.settings
         role = "passage" if settings.passage else "main"
+        if settings.passage and session.frame.lagging and not self._has_passage_track():
+            self._show_no_answer()
+            return
         if self.is_new("curve", session.tracks[role], settings.question):
             condition = stop_at(settings.model, settings.question).met if settings.passage else settings.condition
             track, means = session.tracks[role], Means(settings.question, settings.until)
@@ -71,6 +74,17 @@ class AnswerChart(TimeChart):
         if self.is_new("now", curve, shown, still) or (passage and passage.busy):
             self._title = self._answer(curve.row(session.shown(role)), shown.time, still)
         self.heading.html = f'<div class="answer">{self._title}</div>{self._wait()}'
+
+    def _has_passage_track(self) -> bool:
+        """While the picture lags, its tracks may be from before this question was asked with "ever"."""
+        track = self.session.tracks.get("passage")
+        return bool(track and track.model == stop_at(self.session.track.model, self.session.settings.question).model)
+
+    def _show_no_answer(self) -> None:
+        if self.is_new("curve"):
+            self._band.data = {column: [] for column in self._band.data}
+        self._curve, self._passage = Curve(self.session.track, lambda _: (0, 1, math.nan), 3), None
+        self.heading.html = f'<div class="answer">{heading("Solving for “ever”…")}</div>{self._wait()}'
 
     def _show_band(self, times: np.ndarray, low: np.ndarray, high: np.ndarray, estimate: np.ndarray) -> None:
         """An end of a mean that lies far from the estimates, or is infinite, runs off the chart."""

@@ -35,9 +35,9 @@ class ColourScale(NamedTuple):
         return f'<div class="scale">{self.title}{bar}</div>'
 
 
-def caption(title: str, keys: Iterable[Key], scale: ColourScale | None, is_lagging: bool) -> str:
-    """A picture lags while it is of other settings than those in the controls."""
-    mark = '<span class="lagging" role="status">catching up</span>' * is_lagging
+def caption(title: str, keys: Iterable[Key], scale: ColourScale | None, lag: str) -> str:
+    """`lag` marks a picture that is of other settings than those in the controls."""
+    mark = lag and f'<span class="lagging" role="status">{escape(lag)}</span>'
     top = f"<h3><span>{escape(title)}</span>{mark}</h3>" if title else ""
     legend = heading("", keys).removesuffix("</div>") + ("" if title else mark) + (scale.html() if scale else "")
     return f'<div class="caption">{top}{legend}</div></div>'

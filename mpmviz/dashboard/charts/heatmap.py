@@ -91,7 +91,7 @@ class Heatmaps:
     def legend(self) -> str:
         """For several heatmaps, which have none of their own."""
         keys = dict.fromkeys(key for chart in self.charts for key in chart.keys)
-        return caption("", keys, ColourScale("probability", palette.HEATMAP, *self.scale), self._session.frame.lagging)
+        return caption("", keys, ColourScale("probability", palette.HEATMAP, *self.scale), self._session.lag_label)
 
     def _find_levels(self) -> None:
         settings, tracks = self._session.settings, [self._session.tracks[role] for role in self._roles]
@@ -206,7 +206,7 @@ class _Heatmap(Chart):
         look, layers = self._group.look, self._layers
         held = number(100 * picture.side.probabilities.sum(), 3) if look.given else ""
         scale = None if look.show == "paths" else self._figure.scale
-        lag, dragged = self.session.frame.lagging, bool(self._group.before)
+        lag, dragged = self.session.lag_label, bool(self._group.before)
         marks = cut, boxed, dragged, layers.keys
         if not self.is_new("heading", settings, track, waiting, marks, layers.title, held, scale, lag):
             return

@@ -38,7 +38,6 @@ def keeps_the_clock(shown: Settings, new: Settings) -> bool:
 
     def outline(settings: Settings) -> tuple[object, ...]:
         rival = TABS[settings.view].has_rival and settings.rival.name
-        passage = settings.passage and settings.question
-        return settings.until, settings.knobs.name, rival, passage, settings.lesson, settings.model.tables
+        return settings.until, settings.knobs.name, rival, settings.lesson, settings.model.tables
 
     return shown.source is new.source and outline(shown) == outline(new) and not (shown.sampled or new.sampled)

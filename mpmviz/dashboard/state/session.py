@@ -1,7 +1,7 @@
 """One tab's state: its settings, its run and its faults. It holds no widget."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from time import monotonic
 from typing import Any, NamedTuple
@@ -32,7 +32,7 @@ from mpmviz.dashboard.tabs import TABS
 from mpmviz.model import Model
 from mpmviz.result import Result
 from mpmviz.snapshot import Snapshot
-from solver_core import ModelError
+from solver_core import ModelError, choice_of
 
 _PREVIOUS_POINTS = 300
 _FASTEST_REPLAY_SECONDS = 2.0
@@ -76,6 +76,7 @@ class Session(param.Parameterized):
         self.settings = settings
         self.faults: dict[str, ControlFault] = {}  # by the key of a control
         self.notices: list[str] = []  # messages that belong to no control
+        self.undo_note = ""  # where Undo has put a text or a table, until the user does something else
         self.previous_errors: Rows | None = None  # the errors of the run before this one
         self.cursor: float | None = None  # the time shown in replay; None follows the run
         self.draft: str | None = None  # the editor's text, while it is not yet the model
@@ -140,6 +141,14 @@ class Session(param.Parameterized):
         return None if self.frame.lagging or self.run.fault or is_all_lost(self.shown()) else self.long_run
 
     @property
+    def lag_label(self) -> str:
+        """What marks a picture that is of other settings than those in the controls."""
+        if not self.frame.lagging:
+            return ""
+        shown = choice_of(self.track.method)
+        return "catching up" if shown.key == self.settings.knobs.name else f"preview by {shown.title}"
+
+    @property
     def undo_label(self) -> str:
         return self.changes[-1].label if self.changes else ""
 
@@ -171,6 +180,8 @@ class Session(param.Parameterized):
             self.drafted_from, self.draft_model = self.settings.source.key, without_own_tables(self.settings)
         if text != self.draft and self.decision and self.decision.key == "text":
             self.decision = None
+        if text != self.draft:
+            self.undo_note = ""
         if text is None:
             self.faults.pop("text", None)
         self.draft = text
@@ -220,7 +231,7 @@ class Session(param.Parameterized):
         settings = change.undone(self.settings)
         title = self.models.go_back(self.settings, settings)
         self.faults.pop(change.key, None)
-        self._adopt(settings, good, [f"What was undone is in the list of models, as '{title}'."] if title else [])
+        self._adopt(settings, good, title and f"What was undone is in the list of models, as '{title}'.")
 
     def end_at(self, until: float) -> None:
         """End the run at a time that it has passed, and keep what is computed."""
@@ -373,7 +384,7 @@ class Session(param.Parameterized):
         self.drafted_from, self.draft_model = change.before.source.key, None
         self.edit("view", "model")
 
-    def _adopt(self, settings: Settings, good: _LastGood, notices: Sequence[str] = ()) -> None:
+    def _adopt(self, settings: Settings, good: _LastGood, undo_note: str = "") -> None:
         old, key = self.settings, good.key
         self.faults.pop(key, None)
         self._edited = [*(other for other in self._edited if other != key), key]
@@ -382,7 +393,7 @@ class Session(param.Parameterized):
         if self.decision and self.decision.key == "text" and (new_model or settings.model != old.model):
             self.decision = None
         settings = self._with_refused_edits(settings)
-        self.notices = list(notices)
+        self.notices, self.undo_note = [], undo_note
         if settings.uncut and settings.until != old.until:
             self.notices.append(f"A table ends at {settings.until:g}, so the run does too. A period repeats it.")
         self.settings, self._reported = settings, None  # a run that stays stopped says why again
@@ -410,12 +421,15 @@ class Session(param.Parameterized):
         if not (is_still and keeps_the_clock(old, settings)):
             return False
         known = dict(target.tracks) if target else self.tracks
-        tracks = tracks_for(settings, known, shown.time)
+        tracks = tracks_for(settings, self._hidden | known, shown.time)
         if tracks == known:
             return True
+        if not target and tracks.items() <= known.items():  # a track goes, and none is to be solved
+            return False
         if not self._drag or self._drag.key != good.key:
             self._drag = Drag(good.key, shown, self.track.seconds)
-            self.previous_errors = self.track.history.rows(_PREVIOUS_POINTS, self.run.time)
+            if tracks["main"] is not known["main"]:
+                self.previous_errors = self.track.history.rows(_PREVIOUS_POINTS, self.run.time)
         self._last_good = good
         self.resolver.ask(self._drag.target(tracks, old, settings, self._shows_maps()))
         return True
@@ -484,7 +498,7 @@ class Session(param.Parameterized):
             self._go()
 
     def _rewind(self) -> None:
-        self.notices = []
+        self.notices, self.undo_note = [], ""
         self._take(tracks_for(self.settings.replace(source=dataclasses.replace(self.settings.source, saved=None)), {}))
 
     def _take(self, tracks: dict[str, Track], start: Snapshot | None = None) -> None:

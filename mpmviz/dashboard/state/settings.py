@@ -34,6 +34,7 @@ PARAMETER, COUNT, RIVAL, TABLE = "p.", "n.", "vs.", "table."  # the prefixes of 
 MODEL = "model"  # the key of a model's whole text in a link
 PACES = {"120": 120.0, "60": 60.0, "30": 30.0, "15": 15.0, "8": 8.0, "4": 4.0, "max": 0.0}  # seconds for a whole run
 _CHOICES: dict[str, Collection[str]] = {"view": TABS, "pace": PACES, "theme": ("light", "dark")}
+_SIDES = ("knobs", "rival")
 _PLAIN = ("until", "x", "y", "follow", "question", "passage", "sampled", "lecture", *_CHOICES)
 
 
@@ -125,9 +126,9 @@ class Settings:
                 look = self.look._replace(show="log") if sampled and self.look.part else self.look
                 return self.replace(sampled=sampled, look=look, passage=self.passage and not sampled)
             case "passage":
-                return self.replace(passage=read_switch(text, key))._checked_question()
+                return self.replace(passage=read_switch(text, key))._checked_question(" first")
             case "question":
-                return self.replace(question=text.strip())._checked_question()
+                return self.replace(question=text.strip())._checked_question(", or untick it")
         raise ModelError(f"There is no setting '{key:.40}'.")
 
     def with_all(self, texts: Mapping[str, str]) -> Self:
@@ -137,22 +138,21 @@ class Settings:
         return settings
 
     def opening(self, source: Source) -> Self:
-        """Another model, with its own end time and axes. The method and the look of the page stay."""
+        """Another model, with its own end time and axes. The user's method and the look of the page stay."""
         fresh = {"until": source.until, "x": source.x, "y": source.y, "question": "", "lesson": "", "uncut": None}
         look = self.look._replace(given="")
-        methods = {side: getattr(self, side).fitting(source.model.species) for side in ("knobs", "rival")}
+        methods = {side: self._untaught(side).fitting(source.model.species) for side in _SIDES}
         return self.replace(source=source, model=source.model, columns={}, look=look, sampled=False, **fresh, **methods)
 
     def picking(self, example: str) -> Self:
         """An example, with methods that finish it soon. A link to it keeps the paper's method instead."""
-        kept = {side: self._carried(side) for side in ("knobs", "rival")}
+        kept = {side: self._carried(side) for side in _SIDES}
         return self.replace(**kept).edited("example", example).with_all(quick_settings(example))
 
     def on_the_page_of(self, current: "Settings") -> Self:
-        """These settings, taken up again. What belongs to the page stays as it is, and so do knobs that these lack."""
+        """These settings, taken up again with their own method. What belongs to the page stays as it is."""
         of_the_page = {name: getattr(current, name) for name in ("view", "theme", "pace", "lecture")}
-        knobs = Knobs(self.knobs.name, {**current.knobs.values, **self.knobs.values}).fitting(self.model.species)
-        return self.replace(lesson="", knobs=knobs, **of_the_page)
+        return self.replace(lesson="", **of_the_page)
 
     def following(self, name: str, sheet: Sheet) -> Self:
         """With the parameter `name` following a table."""
@@ -161,7 +161,8 @@ class Settings:
 
     def revising(self, source: Source) -> Self:
         """An edit of this model's text: the end time stays, and so do the axes and question where they still fit."""
-        revised = self.opening(source).replace(until=self.uncut or self.until, sampled=self.sampled)
+        methods = {side: getattr(self, side).fitting(source.model.species) for side in _SIDES}
+        revised = self.opening(source).replace(until=self.uncut or self.until, sampled=self.sampled, **methods)
         if {self.x, self.y} <= {TIME, *source.model.variables}:
             revised = revised.replace(x=self.x, y=self.y)
         with suppress(ModelError):
@@ -173,9 +174,13 @@ class Settings:
     def replace(self, **changes: Any) -> Self:
         return dataclasses.replace(self, **changes)
 
+    def _untaught(self, side: str) -> Knobs:
+        own: Knobs = getattr(self, side)
+        return getattr(self.of(self.source), side) if own.is_taught else own
+
     def _carried(self, side: str) -> Knobs:
         """For another example: the user's values, and the method too unless it belongs to this model."""
-        own, default = getattr(self, side), getattr(self.of(self.source), side)
+        own, default = self._untaught(side), getattr(self.of(self.source), side)
         if self.lesson:
             return default
         is_for_this = knobs.fixed_counts(own.method) or own.name == quick_settings(self.source.example).get("method")
@@ -205,7 +210,8 @@ class Settings:
         settings = self.of(place.lesson.source).replace(theme=self.theme, lecture=self.lecture)
         for step in place.lesson.steps[: place.number]:
             settings = settings.with_all(step.settings)
-        return settings.replace(lesson=place.name)
+        taught = {side: dataclasses.replace(getattr(settings, side), is_taught=True) for side in _SIDES}
+        return settings.replace(lesson=place.name, **taught)
 
     def _showing(self, axis: str, name: str) -> Self:
         read_choice(name, axis, [*([TIME] if axis == "x" else []), *self.model.variables])
@@ -222,11 +228,11 @@ class Settings:
             Snapshot(self.model, 0, np.empty((0, len(self.model.variables))), []).probability(self.look.given)
         return self
 
-    def _checked_question(self) -> Self:
+    def _checked_question(self, way_out: str) -> Self:
         if self.question:
             Snapshot(self.model, 0, np.empty((0, len(self.model.variables))), []).values(self.question)
             if self.passage and not self.condition:
-                raise ModelError(f"'ever' needs a condition. Compare {self.question:.60} with something, or untick it.")
+                raise ModelError(f"'ever' needs a condition. Compare {self.question:.60} with something{way_out}.")
             if self.passage:
                 stop_at(self.model, self.question)
         return self

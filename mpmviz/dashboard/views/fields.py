@@ -19,10 +19,10 @@ def _stops(values: Iterable[float]) -> tuple[Option, ...]:
 
 
 def _around(value: float) -> tuple[Option, ...]:
-    """Two decades to either side."""
+    """A decade to either side. A value further out is typed."""
     if not 1e-300 < abs(value) < 1e300:
         return ()
-    return _stops(float(f"{value * 10 ** (at / 10):.3g}") if at else value for at in range(-20, 21))
+    return _stops(float(f"{value * 10 ** (at / 20):.3g}") if at else value for at in range(-20, 21))
 
 
 def _knob_field(knob: Knob, prefix: str) -> Field:

@@ -22,6 +22,7 @@ from solver_core import RateInside, StepInside
 
 _PATIENCE_SECONDS = 0.5
 _NEXT = Field("next", "button", "Next step", "Move the clock to the end of the solver's next step")
+_NO_NEXT = Field("next", "button", "Next step", "The run ends with this step", disabled=True)
 _SYMBOLS = (
     "Δ is the step's length. Λ is a rate of jumps that no state exceeds, so the step holds μ = Λ·Δ jumps on average, "
     "and the solver sums over up to R of them."
@@ -88,14 +89,15 @@ class Inside(View):
             come, wanted = clock(self._retracer.time), clock(self._retracer.wanted)
             self._title.html = f"<h2>Taking the run's steps again: t = {come} of {wanted}</h2>"
         drawn, fault = inside and not is_late and inside.after, self.session.faults.get(_NEXT.key)
-        if self.is_new("inside", drawn, settings.x, settings.y, self._transition, fault) and inside and drawn:
-            self._show(inside)
+        ended = shown.time >= track.until
+        if self.is_new("inside", drawn, settings.x, settings.y, self._transition, fault, ended) and inside and drawn:
+            self._show(inside, ended)
         if self._presses and not (self._job.busy or self.session.frame.moving or _NEXT.key in self.session.requests):
             self._presses = self._presses - 1 if inside else 0
             if inside:
                 self.session.requests.start(_NEXT.key, lambda: inside.after.time, self._next)
 
-    def _show(self, inside: StepInside) -> None:
+    def _show(self, inside: StepInside, ended: bool) -> None:
         before, after, step = inside.before, inside.after, inside.after.step
         assert step is not None
         sums = len(inside.poisson_weights) > 0
@@ -128,7 +130,7 @@ class Inside(View):
         self._rate.show(rates.get(name or ""), before.species)
         choice = Field("rate", "select", "rate of", "The transition drawn below", options=[Option(n, n) for n in rates])
         axes = axis_fields(self.session.settings) if len(before.species) > 1 else []
-        self._form.offer([_NEXT, *axes, choice])
+        self._form.offer([_NO_NEXT if ended else _NEXT, *axes, choice])
         self._form.fill(self.session.settings.texts() | {"rate": name or ""}, self.session.faults)
 
     def _edit(self, key: str, text: str) -> None:

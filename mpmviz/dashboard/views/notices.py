@@ -70,6 +70,8 @@ class Notices(View):
         faults = *session.notices[:_MOST_NOTICES], *self._hidden_faults(), *self._losses()
         parts = [notice(text, fault=True) for text in faults]
         parts += map(notice, self._overruns())
+        if session.undo_note:
+            parts.append(notice(session.undo_note))
         if session.track.imported and len(session.tracks) > 1:
             parts.append(notice(_BESIDE_SAVED))
         if not TABS[session.settings.view].shows_run:
@@ -113,7 +115,7 @@ class Notices(View):
         )
 
     def _losses(self) -> list[str]:
-        can_act = shows_control(self.session.settings, "method")
+        can_act = shows_control(self.session.settings, "method") and not self.session.frame.lagging
         return [
             f"All probability is lost{_SIDES[role]}, so the result says nothing. "
             + advice(track.method, shown.error) * can_act

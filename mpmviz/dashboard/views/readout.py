@@ -73,6 +73,6 @@ class Shares(View):
         if error.total:
             name = f'<b style="color:{ERROR_COLOURS[lead]}">{ERROR_LABELS[lead].capitalize()}</b>'
             words = f"{name} leads: {ERROR_CAUSES[lead]}."
-            if shows_control(settings, "method"):
+            if shows_control(settings, "method") and not self.session.frame.lagging:
                 words += f" {advice(method, error)}"
         self._text.html = f'<div class="shares" aria-hidden="true">{bar}</div><p class="advice">{words}</p>'

@@ -18,7 +18,7 @@ from solver_core import TIME, Lookup, as_text, evaluate
 _MOST_ROWS_TO_EDIT = 2000
 _POINTS = 600
 _FILES = "CSV, TSV or xlsx, with time and value in the first two columns"
-_BETWEEN = (Option("step", "hold", "Each value holds until the next row"), Option("linear", "join", "Straight lines"))
+_BETWEEN = (Option("step", "step", "Each value holds until the next row"), Option("linear", "linear", "Straight lines"))
 _INTRODUCTION = '<h3>Tables</h3><p class="quiet">A parameter can follow the rows of a spreadsheet.</p>'
 
 

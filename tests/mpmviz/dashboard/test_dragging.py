@@ -5,11 +5,14 @@ import pytest
 from scipy import stats
 
 import mpmviz as mv
+from mpmviz.dashboard.charts.answer import AnswerChart
 from mpmviz.dashboard.live import resolving
 from mpmviz.dashboard.live.resolving import Resolver, Target
 from mpmviz.dashboard.live.track import Track
 from mpmviz.dashboard.state.commands import perform
 from mpmviz.dashboard.state.downloads import DOWNLOADS, ShownRun
+from mpmviz.dashboard.views.readout import Shares
+from solver_core import stop_at
 from tests.mpmviz.dashboard.driving import birth_and_death, finished, settle, wait_until
 
 
@@ -91,3 +94,42 @@ def test_the_solve_of_an_older_value_is_abandoned(monkeypatch):
     resolver.ask(newest)
     wait_until(lambda: resolver.take() is newest)
     assert short.finished and not endless.finished
+
+
+def test_ever_is_solved_to_the_clock_and_the_run_stays_paused():
+    session = paused(question="X >= 3")
+    before = session.shown()
+    for key, text in (("passage", "on"), ("question", "X >= 5")):
+        session.edit(key, text)
+        assert (session.time, session.playing) == (before.time, False)
+        assert (settle(session).shown(), session.status, session.previous_errors) == (before, "paused", None)
+        stopped = stop_at(birth_and_death(), session.settings.question)
+        low, high = mv.first_passage(birth_and_death(), session.settings.question, before.time)
+        shown = session.shown("passage").probability(stopped.met)
+        assert max(shown[0], low[0]) <= min(shown[1], high[0])
+        assert session.shown("passage").time == before.time
+    session.edit("passage", "off")
+    assert (session.shown(), session.status) == (before, "paused")
+
+
+def test_no_answer_to_another_question_is_shown_while_ever_is_solved(monkeypatch):
+    session = paused(question="X >= 3", passage="on")
+    chart = AnswerChart(session)
+    chart.draw()
+    monkeypatch.setattr(Resolver, "_start", lambda _: None)
+    session.edit("question", "X >= 5")
+    chart.draw()
+    assert "Solving for" in chart.heading.html and "P(X" not in chart.heading.html
+
+
+def test_a_preview_is_named_and_gets_no_advice(monkeypatch):
+    session = paused()
+    monkeypatch.setattr(resolving, "_REST_SECONDS", 1e9)
+    session.edit("p.k", "7")
+    wait_until(lambda: session.poll() or session.track.method == mv.Series())
+    shares = Shares(session)
+    shares.draw()
+    label = session.lag_label
+    session.reset()
+    assert (label, session.lag_label) == ("preview by Series", "")
+    assert "leads" in shares.layout.html and "To lose less" not in shares.layout.html

@@ -1,6 +1,7 @@
 """What the page says is true of the run, and goes when its cause does."""
 
 import math
+import re
 import threading
 
 import numba
@@ -13,7 +14,9 @@ from mpmviz.dashboard.live.forecast import SteadyForecast
 from mpmviz.dashboard.live.job import message
 from mpmviz.dashboard.live.warmup import is_compiling
 from mpmviz.dashboard.readings.retracing import Retracer
+from mpmviz.dashboard.source import Source
 from mpmviz.dashboard.state.long_run import go_to_long_run
+from mpmviz.dashboard.state.tables import Sheet
 from mpmviz.dashboard.views import notices
 from mpmviz.dashboard.views.estimate import _answer
 from mpmviz.dashboard.views.inside import Inside
@@ -165,7 +168,7 @@ def test_an_infinite_end_of_a_waiting_time_is_explained():
     chance, time = passage_ever(birth_and_death(), "X >= 2", 1e-8)
     assert "∞" not in waiting_text((chance, time))
     open_ended = Interval(2, math.inf, 2.5)
-    assert "[2, ∞], about 2.5. The ∞ means that no upper limit" in waiting_text((chance, open_ended))
+    assert "[2, ∞]: no upper limit could be proved. The estimate is 2.5" in waiting_text((chance, open_ended))
 
 
 def test_a_limit_is_told_without_the_argument_that_raises_it():
@@ -183,3 +186,56 @@ def test_the_page_says_when_rounding_has_passed_the_tolerance(tolerance, is_past
     view.draw()
     assert (session.status, session.shown().error.total > float(tolerance)) == ("finished", is_past)
     assert ("past its tolerance" in view._text.html) == is_past
+
+
+def test_a_lessons_method_goes_to_no_other_model():
+    session = session_of("call_centre")
+    for key, text in (("lesson", "1"), ("lesson", "")):
+        session.edit(key, text)
+    assert session.track.method.r_star == 15
+    closed = session.settings
+    assert closed.opening(Source.of_model(birth_and_death())).knobs.method == mv.Uniformization()
+    assert closed.picking("toggle_switch").knobs.method == mv.Uniformization()
+    session.edit("r_star", "7")
+    session.edit("example", "call_centre")
+    assert session.track.method == mv.Uniformization()
+
+
+def test_ever_that_is_refused_is_not_to_be_unticked():
+    session = session_of(question="P")
+    session.edit("passage", "on")
+    assert session.faults["passage"].message.endswith("Compare P with something first.")
+
+
+def test_the_note_of_undo_is_no_fault_and_goes_with_typing():
+    session = session_of(birth_and_death())
+    session.apply(session.settings.following("k", Sheet.read(b"t,k\n0,1\n20,3\n")), "table")
+    session.undo()
+    view = Notices(session)
+    view.draw()
+    assert '<p class="notice" role="status">What was undone' in view._text.html
+    session.type_draft("X = 1")
+    view.draw()
+    assert "undone" not in view._text.html
+
+
+def test_next_step_is_disabled_at_the_end_only():
+    session = finished(birth_and_death(), until="1", view="inside")
+    view = Inside(session)
+    for time, disabled in ((1, True), (0.5, False)):
+        session.scrub(time)
+        wait_until(lambda: view.draw() or not view.busy)
+        assert view._form.fields[0]["disabled"] == disabled
+
+
+@pytest.mark.parametrize(("stated", "title"), [("My queue", "My queue"), ("Call centre", "Call centre, edited")])
+def test_a_link_keeps_the_title_in_its_text(stated, title):
+    text = f"# title: {stated}\n=> X; k\nX = 0; k = 1"
+    assert Source.from_link(Source.of_model(mv.loads(text), text).for_link).title == title
+
+
+@pytest.mark.parametrize("name", mv.examples())
+def test_a_description_quotes_no_value_that_a_slider_changes(name):
+    source = Source.of_example(name)
+    quoted = set(map(float, re.findall(r"\b\d+(?:\.\d+)?\b", source.summary)))
+    assert not quoted & set(source.model.parameters.values())

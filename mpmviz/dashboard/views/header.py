@@ -1,23 +1,22 @@
 """The top line: the views, the lessons and the settings of the page."""
 
+from dataclasses import replace
+
 from mpmviz.dashboard.elements.form import Field, Form, Option
 from mpmviz.dashboard.lessons import lessons
 from mpmviz.dashboard.state.session import Session
-from mpmviz.dashboard.state.settings import PACES
 from mpmviz.dashboard.tabs import TABS
 from mpmviz.dashboard.view import View
+from mpmviz.dashboard.views.pace import PACE
 from solver_core import as_text
 
 _MENU = "Settings"
 _PAGE_SETTINGS = (
-    Field(
-        "pace", "slider", "pace", "The least time that a whole run takes. At the far right: as fast as possible.",
-        options=[Option(name, f"{name} s" if seconds else "fastest") for name, seconds in PACES.items()], menu=_MENU,
-    ),
+    replace(PACE, menu=_MENU),
     Field("lecture", "check", "lecture mode", "Larger type and fewer controls, for a projector", menu=_MENU),
     Field("dark", "check", "dark theme", menu=_MENU),
     Field("keys", "output", "Keys", menu=_MENU),
-)  # fmt: skip
+)
 _KEYS = f"Space runs and pauses, S takes a step, R resets, and 1 to {len(TABS)} open the views."
 
 

@@ -9,6 +9,7 @@ from mpmviz.dashboard.view import View
 from mpmviz.dashboard.views.controls import Controls, SideBar
 from mpmviz.dashboard.views.header import Header
 from mpmviz.dashboard.views.notices import Notices
+from mpmviz.dashboard.views.pace import Pace
 from mpmviz.dashboard.views.transport import Transport
 
 
@@ -44,6 +45,6 @@ class ControlPanel(View):
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self.parts = [Transport(session), Notices(session), Controls(session)]
+        self.parts = [Transport(session), Pace(session), Notices(session), Controls(session)]
         self.layout = column(*(part.layout for part in self.parts), gap="8px", max_width="720px")
         self.parts[-1].layout.styles |= {"flex": "1 1 0", "padding": "0 16px", "overflow": "hidden auto"}

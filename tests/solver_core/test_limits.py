@@ -2,6 +2,7 @@
 
 import _thread
 import itertools
+import signal
 import threading
 
 import numpy as np
@@ -126,6 +127,7 @@ def test_max_seconds_binds_in_a_factorisation(question, clock, stalled, monkeypa
 
 @pytest.mark.parametrize("question", ASKING)
 def test_ctrl_c_is_heard_in_a_factorisation(question, stalled):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background starts with Ctrl-C ignored
     stalled.begins = _thread.interrupt_main
     with pytest.raises(KeyboardInterrupt):
         ASKING[question]()

@@ -15,6 +15,7 @@ from tests.crossed.dense import AREA, FIRINGS, FOR_EVER, TIME_SPENT, Reference, 
 from tests.crossed.models import CAP, Real, random_case
 
 STARTS = ("plain", "distribution", "snapshot", "given", "with_time", "saved", "long_run")
+METHODS = ("Series", "Uniformization", "Series", "FixedBox")
 TOLERANCES = (0.1, 1e-3, 1e-6, 1e-8, 1e-10, 1e-12, 1e-12)
 FORMULAS = {
     "A": lambda a, b, t: a,
@@ -52,14 +53,15 @@ class _Crossing:
         self.model, self.reference = self.case.model(), Reference(self.case)
         self.a, self.b = np.array([state[:2] for state in self.reference.states], Real).T
         self.seed = seed
-        for kind in ("plain", *self.draw.sample(STARTS[1:], 2)):
-            self.start, self.method = kind, self.random_method()
+        # Starts and methods take turns, so that a few dozen seeds hold every pair of them.
+        for turn, kind in enumerate(("plain", STARTS[1 + seed % 6], STARTS[1 + (seed + 3) % 6])):
+            self.start, self.method = kind, self.random_method(METHODS[(seed // 6 + turn) % 4])
             with self.reporting("solve"):
                 start, law, awaits = self.random_start()
                 self.check_run(start, self.reference.fired(law) if awaits else law)
                 with self.reporting("passage"):
                     self.check_passage(start, law, awaits)
-        self.start, self.method = "conditioned", self.random_method()
+        self.start, self.method = "conditioned", self.random_method(METHODS[seed % 4])
         with self.reporting("legs"):
             self.check_legs()
 
@@ -77,12 +79,13 @@ class _Crossing:
         for warning in self.caught:
             self.record("warning", "rounding" in str(warning.message).lower(), repr(warning.message))
 
-    def random_method(self):
+    def random_method(self, name):
+        """Series stands in for the paper's method where that would take too long."""
         draw, jumps = self.draw, self.case.speed * self.case.until
-        tolerance, kinds = draw.choice(TOLERANCES), ["auto", "auto", "implicit", "box"]
-        kinds += ["poisson", "walk"] * (jumps < _MOST_SWEPT) + ["a", "b", "fine"] * (jumps < _MOST_UNIFORMIZED)
-        kind = draw.choice(kinds)
-        if kind == "box":
+        tolerance, kinds = draw.choice(TOLERANCES), ["auto", "auto", "implicit"]
+        kinds += ["poisson", "walk"] * (jumps < _MOST_SWEPT)
+        kind = draw.choice(["a", "b", "fine"] if name == "Uniformization" and jumps < _MOST_UNIFORMIZED else kinds)
+        if name == "FixedBox":
             return mv.FixedBox({"A": draw.randint(3, 12)}, tolerance=tolerance)
         if kind == "fine":
             return mv.Uniformization(r_star=30, epsilon=1e-25, delta=1e-30, max_state=draw.choice("ab"))
@@ -110,7 +113,10 @@ class _Crossing:
             snapshot, law = self.check_long_run(reference.fired(law))
             return snapshot.with_time(0), reference.with_time(law, 0), True
         time = draw.choice([0.5, 0.6, 1])
-        result, law = mv.solve(self.model, time, self.random_method()), reference.advance(reference.fired(law), time)
+        result, law = (
+            mv.solve(self.model, time, self.random_method(draw.choice(METHODS))),
+            reference.advance(reference.fired(law), time),
+        )
         if self.start == "saved":
             result.save(file := io.BytesIO())
             return mv.load_result(file.getvalue())[-1], law, False

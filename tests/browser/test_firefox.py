@@ -72,7 +72,8 @@ def tab(server, tmp_path):
         driver.script.add_console_message_handler(lambda entry: entry.level == "error" and problems.append(entry.text))
         yield FirefoxTab(driver)
         fetched = driver.execute_script("return performance.getEntriesByType('resource').map(each => each.name)")
-    assert problems == []
+    # On a reload Firefox closes the websocket first, and Bokeh logs what the old page still tries to send.
+    assert [problem for problem in problems if "not connected so cannot send" not in problem] == []
     assert [url for url in fetched if url.startswith("http") and not url.startswith("http://127.0.0.1:")] == []
     assert "Traceback" not in server.log.read_text()[logged:]
 
@@ -100,7 +101,7 @@ def test_pick_run_edit_ask_type_a_model_download_and_reload(tab, server, tmp_pat
     tab.find("div", f"[{low}")
 
     tab.field("view=model").click()
-    tab.type(tab.find("textarea[aria-label='Model text']"), MODEL, Keys.CONTROL, Keys.ENTER)
+    tab.type(tab.find("textarea[aria-label='Model text']:read-write"), MODEL, Keys.CONTROL, Keys.ENTER)
     tab.type(tab.field("p.g"), "2", Keys.ENTER)
     wait_until(lambda: "p.g=2" in tab.driver.current_url.partition("#model=")[2], "the link holds the model")
     tab.driver.refresh()

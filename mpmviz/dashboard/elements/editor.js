@@ -69,7 +69,7 @@ export function render({model, el}) {
     if (event.key !== "Enter") return
     if (event.ctrlKey || event.metaKey) {
       event.preventDefault()
-      send(true)
+      if (!model.locked) send(true)
     } else if (event.defaultPrevented) {  // JupyterLab has got to it first
       document.execCommand("insertText", false, "\n")
     }

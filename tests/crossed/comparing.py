@@ -217,7 +217,7 @@ class _Crossing:
         if None in periods or len(periods) > 1 or (periods and self.case.speed > 500):
             raise TooLong
         period, tolerance = min(periods, default=None), self.draw.choice([0.01, 1e-6, 1e-8, 1e-10])
-        with _refusals("max_seconds", "keeps growing", "keeps changing"):
+        with _refusals("max_seconds", "keeps growing", "keeps changing", "Rounding has used up"):
             found = mv.long_run(self.model, tolerance, period=period, times=period and [0], max_seconds=20)
         snapshot = found[0] if period and not isinstance(found, mv.Snapshot) else found
         first = law = self.reference.advance(law, snapshot.time)

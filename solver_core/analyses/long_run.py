@@ -165,7 +165,7 @@ def _lasting_cycle(
             )
         return None
     # The period's own error is a difference of two sums, to which each of its steps has added.
-    own = end.error + start.error * -1.0 + ErrorBound(poisson=4 * steps * UNIT_ROUNDOFF * end.error.total)
+    own = end.error.since(start.error) + ErrorBound(poisson=4 * steps * UNIT_ROUNDOFF * end.error.total)
     each = (own + ErrorBound(poisson=distance(start, end))) * (1 + ROUNDING)
     periods = math.floor(run.spare / each.total) if each.total > 0 else math.inf
     is_at_floor = periods > 0 and each.total <= _AT_FLOOR * max(SMALLEST_TOLERANCE, own.total)

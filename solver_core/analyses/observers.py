@@ -96,7 +96,9 @@ class FrameCollector(Observer):
             inside, after = inside_later(step.before, step.after, step.stepper), step.after
             for time, vector in step.outcome.frames:
                 listing = Listing(step.stepper.cloud._replace(vector=vector.copy()).listing())
-                within = replace(after, time=time, holds_until=time, listing=listing, step=law.step)
-                yield Frame(replace(within, losses=step.outcome.losses), False, inside)
+                within = replace(
+                    after, time=time, holds_until=time, listing=listing, step=law.step, losses=step.outcome.losses
+                )
+                yield Frame(within, False, inside)
         del step
         yield Frame(law, True, inside)
